@@ -1,0 +1,114 @@
+"""Array types, and the checks of plain arguments that every layer needs."""
+
+import difflib
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Seed = int | np.random.Generator | None
+
+EPS = float(np.finfo(float).eps)
+
+
+def numeric(values: Any, name: str) -> Array:
+    """Return `values` as a float64 or complex128 array, without a copy where it is one."""
+    if isinstance(values, np.ma.MaskedArray):
+        values = np.ma.filled(values.astype(np.result_type(values, float)), np.nan)
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "USMm" or values is None:
+            raise TypeError
+        return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be numbers, not {type(values).__name__}") from None
+
+
+def finite(values: Any, name: str) -> Array:
+    """Return `values` as a numeric array, or name the first entry that is NaN or infinite."""
+    array = numeric(values, name)
+    good = np.isfinite(array)
+    if not good.all():
+        index = tuple(int(i) for i in np.unravel_index(np.argmin(good), array.shape))
+        where = f"row {index[0]}" if len(index) == 1 else f"index {index}"
+        kind = "NaN" if np.isnan(array[index]) else "an infinite value"
+        raise ValueError(f"{name} holds {kind} at {where}; remove or replace it")
+    return array
+
+
+def frozen(array: Array) -> Array:
+    """Mark an array read-only, so that it can be shared."""
+    array.flags.writeable = False
+    return array
+
+
+def whole_number(value: Any, name: str, least: int = 0) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be a whole number, not {value!r}")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}")
+    return int(value)
+
+
+def non_negative(value: Any, name: str, *, infinite: bool = False) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if not isinstance(value, Real):
+        raise TypeError(f"{name} must be one real number, not {type(value).__name__}")
+    number = float(value)
+    if not number >= 0:
+        raise ValueError(f"{name} must be a number that is not negative, not {number}")
+    if math.isinf(number) and not infinite:
+        raise ValueError(f"{name} must be finite")
+    return number
+
+
+def positive(value: Any, name: str) -> float:
+    if isinstance(value, Real) and not float(value) > 0:
+        raise ValueError(f"{name} must be positive, not {value}")
+    return non_negative(value, name)
+
+
+def tolerance(value: Any) -> float | None:
+    if value is not None and positive(value, "tol") >= 1:
+        raise ValueError(f"tol is relative, so it must lie between 0 and 1, not {value}")
+    return None if value is None else float(value)
+
+
+def one_of(value: Any, name: str, choices: Collection[str]) -> str:
+    if isinstance(value, str) and value in choices:
+        return value
+    close = difflib.get_close_matches(str(value).lower(), list(choices), n=1)
+    guess = f" (did you mean {close[0]!r}?)" if close else ""
+    raise ValueError(f"unknown {name} {value!r}{guess}; choose from {', '.join(choices)}")
+
+
+def norm(values: Array, axis: int | None = None) -> Any:
+    """Return the Euclidean norm, also where squares would overflow or underflow."""
+    sizes = np.abs(values)
+    scale = sizes.max(initial=0.0) or 1.0
+    sizes /= scale
+    return scale * np.sqrt((sizes * sizes).sum(axis=axis))
+
+
+def adjoint(matrix: Array) -> Array:
+    return matrix.conj().T
+
+
+def along(matrix: Any, array: Array, axis: int) -> Array:
+    """Apply a matrix to one axis of an array."""
+    if axis:
+        return np.swapaxes(along(matrix, np.swapaxes(array, 0, axis), 0), 0, axis)
+    flat = array.reshape(len(array), math.prod(array.shape[1:]))
+    return np.asarray(matrix @ flat).reshape(matrix.shape[0], *array.shape[1:])
+
+
+def along_each(matrices: Any, array: Array) -> Array:
+    """Apply the Kronecker product of the matrices to an array, without forming it."""
+    for axis, matrix in enumerate(matrices):
+        array = along(matrix, array, axis)
+    return array

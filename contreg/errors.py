@@ -1,0 +1,35 @@
+"""The exceptions and warnings of the library."""
+
+import os
+import sys
+import warnings
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
+
+class ResolutionError(ValueError):
+    """A function or kernel cannot be represented: it has a pole, is NaN, or is too large."""
+
+
+class UnreachableNoiseError(ValueError):
+    """No solution has a residual as small as the stated noise."""
+
+
+class FileFormatError(ValueError):
+    """A file holds no table, or holds one that can be read in more than one way."""
+
+
+class ResolutionWarning(UserWarning):
+    """A function, kernel or solution did not reach its tolerance."""
+
+
+class RegularizationWarning(UserWarning):
+    """A rule for μ, or for stopping an iteration, had no proper answer."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Issue a warning that points at the caller's own line, however deep it arose."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

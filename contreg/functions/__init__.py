@@ -1,0 +1,1 @@
+"""Adaptive piecewise Chebyshev functions."""

@@ -1,0 +1,351 @@
+"""Adaptive construction: raise the degree while that pays, then split at what is not smooth."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from .._arrays import EPS, Array, along, frozen
+from . import chebyshev, singularities
+from .piecewise import Pieces, chop, evaluate_cells, lengths, local, locate, magnitudes, place
+from .sampling import mend
+
+# Every fit is checked at this many evenly spaced points, so no wider feature is stepped over.
+PROBES = 1024
+_PROBE_GRID = frozen(2 * (np.arange(PROBES) + 0.4142) / PROBES - 1)
+FIRST_GRID, SPLIT_GRID, LARGEST_GRID = 64, 128, 8192
+MAX_PIECES, MAX_ROUNDS, MAX_RESTARTS = 4096, 150, 4
+# The last quarter of the coefficients sums to less than this when it holds only rounding errors.
+ROUNDING = 32 * EPS
+# A flat tail this low is the rounding of a function that takes many operations to evaluate.
+PLATEAU = 1e-13
+# A kink cannot be located so well that the ends of its pieces agree any better.
+END_MISMATCH = 5e-13
+# Noise up to this level is the function's own accuracy; more is worth a warning.
+TOLERABLE_NOISE = 1e-5
+# So many tiny jumps are the noise of an adaptive routine such as `quad`.
+NOISY_JUMPS = 8
+# Pieces shrink by this factor towards a singular end; `SPLIT_GRID` resolves each of them.
+GRADING = 16
+
+
+@dataclass
+class Construction:
+    """A fit, and what was learnt about the function on the way."""
+
+    pieces: Pieces
+    noise: float = 0.0  # relative to the function's size
+    singular: list[float] = field(default_factory=list)
+    unbounded_at: float | None = None
+    unresolved_at: float | None = None
+
+    @property
+    def noisy(self) -> bool:
+        return self.noise > TOLERABLE_NOISE
+
+
+def construct(
+    sample: Callable[[Array], Array],
+    edges: Array,
+    describe: Callable[[float], str],
+    *,
+    tol: float | None = None,
+    at_least: int = 0,
+    largest: int = LARGEST_GRID,
+    max_pieces: int = MAX_PIECES,
+    suspects: Array | None = None,
+    probes: int = PROBES,
+) -> Construction:
+    """Fit `sample`, which maps points to values and may add a last axis of columns.
+
+    `describe(u)` names the function at a point, for errors. The first grid has `at_least` points
+    and no piece gets more than `largest`. The fit is checked at `probes` even points, and at the
+    `suspects`.
+    """
+    builder = _Builder(sample, edges, describe, tol or 0.0, max_pieces, suspects, probes)
+    first = FIRST_GRID if at_least <= FIRST_GRID else chebyshev.grid_size(at_least)
+    for _ in range(MAX_RESTARTS):
+        result = builder.run(first, max(first, largest), may_restart=True)
+        if result is not None:
+            return result
+    result = builder.run(first, max(first, largest), may_restart=False)
+    assert result is not None
+    return result
+
+
+@lru_cache(maxsize=1)
+def _probe_vandermonde() -> Array:
+    return frozen(chebyshev.vandermonde(_PROBE_GRID, SPLIT_GRID))
+
+
+@dataclass
+class _Trial:
+    """The fits of a batch of cells."""
+
+    lo: Array
+    hi: Array
+    coefs: Array
+    error: Array
+    good: Array
+    stray: Array  # a probe that contradicts a cell whose own samples looked resolved, or NaN
+    roughest: Array  # the column with the largest tail
+
+
+class _Builder:
+    def __init__(
+        self,
+        sample: Callable[[Array], Array],
+        edges: Array,
+        describe: Callable[[float], str],
+        tol: float,
+        max_pieces: int,
+        suspects: Array | None,
+        probes: int,
+    ) -> None:
+        self.sample, self.edges, self.describe = sample, edges, describe
+        self.tol, self.max_pieces = tol, max_pieces
+        self.width = float(edges[-1] - edges[0])
+        self.regular = self.probes = edges[0] + self.width * (_PROBE_GRID[:: PROBES // probes] + 1) / 2
+        self.probe_values = self._finite(self.probes, sample(self.probes), self.width)
+        if suspects is not None and len(suspects):
+            values = sample(suspects)
+            usable = np.isfinite(values).reshape(len(suspects), -1).all(axis=1)
+            self.probes = np.concatenate([self.probes, suspects[usable]])
+            self.probe_values = np.concatenate([self.probe_values, values[usable]])
+        self.scale = float(np.abs(self.probe_values).max())
+        self.noise, self.noise_measured = 0.0, False
+        self.done: list[tuple[Array, Array]] = []
+
+    def run(self, n: int, largest: int, may_restart: bool) -> Construction | None:
+        """Return the fit, or None after finding noise that calls for a fresh start."""
+        self.done, previous = [], None
+        lo, hi = self.edges[:-1], self.edges[1:]
+        while True:
+            trial = self._fit(lo, hi, n)
+            bad = self._keep(trial, trial.good)
+            if not bad.any():
+                return self._result()
+            if n >= 2 * FIRST_GRID and may_restart and self._measure_noise():
+                return None
+            lo, hi, error = lo[bad], hi[bad], trial.error[bad].max()
+            algebraic = previous and n >= 256 and 3 < previous / (error + 1e-300) < 100
+            # Errors that are small and fall by a fixed factor mean a weak singularity.
+            if 2 * n > largest or n * len(lo) > 2**15 or (algebraic and error < 1e-4 * self.scale):
+                return self._subdivide(trial, may_restart)
+            n, previous = 2 * n, error
+
+    def _subdivide(self, trial: _Trial, may_restart: bool) -> Construction | None:
+        singular: list[float] = []
+        tiny_jumps: list[float] = []
+        for _ in range(MAX_ROUNDS):
+            bad = ~trial.good
+            lo, hi = trial.lo[bad], trial.hi[bad]
+            if sum(len(starts) for starts, _ in self.done) + 2 * len(lo) > self.max_pieces:
+                break
+            along_roughest = self._column_sampler(trial.roughest[bad])
+            level = max(EPS * self.scale, 4 * self.noise, self.tol * self.scale / 64)
+            spots = singularities.find(along_roughest, lo, hi, level)
+            cuts, exact = self._cuts(spots, lo, hi, trial.stray[bad])
+            pole = self._pole(along_roughest, spots, exact, lo, hi)
+            if pole is not None:
+                self._keep(trial, bad)
+                return self._result(singular=singular, unbounded_at=pole)
+            singular += exact[spots.found].tolist()
+            errors = trial.error[bad][spots.jump & (spots.end == 0)]
+            tiny_jumps += errors[errors < TOLERABLE_NOISE * self.scale].tolist()
+            if may_restart and len(tiny_jumps) >= NOISY_JUMPS:
+                self.noise = max(2 * self.noise, max(tiny_jumps) / 4)
+                return None
+            trial = self._fit(np.concatenate([lo, cuts]), np.concatenate([cuts, hi]), SPLIT_GRID)
+            width = trial.hi - trial.lo
+            trial.good |= width <= np.maximum(512 * EPS * np.abs(trial.lo), 1e-60 * self.width)
+            if not self._keep(trial, trial.good).any():
+                self._join(singular)
+                return self._result(singular=singular)
+        worst = np.argmax(np.where(trial.good, 0, trial.error))
+        self._keep(trial, ~trial.good)
+        middle = float(trial.lo[worst] + trial.hi[worst]) / 2
+        return self._result(singular=singular, unresolved_at=middle)
+
+    def _join(self, singular: list[float]) -> None:
+        """Undo the cuts that only served the search, where one piece reaches between kinks."""
+        edges = np.union1d(self.edges, singular)
+        starts = np.concatenate([lo for lo, _ in self.done])
+        split = np.flatnonzero(np.bincount(locate(edges, starts)) > 1)
+        if not singular or not len(split):
+            return
+        trial = self._fit(edges[split], edges[split + 1], SPLIT_GRID)
+        kept = [~np.isin(locate(edges, lo), split[trial.good]) for lo, _ in self.done]
+        self.done = [(lo[k], c[:, k]) for (lo, c), k in zip(self.done, kept, strict=True)]
+        self._keep(trial, trial.good)
+
+    def _finite(self, u: Array, values: Array, width: Array | float) -> Array:
+        def resample(index: tuple[Array, ...], moved: Array) -> Array:
+            again = self.sample(np.clip(moved, self.edges[0], self.edges[-1]))
+            return again if again.ndim == 1 else again[np.arange(len(moved)), index[-1]]
+
+        def describe(index: tuple[int, ...]) -> str:
+            return self.describe(float(u[index[: u.ndim]]))
+
+        if values.ndim > u.ndim:
+            return mend(values, u[..., None], np.asarray(width)[..., None], resample, describe)
+        return mend(values, u, width, resample, describe)
+
+    def _fit(self, lo: Array, hi: Array, n: int) -> _Trial:
+        u = place(chebyshev.points(n), lo, hi)
+        width = hi - lo
+        sampled = self.sample(np.concatenate([u, [lo, hi]]))
+        values = self._finite(u, sampled[:n], width)
+        self.scale = max(self.scale, float(np.abs(values).max()))
+        coefs = chebyshev.to_coefs(values)
+        sizes = magnitudes(coefs)
+        tail = sizes[3 * n // 4 :]
+        error = tail.sum(axis=0)
+        # Rounding the points changes the values by their slope, here the mean slope.
+        slope = magnitudes(values[1:] - values[:-1]).sum(axis=0) / width
+        from_points = EPS * np.maximum(np.abs(lo), np.abs(hi)) * slope
+        allowed = max(ROUNDING, self.tol / 4) * self.scale + n**0.5 * (from_points + self.noise)
+        good = error <= allowed
+        if not good.all():
+            flat = sizes[n // 2 : 3 * n // 4].sum(axis=0) < 1.7 * error
+            good |= flat & (error <= PLATEAU * self.scale)
+            allowed = np.where(good, np.maximum(allowed, error), allowed)
+        stray = np.full(len(lo), np.nan)
+        if good.any():
+            floor = max(EPS, self.tol / n) * self.scale
+            kept = chop(coefs, np.maximum(floor, 2.5 * tail.max(axis=0) * good))
+            room = 4 * allowed + 8 * ROUNDING * self.scale
+            stray = self._stray_probes(lo, hi, kept, room, good)
+            good &= np.isnan(stray)
+            good &= self._ends_agree(lo, hi, kept, sampled[n:], room + END_MISMATCH * self.scale)
+        else:
+            kept = coefs
+        roughest = np.zeros(len(lo), int)
+        if coefs.ndim == 3 and not good.all():
+            roughest = np.abs(coefs[3 * n // 4 :]).sum(axis=0).argmax(axis=1)
+        return _Trial(lo, hi, kept, error, good, stray, roughest)
+
+    def _stray_probes(self, lo: Array, hi: Array, coefs: Array, room: Array, good: Array) -> Array:
+        """Return, for each cell, the probe that its fit misses by most, or NaN."""
+        stray = np.full(len(lo), np.nan)
+        if hi[0] - lo[0] == self.width:
+            if len(coefs) <= SPLIT_GRID and len(self.regular) == PROBES:
+                fit = along(_probe_vandermonde()[: len(coefs)].T, coefs[:, 0], 0)
+                if len(self.probes) > PROBES:
+                    x = local(self.probes[PROBES:], lo[0], hi[0])
+                    fit = np.concatenate([fit, chebyshev.evaluate(coefs[:, 0], x)])
+            else:
+                fit = chebyshev.evaluate(coefs[:, 0], local(self.probes, lo[0], hi[0]))
+            miss = magnitudes((fit - self.probe_values)[:, None])
+            if miss.max() > room[0]:
+                stray[0] = self.probes[miss.argmax()]
+            return stray
+        cells = np.flatnonzero(good)[np.argsort(lo[good])]
+        holder = cells[locate(np.append(lo[cells], np.inf), self.probes)]
+        within = (self.probes > lo[holder]) & (self.probes < hi[holder])
+        u, holder = self.probes[within], holder[within]
+        fit = evaluate_cells(coefs, holder, local(u, lo[holder], hi[holder]))
+        miss = magnitudes((fit - self.probe_values[within])[:, None])[:, 0]
+        order = np.argsort(miss)
+        order = order[miss[order] > room[holder[order]]]
+        stray[holder[order]] = u[order]
+        return stray
+
+    def _ends_agree(self, lo: Array, hi: Array, coefs: Array, ends: Array, room: Array) -> Array:
+        """Look for a jump or a boundary layer between the outermost points and the ends."""
+        fit = np.array(chebyshev.end_values(coefs))
+        # NaN at an end is 0/0, and values beside it would show only cancellation.
+        with np.errstate(invalid="ignore"):
+            differs = magnitudes(np.where(np.isnan(ends), 0, fit - ends)) > room
+            if differs.any():
+                beside = self.sample(np.array(singularities.inset(lo, hi)))
+                differs &= ~(magnitudes(fit - beside) <= 4 * room)
+        return ~differs.any(axis=0)
+
+    def _measure_noise(self) -> bool:
+        """Measure the function's own noise, once, and say whether it has any."""
+        if self.noise_measured:
+            return False
+        self.noise_measured = True
+        roughness = magnitudes(np.diff(self.probe_values[: len(self.regular)], 8, axis=0)[:, None])
+        # Cancellation is worst beside a 0/0, which is often at an end.
+        outermost = self.edges[[0, -1]] + self.width * np.array([1.5e-4, -1.5e-4])
+        spread = self.regular[len(self.regular) // 32 :: len(self.regular) // 16]
+        centres = np.concatenate([spread, outermost, [self.probes[roughness.argmax() + 4]]])
+        levels = singularities.noise_levels(self.sample, centres, self.width)
+        everywhere = np.median(levels[: len(spread)]) > TOLERABLE_NOISE * self.scale
+        level = levels[everywhere | (levels <= TOLERABLE_NOISE * self.scale)].max(initial=0)
+        if level <= 2 * EPS * self.scale:
+            return False
+        self.noise = float(level)
+        return True
+
+    def _column_sampler(self, columns: Array) -> singularities.CellSampler:
+        def sample(cells: Array, u: Array) -> Array:
+            values = self.sample(u)
+            return values if values.ndim == 2 else values[:, np.arange(len(cells)), columns[cells]]
+
+        return sample
+
+    def _cuts(
+        self, spots: singularities.Singularities, lo: Array, hi: Array, stray: Array
+    ) -> tuple[Array, Array]:
+        """Return where to split each cell, and where its singularity is."""
+        exact = np.where(spots.end < 0, lo, hi)
+        interior = spots.found & (spots.end == 0)
+        for i in np.flatnonzero(interior):
+            exact[i] = singularities.roundest(spots.location[i], spots.uncertainty[i])
+        cuts = (lo + hi) / 2 + spots.end * (hi - lo) * (0.5 - 1 / GRADING)
+        cuts = np.where(np.isnan(stray), cuts, stray)
+        return np.where(interior & (exact > lo) & (exact < hi), exact, cuts), exact
+
+    def _pole(
+        self,
+        sample: singularities.CellSampler,
+        spots: singularities.Singularities,
+        exact: Array,
+        lo: Array,
+        hi: Array,
+    ) -> float | None:
+        cells = np.flatnonzero(spots.jump)
+        if not len(cells):
+            return None
+        at = exact[cells]
+        nearest = np.maximum(256 * EPS * np.abs(at), 1e-17 * self.width)
+        typical = float(np.median(np.abs(self.probe_values)))
+        for side in (-1, 1):
+            u = at + side * nearest * 4.0 ** np.arange(4)[:, None]
+            within = (u[-1] > lo[cells]) & (u[-1] < hi[cells])
+            values = sample(cells, np.clip(u, lo[cells], hi[cells]))
+            poles = within & singularities.blows_up(values, typical)
+            if poles.any():
+                return float(at[poles][0])
+        return None
+
+    def _keep(self, trial: _Trial, cells: Array) -> Array:
+        """Store the fits of these cells, and return the mask of the others."""
+        if cells.all():
+            self.done.append((trial.lo, trial.coefs))
+        elif cells.any():
+            coefs = trial.coefs[:, cells]
+            self.done.append((trial.lo[cells], coefs[: lengths(coefs).max()]))
+        return ~cells
+
+    def _result(
+        self,
+        singular: list[float] | None = None,
+        unbounded_at: float | None = None,
+        unresolved_at: float | None = None,
+    ) -> Construction:
+        starts, coefs = self.done[0]
+        if len(self.done) > 1 or len(starts) > 1:
+            n = max(len(block) for _, block in self.done)
+            starts = np.concatenate([lo for lo, _ in self.done])
+            coefs = np.concatenate([chebyshev.pad(block, n) for _, block in self.done], axis=1)
+            order = np.argsort(starts)
+            starts, coefs = starts[order], coefs[:, order]
+            coefs = coefs[: lengths(coefs).max()]
+        pieces = Pieces(np.concatenate([starts, self.edges[-1:]]), coefs)
+        noise = self.noise / self.scale if self.noise else 0.0
+        return Construction(pieces, noise, singular or [], unbounded_at, unresolved_at)

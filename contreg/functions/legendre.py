@@ -1,0 +1,195 @@
+"""Spaces of piecewise polynomials, in coordinates whose Euclidean norm is the L² norm."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+import scipy
+
+from .._arrays import Array, along, frozen
+from . import chebyshev, piecewise
+from .chebyshev import column
+from .piecewise import Pieces, local, locate, place
+
+
+@lru_cache(maxsize=256)
+def _recurrence(n: int) -> Array:
+    """Return the aₖ of x pₖ = aₖ pₖ₊₁ + aₖ₋₁ pₖ₋₁, for the orthonormal polynomials."""
+    k = np.arange(1.0, n + 1)
+    return frozen(k / np.sqrt(4 * k**2 - 1))
+
+
+def vandermonde(x: Array, n: int) -> Array:
+    """Return the orthonormal Legendre polynomials of degree below n at x, one row per degree."""
+    a = _recurrence(n)
+    rows = np.empty((n + 1, *x.shape))
+    rows[0], rows[1] = np.sqrt(0.5), np.sqrt(1.5) * x
+    for k in range(1, n - 1):
+        np.multiply(x, rows[k], out=rows[k + 1])
+        rows[k + 1] -= a[k - 1] * rows[k - 1]
+        rows[k + 1] /= a[k]
+    return rows[:n]
+
+
+@lru_cache(maxsize=64)
+def gauss(n: int) -> tuple[Array, Array, Array]:
+    """Return Gauss's points and weights, and the matrix from values there to coordinates."""
+    x = scipy.special.roots_legendre(n)[0]
+    rows = vandermonde(x, n)
+    weights = 1 / (rows**2).sum(axis=0)
+    analysis = rows * weights
+    # The points are rounded, so the rule is not quite exact; one Newton step makes this the inverse.
+    analysis += (np.eye(n) - analysis @ rows.T) @ analysis
+    return frozen(x), frozen(weights), frozen(analysis)
+
+
+@lru_cache(maxsize=64)
+def _to_chebyshev(n: int) -> Array:
+    """Return the Chebyshev coefficients of the orthonormal Legendre polynomials, as columns.
+
+    Pₖ(cos θ) = Σⱼ gⱼ gₖ₋ⱼ cos((k − 2j)θ), where gⱼ = (2j choose j)/4ʲ.
+    """
+    k = np.arange(n)
+    g = np.cumprod(np.concatenate([[1.0], 1 - 0.5 / k[1:]]))
+    row = k[:, None]
+    used = (k >= row) & ((k - row) % 2 == 0)
+    matrix = np.where(used, 2 * g[abs(k - row) // 2] * g[(k + row) // 2], 0) * np.sqrt(k + 0.5)
+    matrix[0] /= 2
+    return frozen(matrix)
+
+
+@lru_cache(maxsize=64)
+def _from_chebyshev(n: int) -> Array:
+    return frozen(np.linalg.inv(_to_chebyshev(n)))
+
+
+def _leading_coordinates(coefs: Array, n: int) -> Array:
+    """Return the first n Legendre coordinates of Chebyshev series on [−1, 1]."""
+    if len(coefs) <= n:
+        return along(_from_chebyshev(n)[:, : len(coefs)], coefs, 0)
+    count = chebyshev.grid_size(len(coefs) + n)
+    values = chebyshev.to_values(coefs, count)
+    moments = chebyshev.to_coefs(values * column(chebyshev.weights(count), values))[:n]
+    moments[0] *= 2
+    return along(_to_chebyshev(n).T, moments, 0) * (count / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """The polynomials of degree below n on each panel between `edges`.
+
+    Coordinates run along an array's first axis, panel by panel. Further axes are columns.
+    """
+
+    edges: Array
+    n: int
+
+    @property
+    def panels(self) -> int:
+        return len(self.edges) - 1
+
+    @property
+    def size(self) -> int:
+        return self.n * self.panels
+
+    @cached_property
+    def halves(self) -> Array:
+        return (self.edges[1:] - self.edges[:-1]) / 2
+
+    @cached_property
+    def nodes(self) -> Array:
+        return place(gauss(self.n)[0], self.edges[:-1], self.edges[1:]).T.ravel()
+
+    @cached_property
+    def weights(self) -> Array:
+        return np.outer(self.halves, gauss(self.n)[1]).ravel()
+
+    def blocks(self, coordinates: Array) -> Array:
+        """Return a view with the degree along the first axis and the panel along the second."""
+        return coordinates.reshape(self.panels, self.n, *coordinates.shape[1:]).swapaxes(0, 1)
+
+    def _flat(self, blocks: Array) -> Array:
+        return blocks.swapaxes(0, 1).reshape(self.panels * len(blocks), *blocks.shape[2:])
+
+    def _root_halves(self, blocks: Array) -> Array:
+        return column(np.sqrt(self.halves)[None], blocks)
+
+    def from_values(self, values: Array) -> Array:
+        """Return the coordinates of the interpolant of values at the nodes."""
+        blocks = along(gauss(self.n)[2], self.blocks(values), 0)
+        return self._flat(blocks * self._root_halves(blocks))
+
+    def nodal_weights(self, coordinates: Array) -> Array:
+        """Return w with ∫ f·x = Σ wⱼ f(nodeⱼ), for this x and every f in the space."""
+        blocks = along(gauss(self.n)[2].T, self.blocks(coordinates), 0)
+        return self._flat(blocks * self._root_halves(blocks))
+
+    def resize(self, coordinates: Array, n: int) -> Array:
+        """Return the coordinates in the space with the same panels and n terms on each."""
+        return self._flat(chebyshev.pad(self.blocks(coordinates), n)[:n])
+
+    def pieces(self, coordinates: Array) -> Pieces:
+        blocks = along(_to_chebyshev(self.n), self.blocks(coordinates), 0)
+        return Pieces(self.edges, blocks / self._root_halves(blocks))
+
+    def values(self, coordinates: Array, u: Array) -> Array:
+        return piecewise.evaluate(self.pieces(coordinates), u)
+
+    def project(self, f: Pieces) -> Array:
+        """Return the coordinates of the nearest function in the space."""
+        if len(f.edges) > 2 or self.panels > 1:
+            f = piecewise.refine(f, piecewise.merge_edges(self.edges, f.edges))
+        if len(f.edges) == len(self.edges):
+            blocks = _leading_coordinates(f.coefs, self.n)
+            return self._flat(blocks * self._root_halves(blocks))
+        count = chebyshev.grid_size(len(f.coefs) + self.n - 1)
+        lo, hi = f.edges[:-1], f.edges[1:]
+        panel = locate(self.edges, (lo + hi) / 2)
+        x = local(place(chebyshev.points(count), lo, hi), self.edges[panel], self.edges[panel + 1])
+        weights = chebyshev.weights(count)[:, None] * f.halves / np.sqrt(self.halves[panel])
+        values = chebyshev.to_values(f.coefs, count)
+        weighted = (values * column(weights, values)).reshape(count, len(lo), -1)
+        moments = np.empty((len(lo), self.n, weighted.shape[2]), weighted.dtype)
+        step = max(1, 2**22 // (count * self.n))
+        for i in range(0, len(lo), step):
+            rows = vandermonde(x[:, i : i + step].T, self.n).swapaxes(0, 1)
+            moments[i : i + step] = rows @ weighted[:, i : i + step].swapaxes(0, 1)
+        sums = np.add.reduceat(moments, np.searchsorted(panel, np.arange(self.panels)))
+        return sums.reshape(self.size, *f.coefs.shape[2:])
+
+    def convert(self, coordinates: Array, target: Space) -> Array:
+        """Project functions of this space onto another one."""
+        if self.edges is target.edges or np.array_equal(self.edges, target.edges):
+            return self.resize(coordinates, target.n)
+        return target.project(self.pieces(coordinates))
+
+    def distance(self, f: Pieces, coordinates: Array) -> float:
+        """Return the L² distance from f to a function of the space, free of cancellation."""
+        return piecewise.l2_norm(piecewise.add(f, self.pieces(-coordinates)))
+
+    def integrate(self, coordinates: Array) -> Array:
+        """Return antiderivatives that start at zero. The top degree must be unused."""
+        blocks = self.blocks(coordinates)
+        # ∫ pₖ = bₖ pₖ₊₁ − bₖ₋₁ pₖ₋₁ with bₖ = aₖ/(k + 1), and p₀ more for k = 0.
+        b = column(_recurrence(self.n)[:-1] / np.arange(1, self.n), blocks)
+        result = np.zeros_like(blocks)
+        result[1:] = b * blocks[:-1]
+        result[:-1] -= b * blocks[1:]
+        result[0] += blocks[0]
+        result *= column(self.halves[None], blocks)
+        if self.panels > 1:
+            roots = column(np.sqrt(2 * self.halves), blocks[0])
+            result[0, 1:] += roots[1:] * np.cumsum(roots * blocks[0], axis=0)[:-1]
+        return self._flat(result)
+
+
+def space_of(f: Pieces) -> Space:
+    """Return the space that holds f exactly."""
+    return Space(f.edges, len(f.coefs))
+
+
+def polynomials(edges: Array, n: int) -> Pieces:
+    """Return the orthonormal polynomials of degree below n on the whole interval."""
+    return Space(edges[[0, -1]], n).pieces(np.eye(n))

@@ -1,0 +1,197 @@
+"""Piecewise Chebyshev series: one padded coefficient array for all pieces and columns."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import EPS, Array, along, norm
+from . import chebyshev
+from .chebyshev import column
+
+
+class Pieces(NamedTuple):
+    """`coefs[k, i, ...]` multiplies Tₖ on the piece from `edges[i]` to `edges[i + 1]`."""
+
+    edges: Array
+    coefs: Array
+
+    @property
+    def halves(self) -> Array:
+        return (self.edges[1:] - self.edges[:-1]) / 2
+
+
+def place(x: Array, lo: Array, hi: Array) -> Array:
+    """Map points of [−1, 1] into each cell (lo, hi); the cells run along the second axis."""
+    return lo + (hi - lo) * ((x[:, None] + 1) / 2)
+
+
+def local(u: Array, lo: Array, hi: Array) -> Array:
+    """Map points of (lo, hi) to [−1, 1]."""
+    return (u - lo) * (2 / (hi - lo)) - 1
+
+
+def locate(edges: Array, u: Array) -> Array:
+    """Return the piece that holds each point; an edge belongs to the piece on its right."""
+    return np.searchsorted(edges[1:-1], u, side="right")
+
+
+def magnitudes(values: Array) -> Array:
+    """Return absolute values, taking the largest over any axes after the first two."""
+    sizes = np.abs(values)
+    return sizes if sizes.ndim == 2 else sizes.max(axis=tuple(range(2, sizes.ndim)), initial=0)
+
+
+def lengths(coefs: Array) -> Array:
+    """Return how many coefficients each piece uses."""
+    used = magnitudes(coefs) > 0
+    used[0] = True
+    return len(used) - used[::-1].argmax(axis=0)
+
+
+def chop(coefs: Array, floor: Array | float) -> Array:
+    """Drop each piece's trailing coefficients that do not exceed its floor."""
+    above = magnitudes(coefs) > floor
+    above[0] = True
+    kept = len(above) - above[::-1].argmax(axis=0)
+    if len(kept) == 1:
+        return coefs[: kept[0]]
+    coefs = coefs[: kept.max()]
+    return coefs * column(np.arange(len(coefs))[:, None] < kept, coefs)
+
+
+def simplify(coefs: Array) -> Array:
+    """Drop the trailing coefficients that are rounding error on their piece."""
+    return chop(coefs, EPS * magnitudes(coefs).sum(axis=0))
+
+
+def evaluate(f: Pieces, u: Array) -> Array:
+    """Return f at a flat array of points."""
+    edges, coefs = f
+    if len(edges) == 2:
+        return chebyshev.evaluate(coefs[:, 0], local(u, edges[0], edges[1]))
+    index = locate(edges, u)
+    return evaluate_cells(coefs, index, local(u, edges[index], edges[index + 1]))
+
+
+def evaluate_cells(coefs: Array, index: Array, x: Array) -> Array:
+    """Return the series of piece `index[i]` at the point `x[i]` of [−1, 1]."""
+    count = coefs.shape[1]
+    # With few points on each of many pieces, one recurrence over all beats a loop over pieces.
+    if coefs.ndim == 2 and len(coefs) < 8 * count and len(coefs) * len(x) < 8000 * count:
+        return chebyshev.clenshaw(coefs[:, index], x)
+    result = np.empty((len(x), *coefs.shape[2:]), coefs.dtype)
+    order = np.argsort(index, kind="stable")
+    starts = np.searchsorted(index[order], np.arange(count + 1))
+    used = lengths(coefs)
+    for i in np.flatnonzero(np.diff(starts)):
+        members = order[starts[i] : starts[i + 1]]
+        result[members] = chebyshev.evaluate(coefs[: used[i], i], x[members])
+    return result
+
+
+def merge_edges(edges: Array, extra: Array, gap: float = 0.0) -> Array:
+    """Add to `edges` those extra points that differ from all others by more than rounding."""
+    extra = np.sort(extra[(extra > edges[0]) & (extra < edges[-1])])
+    if not len(extra):
+        return edges
+    room = gap + 8 * EPS * np.abs(extra)
+    index = locate(edges, extra)
+    apart = np.minimum(extra - edges[index], edges[index + 1] - extra) > room
+    extra, room = extra[apart], room[apart]
+    extra = extra[np.diff(extra, prepend=-np.inf) > room]
+    return np.sort(np.concatenate([edges, extra]))
+
+
+def subdivide(edges: Array, longest: float) -> Array:
+    """Cut each cell evenly into the fewest parts that are no longer than `longest`."""
+    parts = np.ceil(np.diff(edges) / longest - 1e-3).astype(int).clip(1)
+    marks = np.concatenate([[0], np.cumsum(parts)])
+    return np.interp(np.arange(marks[-1] + 1), marks, edges)
+
+
+def refine(f: Pieces, edges: Array) -> Pieces:
+    """Re-expand f on cells that each lie within one of its pieces."""
+    if len(edges) == len(f.edges) and (edges is f.edges or (edges == f.edges).all()):
+        return f
+    parent = locate(f.edges, (edges[:-1] + edges[1:]) / 2)
+    lo, hi = f.edges[parent], f.edges[parent + 1]
+    left, right = (np.clip(local(u, lo, hi), -1, 1) for u in (edges[:-1], edges[1:]))
+    # On an arc Δθ, Tₙ is no rougher than cos(n sin(Δθ/2) x), whose series ends soon after.
+    used = lengths(f.coefs)[parent]
+    reach = used * np.sin((np.arccos(left) - np.arccos(right)) / 2)
+    n = int(np.minimum(used, reach + 12 * np.cbrt(reach) + 8).max())
+    x = place(chebyshev.points(n), left, right)
+    values = evaluate_cells(f.coefs, np.tile(parent, n), x.ravel())
+    coefs = chebyshev.to_coefs(values.reshape(*x.shape, *f.coefs.shape[2:]))
+    return Pieces(edges, coefs * column(np.arange(n)[:, None] < used, coefs))
+
+
+def align(f: Pieces, g: Pieces) -> tuple[Pieces, Pieces]:
+    if len(f.edges) == 2 == len(g.edges):
+        return f, g
+    edges = merge_edges(f.edges, g.edges[1:-1])
+    return refine(f, edges), refine(g, edges)
+
+
+def shorten(f: Pieces, longest: int) -> Pieces:
+    """Cut f into cells on which it needs at most `longest` coefficients."""
+    floor = 4 * EPS * math.sqrt(len(f.coefs)) * magnitudes(f.coefs).sum(axis=0).max()
+    for _ in range(60):  # each round halves the cells that are still too long
+        long = lengths(f.coefs) > longest
+        if not long.any():
+            break
+        f = refine(f, merge_edges(f.edges, (f.edges[:-1] + f.halves)[long]))
+        f = Pieces(f.edges, chop(f.coefs, floor))
+    return f
+
+
+def add(f: Pieces, g: Pieces) -> Pieces:
+    f, g = align(f, g)
+    n = max(len(f.coefs), len(g.coefs))
+    return Pieces(f.edges, chop(chebyshev.pad(f.coefs, n) + chebyshev.pad(g.coefs, n), 0.0))
+
+
+def multiply(f: Pieces, g: Pieces) -> Pieces:
+    f, g = align(f, g)
+    length = len(f.coefs) + len(g.coefs) - 1
+    n = chebyshev.grid_size(length)
+    values = chebyshev.to_values(f.coefs, n) * chebyshev.to_values(g.coefs, n)
+    coefs = chebyshev.to_coefs(values)[:length]
+    return Pieces(f.edges, chop(coefs, EPS * magnitudes(values).max(axis=0)))
+
+
+def derivative(f: Pieces, order: int = 1) -> Pieces:
+    coefs = f.coefs
+    for _ in range(order):
+        coefs = chebyshev.derivative(coefs) / column(f.halves[None], coefs)
+    return Pieces(f.edges, coefs)
+
+
+def antiderivative(f: Pieces) -> Pieces:
+    coefs = chebyshev.antiderivative(f.coefs) * column(f.halves[None], f.coefs)
+    if len(f.edges) > 2:
+        coefs[0, 1:] += coefs[:, :-1].sum(axis=0).cumsum(axis=0)
+    return Pieces(f.edges, coefs)
+
+
+def integral(f: Pieces) -> Array:
+    return f.halves @ along(chebyshev.integrals(len(f.coefs))[None], f.coefs, 0)[0]
+
+
+def weighted_values(f: Pieces, length: int) -> Array:
+    """Return √w·f at a rule that is exact for products of `length` coefficients."""
+    n = chebyshev.grid_size(length)
+    values = chebyshev.to_values(f.coefs, n)
+    values = values * column(np.sqrt(chebyshev.weights(n)[:, None] * f.halves), values)
+    return values.reshape(n * values.shape[1], *values.shape[2:])
+
+
+def inner(f: Pieces, g: Pieces) -> Array:
+    f, g = align(f, g)
+    length = len(f.coefs) + len(g.coefs) - 1
+    return weighted_values(f, length).conj().T @ weighted_values(g, length)
+
+
+def l2_norm(f: Pieces) -> float:
+    return float(norm(weighted_values(f, 2 * len(f.coefs) - 1)))

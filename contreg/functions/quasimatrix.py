@@ -1,0 +1,133 @@
+"""`Quasimatrix`: functions on one interval as the columns of a matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._arrays import Array, finite, whole_number
+from . import chebyshev, piecewise
+from .domain import Interval, inside, require_same, without_breakpoints
+from .fun import Fun, as_fun, wrap
+from .legendre import Space
+from .piecewise import Pieces
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Quasimatrix:
+    """A matrix whose columns are functions on one interval.
+
+    ``Q[i]`` is a `Fun`, ``Q[:k]`` a quasimatrix, ``Q(t)`` has a column per function, and
+    ``Q @ c`` combines the columns.
+
+    Examples
+    --------
+    >>> t = cr.Fun(lambda t: t, (-1, 1))
+    >>> Q, R = cr.Quasimatrix([t**0, t, t**2]).qr()
+    >>> np.allclose(Q.gram(), np.eye(3))
+    True
+    """
+
+    __slots__ = ("_domain", "_pieces")
+    __array_ufunc__ = None
+    _domain: Interval
+    _pieces: Pieces
+
+    def __init__(self, columns: Iterable[Fun]) -> None:
+        funs = list(columns) if isinstance(columns, Iterable) else []
+        if not funs or not all(isinstance(f, Fun) for f in funs):
+            raise TypeError("a Quasimatrix takes a list of one or more Funs")
+        for f in funs:
+            require_same(funs[0].domain, f.domain, "the columns")
+        self._domain, self._pieces = funs[0].domain, stack([f._pieces for f in funs])
+
+    @property
+    def domain(self) -> Interval:
+        """The interval of the columns."""
+        return self._domain
+
+    def __len__(self) -> int:
+        return self._pieces.coefs.shape[2]
+
+    def __iter__(self) -> Iterator[Fun]:
+        return (self[i] for i in range(len(self)))
+
+    def _with(self, coefs: Array) -> Any:
+        if coefs.ndim == 2:
+            return wrap(self._domain, Pieces(self._pieces.edges, piecewise.simplify(coefs)))
+        return wrap_columns(self._domain, Pieces(self._pieces.edges, coefs))
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._with(self._pieces.coefs[:, :, index])
+
+    def __call__(self, t: Any) -> Array:
+        """Return the values at t, with a last axis over the columns."""
+        u = inside(self._domain, t)
+        return piecewise.evaluate(self._pieces, u.ravel()).reshape(*u.shape, len(self))
+
+    def __matmul__(self, weights: Any) -> Any:
+        array = finite(weights, "the weights")
+        if array.ndim not in (1, 2) or len(array) != len(self):
+            raise ValueError(f"{len(self)} columns cannot be combined by shape {array.shape}")
+        return self._with(self._pieces.coefs @ array)
+
+    def inner(self, other: Any) -> Array:
+        """Return ∫ conj(qᵢ)·f: a vector for a function, a matrix for a quasimatrix."""
+        if isinstance(other, Quasimatrix):
+            require_same(self._domain, other._domain, "the two quasimatrices")
+        else:
+            other = as_fun(other, self._domain, "the function")
+        return piecewise.inner(self._pieces, other._pieces)
+
+    def gram(self) -> Array:
+        """Return the matrix of the columns' inner products."""
+        return self.inner(self)
+
+    def derivative(self, order: int = 1) -> Quasimatrix:
+        """Return the columns' derivatives."""
+        return self._with(piecewise.derivative(self._pieces, whole_number(order, "order")).coefs)
+
+    def qr(self) -> tuple[Quasimatrix, Array]:
+        """Return orthonormal columns Q and an upper triangle R, with ``Q @ R`` the columns."""
+        edges, coefs = self._pieces
+        # Dependent columns still get orthonormal partners, so the space must be large enough.
+        space = Space(edges, max(len(coefs), -(-len(self) // (len(edges) - 1))))
+        q, r = np.linalg.qr(space.project(self._pieces))
+        signs = np.where(r.diagonal().real < 0, -1, 1)
+        return wrap_columns(self._domain, space.pieces(q * signs)), r * signs[:, None]
+
+    def svd(self) -> tuple[Quasimatrix, Array, Array]:
+        """Return U, σ and Vᴴ as `numpy.linalg.svd` does, with U a quasimatrix."""
+        q, r = self.qr()
+        u, sigma, vh = np.linalg.svd(r)
+        return q @ u, sigma, vh
+
+    def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
+        """Draw every column."""
+        from .. import plotting
+
+        return plotting.functions(self, ax, **style)
+
+    def __repr__(self) -> str:
+        return f"<Quasimatrix on {self._domain}: {len(self)} columns>"
+
+
+def wrap_columns(domain: Interval, pieces: Pieces) -> Quasimatrix:
+    """Make a `Quasimatrix` from coefficients that are already known."""
+    columns = object.__new__(Quasimatrix)
+    columns._domain, columns._pieces = without_breakpoints(domain), pieces
+    return columns
+
+
+def stack(parts: list[Pieces]) -> Pieces:
+    """Put functions, or blocks of them, side by side on common pieces."""
+    edges = parts[0].edges
+    for part in parts[1:]:
+        edges = piecewise.merge_edges(edges, part.edges)
+    blocks = [np.atleast_3d(piecewise.refine(part, edges).coefs) for part in parts]
+    n = max(map(len, blocks))
+    return Pieces(edges, np.concatenate([chebyshev.pad(block, n) for block in blocks], axis=2))

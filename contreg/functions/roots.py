@@ -1,0 +1,88 @@
+"""Roots of a piecewise Chebyshev series, as eigenvalues of colleague matrices (Good, 1961)."""
+
+import numpy as np
+
+from .._arrays import EPS, Array
+from . import chebyshev
+from .piecewise import Pieces, chop, derivative, evaluate, lengths, shorten
+
+# Eigenvalues cost the cube of the length, so longer series are cut into cells first.
+LONGEST = 50
+# A double root splits into a complex pair about √ε apart, and a fourfold one ε^¼.
+NEARLY_REAL = 1e-3
+# A function that stays at rounding level over more than this share of the interval has a stretch
+# of zeros there, not a root.
+FLAT_STRETCH = 5e-3
+
+
+def _eigenvalues(coefs: Array) -> Array:
+    """Return the roots of series of one length, given as columns."""
+    degree = len(coefs) - 1
+    if degree == 1:
+        return (-coefs[0] / coefs[1])[:, None]
+    colleague = np.zeros((coefs.shape[1], degree, degree), coefs.dtype)
+    rows = np.arange(degree - 1)
+    colleague[:, rows, rows + 1] = colleague[:, rows + 1, rows] = 0.5
+    colleague[:, 0, 1] = 1
+    colleague[:, -1] -= (coefs[:-1] / (2 * coefs[-1])).T
+    return np.linalg.eigvals(colleague)
+
+
+def candidates(f: Pieces) -> Array:
+    """Return sorted points among which are all the roots within the pieces of f."""
+    edges, coefs = shorten(f, LONGEST) if len(f.coefs) > LONGEST else f
+    sizes = np.abs(coefs).sum(axis=0)
+    may_vanish = 2 * np.abs(coefs[0]) <= sizes * (1 + 1e-9)
+    used = lengths(chop(coefs, EPS * sizes))
+    found = [np.empty(0)]
+    for n in set(used[may_vanish & (used > 1)].tolist()):
+        cells = np.flatnonzero(may_vanish & (used == n))
+        x = _eigenvalues(coefs[:n, cells])
+        rows, columns = np.nonzero((np.abs(x.imag) < NEARLY_REAL) & (np.abs(x.real) < 1 + 1e-7))
+        lo, hi = edges[cells[rows]], edges[cells[rows] + 1]
+        found.append(np.clip(lo + (hi - lo) * (x.real[rows, columns] + 1) / 2, lo, hi))
+    return np.sort(np.concatenate(found))
+
+
+def roots(f: Pieces) -> Array:
+    """Return each isolated zero of f once."""
+    u = candidates(f)
+    if not len(u):
+        return u
+    a, b = f.edges[0], f.edges[-1]
+    noise = 16 * EPS * np.sqrt(len(f.coefs)) * np.abs(f.coefs).sum(axis=0).max()
+    values, slopes = evaluate(f, u), evaluate(derivative(f), u)
+    with np.errstate(all="ignore"):
+        steps = (values / slopes).real
+    simple = np.abs(steps) < 1e-9 * (b - a)
+    if values.dtype.kind == "c":
+        simple &= np.abs(values - np.where(simple, steps, 0) * slopes) <= noise
+    small = np.abs(values) <= noise
+    if len(f.edges) > 2:  # at a breakpoint, the limit from the left counts too
+        small |= np.isin(u, f.edges[1:][np.abs(chebyshev.end_values(f.coefs)[1]) <= noise])
+    u = np.sort(np.clip(u - np.where(simple, steps, 0), a, b)[simple | small])
+    # Points between which f never rises above its noise are one root, or one flat stretch.
+    fence = np.concatenate([[a], u, [b]])
+    between = fence[:-1] + np.outer([0.31, 0.5, 0.73], fence[1:] - fence[:-1])
+    risen = np.abs(evaluate(f, between.ravel())).reshape(3, -1).max(axis=0) > noise
+    if risen.all():
+        return u
+    group = np.concatenate([[0], np.cumsum(risen)])
+    extent = np.bincount(group[1:], np.diff(fence) * ~risen)
+    counts = np.bincount(group[1:-1], minlength=len(extent))
+    sums = np.bincount(group[1:-1], u, minlength=len(extent))
+    isolated = (counts > 0) & (extent <= FLAT_STRETCH * (b - a))
+    return sums[isolated] / counts[isolated]
+
+
+def turning_points(f: Pieces) -> tuple[Array, Array]:
+    """Return, in order, the places and values at which a real f may have an extremum.
+
+    Each inner breakpoint comes twice, with the limits from both sides.
+    """
+    inner = candidates(derivative(f))
+    left, right = chebyshev.end_values(f.coefs)
+    places = np.concatenate([f.edges[1:], f.edges[:-1], inner])
+    values = np.concatenate([right, left, evaluate(f, inner)])
+    order = np.argsort(places, kind="stable")
+    return places[order], values[order]

@@ -1,0 +1,115 @@
+"""Calling a user's function on arrays, whatever it was written for."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._arrays import EPS, Array, numeric
+from ..errors import ResolutionError
+
+Sampler = Callable[..., Array]
+
+
+class Vectorised:
+    """A callable that takes arrays that broadcast, and returns a float or complex array."""
+
+    def __init__(self, function: Callable[..., Any], name: str) -> None:
+        self.function, self.name = function, name
+        self.takes_arrays = True
+
+    def __call__(self, *args: Any) -> Array:
+        shape = np.shape(args[0]) if len(args) == 1 else np.broadcast(*args).shape
+        # np.where evaluates both of its branches, so invalid operations are routine.
+        with np.errstate(all="ignore"):
+            values = self._at_once(args, shape) if self.takes_arrays else None
+            return self._one_by_one(args, shape) if values is None else values
+
+    def _at_once(self, args: tuple[Any, ...], shape: tuple[int, ...]) -> Array | None:
+        # Flat private copies suit the most functions, also those that write to their argument.
+        flat = [_flat_copy(arg, shape) for arg in args]
+        size = len(flat[0])
+        if size == 0:
+            return np.zeros(shape)
+        # A lone point is doubled: scalar code would accept it, with a DeprecationWarning.
+        repeats = 2 if size == 1 else 1
+        try:
+            if size == 1:
+                flat = [arg.repeat(repeats) for arg in flat]
+            values = numeric(self.function(*flat), self.name)
+        except Exception:  # Scalar code fails in many ways; a true fault recurs point by point.
+            self.takes_arrays = False
+            return None
+        if values.shape == (size * repeats,):
+            return values[:size].reshape(shape)
+        if values.ndim == 0:
+            # A constant, unless the function reduced its argument as max or sum do.
+            some = [_flat_copy(arg, shape)[:: max(1, size // 7)] for arg in args]
+            if (self._one_by_one(tuple(some), some[0].shape) == values).all():
+                return np.full(shape, values)
+        self.takes_arrays = False
+        return None
+
+    def _one_by_one(self, args: tuple[Any, ...], shape: tuple[int, ...]) -> Array:
+        results = []
+        with warnings.catch_warnings():
+            # Ends and singular points are probed on purpose.
+            warnings.simplefilter("ignore")
+            for point in zip(*(_flat_copy(arg, shape).tolist() for arg in args), strict=True):
+                try:
+                    results.append(self.function(*point))
+                except (ArithmeticError, ValueError) as error:
+                    if isinstance(error, ValueError) and not _is_domain_error(error):
+                        raise
+                    results.append(np.nan)
+        if any(result is None for result in results):
+            raise TypeError(f"{self.name} returned None; it must return a number everywhere")
+        values = numeric(results, f"the values of {self.name}")
+        if values.size != len(results):
+            raise TypeError(f"{self.name} must return one number per point, not an array")
+        return values.reshape(shape)
+
+
+def _flat_copy(arg: Any, shape: tuple[int, ...]) -> Array:
+    copy = np.empty(shape)
+    copy[...] = arg
+    return copy.reshape(-1)
+
+
+def _is_domain_error(error: ValueError) -> bool:
+    """Recognise what `math` raises where NumPy would return NaN."""
+    return str(error).startswith(("math domain error", "expected a "))
+
+
+def mend(
+    values: Array,
+    u: Array,
+    width: Array | float,
+    resample: Callable[[tuple[Array, ...], Array], Array],
+    describe: Callable[[tuple[int, ...]], str],
+) -> Array:
+    """Replace isolated NaN or infinite values, such as 0/0, by the mean of their neighbours.
+
+    `resample(index, u)` gives the entries at `index` at other points u, and `describe(index)`
+    names the function and the place, for the error where a whole stretch is not finite.
+    """
+    if np.isfinite(values).all():
+        return values
+    index = np.nonzero(~np.isfinite(values))
+    at = np.broadcast_to(u, values.shape)[index]
+    step = np.maximum(1e-8 * np.broadcast_to(width, values.shape)[index], 4 * EPS * np.abs(at))
+    left, right = resample(index, at - step), resample(index, at + step)
+    with np.errstate(all="ignore"):
+        mean = (left + right) / 2
+    if not np.isfinite(mean).all():
+        first = int(np.argmin(np.isfinite(mean)))
+        place = tuple(int(axis[first]) for axis in index)
+        kind = "NaN" if np.isnan(values[place]) else "infinite"
+        raise ResolutionError(
+            f"{describe(place)} is {kind}, and so are its neighbours; narrow the interval, or "
+            "define the value there with np.where"
+        )
+    values = values.copy()
+    values[index] = mean
+    return values

@@ -1,0 +1,1 @@
+"""Integral operators: their low-rank forms, their quadrature and their products."""

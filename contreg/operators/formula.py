@@ -1,0 +1,79 @@
+"""The user's k(s, t), seen in the variables of calculus."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from ..functions.domain import Interval, edges_of, to_t, to_u
+from ..functions.sampling import mend
+
+
+@dataclass(frozen=True, eq=False)
+class Formula:
+    """k as a function of v (s, or ln s) and u (t, or ln t). Without an s interval, v is s."""
+
+    k: Callable[[Array, Array], Array]
+    s: Interval | None
+    t: Interval
+    breaks: Callable[[float], Any] | None = None
+    tol: float | None = None
+    swapped: bool = False  # this is the transpose of the formula that the user wrote
+
+    def s_of(self, v: Any) -> Any:
+        return v if self.s is None else to_t(self.s, v)
+
+    def raw(self, v: Any, u: Any) -> Array:
+        return self.k(self.s_of(v), to_t(self.t, u))
+
+    def __call__(self, v: Array, u: Array, width: Array | float | None = None) -> Array:
+        """Return finite values; isolated bad ones are mended within a share of `width`."""
+        values = self.raw(v, u)
+        if np.isfinite(values).all():
+            return values
+        rows, points = np.broadcast_arrays(v, u)
+        ends = edges_of(self.t)
+        return mend(
+            values,
+            points,
+            ends[-1] - ends[0] if width is None else width,
+            lambda index, moved: self.raw(rows[index], np.clip(moved, ends[0], ends[-1])),
+            lambda index: self.describe(rows[index], points[index]),
+        )
+
+    def describe(self, v: float | None, u: float) -> str:
+        first, second = "ts" if self.swapped else "st"
+        row = "" if v is None else f"{first} = {self.s_of(v):.6g}, "
+        return f"the kernel at {row}{second} = {to_t(self.t, u):.6g}"
+
+    def transposed(self) -> Formula:
+        assert self.s is not None
+        k = self.k
+        return Formula(lambda t, s: k(s, t), self.t, self.s, None, self.tol, not self.swapped)
+
+    def conjugated(self) -> Formula:
+        k = self.k
+        return replace(self, k=lambda s, t: k(s, t).conj())
+
+    def _in_u(self, t: Array) -> Array:
+        within = (t > self.t[0]) & (t < self.t[-1])
+        return to_u(self.t, np.where(within, t, np.nan))
+
+    def diagonal(self, v: Array) -> Array:
+        """Return the u at which t = s, or NaN. Most kinks and ridges lie there."""
+        return self._in_u(self.s_of(v))
+
+    def hints(self, v: Array) -> tuple[Array, Array]:
+        """Return the declared breaks inside the interval, as rows and their values of u."""
+        if self.breaks is None or not len(v):
+            return np.empty(0, int), np.empty(0)
+        with np.errstate(all="ignore"):
+            found = [self.breaks(s) for s in self.s_of(v).tolist()]
+        found = [np.ravel(() if points is None else points) for points in found]
+        rows = np.repeat(np.arange(len(v)), [len(points) for points in found])
+        u = self._in_u(np.concatenate(found).astype(float))
+        return rows[~np.isnan(u)], u[~np.isnan(u)]

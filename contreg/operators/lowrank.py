@@ -1,0 +1,178 @@
+"""Kernels that polynomials resolve in s and in t: finding both degrees, and then the rank."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import EPS, Array, adjoint, frozen
+from ..functions.construct import Construction, construct
+from ..functions.domain import edges_of
+from ..functions.legendre import Space, gauss
+from .cross import ROUNDING, cross
+from .formula import Formula
+
+# Past this many points in one variable, integrating row by row is cheaper than a low-rank form.
+MAX_POINTS = 1000
+# More are allowed where the rank is plainly small, as for √(st) with its many graded panels.
+MAX_POINTS_OF_SMALL_RANK, SMALL_RANK = 1600, 32
+MAX_PANELS, MAX_ROUNDS = 24, 4
+# Every fit is checked on a grid of this many evenly spaced points a side, and along its diagonal.
+CHECKS = 64
+_CHECK_GRID = frozen((np.arange(CHECKS) + 0.382) / CHECKS)
+# The mean error along any line of that grid, relative to the largest mean of |k|.
+LINE_ERROR = 1e-13
+# Where the first slices are taken, as shares of the interval. Its ends are often the hardest.
+_SLICES = frozen(np.array([0.0, 0.2763, 0.5412, 0.8187, 1.0]))
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """k(s, t) = Σ leftᵢ(s) rightᵢ(t), in the coordinates of two spaces; `left` is orthonormal."""
+
+    s_space: Space
+    left: Array
+    t_space: Space
+    right: Array
+
+    @cached_property
+    def singular(self) -> tuple[Array, Array, Array]:
+        """The coordinates of φ, the values σ and the coordinates of ψ."""
+        u, sigma, vh = np.linalg.svd(self.right.T, full_matrices=False)
+        rank = int((sigma > 4 * EPS * sigma[:1]).sum())
+        return self.left @ u[:, :rank], sigma[:rank], adjoint(vh[:rank])
+
+
+def resolve_slices(
+    formula: Formula, v: Array, weights: Array, edges: Array, suspects: Array | None = None
+) -> Construction:
+    """Fit the weighted slices u ↦ k(vᵢ, u) together."""
+    diagonal = formula.diagonal(v)
+    known = diagonal[~np.isnan(diagonal)]
+    return construct(
+        lambda u: formula.raw(v, u[..., None]) * weights,
+        edges,
+        lambda u: formula.describe(None, u),
+        tol=formula.tol,
+        largest=1024,
+        max_pieces=MAX_PANELS + len(edges),
+        suspects=known if suspects is None else np.concatenate([known, suspects]),
+    )
+
+
+def _space(fit: Construction) -> Space | None:
+    edges, coefs = fit.pieces
+    # Spare terms show whether other slices are resolved too; few distinct sizes keep caches small.
+    space = Space(edges, 4 * -(-(len(coefs) + 4) // 4))
+    failed = fit.unbounded_at is not None or fit.unresolved_at is not None or fit.noisy
+    return None if failed or space.size > MAX_POINTS_OF_SMALL_RANK else space
+
+
+def first_fit(formula: Formula, v: Array) -> Construction | None:
+    """Fit a few slices, or return None if their singularities move with s."""
+    fit = resolve_slices(formula, v, np.ones(len(v)), edges_of(formula.t))
+    if _space(fit) is None:
+        return None
+    if fit.singular and len(v) > 2:
+        between = (0.57 * v[1:] + 0.43 * v[:-1])[1:] if formula.s else v[:0]
+        edges = fit.pieces.edges
+        if len(between):
+            others = resolve_slices(formula, between, np.ones(len(between)), edges)
+            if _space(others) is None or not np.isin(others.singular, edges).all():
+                return None
+    return fit
+
+
+def _slices(formula: Formula) -> Array:
+    """Return the first slices' values of v, keeping off any end at which k is undefined."""
+    assert formula.s is not None
+    a, b = edges_of(formula.s)[[0, -1]]
+    return a + (b - a) * np.clip(_SLICES, 1e-13 + 8 * EPS * abs(a) / (b - a), 1 - 1e-9)
+
+
+def expand(formula: Formula) -> Expansion | None:
+    """Return the kernel's low-rank form, or None if it has none within the limits."""
+    assert formula.s is not None
+    sides = (formula, formula.transposed())
+    fits = []
+    for side in sides:
+        fit = first_fit(side, _slices(side))
+        if fit is None:
+            return None
+        fits.append(fit)
+    for _ in range(MAX_ROUNDS):
+        t_space, s_space = _space(fits[0]), _space(fits[1])
+        if t_space is None or s_space is None:
+            return None
+        if max(s_space.size, t_space.size) > MAX_POINTS:
+            coarse = formula(s_space.nodes[::16, None], t_space.nodes[::16])
+            if np.linalg.matrix_rank(coarse) > SMALL_RANK:
+                return None
+        accuracy = max(formula.tol or 0, *(8 * fit.noise for fit in fits))
+        values = formula(s_space.nodes[:, None], t_space.nodes)
+        expansion = _factor(values, s_space, t_space, accuracy)
+        miss = _worst_miss(formula, expansion, values, accuracy)
+        if miss is None:
+            return expansion
+        # Each slice counts by its quadrature weight, so a singular corner needs only a few pieces.
+        fits = []
+        for side, space, v, u in zip(sides, (s_space, t_space), miss, miss[::-1], strict=True):
+            nodes = np.append(space.nodes, v)
+            weights = np.append(space.weights, space.weights.max())
+            fits.append(resolve_slices(side, nodes, weights, edges_of(side.t), np.array([u])))
+    return None
+
+
+def _factor(values: Array, s_space: Space, t_space: Space, accuracy: float) -> Expansion:
+    s_roots, t_roots = np.sqrt(s_space.weights)[:, None], np.sqrt(t_space.weights)[:, None]
+    weighted = s_roots * values * t_roots.T
+    # Rounding the points moves k by its slope, which the degree bounds.
+    shake = max(np.abs(sp.edges).max() / np.ptp(sp.edges) for sp in (s_space, t_space))
+    shake *= max(1.0, max(s_space.n, t_space.n) / 64)
+    floor = max(accuracy / 4, ROUNDING * shake) * np.abs(weighted).max()
+    columns, rows, _ = cross(weighted, floor)
+    q, r = np.linalg.qr(s_space.from_values(columns / s_roots))
+    return Expansion(s_space, q, t_space, t_space.from_values(rows.T / t_roots) @ r.T)
+
+
+def _worst_miss(
+    formula: Formula, expansion: Expansion, values: Array, accuracy: float
+) -> tuple[float, float] | None:
+    """Return the point (v, u) at which the expansion is worst, or None if it is good."""
+    s_space, t_space = expansion.s_space, expansion.t_space
+    s_width, t_width = np.ptp(s_space.edges), np.ptp(t_space.edges)
+    sizes = np.abs(values)
+    scale = max((sizes @ t_space.weights).max() / t_width, (s_space.weights @ sizes).max() / s_width)
+    shake = max(np.abs(sp.edges).max() / np.ptp(sp.edges) * sp.n for sp in (s_space, t_space))
+    allowed = scale * (max(LINE_ERROR, 4 * accuracy) + 4 * EPS * shake)
+    v = s_space.edges[0] + s_width * _CHECK_GRID
+    u = t_space.edges[0] + t_width * _CHECK_GRID
+    fit = s_space.values(expansion.left, v) @ t_space.values(expansion.right, u).T
+    errors = np.abs(fit - formula(v[:, None], u))
+    i, j = np.unravel_index(errors.argmax(), errors.shape)
+    lines = max(errors.mean(axis=0).max(), errors.mean(axis=1).max())
+    along_t = s_space.weights @ tails(t_space, values) / s_width
+    along_s = t_space.weights @ tails(s_space, values.T) / t_width
+    return (v[i], u[j]) if max(lines, along_t, along_s) > allowed else None
+
+
+def tails(space: Space, values: Array) -> Array:
+    """Return, for each row of values at the nodes, an estimate of its interpolation error."""
+    last = values.reshape(len(values), space.panels, space.n) @ gauss(space.n)[2][-2:].T
+    # Where terms decay slowly, the ones cut off add up to about n/4 times the last.
+    return np.abs(last).max(axis=(1, 2)) * (space.n / 4)
+
+
+def space_for_rows(formula: Formula, v: Array) -> tuple[Space, float] | None:
+    """Return a space that resolves k(vᵢ, ·) for these rows, and the relative error to expect."""
+    few = v[np.unique(np.linspace(0, len(v) - 1, 5).astype(int))]
+    fit = first_fit(formula, few)
+    if fit is not None and len(v) > len(few):
+        fit = resolve_slices(formula, v, np.ones(len(v)), edges_of(formula.t))
+    space = None if fit is None else _space(fit)
+    if fit is None or space is None or space.size > MAX_POINTS:
+        return None
+    shake = np.abs(space.edges).max() / np.ptp(space.edges) * space.n
+    return space, max(LINE_ERROR, formula.tol or 0, 8 * fit.noise) + 4 * EPS * shake

@@ -1,0 +1,234 @@
+"""Integrals of k(s, ·) against piecewise polynomials, for kernels with kinks or singularities.
+
+Every row is cut at its own singularities, which are found as they are for a `Fun`, and all rows
+are handled together.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import EPS, Array
+from ..errors import ResolutionError
+from ..functions import singularities
+from ..functions.legendre import Space, gauss, vandermonde
+from ..functions.piecewise import local, locate, merge_edges, place
+from .formula import Formula
+
+ORDER = 32  # Gauss points per cell; a basis may have this many terms per panel
+MAX_ROUNDS, MAX_CELLS_PER_ROW = 40, 400
+# The error of a cell, relative to ∫ |k(s, t)| dt over the whole row.
+CELL_ERROR = 1e-14
+# Cells shrink fourfold towards a singularity this many times; a power law covers the rest.
+GRADED_CELLS = 15
+SAMPLES_PER_BATCH = 2**20
+
+
+class Cells(NamedTuple):
+    row: Array
+    lo: Array
+    hi: Array
+
+    def where(self, mask: Array) -> Cells:
+        return Cells(self.row[mask], self.lo[mask], self.hi[mask])
+
+
+@dataclass
+class Findings:
+    """What the quadrature noticed."""
+
+    breaks: list[Array] = field(default_factory=list)
+    unbounded: bool = False
+    unresolved: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class RowQuadrature:
+    formula: Formula
+    edges: Array  # rows start from these cells, which set the narrowest feature that is seen
+    accuracy: float = CELL_ERROR
+
+    def moments(self, v: Array, space: Space, findings: Findings) -> Iterator[Array]:
+        """Yield ∫ k(vᵢ, u) bⱼ(u) du over the space's basis, for a batch of rows at a time."""
+        edges = merge_edges(space.edges, self.edges, gap=1e-3 * np.ptp(self.edges) / len(self.edges))
+        edges = merge_edges(edges, self._declared())
+        order = ORDER if len(edges) < 100 or space.n > 8 else ORDER // 2
+        step = max(1, SAMPLES_PER_BATCH // (order * (len(edges) + GRADED_CELLS)))
+        for start in range(0, len(v), step):
+            rows = v[start : start + step]
+            total = np.zeros((len(rows) * space.panels, space.n))
+            for cells, u, weighted in self._rules(rows, edges, order, findings):
+                panel = locate(space.edges, (cells.lo + cells.hi) / 2)
+                sums = _against_basis(space, panel, cells, u, weighted)
+                total = total.astype(np.result_type(total, sums), copy=False)
+                _add_rows(total, cells.row * space.panels + panel, sums)
+            yield total.reshape(len(rows), space.size)
+
+    def breaks(self, v: Array) -> Array:
+        """Return the u at which any of these rows is singular."""
+        # Off any round number, so that no singularity hides on the edge of a first cell.
+        inner = self.edges[1:-1] + 0.1273 * np.diff(self.edges)[1:]
+        findings = Findings()
+        edges = np.concatenate([self.edges[:1], inner, self.edges[-1:]])
+        if self.formula.breaks is not None:
+            findings.breaks.append(self.formula.hints(v)[1])
+        for _ in self._rules(v, edges, ORDER, findings, diagonal=False):
+            pass
+        return np.concatenate([self._declared(), *findings.breaks])
+
+    def _declared(self) -> Array:
+        points = np.array(self.formula.t[1:-1])
+        return np.log(points) if self.formula.t.log else points
+
+    def _first_cells(self, v: Array, edges: Array, diagonal: bool) -> Cells:
+        rows, cuts = self.formula.hints(v)
+        if diagonal:
+            rows = np.concatenate([rows, np.arange(len(v))])
+            cuts = np.concatenate([cuts, np.nan_to_num(self.formula.diagonal(v), nan=edges[0])])
+        whole = Cells(
+            np.repeat(np.arange(len(v)), len(edges) - 1),
+            np.tile(edges[:-1], len(v)),
+            np.tile(edges[1:], len(v)),
+        )
+        return _split(whole, rows * (len(edges) - 1) + locate(edges, cuts), cuts)
+
+    def _rules(
+        self, v: Array, edges: Array, order: int, findings: Findings, diagonal: bool = True
+    ) -> Iterator[tuple[Cells, Array, Array]]:
+        """Yield cells with their points, and k times the weights there, until rows are covered."""
+        cells = self._first_cells(v, edges, diagonal)
+        scale = None
+        for round_ in range(MAX_ROUNDS + 1):
+            u, weighted, error = self._sample(v, cells, order)
+            if scale is None:
+                scale = np.bincount(cells.row, np.abs(weighted).sum(axis=0), len(v))
+                scale = np.maximum(scale, scale.mean() / 16)
+            good = error <= self.accuracy * scale[cells.row]
+            if round_ == MAX_ROUNDS or (~good).sum() > MAX_CELLS_PER_ROW * len(v):
+                worst = np.argmax(error)
+                findings.unresolved = self.formula.describe(v[cells.row[worst]], cells.lo[worst])
+                good[:] = True
+            yield cells.where(good), u[:, good], weighted[:, good]
+            cells = cells.where(~good)
+            if not len(cells.row):
+                return
+            if order < ORDER:
+                order = ORDER
+                continue
+            noise = self.accuracy / 32 * scale[cells.row] / np.ptp(edges)
+            cells, tips, at_top = self._subdivide(v, cells, noise, findings)
+            if len(tips.row):
+                yield tips, *self._power_law(v, tips, at_top, findings)
+
+    def _sample(self, v: Array, cells: Cells, order: int) -> tuple[Array, Array, Array]:
+        """Return points, k times the weights, and a bound on each cell's error."""
+        x, weights, analysis = gauss(order)
+        row, lo, hi = cells
+        u, width = place(x, lo, hi), hi - lo
+        values = self.formula(v[row], u, width)
+        at_ends = vandermonde(np.array([-1.0, 1.0]), order).T @ analysis
+        checks = np.vstack([analysis[-3:], at_ends]) @ values
+        # A jump may hide between the outermost point and the end, in 0.2% of the cell or so.
+        beside = self.formula.raw(v[row], np.array(singularities.inset(lo, hi)))
+        hidden = np.abs(np.where(np.isfinite(beside), checks[3:] - beside, 0)).max(axis=0)
+        error = width * np.maximum(np.abs(checks[:3]).max(axis=0), hidden * (1 + x[0]) / 2)
+        # Rounding the points costs their ulp times the variation; no subdivision recovers that.
+        variation = np.abs(values[1:] - values[:-1]).sum(axis=0)
+        error -= 8 * EPS * np.maximum(np.abs(lo), np.abs(hi)) * variation
+        return u, values * weights[:, None] * (width / 2), error
+
+    def _subdivide(
+        self, v: Array, cells: Cells, noise: Array, findings: Findings
+    ) -> tuple[Cells, Cells, Array]:
+        """Return the next cells, the tips that touch a singularity, and which do so at the top."""
+        row, lo, hi = cells
+        spots = singularities.find(lambda which, u: self.formula.raw(v[row[which]], u), lo, hi, noise)
+        interior = spots.found & (spots.end == 0)
+        findings.breaks.append(spots.location[interior])
+        cuts = np.where(interior, spots.location, (lo + hi) / 2 + spots.end * (hi - lo) * 3 / 8)
+        graded = spots.found & ~interior
+        plain = _split(cells.where(~graded), np.arange((~graded).sum()), cuts[~graded])
+
+        row, lo, hi = cells.where(graded)
+        at_top = spots.end[graded] > 0
+        point, sign = np.where(at_top, hi, lo), np.where(at_top, -1, 1)
+        nearest = np.maximum((hi - lo) * 4.0**-GRADED_CELLS, 2**14 * EPS * np.abs(point))
+        # A power of two, so that distances from the singularity are exact.
+        nearest = 2 ** np.floor(np.log2(np.minimum(nearest, (hi - lo) / 8)))
+        distances = nearest * 4.0 ** np.arange(GRADED_CELLS + 1)[:, None]
+        level, owner = np.nonzero(distances < 0.8 * (hi - lo))
+        marks = point[owner] + sign[owner] * distances[level, owner]
+        inner = point + sign * nearest
+        tips = Cells(row, np.minimum(point, inner), np.maximum(point, inner))
+        rest = Cells(row, np.where(at_top, lo, inner), np.where(at_top, inner, hi))
+        rest = _split(rest, owner, marks)
+        return Cells(*map(np.concatenate, zip(plain, rest, strict=True))), tips, at_top
+
+    def _power_law(
+        self, v: Array, tips: Cells, at_top: Array, findings: Findings
+    ) -> tuple[Array, Array]:
+        """Integrate C·d^(−α) + D, fitted at distances δ, 2δ and 4δ, over the last δ.
+
+        The limit α → 0 is a logarithm.
+        """
+        delta = tips.hi - tips.lo
+        point, step = np.where(at_top, tips.hi, tips.lo), np.where(at_top, -delta, delta)
+        near, middle, far = self.formula(v[tips.row], point + step * [[1], [2], [4]], delta)
+        with np.errstate(all="ignore"):
+            alpha = np.log2(((near - middle) / (middle - far)).real)
+        alpha = np.where(np.isfinite(alpha) & (abs(near - middle) > 1e-9 * abs(near)), alpha, -1)
+        if (alpha > 0.999).any():
+            i = int(np.argmax(alpha))
+            # A steep but bounded kernel shows no such power twice in a row.
+            closer = self.formula.raw(v[tips.row[i]], point[i] + step[i] / np.array([4.0, 16.0]))
+            if abs(closer[1]) >= 3.9 * abs(closer[0]) > 0:
+                raise ResolutionError(
+                    f"{self.formula.describe(v[tips.row[i]], point[i])} has a singularity that is "
+                    "not integrable; integrate by parts to weaken it, or keep it off the interval"
+                )
+            alpha = np.where(alpha > 0.999, -1, alpha)
+        findings.unbounded |= bool((alpha > -0.01).any())
+        alpha = np.where(abs(alpha) < 1e-9, 1e-9, alpha)
+        gain = alpha / ((alpha - 1) * np.expm1(-alpha * np.log(2)))
+        centroid = point + step * (1 - alpha) / (2 - alpha)
+        return centroid[None], (delta * (near + (near - middle) * gain))[None]
+
+
+def _split(cells: Cells, owner: Array, cuts: Array) -> Cells:
+    """Cut the cells `owner` at these points, ignoring any within rounding of another edge."""
+    room = 32 * EPS * np.abs(cuts)
+    apart = (cuts > cells.lo[owner] + room) & (cuts < cells.hi[owner] - room)
+    owner = np.concatenate([np.arange(len(cells.row)), owner[apart]])
+    lo = np.concatenate([cells.lo, cuts[apart]])
+    order = np.lexsort((lo, owner))
+    owner, lo = owner[order], lo[order]
+    new = (np.diff(owner, prepend=-1) > 0) | (np.diff(lo, prepend=0) > 32 * EPS * np.abs(lo))
+    owner, lo = owner[new], lo[new]
+    last = np.diff(owner, append=len(cells.row)) > 0
+    return Cells(cells.row[owner], lo, np.where(last, cells.hi[owner], np.roll(lo, -1)))
+
+
+def _against_basis(space: Space, panel: Array, cells: Cells, u: Array, weighted: Array) -> Array:
+    """Return each cell's sums against the basis of the panel that holds it."""
+    lo, hi = space.edges[panel], space.edges[panel + 1]
+    sums = np.empty((len(panel), space.n), weighted.dtype)
+    alone = np.ones(len(panel), bool)
+    if len(u) > 1:
+        # Most cells are whole panels, and share one matrix.
+        whole = (cells.lo == lo) & (cells.hi == hi)
+        sums[whole] = (vandermonde(gauss(len(u))[0], space.n) @ weighted[:, whole]).T
+        alone = ~whole
+    basis = vandermonde(local(u[:, alone], lo[alone], hi[alone]), space.n)
+    sums[alone] = np.einsum("kqc,qc->ck", basis, weighted[:, alone])
+    return sums / np.sqrt(space.halves[panel])[:, None]
+
+
+def _add_rows(total: Array, index: Array, rows: Array) -> None:
+    order = np.argsort(index, kind="stable")
+    starts = np.flatnonzero(np.diff(index[order], prepend=-1))
+    if len(starts):
+        total[index[order][starts]] += np.add.reduceat(rows[order], starts)

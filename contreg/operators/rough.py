@@ -1,0 +1,173 @@
+"""Kernels of no finite rank: Galerkin matrices on panels that follow the kernel's kinks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import Array, adjoint, norm
+from ..errors import ResolutionWarning, warn
+from ..functions import piecewise
+from ..functions.domain import Interval, edges_of
+from ..functions.legendre import Space, space_of
+from ..functions.piecewise import Pieces, merge_edges, subdivide
+from .formula import Formula
+from .lowrank import resolve_slices
+from .quadrature import ORDER, Findings, RowQuadrature
+
+TERMS = 16  # per panel of a solution or a singular function
+# Rows start from the fewest of these cells that see what the most do; each has `ORDER` points.
+SEARCH_CELLS = (16, 64, 256)
+SURVEYED_ROWS = 24
+# A smooth feature this narrow, relative to the interval, is seen only by luck.
+NARROW_RIDGE = 1e-4
+# Kinks closer than this share of the interval are one; a sliver of a panel would add nothing.
+SAME_KINK = 1e-6
+MAX_SINGULAR_BASIS = 2048
+
+
+class Rough:
+    """Integrates a kernel row by row, by a given quadrature or one calibrated on the rows v."""
+
+    def __init__(self, formula: Formula, v: Array | RowQuadrature) -> None:
+        self.formula = formula
+        self.ends = edges_of(formula.t)[[0, -1]]
+        self.findings = Findings()
+        self.warned = False
+        self.size = 0.0  # about the largest ∫ |k(s, t)| dt
+        self.quadrature = v if isinstance(v, RowQuadrature) else self._calibrate(v)
+
+    def _complain(self, fault: str) -> None:
+        if not self.warned:
+            self.warned = True
+            warn(f"the kernel was not resolved: {fault}", ResolutionWarning)
+
+    def _calibrate(self, v: Array) -> RowQuadrature:
+        some = v[len(v) // 3 :: max(1, len(v) // 3)][:2]
+        fit = resolve_slices(self.formula, some, np.ones(len(some)), edges_of(self.formula.t))
+        if fit.noisy and fit.noise > (self.formula.tol or 0):
+            self._complain(f"it looks like noise at {fit.noise:.0e} of its size; smooth it first")
+        elif self.formula.breaks is None and self._has_needle(v):
+            self._complain(
+                f"it has a ridge narrower than {NARROW_RIDGE:g} of the interval, which can be "
+                "missed; declare it with breaks=, or treat it as a multiple of the identity"
+            )
+        accuracy = max(RowQuadrature.accuracy, 8 * fit.noise, (self.formula.tol or 0) / 16)
+        rules = [
+            RowQuadrature(self.formula, np.linspace(self.ends[0], self.ends[1], cells + 1), accuracy)
+            for cells in SEARCH_CELLS
+        ]
+        if fit.noisy:
+            return rules[0]
+        space = Space(self.ends, 2)
+        finest = np.vstack(list(rules[-1].moments(v, space, self.findings)))
+        self.size = np.abs(finest).max() * np.sqrt(np.ptp(self.ends))
+        allowed = max(1e-7 if self.findings.unbounded else 1e-11, 100 * accuracy)
+        for rule in rules[:-1]:
+            coarse = np.vstack(list(rule.moments(v, space, Findings())))
+            if np.abs(coarse - finest).max() <= allowed * np.abs(finest).max():
+                return rule
+        if self.formula.breaks is None:
+            self._complain(
+                "it has features narrower than about 0.1% of the interval, which can be missed; "
+                "declare where they lie with breaks="
+            )
+        return rules[-1]
+
+    def _has_needle(self, v: Array) -> bool:
+        """Look for a smooth ridge along the diagonal that is too narrow to be found elsewhere."""
+        centre = self.formula.diagonal(v)
+        offsets = np.ptp(self.ends) * np.array([0, 1e-11, NARROW_RIDGE, 2 * NARROW_RIDGE])
+        v, u = v[~np.isnan(centre)], centre[~np.isnan(centre)]
+        sides = [self.formula.raw(v, u + sign * offsets[:, None]) for sign in (-1, 1)]
+        with np.errstate(invalid="ignore"):
+            top, drop, beyond = np.abs(np.diff(sides, axis=1)).swapaxes(0, 1)
+            needle = (drop > 30 * (top + beyond)) & (drop > 1e-9 * np.abs(sides[0][0]))
+        return bool(needle.all(axis=0).any())
+
+    def rows(self, v: Array, space: Space) -> Iterator[Array]:
+        """Yield (K bⱼ)(vᵢ) for the space's basis, a batch of rows at a time."""
+        yield from self.quadrature.moments(v, space, self.findings)
+        if self.findings.unresolved:
+            self._complain(f"{self.findings.unresolved} varies too fast; loosen tol=, or smooth it")
+
+    def apply(self, v: Array, x: Pieces) -> Array:
+        x = piecewise.shorten(x, ORDER)
+        space = space_of(x)
+        coordinates = space.project(x)
+        return np.concatenate([np.empty(0), *(rows @ coordinates for rows in self.rows(v, space))])
+
+    @cached_property
+    def transposed(self) -> Rough:
+        formula = self.formula.transposed()
+        a, b = edges_of(formula.t)[[0, -1]]
+        edges = np.linspace(a, b, len(self.quadrature.edges))
+        return Rough(formula, replace(self.quadrature, formula=formula, edges=edges))
+
+    def with_kinks(self, edges: Array, v: Array) -> Array:
+        """Add to these edges the kinks of the rows v."""
+        gap = SAME_KINK * np.ptp(self.ends)
+        return merge_edges(edges, self.quadrature.breaks(v), gap)
+
+    @cached_property
+    def kinks(self) -> Array:
+        """Where a solution is not smooth: where the kernel's curves leave the s interval."""
+        return self.with_kinks(self.ends, _just_inside(self.image_edges(self.ends)))
+
+    def panels(self, count: int, kinks: Array) -> Array:
+        """Return about `count` panels that have these kinks among their edges."""
+        width = np.ptp(self.ends)
+        edges = subdivide(kinks, width / count)
+        if self.findings.unbounded:  # then solutions are singular at the ends
+            distances = width / count * 5.0 ** -np.arange(1, 2 + np.log2(count))
+            edges = merge_edges(edges, np.append(self.ends[0] + distances, self.ends[1] - distances))
+        return edges
+
+    def image_edges(self, edges: Array) -> Array:
+        """Return the s at which Kx is not smooth, for an x with these edges."""
+        return self.transposed.with_kinks(self.transposed.ends, _just_inside(edges))
+
+    def s_space(self, space: Space) -> Space:
+        """Return a space in s on whose panels every K bⱼ is smooth."""
+        other = self.transposed
+        edges = self.image_edges(space.edges)
+        # Where curves are steep or absent, s needs panels as fine as those in t all the same.
+        longest = np.ptp(other.ends) * np.diff(space.edges).max() / np.ptp(self.ends)
+        return Space(subdivide(edges, longest), space.n + 2)
+
+    def galerkin(self, space: Space) -> tuple[Space, Array]:
+        """Return a space in s, and the operator's matrix from `space` to it."""
+        s_space = self.s_space(space)
+        return s_space, s_space.from_values(np.vstack(list(self.rows(s_space.nodes, space))))
+
+    def singular(self, n: int) -> tuple[Pieces, Array, Pieces]:
+        """Return the first n singular triples, refining until the values settle."""
+        count, previous = max(2, -(-2 * n // TERMS)), np.zeros(n)
+        goal = max(1e-8 if self.findings.unbounded else 1e-13, self.quadrature.accuracy * 10)
+        while True:
+            space = Space(self.panels(count, self.kinks), TERMS)
+            s_space, matrix = self.galerkin(space)
+            u, sigma, vh = np.linalg.svd(matrix, full_matrices=False)
+            change = norm(sigma[:n] - previous) / (sigma[0] or 1)
+            if change <= goal or self.warned:
+                break
+            if 2 * space.size > max(MAX_SINGULAR_BASIS // (1 if change > 1e-6 else 2), 6 * n):
+                if change > 1e-6:
+                    self._complain(f"its singular values settled only to {change:.0e}; ask for fewer")
+                break
+            count, previous = 2 * count, sigma[:n]
+        return s_space.pieces(u[:, :n]), sigma[:n], space.pieces(adjoint(vh[:n]))
+
+
+def _just_inside(edges: Array) -> Array:
+    """Move the ends inwards by a hair, since a kernel may be undefined on its boundary."""
+    room = 1e-13 * np.ptp(edges) + 1e-15 * np.abs(edges).max()
+    return np.clip(edges, edges[0] + room, edges[-1] - room)
+
+
+def typical_rows(domain: Interval) -> Array:
+    a, b = edges_of(domain)[[0, -1]]
+    return a + (b - a) * (np.arange(SURVEYED_ROWS) + 0.618) / SURVEYED_ROWS

@@ -1,0 +1,81 @@
+"""A kernel at given values of s, as a matrix that acts on coordinates in t."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._arrays import Array
+from ..functions.legendre import Space
+from ..functions.piecewise import Pieces
+from .formula import Formula
+from .lowrank import Expansion, space_for_rows, tails
+from .rough import SURVEYED_ROWS, Rough
+
+ENTRIES_PER_BATCH = 2**20
+REPRESENTATIVE_ROWS = 48
+MAX_RETRIES = 4
+
+
+class Unresolved(Exception):
+    """Rows turned up that the space does not resolve. It has been enlarged, so start again."""
+
+
+class Rows:
+    """The rows k(vᵢ, ·). `space` resolves them all, or is None if they need `rough` quadrature."""
+
+    def __init__(self, formula: Formula, v: Array, form: Expansion | Rough | None) -> None:
+        self.formula, self.v = formula, v
+        self.space: Space | None = form.t_space if isinstance(form, Expansion) else None
+        self.rough = form if isinstance(form, Rough) else None
+        self.allowed: float | None = None
+        if form is None and len(v):
+            self.known, self.retries = representatives(v), 0
+            self._fit()
+
+    def _fit(self) -> None:
+        found = space_for_rows(self.formula, self.known) if self.retries <= MAX_RETRIES else None
+        self.space, self.allowed = found or (None, None)
+        if found is None:
+            self.rough = Rough(self.formula, self.known[:: -(-len(self.known) // SURVEYED_ROWS)])
+
+    def batches(self) -> Iterator[Array]:
+        """Yield the rows' values at the nodes of `space`, checking that it resolves them."""
+        assert self.space is not None
+        step = max(4 * self.space.size, ENTRIES_PER_BATCH // self.space.size)
+        scale = 0.0
+        if self.allowed is not None:
+            scale = np.abs(self.formula(self.known[:, None], self.space.nodes)).max()
+        for start in range(0, len(self.v), step):
+            v = self.v[start : start + step]
+            values = self.formula(v[:, None], self.space.nodes)
+            if self.allowed is not None:
+                errors = tails(self.space, values)
+                if errors.max() > self.allowed * scale:
+                    worst = representatives(v[errors > self.allowed * scale])
+                    self.known, self.retries = np.union1d(self.known, worst), self.retries + 1
+                    self._fit()
+                    raise Unresolved
+            yield values
+
+    def apply(self, x: Pieces) -> Array:
+        while self.space is not None:
+            weights = self.space.nodal_weights(self.space.project(x))
+            try:
+                return np.concatenate([np.empty(0), *(rows @ weights for rows in self.batches())])
+            except Unresolved:
+                continue
+        return np.empty(0) if self.rough is None else self.rough.apply(self.v, x)
+
+
+def representatives(v: Array) -> Array:
+    """Pick points spread by rank, by value and geometrically from both ends."""
+    ordered = np.unique(v if len(v) < 2**16 else np.append(v[:: len(v) >> 15], [v.min(), v.max()]))
+    if len(ordered) <= REPRESENTATIVE_ROWS:
+        return ordered
+    last, count = len(ordered) - 1, REPRESENTATIVE_ROWS // 4
+    near = np.geomspace(1, last, count).astype(int) - 1
+    by_value = np.searchsorted(ordered, np.linspace(ordered[0], ordered[-1], count))
+    by_rank = np.linspace(0, last, count).astype(int)
+    return ordered[np.unique(np.concatenate([near, last - near, by_rank, by_value.clip(0, last)]))]

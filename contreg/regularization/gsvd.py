@@ -1,0 +1,111 @@
+"""The generalized singular value decomposition of a pair (A, L), through the standard form."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from .._arrays import EPS, Array, adjoint, norm
+from .spectrum import Spectrum
+
+# A direction counts as unpenalized when L, or as unseen when A, shrinks it to this share of the
+# matrix's norm. Rounding reaches a few ε; a fourth difference of 1000 points stays above it.
+NEGLIGIBLE = 2e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Decomposition:
+    """``A @ right = left * gamma`` and ``A @ null_right = null_left``.
+
+    The columns of `left` and `null_left` together are orthonormal, as are those of ``L @ right``.
+    L annihilates `null_right`, and both matrices annihilate `blind`.
+    """
+
+    gamma: Array
+    left: Array
+    right: Array
+    null_left: Array
+    null_right: Array
+    blind: Array
+
+    def spectrum(self, b: Array, outside: Array | float = 0.0, count: int | None = None) -> Spectrum:
+        """Expand data, a row per curve, that stand for `count` numbers.
+
+        `outside` is the norm of the part that the reduction to b has already left out.
+        """
+        null = b @ self.null_left.conj()
+        rest = b - null @ self.null_left.T
+        beta = rest @ self.left.conj()
+        rest -= beta @ self.left.T
+        return Spectrum(
+            self.gamma,
+            beta,
+            np.hypot(norm(rest, axis=1), outside),
+            np.hypot(norm(b, axis=1), outside),
+            (b.shape[1] if count is None else count) - null.shape[1],
+            null.shape[1],
+        )
+
+    def solution(self, b: Array, filtered: Array) -> Array:
+        """Return the minimisers, a row per curve, given the filtered coefficients f·β/γ."""
+        return filtered @ self.right.T + (b @ self.null_left.conj()) @ self.null_right.T
+
+
+def svd(matrix: Array, full: bool = False) -> tuple[Array, Array, Array]:
+    try:
+        return np.linalg.svd(matrix, full_matrices=full)
+    except np.linalg.LinAlgError:  # divide and conquer fails, rarely, where QR iteration does not
+        return scipy.linalg.svd(matrix, full_matrices=full, lapack_driver="gesvd")
+
+
+def split_null_space(matrix: Array) -> tuple[Array, Array]:
+    """Return T and an orthonormal N with ``matrix @ T`` orthonormal and ``matrix @ N = 0``."""
+    if len(matrix) > matrix.shape[1]:
+        matrix = np.linalg.qr(matrix, mode="r")
+    _, sizes, vh = svd(matrix, full=True)
+    rank = int((sizes > NEGLIGIBLE * sizes.max(initial=0)).sum())
+    return adjoint(vh[:rank]) / sizes[:rank], adjoint(vh[rank:])
+
+
+def decompose(
+    A: Array, L: Array | None = None, *, null: int = 0, free: Array | None = None
+) -> Decomposition:
+    """Diagonalise min ‖Az + Fc − b‖² + μ‖Lz‖², whose unknowns are z followed by c.
+
+    Without L, the penalty is the norm of all but the last `null` entries of z. F is `free`.
+    """
+    n = A.shape[1]
+    if L is None:
+        penalized, unpenalized = A[:, : n - null], A[:, n - null :]
+    else:
+        to_standard, kernel = split_null_space(L)
+        penalized, unpenalized = A @ to_standard, A @ kernel
+    scales = np.full(unpenalized.shape[1], norm(A) or 1.0)
+    if free is not None and free.shape[1]:
+        sizes = norm(free, axis=0)
+        scales = np.concatenate([scales, np.where(sizes > 0, sizes, 1)])
+        unpenalized = np.hstack([unpenalized, free])
+    u, sizes, vh = svd(unpenalized / scales, full=len(A) < len(scales))
+    seen = int((sizes > NEGLIGIBLE).sum())
+    null_left, directions = u[:, :seen], adjoint(vh) / scales[:, None]
+    inverse = directions[:, :seen] / sizes[:seen]
+
+    # What the unpenalized columns can fit costs nothing, so project it out; twice, for accuracy.
+    shared = adjoint(null_left) @ penalized
+    projected = penalized - null_left @ shared
+    projected -= null_left @ (adjoint(null_left) @ projected)
+    left, gamma, vh = svd(projected)
+    rank = int((gamma > 2 * EPS * norm(penalized)).sum())
+    rank = min(rank, len(A) - seen)
+    v = adjoint(vh[:rank])
+
+    extra = np.hstack([-inverse @ (shared @ v), inverse, directions[:, seen:]])
+    standard = np.zeros((len(v), extra.shape[1]), v.dtype)
+    standard[:, :rank] = v
+    if L is None:
+        unknowns = np.vstack([standard, extra])
+    else:
+        k = kernel.shape[1]
+        unknowns = np.vstack([to_standard @ standard + kernel @ extra[:k], extra[k:]])
+    right, null_right, blind = np.split(unknowns, [rank, rank + seen], axis=1)
+    return Decomposition(gamma[:rank], left[:, :rank], right, null_left, null_right, blind)

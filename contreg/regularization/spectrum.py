@@ -1,0 +1,109 @@
+"""Data in the generalized singular basis, and what each μ makes of them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import EPS, Array
+
+# Even exact data carry about this much rounding error, relative to their norm.
+DATA_ROUNDING = 50 * EPS
+
+
+def filter_factors(gamma: Array, mu: Array) -> Array:
+    """Return γ² / (γ² + μ), the share of each mode that Tikhonov regularization keeps."""
+    return gamma**2 / (gamma**2 + mu)
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """One or more curves of data, a row each, expanded in the left singular vectors.
+
+    The rules work in units in which γ₁ and each curve's norm are 1, so that no scale matters.
+    There λ = μ/γ₁². Methods that take λ accept a grid for all curves, or a row per curve.
+    """
+
+    gamma: Array
+    beta: Array
+    outside: Array  # the norm of the part that no solution fits
+    total: Array  # the norm of the data
+    count: int  # how many numbers the data are, less the unpenalized modes
+    null: int  # how many modes are unpenalized
+
+    def __len__(self) -> int:
+        return len(self.beta)
+
+    def rows(self, index: Array | slice) -> Spectrum:
+        return replace(
+            self, beta=self.beta[index], outside=self.outside[index], total=self.total[index]
+        )
+
+    @cached_property
+    def unit(self) -> float:
+        """The μ at which λ = 1."""
+        return float(self.gamma[0]) ** 2 if len(self.gamma) else 1.0
+
+    @cached_property
+    def scale(self) -> Array:
+        return np.where(self.total > 0, self.total, 1)
+
+    @cached_property
+    def squares(self) -> Array:
+        return (self.gamma / self.gamma[:1]) ** 2
+
+    @cached_property
+    def power(self) -> Array:
+        return np.abs(self.beta / self.scale[:, None]) ** 2
+
+    @cached_property
+    def floor(self) -> Array:
+        """The smallest squared residual, as a column."""
+        return (self.outside / self.scale)[:, None] ** 2
+
+    @cached_property
+    def grid(self) -> Array:
+        """The values of λ that the rules search, five per decade, from beyond γ₁² downwards."""
+        decades = 4 - np.log10(self.squares[-1])
+        return 10 ** (2 - np.arange(int(5 * decades) + 1) / 5)
+
+    def damping(self, lam: Array) -> Array:
+        """Return 1 − f, the share of each mode that stays in the residual."""
+        return 1 / (1 + self.squares / lam[..., None])
+
+    def weigh(self, weights: Array) -> Array:
+        """Return Σ weights·|β|² over the modes."""
+        if weights.ndim == 2:
+            return self.power @ weights.T
+        return (weights @ self.power[:, :, None])[..., 0]
+
+    def misfit(self, lam: Array) -> Array:
+        """Return the squared residual."""
+        return self.floor + self.weigh(self.damping(lam) ** 2)
+
+    def noisy_power(self, weights: Array) -> Array:
+        """Return the floor plus Σ weights·|β|², with rounding counted as noise in every mode."""
+        rounding = DATA_ROUNDING**2 * (weights.sum(axis=-1) + self.count - len(self.gamma))
+        return self.floor + self.weigh(weights) + rounding / max(self.count, 1)
+
+    def freedom(self, lam: Array) -> Array:
+        """Return the effective number of penalized parameters."""
+        return len(self.gamma) - self.damping(lam).sum(axis=-1)
+
+    @cached_property
+    def truncated_misfits(self) -> Array:
+        """The squared residual after keeping 0, 1, 2, … modes."""
+        tails = np.cumsum(self.power[:, ::-1], axis=1)[:, ::-1]
+        return np.hstack([self.floor + tails, self.floor])
+
+    def factors(self, mu: Array | None, terms: Array | None = None) -> Array:
+        """Return each curve's filter factors: Tikhonov's at μ, or a sharp cut after `terms`."""
+        if terms is not None:
+            return (np.arange(len(self.gamma)) < terms[:, None]).astype(float)
+        assert mu is not None
+        return filter_factors(self.gamma, mu[:, None])
+
+    def residual_norm(self, factors: Array) -> Array:
+        return self.scale * np.sqrt(self.floor[:, 0] + ((1 - factors) ** 2 * self.power).sum(axis=1))
