@@ -106,6 +106,19 @@ class Space:
     def weights(self) -> Array:
         return np.outer(self.halves, gauss(self.n)[1]).ravel()
 
+    @cached_property
+    def one(self) -> Array:
+        """The coordinates of the constant 1, and so the integrals of the basis."""
+        return np.outer(np.sqrt(2 * self.halves), np.arange(self.n) == 0).ravel()
+
+    def basis_at(self, u: Array) -> Array:
+        """Return the basis functions' values, a row per point."""
+        panel = locate(self.edges, u)
+        rows = np.zeros((len(u), self.panels, self.n))
+        values = vandermonde(local(u, self.edges[panel], self.edges[panel + 1]), self.n)
+        rows[np.arange(len(u)), panel] = (values / np.sqrt(self.halves[panel])).T
+        return rows.reshape(len(u), self.size)
+
     def blocks(self, coordinates: Array) -> Array:
         """Return a view with the degree along the first axis and the panel along the second."""
         return coordinates.reshape(self.panels, self.n, *coordinates.shape[1:]).swapaxes(0, 1)

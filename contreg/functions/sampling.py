@@ -1,5 +1,6 @@
 """Calling a user's function on arrays, whatever it was written for."""
 
+import inspect
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -9,14 +10,13 @@ import numpy as np
 from .._arrays import EPS, Array, numeric
 from ..errors import ResolutionError
 
-Sampler = Callable[..., Array]
 
 
 class Vectorised:
     """A callable that takes arrays that broadcast, and returns a float or complex array."""
 
-    def __init__(self, function: Callable[..., Any], name: str) -> None:
-        self.function, self.name = function, name
+    def __init__(self, function: Callable[..., Any], name: str, arguments: int = 1) -> None:
+        self.function, self.name, self.arguments = function, name, arguments
         self.takes_arrays = True
 
     def __call__(self, *args: Any) -> Array:
@@ -39,6 +39,7 @@ class Vectorised:
                 flat = [arg.repeat(repeats) for arg in flat]
             values = numeric(self.function(*flat), self.name)
         except Exception:  # Scalar code fails in many ways; a true fault recurs point by point.
+            self._check_arity()
             self.takes_arrays = False
             return None
         if values.shape == (size * repeats,):
@@ -50,6 +51,19 @@ class Vectorised:
                 return np.full(shape, values)
         self.takes_arrays = False
         return None
+
+    def _check_arity(self) -> None:
+        try:
+            signature = inspect.signature(self.function)
+        except (TypeError, ValueError):
+            return
+        try:
+            signature.bind(*range(self.arguments))
+        except TypeError:
+            raise TypeError(
+                f"{self.name} must take {self.arguments} argument(s), one for each dimension of "
+                f"its domains, but takes {signature}"
+            ) from None
 
     def _one_by_one(self, args: tuple[Any, ...], shape: tuple[int, ...]) -> Array:
         results = []

@@ -117,7 +117,7 @@ class Kernel(Operator):
         if isinstance(s, np.ndarray) and s.size > 16:
             raise TypeError("s is an interval (a, b); with Samples as the data, leave it out")
         s_domain = None if s is None else as_interval(s)
-        call = Vectorised(k, "the kernel")
+        call = Vectorised(k, "the kernel", 2)
         self._formula = Formula(call, s_domain, as_interval(t), breaks, tolerance(tol))
 
     @property

@@ -68,11 +68,12 @@ def split_null_space(matrix: Array) -> tuple[Array, Array]:
 
 
 def decompose(
-    A: Array, L: Array | None = None, *, null: int = 0, free: Array | None = None
+    A: Array, L: Array | None = None, *, null: int = 0, free: Array | None = None, unseen: bool = False
 ) -> Decomposition:
     """Diagonalise min ‖Az + Fc − b‖² + μ‖Lz‖², whose unknowns are z followed by c.
 
     Without L, the penalty is the norm of all but the last `null` entries of z. F is `free`.
+    With `unseen`, the columns of `right` go on through the directions that A annihilates.
     """
     n = A.shape[1]
     if L is None:
@@ -94,18 +95,19 @@ def decompose(
     shared = adjoint(null_left) @ penalized
     projected = penalized - null_left @ shared
     projected -= null_left @ (adjoint(null_left) @ projected)
-    left, gamma, vh = svd(projected)
+    left, gamma, vh = svd(projected, full=unseen and len(A) < penalized.shape[1])
     rank = int((gamma > 2 * EPS * norm(penalized)).sum())
     rank = min(rank, len(A) - seen)
-    v = adjoint(vh[:rank])
+    v = adjoint(vh if unseen else vh[:rank])
+    kept = v.shape[1]
 
     extra = np.hstack([-inverse @ (shared @ v), inverse, directions[:, seen:]])
     standard = np.zeros((len(v), extra.shape[1]), v.dtype)
-    standard[:, :rank] = v
+    standard[:, :kept] = v
     if L is None:
         unknowns = np.vstack([standard, extra])
     else:
         k = kernel.shape[1]
         unknowns = np.vstack([to_standard @ standard + kernel @ extra[:k], extra[k:]])
-    right, null_right, blind = np.split(unknowns, [rank, rank + seen], axis=1)
+    right, null_right, blind = np.split(unknowns, [kept, kept + seen], axis=1)
     return Decomposition(gamma[:rank], left[:, :rank], right, null_left, null_right, blind)

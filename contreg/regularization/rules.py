@@ -10,7 +10,7 @@ import scipy
 
 from .._arrays import EPS, Array, non_negative, one_of, positive, whole_number
 from ..errors import UnreachableNoiseError
-from .spectrum import DATA_ROUNDING, Spectrum
+from .spectrum import DATA_ROUNDING, MANY_MODES, Spectrum
 
 # The price of one degree of freedom in the risk, in noise variances. Mallows' 2 is unbiased for
 # the fit, but an error in x costs far more when μ is too small than when it is too large.
@@ -95,6 +95,7 @@ def choose(spectrum: Spectrum, asked: Request, white: Spectrum | None = None) ->
     if not len(white.gamma) or not len(spectrum.gamma):
         mu, doubtful = np.full(len(spectrum), np.inf), sure
     else:
+        white = white.pooled()
         lam, doubtful = _SEARCHES[asked.rule](white)
         mu = lam * white.unit
     fault = "found no corner" if asked.rule == "lcurve" else "found no minimum inside its range"
@@ -153,8 +154,9 @@ def _match_misfit(spectrum: Spectrum, goal: Array) -> Array:
     excess = np.where(open_, excess, 1)
     # As a function of ν = 1/λ, (Σ|β|²/(1 + νγ²)²)^(−1/2) is concave and nearly linear, so Newton's
     # method climbs to the root from below without overshooting (Reinsch, 1971).
-    below = spectrum.weigh(spectrum.damping(spectrum.grid) ** 2)[:, None, :] >= excess[..., None]
-    nu = np.concatenate([[0], 1 / spectrum.grid])[below.sum(axis=2)]
+    grid = spectrum.grid[:: 1 if len(spectrum.gamma) <= MANY_MODES else 15]
+    below = spectrum.weigh(spectrum.damping(grid) ** 2)[:, None, :] >= excess[..., None]
+    nu = np.concatenate([[0], 1 / grid])[below.sum(axis=2)]
     for _ in range(100):
         damping = 1 / (1 + nu[..., None] * spectrum.squares)
         squared = damping * damping
@@ -234,13 +236,14 @@ def reml(spectrum: Spectrum) -> tuple[Array, Array]:
 
     def criterion(lam: Array) -> Array:
         damping = spectrum.damping(lam)
-        return np.log(spectrum.noisy_power(damping)) - np.log(damping).sum(axis=-1) / spectrum.count
+        return np.log(spectrum.noisy_power(damping)) - spectrum.tally(np.log(damping)) / spectrum.count
 
     return _minimise(criterion, spectrum.grid)
 
 
 def noise_model(spectrum: Spectrum) -> tuple[Array, Array]:
     """Return REML's μ and its estimate of the noise's standard deviation."""
+    spectrum = spectrum.pooled()
     lam = reml(spectrum)[0] if len(spectrum.gamma) else np.full(len(spectrum), np.inf)
     return lam * spectrum.unit, spectrum.scale * np.sqrt(_variance(spectrum, lam)[:, 0])
 
@@ -270,7 +273,7 @@ def gcv(spectrum: Spectrum) -> tuple[Array, Array]:
 
     def criterion(lam: Array) -> Array:
         damping = spectrum.damping(lam)
-        remaining = spectrum.count - len(spectrum.gamma) + damping.sum(axis=-1)
+        remaining = spectrum.count - spectrum.modes + spectrum.tally(damping)
         return np.log(spectrum.noisy_power(damping**2) / remaining**2)
 
     return _minimise(criterion, spectrum.grid)

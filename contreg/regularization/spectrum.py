@@ -11,6 +11,7 @@ from .._arrays import EPS, Array
 
 # Even exact data carry about this much rounding error, relative to their norm.
 DATA_ROUNDING = 50 * EPS
+MANY_MODES, POOLS_PER_DECADE = 4096, 100
 
 
 def filter_factors(gamma: Array, mu: Array) -> Array:
@@ -32,6 +33,7 @@ class Spectrum:
     total: Array  # the norm of the data
     count: int  # how many numbers the data are, less the unpenalized modes
     null: int  # how many modes are unpenalized
+    repeats: Array | None = None  # how many modes each entry stands for, once they are pooled
 
     def __len__(self) -> int:
         return len(self.beta)
@@ -40,6 +42,25 @@ class Spectrum:
         return replace(
             self, beta=self.beta[index], outside=self.outside[index], total=self.total[index]
         )
+
+    def pooled(self) -> Spectrum:
+        """Merge modes of nearly equal γ, where there are too many for the rules to search."""
+        if len(self.gamma) <= MANY_MODES:
+            return self
+        bins = np.floor(POOLS_PER_DECADE * np.log10(self.gamma / self.gamma[0]))
+        starts = np.flatnonzero(np.diff(bins, prepend=1))
+        repeats = np.diff(starts, append=len(bins))
+        beta = self.scale[:, None] * np.sqrt(np.add.reduceat(self.power, starts, axis=1))
+        gamma = np.add.reduceat(self.gamma, starts) / repeats
+        return replace(self, gamma=gamma, beta=beta, repeats=repeats)
+
+    @cached_property
+    def modes(self) -> int:
+        return len(self.gamma) if self.repeats is None else int(self.repeats.sum())
+
+    def tally(self, values: Array) -> Array:
+        """Return the sum over the modes."""
+        return values.sum(axis=-1) if self.repeats is None else values @ self.repeats
 
     @cached_property
     def unit(self) -> float:
@@ -85,12 +106,12 @@ class Spectrum:
 
     def noisy_power(self, weights: Array) -> Array:
         """Return the floor plus Σ weights·|β|², with rounding counted as noise in every mode."""
-        rounding = DATA_ROUNDING**2 * (weights.sum(axis=-1) + self.count - len(self.gamma))
+        rounding = DATA_ROUNDING**2 * (self.tally(weights) + self.count - self.modes)
         return self.floor + self.weigh(weights) + rounding / max(self.count, 1)
 
     def freedom(self, lam: Array) -> Array:
         """Return the effective number of penalized parameters."""
-        return len(self.gamma) - self.damping(lam).sum(axis=-1)
+        return self.modes - self.tally(self.damping(lam))
 
     @cached_property
     def truncated_misfits(self) -> Array:

@@ -1,0 +1,1 @@
+"""Measured samples, simulated noise, and the file reader."""

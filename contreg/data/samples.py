@@ -1,0 +1,221 @@
+"""Measured values of g, at scattered points or on a grid."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._arrays import Array, finite, frozen
+from .reader import read_columns
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# `transform` differentiates by central differences, with this step relative to each σ.
+SLOPE_STEP = 1e-4
+
+
+def _kept(values: Any, name: str, real: bool = False) -> Array:
+    array = finite(values, name)
+    if real and array.dtype.kind == "c":
+        raise TypeError(f"{name} must be real")
+    return frozen(array.copy())
+
+
+def checked_sigma(sigma: Any, shape: tuple[int, ...]) -> Array | None:
+    """Return positive standard deviations of this shape, from one or from one per value."""
+    if sigma is None:
+        return None
+    array = _kept(sigma, "sigma", real=True)
+    if array.ndim and array.shape != shape:
+        raise ValueError(f"sigma has shape {array.shape} but the values {shape}; the lengths must agree")
+    if (array <= 0).any():
+        first = int(np.argmax(array <= 0))
+        where = f" at row {first}" if array.ndim == 1 else ""
+        raise ValueError(f"sigma must be positive, but is {array.flat[first]:g}{where}")
+    return np.broadcast_to(array, shape)
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Samples:
+    """Values of g at points s, in any order and with any repeats.
+
+    Parameters
+    ----------
+    s
+        The points; in two or three dimensions, a row per point.
+    values
+        The measured values, real or complex.
+    sigma
+        Their standard deviations, or one for all. For complex values, that of each part.
+
+    Examples
+    --------
+    >>> data = cr.Samples([1, 2, 3, 4], [16, 9, 4, 1], sigma=0.1)
+    >>> data.window(2, 3).transform(np.sqrt).values
+    array([3., 2.])
+    """
+
+    s: Array
+    values: Array
+    sigma: Array | None
+
+    def __init__(self, s: Any, values: Any, sigma: Any = None) -> None:
+        if callable(values):
+            raise TypeError("values must be an array; evaluate the function first, as g(s)")
+        s, values = _kept(s, "s", real=True), _kept(values, "values")
+        if s.ndim == 2 and s.shape[1] == 1:
+            s = s[:, 0]
+        if values.ndim != 1 or s.ndim not in (1, 2):
+            raise ValueError(
+                f"s and values must be lists of numbers, not of shapes {s.shape} and "
+                f"{values.shape}; use GridSamples for a grid, or solve_many for many curves"
+            )
+        if len(s) != len(values):
+            raise ValueError(f"s has {len(s)} rows but values has {len(values)}; the lengths must agree")
+        if not len(s):
+            raise ValueError("there are no samples: s and values are empty")
+        self.__dict__.update(s=s, values=values, sigma=checked_sigma(sigma, values.shape))
+
+    @classmethod
+    def read(
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        columns: Sequence[int | str] = (0, 1),
+        imag: int | str | None = None,
+        sigma: int | str | None = None,
+        block: int | str | None = None,
+        separator: str | None = None,
+        decimal: str | None = None,
+        skip: Collection[int] = (),
+    ) -> Samples:
+        """Read a text table, as an instrument or a spreadsheet saved it.
+
+        Parameters
+        ----------
+        path
+            A text file of at most 64 MB.
+        columns
+            The columns of s and of the values, by index from 0 or by name in any case.
+        imag, sigma
+            The columns of the imaginary part and of the standard deviation.
+        block
+            Which table of several, from 0; ``"all"`` joins them. The default is the first.
+        separator, decimal
+            The column separator (``" "`` for any blanks) and the decimal mark, where the file
+            does not settle them.
+        skip
+            The numbers of lines to ignore, from 1.
+
+        Raises
+        ------
+        FileFormatError
+            If a row is damaged or the file is ambiguous. It names the line and the remedy.
+        """
+        if isinstance(columns, str) or not np.iterable(columns) or len(columns) != 2:
+            raise ValueError(f"columns must name those of s and the values, as (0, 1), not {columns!r}")
+        wanted = {"s": columns[0], "values": columns[1], "imag": imag, "sigma": sigma}
+        given = {role: column for role, column in wanted.items() if column is not None}
+        found = read_columns(path, given, block, separator, decimal, skip)
+        values = found["values"] if imag is None else found["values"] + 1j * found["imag"]
+        return cls(found["s"], values, found.get("sigma"))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, index: Any) -> Samples:
+        """Return the samples that a slice, a mask or a list of rows picks."""
+        rows = np.atleast_1d(np.arange(len(self))[index])
+        return Samples(self.s[rows], self.values[rows], None if self.sigma is None else self.sigma[rows])
+
+    def window(self, lower: Any = None, upper: Any = None) -> Samples:
+        """Return the samples with lower ≤ s ≤ upper. Either end may be None."""
+        within = (self.s >= (-np.inf if lower is None else lower)) & (self.s <= (np.inf if upper is None else upper))
+        within = within.reshape(len(self), -1).all(axis=1)
+        if not within.any():
+            raise ValueError(
+                f"no sample lies in the window from {lower} to {upper}; s runs from "
+                f"{self.s.min():g} to {self.s.max():g}"
+            )
+        return self[within]
+
+    def transform(
+        self,
+        values: Callable[[Array], Any] | None = None,
+        *,
+        s: Callable[[Array], Any] | None = None,
+    ) -> Samples:
+        """Apply a function to the values, or to the points, or one to each.
+
+        The function of the values must act on each by itself, since σ is carried through its slope.
+        """
+        new, sigma = self.values, self.sigma
+        if values is not None:
+            with np.errstate(all="ignore"):
+                new = finite(values(self.values.copy()), "the transformed data")
+                if sigma is not None:
+                    ways = (1, 1j) if self.values.dtype.kind == "c" else (1,)
+                    steps = [way * SLOPE_STEP * sigma for way in ways]
+                    changes = [values(self.values + h) - values(self.values - h) for h in steps]
+                    parts = 2 if new.dtype.kind == "c" else 1
+                    sigma = np.linalg.norm(changes, axis=0) / (2 * SLOPE_STEP * np.sqrt(parts))
+        return Samples(self.s if s is None else s(self.s.copy()), new, sigma)
+
+    def with_sigma(self, sigma: Any) -> Samples:
+        """Return the same samples with these standard deviations, or with none."""
+        return Samples(self.s, self.values, sigma)
+
+    def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
+        """Draw the samples as points."""
+        from .. import plotting
+
+        return plotting.samples(self, ax, **style)
+
+    def __repr__(self) -> str:
+        kind = "complex " if self.values.dtype.kind == "c" else ""
+        bars = "" if self.sigma is None else ", with sigma"
+        return f"<Samples: {len(self)} {kind}values, s from {self.s.min():g} to {self.s.max():g}{bars}>"
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class GridSamples:
+    """Values of g on a grid: ``values[i, j]`` belongs to ``(s[0][i], s[1][j])``.
+
+    Parameters
+    ----------
+    s
+        The points along each of two or three axes.
+    values
+        The measured values, real or complex.
+    sigma
+        Their standard deviations, or one for all.
+
+    Examples
+    --------
+    >>> cr.GridSamples(([0, 1], [0, 1, 2]), np.ones((2, 3)))
+    <GridSamples: 2 × 3 values>
+    """
+
+    s: tuple[Array, ...]
+    values: Array
+    sigma: Array | None
+
+    def __init__(self, s: Sequence[Any], values: Any, sigma: Any = None) -> None:
+        axes = tuple(_kept(points, f"axis {i} of s", real=True) for i, points in enumerate(s))
+        if len(axes) not in (2, 3) or any(points.ndim != 1 or not len(points) for points in axes):
+            raise ValueError("s must hold one list of points for each of two or three dimensions")
+        values = _kept(values, "values")
+        if values.shape != (shape := tuple(map(len, axes))):
+            raise ValueError(
+                f"the grid has shape {shape} but the values {values.shape}; the dimensions must "
+                "agree, in the same order"
+            )
+        self.__dict__.update(s=axes, values=values, sigma=checked_sigma(sigma, shape))
+
+    def __repr__(self) -> str:
+        return f"<GridSamples: {' × '.join(map(str, self.values.shape))} values>"

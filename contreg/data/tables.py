@@ -1,0 +1,194 @@
+"""Finding the tables among a file's titles, comments and footers.
+
+A line that may be a damaged row counts as a row. Reading it then fails by name, where leaving it
+out would lose data silently.
+"""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from .text import COMMENT, SEPARATORS, is_number, split, to_float
+
+# What spreadsheets and instruments write in place of a number, and numbers with a slip in them.
+_DAMAGED = re.compile(
+    r"|[-?*.#]+|[+-]?(nan|inf|infinity)|n/?a|null|none|err(or)?|over(flow)?|#\S+|[<>~+-]?[.,]?\d\S*",
+    re.IGNORECASE,
+)
+# Fewer rows than this, beside a far longer table, are part of a header or a footer.
+REAL_TABLE = 3
+
+
+@dataclass
+class Line:
+    number: int
+    text: str
+    fields: list[str]
+    shape: tuple[bool, ...]  # which fields are numbers
+
+    @property
+    def is_row(self) -> bool:
+        numbers = sum(self.shape)
+        return numbers >= 2 and 2 * numbers >= sum(map(bool, self.fields))
+
+    @property
+    def lead(self) -> float | None:
+        """The first number on the line."""
+        if not any(self.shape):
+            return None
+        first = self.fields[self.shape.index(True)]
+        value = to_float(first, ".")
+        return to_float(first, ",") if value is None or "." not in first else value
+
+
+@dataclass
+class Table:
+    rows: list[Line]
+    model: Line  # a row that is intact
+    doubts: list[tuple[Line, str]] = field(default_factory=list)
+
+
+def parse(lines: list[str], separator: str, numbers: list[int] | range) -> list[Line]:
+    """Return the lines with these numbers, leaving out empty ones and comments."""
+    parsed = []
+    for number in numbers:
+        text = lines[number - 1]
+        if text.strip(' \t,;|"') and not COMMENT.match(text):
+            fields = split(text, separator)
+            parsed.append(Line(number, text, fields, tuple(map(is_number, fields))))
+    return parsed
+
+
+def find_separator(lines: list[str]) -> str:
+    """Return the separator under which the most lines are rows of numbers."""
+    some = range(1, len(lines) + 1, max(1, len(lines) // 500))
+
+    def score(separator: str) -> float:
+        rows = [line for line in parse(lines, separator, some) if line.is_row]
+        # A blank splits any line with tabs or padding too, but loses its empty fields.
+        bonus = 1.0 if separator == " " else 1.1
+        return bonus * sum((sum(row.shape) / sum(map(bool, row.fields))) ** 2 for row in rows)
+
+    return max(SEPARATORS, key=score)
+
+
+def _direction(rows: list[Line]) -> int:
+    """Return 1 if the rows' first numbers ascend, −1 if they descend, and 0 otherwise."""
+    leads = [row.lead for row in rows[:: max(1, len(rows) // 200)]]
+    steps = np.diff([lead for lead in leads if lead is not None])
+    return 0 if not steps.any() else 1 if (steps >= 0).all() else -1 if (steps <= 0).all() else 0
+
+
+def _continues(line: Line, nearest: list[Line]) -> bool:
+    """Say whether a line's first number is about where the rows nearest to it lead."""
+    leads = [row.lead for row in nearest[:2]]
+    if not line.shape[0] or line.lead is None or len(leads) < 2 or leads[0] is None or leads[1] is None:
+        return False
+    step = leads[0] - leads[1]
+    return step != 0 and 0 <= (line.lead - leads[0]) / step <= 3
+
+
+def _may_be_row(line: Line, model: Line, nearest: list[Line]) -> bool:
+    if not any(line.shape):
+        return False
+    broken = [f for f, good, wanted in zip(line.fields, line.shape, model.shape, strict=False) if wanted and not good]
+    alike = len(line.fields) == len(model.fields)
+    fractional = line.shape[0] and not line.fields[0].lstrip("+-").isdigit()
+    if all(_DAMAGED.fullmatch(f) for f in broken):
+        return alike or fractional or _continues(line, nearest)
+    unordered = fractional and not _direction(nearest[:50])
+    return alike and (unordered or _continues(line, nearest))
+
+
+def find_tables(lines: list[Line], raw: list[str]) -> list[Table]:
+    runs = [list(run) for _, run in groupby(lines, key=lambda line: line.shape)]
+    longest = max((len(run) for run in runs if run[0].is_row), default=0)
+    position = {line.number: i for i, line in enumerate(lines)}
+    tables: list[Table] = []
+    taken = 0
+    for run in runs:
+        start = position[run[0].number]
+        if start < taken or not run[0].is_row or len(run) < min(REAL_TABLE, longest):
+            continue
+        model, stop = run[0], start + len(run)
+        while start > taken and _joins(lines, start - 1, -1, model):
+            start -= 1
+        while stop < len(lines) and _joins(lines, stop, 1, model):
+            stop += 1
+        table = Table(lines[start:stop], model)
+        _note_stray_ends(table, lines[max(taken, start - 2) : start], lines[stop : stop + 2])
+        tables += _split_at_restarts(table, raw)
+        taken = stop
+    _note_interruptions(tables, raw)
+    return tables
+
+
+def _joins(lines: list[Line], i: int, way: int, model: Line) -> bool:
+    """Say whether line i, just before (way −1) or after (way 1) a table, belongs to it."""
+    line = lines[i]
+    nearest = lines[max(i - 50, 0) : i][::-1] if way > 0 else lines[i + 1 : i + 51]
+    nearest = [row for row in nearest if row.shape == model.shape]
+    adjacent = abs(line.number - lines[i - way].number) == 1
+    if line.shape == model.shape:
+        return True
+    beyond = lines[i + way] if 0 <= i + way < len(lines) else None
+    if beyond and beyond.shape == model.shape and adjacent and any(line.shape):
+        # Wedged between rows, a line is a row, unless it is the title of a new table.
+        if len(line.fields) == len(model.fields) or all(line.shape):
+            return True
+    elif beyond and beyond.shape == line.shape and line.is_row and not adjacent:
+        return False
+    return _may_be_row(line, model, nearest) and (adjacent or _continues(line, nearest))
+
+
+def _note_stray_ends(table: Table, before: list[Line], after: list[Line]) -> None:
+    rows = table.rows
+    for ordered, outside in ((rows, before[::-1]), (rows[::-1], after)):
+        end, rest = ordered[0], ordered[1:40]
+        whole = [all(f.isdigit() for f in row.fields) for row in (end, *rest)]
+        if whole[0] and not any(whole[1:]) and _direction(rest) and not _direction([end, *rest]):
+            table.doubts.append((end, "may be a count and not a row; leave it out with skip="))
+        if len(outside) == 2 and outside[1].shape == table.model.shape and _continues(outside[1], ordered):
+            if not all(f.strip("0") == "" for f in outside[1].fields):
+                table.doubts.append((outside[0], _INTERRUPTS))
+
+
+_INTERRUPTS = "interrupts the table; leave it out with skip=, or choose a part with block="
+
+
+def _split_at_restarts(table: Table, raw: list[str]) -> list[Table]:
+    """Split where s starts over after empty lines or comments."""
+    rows = table.rows
+    gaps = [i for i in range(1, len(rows)) if rows[i].number > rows[i - 1].number + 1]
+    tables, start = [], 0
+    for i, following in pairwise([*gaps, len(rows)]):
+        if i - start < REAL_TABLE or following - i < REAL_TABLE:
+            continue
+        if _direction(rows[max(start, i - 50) : i]) and _direction(rows[i:following]) and not _direction(rows[i - 2 : i + 1]):
+            tables.append(Table(rows[start:i], table.model))
+            if not any(COMMENT.match(text) for text in raw[rows[i - 1].number : rows[i].number - 1]):
+                reason = 'starts s over after an empty line; choose with block=0, or join with block="all"'
+                tables[-1].doubts.append((rows[i], reason))
+            start = i
+    tables.append(Table(rows[start:], table.model))
+    tables[0].doubts += table.doubts
+    return tables
+
+
+def _note_interruptions(tables: list[Table], raw: list[str]) -> None:
+    """Note where mere text, with no empty line, parts rows that seem to belong together."""
+    for first, second in pairwise(tables):
+        last = first.rows[-1].number
+        between = raw[last : second.rows[0].number - 1]
+        titled = any(not text.strip() or COMMENT.match(text) for text in between)
+        restarts = _direction(first.rows) and not _direction(first.rows[-2:] + second.rows[:1])
+        if first.model.shape == second.model.shape:
+            if (not titled and not restarts) or _continues(second.rows[0], first.rows[::-1]):
+                offset = next((i for i, text in enumerate(between) if text.strip()), 0)
+                first.doubts.append((Line(last + 1 + offset, raw[last + offset], [], ()), _INTERRUPTS))
+        elif not between:
+            first.doubts.append((second.rows[0], "changes the columns; choose a part with block="))

@@ -1,0 +1,169 @@
+"""Tensor products of one-dimensional spaces, and the adaptive choice of their sizes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._arrays import EPS, Array
+from ..errors import ResolutionError
+from .construct import construct
+from .domain import Interval, as_interval, edges_of, to_t
+from .legendre import Space
+from .sampling import mend
+
+Box = tuple[Interval, ...]
+
+MAX_ENTRIES = 2**24
+MAX_PANELS, MAX_ROUNDS = 16, 4
+# Each axis is resolved along this many lines at first, and a fit is checked on a grid this fine.
+LINES = 12
+CHECKS = {2: 256, 3: 48}
+# What an unresolved function gets along each axis.
+LAST_RESORT = {2: 512, 3: 96}
+# The transforms along two or three axes leave errors of about this size.
+ROUNDING = 5e-13
+
+
+def is_box(domain: Any) -> bool:
+    return np.iterable(domain) and len(domain) > 0 and all(np.iterable(d) for d in domain)
+
+
+def as_box(domain: Any, name: str = "the domain") -> Box:
+    if isinstance(domain, str) or not is_box(domain):
+        raise TypeError(f"{name} must be a list of intervals, such as [(0, 1), (0, 1)]")
+    if len(domain) not in (2, 3):
+        raise ValueError(f"{name} must have two or three dimensions, not {len(domain)}")
+    return tuple(as_interval(interval) for interval in domain)
+
+
+def on_axis(operation: Callable[[Array], Array], array: Array, axis: int) -> Array:
+    """Apply an operation on columns to one axis of an array."""
+    moved = np.moveaxis(array, axis, 0)
+    result = operation(moved.reshape(len(moved), math.prod(moved.shape[1:])))
+    return np.moveaxis(result.reshape(len(result), *moved.shape[1:]), 0, axis)
+
+
+def on_each(operation: Callable[..., Array], array: Array, *per_axis: Sequence[Any]) -> Array:
+    """Apply ``operation(first[i], columns, *others[i])`` along each axis i."""
+    for axis, (first, *others) in enumerate(zip(*per_axis, strict=True)):
+        array = on_axis(lambda c, f=first, o=others: operation(f, c, *o), array, axis)  # type: ignore[misc]
+    return array
+
+
+def row_products(factors: Sequence[Array]) -> Array:
+    """Return the Kronecker product of the matrices, row by row."""
+    product = factors[0]
+    for factor in factors[1:]:
+        product = (product[:, :, None] * factor[:, None, :]).reshape(len(product), -1)
+    return product
+
+
+def values_at(spaces: Sequence[Space], coordinates: Array, u: Sequence[Array]) -> Array:
+    """Return the values at scattered points. Axes of `coordinates` past the spaces' are kept."""
+    rest = coordinates.shape[len(spaces) :]
+    result = np.empty((len(u[0]), *rest), coordinates.dtype)
+    step = max(1, 2**22 // max(math.prod(coordinates.shape[1:]), *coordinates.shape))
+    flat = coordinates.reshape(len(coordinates), -1)
+    for start in range(0, len(result), step):
+        part = slice(start, start + step)
+        values = spaces[0].basis_at(u[0][part]) @ flat
+        for space, points in zip(spaces[1:], u[1:], strict=True):
+            blocks = values.reshape(len(values), space.size, -1)
+            values = (space.basis_at(points[part])[:, None, :] @ blocks)[:, 0]
+        result[part] = values.reshape(len(values), *rest)
+    return result
+
+
+class Field:
+    """A user's function of several variables, seen in the variables of calculus."""
+
+    def __init__(self, f: Callable[..., Array], box: Box, name: str) -> None:
+        self.f, self.box, self.name = f, box, name
+        self.ends = np.array([edges_of(interval)[[0, -1]] for interval in box])
+
+    def raw(self, *u: Array) -> Array:
+        return self.f(*map(to_t, self.box, u))
+
+    def __call__(self, *u: Array) -> Array:
+        """Return finite values, with isolated cases of 0/0 mended."""
+        values = self.raw(*u)
+        points = np.broadcast_arrays(*u)
+
+        def resample(index: tuple[Array, ...], moved: Array) -> Array:
+            return self.raw(np.clip(moved, *self.ends[0]), *(p[index] for p in points[1:]))
+
+        def describe(index: tuple[int, ...]) -> str:
+            return self.describe([p[index] for p in points])
+
+        return mend(values, points[0], np.ptp(self.ends[0]), resample, describe)
+
+    def describe(self, u: Sequence[float]) -> str:
+        place = ", ".join(f"{t:.6g}" for t in map(to_t, self.box, u))
+        return f"{self.name} at ({place})"
+
+    def on_grid(self, nodes: Sequence[Array]) -> Array:
+        step = max(1, 2**20 // math.prod(map(len, nodes[1:])))
+        slabs = (nodes[0][i : i + step] for i in range(0, len(nodes[0]), step))
+        return np.concatenate([self(*np.ix_(slab, *nodes[1:])) for slab in slabs])
+
+    def scatter(self, count: int) -> Array:
+        """Return reproducible points in the box, a row each."""
+        return np.random.default_rng(0).uniform(*self.ends.T, size=(count, len(self.box)))
+
+    def space_along(
+        self, axis: int, through: Array, tol: float | None, largest: int
+    ) -> tuple[Space | None, float]:
+        """Resolve the lines along an axis through these points; return the space and the noise."""
+
+        def sample(u: Array) -> Array:
+            return self.raw(*(u[..., None] if i == axis else c for i, c in enumerate(through.T)))
+
+        def describe(u: float) -> str:
+            return f"{self.name}, where variable {axis + 1} is {to_t(self.box[axis], u):.6g},"
+
+        edges = edges_of(self.box[axis])
+        fit = construct(
+            sample, edges, describe, tol=tol, largest=largest, max_pieces=MAX_PANELS + len(edges)
+        )
+        if fit.unbounded_at is not None:
+            raise ResolutionError(f"{describe(fit.unbounded_at)} is unbounded; keep the pole outside")
+        if fit.unresolved_at is not None or fit.noisy:
+            return None, 0.0
+        n = len(fit.pieces.coefs)
+        return Space(fit.pieces.edges, n + (n > 4) * (1 + n // 24)), fit.noise
+
+
+def fit(field: Field, tol: float | None) -> tuple[tuple[Space, ...], Array, float | None]:
+    """Return spaces, coordinates, and the relative error if it exceeds the tolerance."""
+    d = len(field.box)
+    checks = [a + (b - a) * (np.arange(CHECKS[d]) + 0.382) / CHECKS[d] for a, b in field.ends]
+    expected = field.on_grid(checks)
+    scale = np.abs(expected).max() or 1.0
+
+    def attempt(spaces: Sequence[Space]) -> tuple[Array, Array]:
+        coordinates = on_each(Space.from_values, field.on_grid([s.nodes for s in spaces]), spaces)
+        values = on_each(Space.values, coordinates, spaces, checks)
+        return coordinates, np.abs(values - expected) / scale
+
+    def worst(sizes: Array) -> Array:
+        return np.array([c[i] for c, i in zip(checks, np.unravel_index(sizes.argmax(), sizes.shape), strict=True)])
+
+    through = np.vstack([field.scatter(LINES), worst(np.abs(expected))])
+    for _ in range(MAX_ROUNDS):
+        found = [field.space_along(axis, through, tol, 2048) for axis in range(d)]
+        spaces = tuple(space for space, _ in found if space is not None)
+        if len(spaces) < d or math.prod(space.size for space in spaces) > MAX_ENTRIES:
+            break
+        coordinates, errors = attempt(spaces)
+        shake = max(np.abs(s.edges).max() / np.ptp(s.edges) * s.n for s in spaces)
+        allowed = max(ROUNDING, 4 * (tol or 0), *(50 * noise for _, noise in found))
+        if errors.max() <= allowed + 32 * EPS * shake:
+            return spaces, coordinates, None
+        through = np.vstack([through, worst(errors)])
+    spaces = tuple(Space(ends, LAST_RESORT[d]) for ends in field.ends)
+    coordinates, errors = attempt(spaces)
+    return spaces, coordinates, errors.max() if errors.max() > max(tol or 0, 20 * ROUNDING) else None
