@@ -1,0 +1,81 @@
+"""Regularized solutions of g(s) = ∫ k(s, t) x(t) dt, as functions and without a grid."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from . import kernels
+from .data.noise import add_noise
+from .data.samples import GridSamples, Samples
+from .errors import (
+    FileFormatError,
+    RegularizationWarning,
+    ResolutionError,
+    ResolutionWarning,
+    UnreachableNoiseError,
+)
+from .functions.domain import LogInterval
+from .functions.fun import Fun
+from .functions.ndfun import NdFun
+from .functions.quasimatrix import Quasimatrix
+from .functions.random import random_fun
+from .operators.kernel import Kernel
+from .operators.kronecker import kron
+from .operators.ndkernel import NdKernel
+from .solver.gsvd import gsvd
+from .solver.many import solve_many
+from .solver.penalty import Penalty
+from .solver.propagate import Propagation, propagate
+from .solver.solution import Solution
+from .solver.solutions import Solutions
+from .solver.solve import solve
+
+if TYPE_CHECKING:
+    from . import discrete, problems
+    from .discrete.compare import Comparison, compare
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Comparison",
+    "FileFormatError",
+    "Fun",
+    "GridSamples",
+    "Kernel",
+    "LogInterval",
+    "NdFun",
+    "NdKernel",
+    "Penalty",
+    "Propagation",
+    "Quasimatrix",
+    "RegularizationWarning",
+    "ResolutionError",
+    "ResolutionWarning",
+    "Samples",
+    "Solution",
+    "Solutions",
+    "UnreachableNoiseError",
+    "add_noise",
+    "compare",
+    "discrete",
+    "gsvd",
+    "kernels",
+    "kron",
+    "problems",
+    "propagate",
+    "random_fun",
+    "solve",
+    "solve_many",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Load the matrix methods on first use: they need much of SciPy, which is slow to import."""
+    if name in ("discrete", "problems"):
+        return importlib.import_module(f".{name}", __name__)
+    if name in ("compare", "Comparison"):
+        return getattr(importlib.import_module(".discrete.compare", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,6 +1,7 @@
 """Array types, and the checks of plain arguments that every layer needs."""
 
 import difflib
+import hashlib
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
@@ -97,6 +98,19 @@ def norm(values: Array, axis: int | None = None) -> Any:
 
 def adjoint(matrix: Array) -> Array:
     return matrix.conj().T
+
+
+def split_parts(array: Array, axis: int = 0) -> Array:
+    """Stack the real part on the imaginary one, which keeps norms and makes unknowns real."""
+    return np.concatenate([array.real, array.imag], axis=axis)
+
+
+def fingerprint(*arrays: Any) -> bytes:
+    """Return a digest of these numbers, to recognise work that has been done before."""
+    digest = hashlib.blake2b(digest_size=16)
+    for array in map(np.asarray, arrays):
+        digest.update(repr((array.shape, array.dtype.str)).encode() + array.tobytes())
+    return digest.digest()
 
 
 def along(matrix: Any, array: Array, axis: int) -> Array:

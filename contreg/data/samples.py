@@ -172,9 +172,9 @@ class Samples:
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw the samples as points."""
-        from .. import plotting
+        from ..plotting import functions
 
-        return plotting.samples(self, ax, **style)
+        return functions.samples(self, ax, **style)
 
     def __repr__(self) -> str:
         kind = "complex " if self.values.dtype.kind == "c" else ""

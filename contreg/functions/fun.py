@@ -285,9 +285,9 @@ class Fun(NDArrayOperatorsMixin):
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw the function; `style` goes to matplotlib's ``plot``."""
-        from .. import plotting
+        from ..plotting import functions
 
-        return plotting.function(self, ax, **style)
+        return functions.function(self, ax, **style)
 
     def __repr__(self) -> str:
         count = len(self._pieces.edges) - 1

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 import scipy
@@ -111,12 +111,17 @@ class Space:
         """The coordinates of the constant 1, and so the integrals of the basis."""
         return np.outer(np.sqrt(2 * self.halves), np.arange(self.n) == 0).ravel()
 
-    def basis_at(self, u: Array) -> Array:
-        """Return the basis functions' values, a row per point."""
+    def local_basis(self, u: Array) -> tuple[Array, Array]:
+        """Return each point's panel, and the values of that panel's basis, a row per point."""
         panel = locate(self.edges, u)
-        rows = np.zeros((len(u), self.panels, self.n))
         values = vandermonde(local(u, self.edges[panel], self.edges[panel + 1]), self.n)
-        rows[np.arange(len(u)), panel] = (values / np.sqrt(self.halves[panel])).T
+        return panel, (values / np.sqrt(self.halves[panel])).T
+
+    def basis_at(self, u: Array) -> Array:
+        """Return all the basis functions' values, a row per point."""
+        panel, values = self.local_basis(u)
+        rows = np.zeros((len(u), self.panels, self.n))
+        rows[np.arange(len(u)), panel] = values
         return rows.reshape(len(u), self.size)
 
     def blocks(self, coordinates: Array) -> Array:
@@ -174,6 +179,8 @@ class Space:
 
     def convert(self, coordinates: Array, target: Space) -> Array:
         """Project functions of this space onto another one."""
+        if not coordinates.size:
+            return np.zeros((target.size, *coordinates.shape[1:]), coordinates.dtype)
         if self.edges is target.edges or np.array_equal(self.edges, target.edges):
             return self.resize(coordinates, target.n)
         return target.project(self.pieces(coordinates))
@@ -183,7 +190,7 @@ class Space:
         return piecewise.l2_norm(piecewise.add(f, self.pieces(-coordinates)))
 
     def integrate(self, coordinates: Array) -> Array:
-        """Return antiderivatives that start at zero. The top degree must be unused."""
+        """Return antiderivatives that start at zero, exact if the top degree is unused."""
         blocks = self.blocks(coordinates)
         # ∫ pₖ = bₖ pₖ₊₁ − bₖ₋₁ pₖ₋₁ with bₖ = aₖ/(k + 1), and p₀ more for k = 0.
         b = column(_recurrence(self.n)[:-1] / np.arange(1, self.n), blocks)
@@ -201,6 +208,12 @@ class Space:
 def space_of(f: Pieces) -> Space:
     """Return the space that holds f exactly."""
     return Space(f.edges, len(f.coefs))
+
+
+def hull(*spaces: Space) -> Space:
+    """Return the smallest space that holds all of these."""
+    edges = reduce(piecewise.merge_edges, (space.edges for space in spaces))
+    return Space(edges, max(space.n for space in spaces))
 
 
 def polynomials(edges: Array, n: int) -> Pieces:

@@ -15,7 +15,7 @@ from ..errors import ResolutionWarning, warn
 from . import piecewise, tensor
 from .domain import edges_of, inside, require_same, to_t, without_breakpoints
 from .fun import wrap
-from .legendre import Space
+from .legendre import Space, hull
 from .sampling import Vectorised
 from .tensor import Box, Field, as_box, on_axis, on_each
 
@@ -125,7 +125,7 @@ class NdFun(NDArrayOperatorsMixin):
             if math.prod(map(len, levels)) <= 4 * u[0].size:
                 grid = on_each(Space.values, self._coordinates, self._spaces, levels)
                 return grid[index].reshape(u[0].shape)
-        values = tensor.values_at(self._spaces, self._coordinates, [c.ravel() for c in u])
+        values = tensor.values_at([s.basis_at for s in self._spaces], self._coordinates, [c.ravel() for c in u])
         return values.reshape(u[0].shape) if u[0].ndim else values.item()
 
     def on_grid(self, *axes: Any) -> Array:
@@ -148,7 +148,7 @@ class NdFun(NDArrayOperatorsMixin):
                 raise ZeroDivisionError("an NdFun cannot be divided by zero")
             return self._with(ufunc(self._coordinates, scalars[0]))
         funs = [as_ndfun(x, self._domain, "the other function") for x in operands]
-        spaces = _common(funs)
+        spaces = tuple(map(hull, *(f._spaces for f in funs)))
         if ufunc in (np.add, np.subtract):
             return wrap_nd(self._domain, spaces, ufunc(*(f._in(spaces) for f in funs)))
         if ufunc is np.multiply:
@@ -192,9 +192,9 @@ class NdFun(NDArrayOperatorsMixin):
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw a colour map; in three dimensions, of the slice halfway along the last axis."""
-        from .. import plotting
+        from ..plotting import functions
 
-        return plotting.field(self, ax, **style)
+        return functions.field(self, ax, **style)
 
     def __repr__(self) -> str:
         box = " × ".join(map(repr, self._domain))
@@ -219,11 +219,3 @@ def as_ndfun(f: Any, domain: Box, name: str) -> NdFun:
     for own, other in zip(f.domain, domain, strict=True):
         require_same(own, other, f"{name} and what it is used with")
     return f
-
-
-def _common(funs: Sequence[NdFun]) -> tuple[Space, ...]:
-    """Return the smallest spaces that hold all these functions."""
-    return tuple(
-        Space(piecewise.merge_edges(along[0].edges, along[-1].edges), max(s.n for s in along))
-        for along in zip(*(f._spaces for f in funs), strict=True)
-    )

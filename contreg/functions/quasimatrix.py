@@ -108,9 +108,9 @@ class Quasimatrix:
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw every column."""
-        from .. import plotting
+        from ..plotting import functions
 
-        return plotting.functions(self, ax, **style)
+        return functions.columns(self, ax, **style)
 
     def __repr__(self) -> str:
         return f"<Quasimatrix on {self._domain}: {len(self)} columns>"

@@ -58,24 +58,26 @@ def row_products(factors: Sequence[Array]) -> Array:
     """Return the Kronecker product of the matrices, row by row."""
     product = factors[0]
     for factor in factors[1:]:
-        product = (product[:, :, None] * factor[:, None, :]).reshape(len(product), -1)
+        product = (product[:, :, None] * factor[:, None, :]).reshape(len(product), product.shape[1] * factor.shape[1])
     return product
 
 
-def values_at(spaces: Sequence[Space], coordinates: Array, u: Sequence[Array]) -> Array:
-    """Return the values at scattered points. Axes of `coordinates` past the spaces' are kept."""
-    rest = coordinates.shape[len(spaces) :]
-    result = np.empty((len(u[0]), *rest), coordinates.dtype)
+def values_at(rows: Sequence[Callable[[Array], Array]], coordinates: Array, u: Sequence[Array]) -> Array:
+    """Return values at scattered points, given for each axis the function that makes its rows.
+
+    Any further axes of `coordinates` are kept.
+    """
+    rest = coordinates.shape[len(rows) :]
     step = max(1, 2**22 // max(math.prod(coordinates.shape[1:]), *coordinates.shape))
     flat = coordinates.reshape(len(coordinates), -1)
-    for start in range(0, len(result), step):
-        part = slice(start, start + step)
-        values = spaces[0].basis_at(u[0][part]) @ flat
-        for space, points in zip(spaces[1:], u[1:], strict=True):
-            blocks = values.reshape(len(values), space.size, -1)
-            values = (space.basis_at(points[part])[:, None, :] @ blocks)[:, 0]
-        result[part] = values.reshape(len(values), *rest)
-    return result
+    parts = [np.empty((0, *rest))]
+    for start in range(0, len(u[0]), step):
+        first, *others = (make(points[start : start + step]) for make, points in zip(rows, u, strict=True))
+        values = first @ flat
+        for matrix in others:
+            values = (matrix[:, None, :] @ values.reshape(*matrix.shape, -1))[:, 0]
+        parts.append(values.reshape(len(values), *rest))
+    return np.concatenate(parts)
 
 
 class Field:

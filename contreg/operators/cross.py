@@ -44,7 +44,7 @@ def blocked_cross(rest: Array, tol: float, on_block: Callable[[int], None]) -> t
     """Return C and R for a large matrix, which is overwritten by what is left of it.
 
     Each block pivots completely within some of the worst columns, and then updates the whole
-    matrix by one product. `on_block` is told the rank so far.
+    matrix by one product. `on_block` is told how many terms each block adds.
     """
     rng = np.random.default_rng(0)
     slabs = [slice(i, i + 256) for i in range(0, len(rest), 256)]
@@ -60,7 +60,7 @@ def blocked_cross(rest: Array, tol: float, on_block: Callable[[int], None]) -> t
         rows = np.linalg.solve(np.tril(columns[pivots]), rest[pivots])
         lefts.append(columns.copy())
         rights.append(rows)
-        on_block(sum(map(len, rights)))
+        on_block(len(rows))
         sizes = np.zeros_like(sizes)
         for slab in slabs:
             rest[slab] -= columns[slab] @ rows

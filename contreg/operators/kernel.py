@@ -12,10 +12,10 @@ import numpy as np
 from .._arrays import Array, finite, tolerance, whole_number
 from ..errors import ResolutionWarning, warn
 from ..functions import piecewise
-from ..functions.domain import Interval, as_interval, edges_of, inside
+from ..functions.domain import Interval, as_interval, edges_of, inside, require_same
 from ..functions.fun import as_fun, resolve, wrap
 from ..functions.piecewise import Pieces
-from ..functions.quasimatrix import Quasimatrix, stack, wrap_columns
+from ..functions.quasimatrix import Quasimatrix, wrap_columns
 from ..functions.sampling import Vectorised
 from .formula import Formula
 from .lowrank import Expansion, expand
@@ -191,16 +191,22 @@ class Kernel(Operator):
 
     def __matmul__(self, x: Any) -> Any:
         domain = self._s_domain("K @ x (unlike K.apply(x, s))")
-        if isinstance(x, Quasimatrix) and len(x):
-            return wrap_columns(domain, stack([(self @ column)._pieces for column in x]))
-        pieces = as_fun(x, self.t, "x")._pieces
-        form = self._form
-        if isinstance(form, Expansion):
-            values = self._rows(form.s_space.nodes).apply(pieces)
-            image = form.s_space.pieces(form.s_space.from_values(values))
-            floor = 4e-16 * form.s_space.n**0.5 * np.abs(values).max()
-            return wrap(domain, Pieces(image.edges, piecewise.chop(image.coefs, floor)))
-        return wrap(domain, self._rough_image(form, pieces, domain))
+        if isinstance(x, Quasimatrix):
+            require_same(x.domain, self.t, "the columns and the kernel")
+            return wrap_columns(domain, self._image(x._pieces))
+        return wrap(domain, self._image(as_fun(x, self.t, "x")._pieces))
+
+    def _image(self, x: Pieces) -> Pieces:
+        """Return Kx, for one function or for columns."""
+        domain, form = self._s_domain("K @ x"), self._form
+        if not x.coefs.size:
+            return Pieces(edges_of(domain), np.zeros((1, len(domain) - 1, 0)))
+        if isinstance(form, Rough):
+            return self._rough_image(form, x, domain)
+        values = self._rows(form.s_space.nodes).apply(x)
+        image = form.s_space.pieces(form.s_space.from_values(values))
+        floor = 4e-16 * form.s_space.n**0.5 * np.abs(values).max()
+        return Pieces(image.edges, piecewise.chop(image.coefs, floor))
 
     def _rough_image(self, form: Rough, x: Pieces, domain: Interval) -> Pieces:
         # Where Kx cancels to nearly nothing, its error is still that of the terms that cancel.
@@ -208,7 +214,7 @@ class Kernel(Operator):
         size = np.abs(form.apply(typical_rows(domain), x)).max()
         terms = form.size * np.abs(x.coefs).sum(axis=0).max()
         return resolve(
-            lambda v: form.apply(v.ravel(), x).reshape(v.shape),
+            lambda v: form.apply(v.ravel(), x).reshape(*v.shape, *x.coefs.shape[2:]),
             domain,
             form.image_edges(x.edges if len(x.edges) <= 16 else x.edges[[0, -1]]),
             "K @ x",

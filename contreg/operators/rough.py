@@ -98,7 +98,7 @@ class Rough:
         x = piecewise.shorten(x, ORDER)
         space = space_of(x)
         coordinates = space.project(x)
-        return np.concatenate([np.empty(0), *(rows @ coordinates for rows in self.rows(v, space))])
+        return np.concatenate([coordinates[:0], *(rows @ coordinates for rows in self.rows(v, space))])
 
     @cached_property
     def transposed(self) -> Rough:
@@ -117,10 +117,13 @@ class Rough:
         """Where a solution is not smooth: where the kernel's curves leave the s interval."""
         return self.with_kinks(self.ends, _just_inside(self.image_edges(self.ends)))
 
-    def panels(self, count: int, kinks: Array) -> Array:
+    def even_panels(self, count: int, kinks: Array) -> Array:
         """Return about `count` panels that have these kinks among their edges."""
-        width = np.ptp(self.ends)
-        edges = subdivide(kinks, width / count)
+        return subdivide(kinks, np.ptp(self.ends) / count)
+
+    def panels(self, count: int, kinks: Array) -> Array:
+        """Return even panels, and more towards the ends if the kernel is unbounded."""
+        width, edges = np.ptp(self.ends), self.even_panels(count, kinks)
         if self.findings.unbounded:  # then solutions are singular at the ends
             distances = width / count * 5.0 ** -np.arange(1, 2 + np.log2(count))
             edges = merge_edges(edges, np.append(self.ends[0] + distances, self.ends[1] - distances))

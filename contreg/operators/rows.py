@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -59,14 +59,33 @@ class Rows:
                     raise Unresolved
             yield values
 
-    def apply(self, x: Pieces) -> Array:
-        while self.space is not None:
-            weights = self.space.nodal_weights(self.space.project(x))
+    def times(self, weights: Callable[[Space], Array]) -> Array | None:
+        """Return the rows times ``weights(space)``, which are coordinates; None if they are rough."""
+        while (space := self.space) is not None:
+            nodal = space.nodal_weights(weights(space))
             try:
-                return np.concatenate([np.empty(0), *(rows @ weights for rows in self.batches())])
+                return np.concatenate([nodal[:0], *(rows @ nodal for rows in self.batches())])
             except Unresolved:
                 continue
-        return np.empty(0) if self.rough is None else self.rough.apply(self.v, x)
+        return None
+
+    def apply(self, x: Pieces) -> Array:
+        """Return Kx at the points, for one function or for columns."""
+        if not len(self.v):
+            return np.empty((0, *x.coefs.shape[2:]))
+        values = self.times(lambda space: space.project(x))
+        if values is None:
+            assert self.rough is not None
+            return self.rough.apply(self.v, x)
+        return values
+
+    def on(self, target: Space) -> Array:
+        """Return the rows as a matrix that acts on the coordinates of a space."""
+        values = self.times(lambda space: space.convert(np.eye(space.size), target).T)
+        if values is None:
+            assert self.rough is not None
+            return np.vstack(list(self.rough.rows(self.v, target)))
+        return values
 
 
 def representatives(v: Array) -> Array:

@@ -10,21 +10,24 @@ import numpy as np
 import scipy
 
 from .._arrays import EPS, Array
+from ..errors import UnreachableNoiseError
 from . import rules
+from .spectrum import Spectrum
 
 # A Cholesky pivot that has lost all but this share of its diagonal entry leaves too few digits.
 SMALLEST_PIVOT = 1e-11
 # The risk is compared at values of μ this factor apart, and over at most so many of them.
 MU_STEP, MAX_MU_STEPS = 10**0.5, 80
+# Once a finer basis changes the solution by less than this, it no longer changes the risk's μ.
+SETTLED_ENOUGH = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """min ‖Ac − b‖² + μ‖Lc − d‖² for lower ≤ c ≤ upper. A is dense and L sparse."""
+    """min ‖Ac − b‖² + μ‖Lc‖² for lower ≤ c ≤ upper. A is dense and L sparse."""
 
     A: Array
     L: Any
-    d: Array
     lower: Array
     upper: Array
 
@@ -35,10 +38,6 @@ class Box:
     @cached_property
     def stiffness(self) -> Array:
         return (self.L.T @ self.L).toarray()
-
-    @cached_property
-    def pull(self) -> Array:
-        return self.L.T @ self.d
 
 
 class Search:
@@ -51,7 +50,7 @@ class Search:
     def __init__(self, box: Box, b: Array, outside: float, start: Array) -> None:
         self.box, self.b, self.outside = box, b, outside
         self.c = np.clip(start, box.lower, box.upper)
-        self.data_pull = b @ box.A
+        self.load = b @ box.A
         self.mu = np.nan
         self.converged = True
 
@@ -60,7 +59,6 @@ class Search:
             return self.c
         box, self.mu = self.box, mu
         self.hessian = box.normal + mu * box.stiffness
-        self.load = self.data_pull + mu * box.pull
         self.diagonal = self.hessian.diagonal()
         c = self._descend(self.c, (self.c > box.lower) & (self.c < box.upper), in_blocks=True)
         refused = box.lower == box.upper
@@ -127,7 +125,7 @@ class Search:
             return scipy.linalg.lapack.dpotrs(factor, self.load[index] - rows @ c)[0]
         box = self.box
         matrix, used = self._stacked(index)
-        rest = np.concatenate([self.b - box.A @ c, np.sqrt(self.mu) * (box.d - box.L @ c)[used]])
+        rest = np.concatenate([self.b - box.A @ c, -np.sqrt(self.mu) * (box.L @ c)[used]])
         sizes = np.sqrt(self.diagonal[index]) + 1e-300
         return scipy.linalg.lstsq(matrix / sizes, rest, lapack_driver="gelsy", check_finite=False)[0] / sizes
 
@@ -174,3 +172,49 @@ class Search:
         sizes = np.sqrt(precision.diagonal()) + 1e-300
         values, vectors = np.linalg.eigh(precision / sizes / sizes[:, None])
         return deviation * vectors / np.sqrt(np.maximum(values, EPS)) / sizes[:, None]
+
+
+class BoundedRule:
+    """Chooses μ under bounds, on one basis after another, helped by the unbounded problem.
+
+    That problem gives the `spectrum`, its own choice `mu`, REML's `least` μ and the noise's
+    standard `deviation`. Rules with no bounded form keep its choice.
+    """
+
+    def __init__(
+        self, asked: rules.Request, spectrum: Spectrum, mu: float, least: float, deviation: float
+    ) -> None:
+        self.asked, self.spectrum, self.mu = asked, spectrum, float(mu)
+        self.most = rules.STIFFEST * spectrum.unit
+        # The null space may fit the data, and still do so only by breaking the bounds.
+        self.least = float(least) if np.isfinite(least) else 1e-4 * spectrum.unit
+        self.deviation = float(deviation) or 1.0
+        self.safe: float | None = None
+        self.repeated = False
+
+    def finite(self, mu: float) -> float:
+        return min(mu, self.most)
+
+    def choose(self, search: Search, settled: float) -> float:
+        """Return μ, given how much the last refinement changed the solution."""
+        asked = self.asked
+        if asked.rule not in ("auto", "discrepancy"):
+            return self.mu
+        if asked.estimates and not self.repeated and settled > SETTLED_ENOUGH:
+            safe = search.least_risk(self.least, self.most, self.deviation)
+            safe = np.inf if safe == self.most else safe
+            self.safe, self.repeated = safe, safe == self.safe
+        if asked.rule == "discrepancy":
+            noise = asked.expected_noise if asked.noise is None else asked.noise
+            assert noise is not None
+            try:
+                self.mu = rules.match_residual(
+                    search.residual_norm, asked.eta * noise, self.mu, self.spectrum, 1e-9
+                )
+            except UnreachableNoiseError:
+                if self.safe is None:
+                    raise
+                return self.safe
+            return max(self.mu, self.safe or 0)
+        assert self.safe is not None
+        return self.safe

@@ -18,6 +18,9 @@ PRICE_OF_FREEDOM = 6.0
 # A corner of the L-curve bends at least this sharply; a smooth shoulder does not.
 LEAST_CURVATURE = 0.1
 
+# Where μ = ∞ cannot be solved for directly, this multiple of γ₁² stands in for it.
+STIFFEST = 1e8
+
 Criterion = Callable[[Array], Array]
 
 
@@ -33,6 +36,11 @@ class Request:
     terms: int | None = None
     expected_noise: float | None = None  # from error bars, where the noise's norm is not known
 
+    @property
+    def estimates(self) -> bool:
+        """Whether the rule reads the noise off the data."""
+        return self.rule is not None and (self.rule != "discrepancy" or self.noise is None)
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -42,6 +50,23 @@ class Choice:
     terms: Array | None
     doubtful: Array  # the rule had no proper answer
     doubt: str = ""
+
+    @property
+    def first_mu(self) -> float | None:
+        return None if self.mu is None else float(self.mu[0])
+
+    @property
+    def first_terms(self) -> int | None:
+        return None if self.terms is None else int(self.terms[0])
+
+    @property
+    def reached(self) -> bool:
+        """Whether the first curve's noise could be reached."""
+        return self.first_terms != -1 and not np.isnan(self.first_mu or 0)
+
+    def require_reached(self, asked: Request, spectrum: Spectrum) -> None:
+        if not self.reached:
+            raise unreachable(asked.eta * (asked.noise or 0), spectrum.outside[0], spectrum.total[0])
 
 
 def request(

@@ -1,0 +1,65 @@
+"""Formulas typed as text, evaluated from their syntax tree and never run as Python."""
+
+import ast
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import scipy
+
+MAX_LENGTH = 500
+CONSTANTS = {"pi": np.pi, "e": np.e}
+_NUMPY = "abs sqrt exp expm1 log log10 log1p sin cos tan sinh cosh tanh arcsin arccos arctan sinc sign"
+_SCIPY = ("erf", "erfc", "j0", "j1")
+# Each function's name, and how many arguments it takes.
+FUNCTIONS = dict.fromkeys([*_NUMPY.split(), *_SCIPY], 1) | {"minimum": 2, "maximum": 2, "where": 3}
+_OPERATORS: dict[type, Any] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.power,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
+}
+
+Formula = Callable[..., Any]
+
+
+def parse(text: str, variables: Sequence[str]) -> Formula:
+    """Return a function of the variables, in their order. Both ** and ^ mean a power."""
+    if len(text) > MAX_LENGTH:
+        raise ValueError(f"a formula can have at most {MAX_LENGTH} characters")
+    try:
+        return _build(ast.parse(text.strip().replace("^", "**"), mode="eval").body, variables)
+    except (SyntaxError, RecursionError, MemoryError, OverflowError):
+        raise ValueError(f"{text!r} is not a formula, such as exp(-s/t)") from None
+
+
+def _build(node: ast.expr, variables: Sequence[str]) -> Formula:
+    def applied(function: Any, *operands: ast.expr) -> Formula:
+        parts = [_build(operand, variables) for operand in operands]
+        return lambda *values: 1.0 * function(*(part(*values) for part in parts))
+
+    match node:
+        case ast.Constant(value=int() | float() | complex() as value):
+            number = 1.0 * value  # a float overflows, where a whole number would fill the memory
+            return lambda *values: number
+        case ast.Name(id=name) if name in variables:
+            return lambda *values: values[variables.index(name)]
+        case ast.Name(id=name) if name in CONSTANTS:
+            return lambda *values: CONSTANTS[name]
+        case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
+            return applied(_OPERATORS[type(op)], operand)
+        case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]) if type(op) in _OPERATORS:  # type: ignore[assignment]
+            return applied(_OPERATORS[type(op)], left, right)
+        case ast.Call(ast.Name(id=name), arguments, []) if FUNCTIONS.get(name) == len(arguments):
+            return applied(getattr(scipy.special if name in _SCIPY else np, name), *arguments)
+    raise ValueError(
+        f"{ast.unparse(node)!r} is not allowed in a formula; use numbers, "
+        f"{', '.join([*variables, *CONSTANTS])}, + - * / ^ < >, and {', '.join(FUNCTIONS)}"
+    )

@@ -1,0 +1,116 @@
+"""`compare`: the continuous solution beside discretize-first ones, in error and in time."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ..errors import UnreachableNoiseError
+from ..operators.kernel import Kernel
+from ..solver.options import Options, check_operator, curve_data
+from ..solver.solution import Solution
+from ..solver.solve import solve
+from . import solving
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Row(NamedTuple):
+    """One solve. Where a grid cannot reach the noise, its error is NaN and its solution None."""
+
+    scheme: str
+    n: int | None
+    error: float
+    seconds: float
+    solution: Solution | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """The result of `compare`, which prints as a table.
+
+    Each of its `rows` has a `scheme`, `n`, `error`, `seconds` and `solution`. The first is the
+    continuous one.
+    """
+
+    rows: tuple[Row, ...]
+    measure: str
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self.rows)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the error against the time."""
+        from ..plotting import solutions
+
+        return solutions.comparison(self, ax)
+
+    def __repr__(self) -> str:
+        lines = [f"{'scheme':<12}{'n':>6}{self.measure:>14}{'mu':>12}{'time (ms)':>12}"]
+        for row in self.rows:
+            start = f"{row.scheme:<12}{row.n or '':>6}"
+            if row.solution is None:
+                lines.append(f"{start}    too coarse to fit within the noise")
+            else:
+                mu = "" if row.solution.mu is None else f"{row.solution.mu:.3e}"
+                lines.append(f"{start}{row.error:>14.3e}{mu:>12}{1e3 * row.seconds:>12.1f}")
+        return "\n".join(lines)
+
+
+def compare(
+    K: Kernel,
+    data: Any,
+    exact: Any = None,
+    n: int | Sequence[int] = (16, 64, 256, 1024),
+    *,
+    scheme: Any = ("midpoint", "galerkin", "gauss"),
+    **options: Any,
+) -> Comparison:
+    """Solve without a grid, and then on each grid, from the same data and the bare kernel.
+
+    Parameters
+    ----------
+    K, data
+        As for `solve`.
+    exact
+        The true solution. Without it, errors are distances from the continuous solution.
+    n, scheme
+        The sizes and the schemes of `discrete.solve`; one or several of each. Under bounds, the
+        Gauss scheme is left out.
+    **options
+        Those of `solve`, for both paths.
+
+    Examples
+    --------
+    >>> problem = cr.problems.gravity()
+    >>> rows = cr.compare(problem.kernel, problem.data, n=(16, 64), scheme="midpoint", mu=1e-6).rows
+    >>> rows[2].error < rows[1].error
+    True
+    """
+    check_operator(K, data)
+    if not isinstance(K, Kernel):
+        raise TypeError("compare takes a Kernel of one variable")
+    bounded, data = Options.given(options).limits is not None, curve_data(K, data)
+    schemes = list(scheme) if isinstance(scheme, list | tuple) else [scheme]
+    grids = [(s, size) for s in schemes for size in np.ravel(n).tolist() if not (bounded and s == "gauss")]
+    rows: list[Row] = []
+    for name, size in [("continuous", None), *grids]:
+        fresh, start = K._derived(K._formula), time.perf_counter()
+        if size is None:
+            solution = solve(fresh, data, **options)
+        else:
+            try:
+                solution = solving.solve(fresh, data, size, name, **options)
+            except UnreachableNoiseError:
+                rows.append(Row(str(name), size, math.nan, math.nan, None))
+                continue
+        seconds = time.perf_counter() - start
+        reference = exact if exact is not None else (rows[0].solution or solution).x if rows else solution.x
+        rows.append(Row(str(name), size, solution.error(reference), seconds, solution))
+    return Comparison(tuple(rows), "difference" if exact is None else "error")

@@ -1,0 +1,114 @@
+"""The matrix-function filter of Cipolla, Donatelli and Durastante: x = f(A)b, with f(λ) ≈ 1/λ or 0."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array, adjoint, non_negative, norm, one_of, positive
+from .krylov import arnoldi
+from .operands import system
+from .result import Callback, MatrixSolution, Step, Stopping, discrepancy_target, stopped_step
+
+# The default threshold is this times the relative noise level times ‖A‖.
+THRESHOLD_SHARE = 0.1
+# The default β·‖A‖, and the least β·α with which the step does not leak at λ = 0.
+SHARPNESS, LEAST_STEEPNESS = 1e9, 20.0
+# The residual has stagnated when it changes by less than this share of ‖b‖; the second figure
+# holds from a noise level of a tenth.
+STAGNATION, NOISY_STAGNATION = 1e-5, 1e-3
+
+
+def filtered_krylov(
+    A: Any,
+    b: Any,
+    noise: float | None = None,
+    process: str = "lanczos",
+    *,
+    threshold: float | None = None,
+    sharpness: float | None = None,
+    stop: str = "discrepancy",
+    eta: float = 1.01,
+    steps: int | None = None,
+    max_steps: int = 200,
+    callback: Callback = None,
+) -> MatrixSolution:
+    """Approximate f(A)b in a Krylov space, for f(λ) = ½(1 + tanh β(λ − α))/λ.
+
+    Parameters
+    ----------
+    A, b, noise, eta, steps, max_steps, callback
+        As for `arnoldi_tikhonov`.
+    process
+        ``"lanczos"`` for a symmetric A, ``"arnoldi"`` for a square one, or ``"normal"`` for any:
+        that filters the singular values. The first two drop negative eigenvalues.
+    threshold
+        α. The default, a tenth of ‖A‖·noise/‖b‖, does not depend on units.
+    sharpness
+        β. The default is 10⁹/‖A‖.
+    stop
+        ``"discrepancy"``; or ``"stagnation"``, which also stops once the residual stops changing.
+
+    Examples
+    --------
+    >>> A = np.diag([1.0, 0.5, 1e-6])
+    >>> cr.discrete.filtered_krylov(A, np.ones(3), threshold=1e-3, steps=3).x.round(6) + 0
+    array([1., 2., 0.])
+    """
+    normal = one_of(process, "process", ("lanczos", "arnoldi", "normal")) == "normal"
+    stagnates = one_of(stop, "stop", ("discrepancy", "stagnation")) == "stagnation"
+    A, b = system(A, b, None if normal else f"the {process.capitalize()} process")
+    if process == "lanczos":
+        _require_symmetric(A)
+    if noise is None and threshold is None:
+        raise ValueError("the filter needs noise=, from which it finds its threshold, or threshold=")
+    threshold = None if threshold is None else non_negative(threshold, "threshold")
+    sharpness = None if sharpness is None else positive(sharpness, "sharpness")
+    size = float(norm(b))
+    target = discrepancy_target(0.0 if stagnates and noise is None else noise, eta, steps, size)
+    level = (noise or 0) / (size or 1)
+    still = size * (STAGNATION if level < 0.1 else NOISY_STAGNATION)
+
+    def gain(values: Array) -> Array:
+        sizes = np.sqrt(np.abs(values)) if normal else values.real
+        largest = np.abs(sizes).max() or 1.0
+        alpha = THRESHOLD_SHARE * level * largest if threshold is None else threshold
+        beta = sharpness or max(SHARPNESS / largest, LEAST_STEEPNESS / (alpha or 1e-16 * largest))
+        share = (1 + np.tanh(beta * (sizes - alpha))) / 2
+        return share / np.where(values == 0, np.inf, values)
+
+    def iterates() -> Iterator[Step]:
+        yield stopped_step(lambda: np.zeros(A.shape[1], b.dtype), size, target)
+        previous = np.inf
+        for small in arnoldi(A.H @ A, A.H @ b) if normal else arnoldi(A, b):
+            count = small.matrix.shape[1]
+            y = _apply_function(gain, small.matrix[:count], small.b[:count], process != "arnoldi")
+            x = partial(small.basis.combine, y)
+            residual = float(norm(A @ x() - b if normal else small.matrix @ y - small.b))
+            stagnant = stagnates and abs(previous - residual) < still
+            yield Step(x, residual, True) if stagnant else stopped_step(x, residual, target)
+            previous = residual
+
+    return Stopping(steps, max_steps, callback).run(iterates())
+
+
+def _apply_function(f: Any, matrix: Array, vector: Array, symmetric: bool) -> Array:
+    if symmetric:
+        values, vectors = np.linalg.eigh(matrix)
+        return vectors @ (f(values) * (adjoint(vectors) @ vector))
+    values, vectors = np.linalg.eig(matrix)
+    result = vectors @ (f(values) * np.linalg.solve(vectors, vector))
+    return result if matrix.dtype.kind == "c" else result.real
+
+
+def _require_symmetric(A: Any) -> None:
+    u, v = np.random.default_rng(0).standard_normal((2, A.shape[0]))
+    first, second = A @ u, A @ v
+    if abs(np.vdot(first, v) - np.vdot(u, second)) > 1e-8 * (norm(first) + norm(second)):
+        raise ValueError(
+            'the Lanczos process needs a symmetric matrix, and A is not; use process="arnoldi" '
+            'or process="normal"'
+        )

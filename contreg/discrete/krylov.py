@@ -1,0 +1,147 @@
+"""Krylov spaces: the Arnoldi and Golub–Kahan processes, and the small problems that they give."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._arrays import EPS, Array, norm
+from ..regularization import rules
+from ..regularization.gsvd import decompose
+from .result import UNREACHED, Step
+
+# Vectors are stored in blocks of this many, so that memory grows with the steps actually taken.
+BLOCK = 8
+# A new direction this small, relative to the largest product so far, is rounding error.
+BREAKDOWN = 16 * EPS
+
+
+class Orthonormal:
+    """A growing set of orthonormal vectors, and the coefficients of all that was offered to it."""
+
+    def __init__(self) -> None:
+        self._blocks: list[Array] = []
+        self._columns: list[Array] = []
+        self._largest = 0.0
+        self.size = 0
+
+    def _filled(self) -> Iterator[Array]:
+        return (block[: self.size - BLOCK * i] for i, block in enumerate(self._blocks))
+
+    def __getitem__(self, index: int) -> Array:
+        return self._blocks[index // BLOCK][index % BLOCK]
+
+    def combine(self, weights: Array) -> Array:
+        """Return the combination of the first few vectors."""
+        parts = (weights[i : i + BLOCK] for i in range(0, len(weights), BLOCK))
+        terms = (part @ block[: len(part)] for part, block in zip(parts, self._blocks, strict=False))
+        return np.asarray(sum(terms))
+
+    def extend(self, vector: Array, start: bool = False) -> bool:
+        """Add the vector's new direction, and say whether it had one."""
+        size = _length(vector)
+        if not np.isfinite(size):
+            raise ValueError("the matrix gave NaN or an infinite value; check its entries")
+        self._largest = 0.0 if start else max(self._largest, size)
+        weights = np.zeros(self.size, vector.dtype)
+        for _ in range(2 if self.size else 0):  # the second pass removes the first one's rounding
+            shares = np.concatenate([(block @ vector.conj()).conj() for block in self._filled()])
+            vector, weights = vector - self.combine(shares), weights + shares
+        rest = _length(vector)
+        grew = rest > BREAKDOWN * self._largest and self.size < len(vector)
+        if grew:
+            if self.size % BLOCK == 0:
+                self._blocks.append(np.empty((BLOCK, len(vector)), vector.dtype))
+            self._blocks[-1][self.size % BLOCK] = vector / rest
+            self.size += 1
+        if not start:
+            self._columns.append(np.append(weights, rest) if grew else weights)
+        return bool(grew)
+
+    def coefficients(self) -> Array:
+        """Return the matrix whose columns express the vectors offered, other than the start."""
+        return np.column_stack([np.pad(c, (0, self.size - len(c))) for c in self._columns])
+
+
+def _length(vector: Array) -> float:
+    quick = float(np.linalg.norm(vector))
+    return quick if 1e-140 < quick < 1e140 else float(norm(vector))
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """For x = basis.combine(y), ‖Ax − b‖² is ‖matrix·y − b‖² + outside²."""
+
+    matrix: Array
+    b: Array
+    outside: float
+    basis: Orthonormal
+
+
+def arnoldi(A: Any, b: Array, start: Array | None = None) -> Iterator[Projection]:
+    """Project Ax = b on the Krylov spaces of A and `start`, by default b, until they stop growing."""
+    basis, shares, rest = Orthonormal(), [], b
+    grew = basis.extend(b if start is None else start, start=True)
+    while grew:
+        grew = basis.extend(A @ basis[basis.size - 1])
+        for i in range(len(shares), basis.size):
+            shares.append(np.vdot(basis[i], rest))
+            rest = rest - shares[-1] * basis[i]
+        yield Projection(basis.coefficients(), np.array(shares), _length(rest), basis)
+
+
+def golub_kahan(A: Any, b: Array) -> Iterator[Projection]:
+    """Project Ax = b on the Krylov spaces of AᴴA and Aᴴb, until they stop growing."""
+    left, right = Orthonormal(), Orthonormal()
+    grew = left.extend(b, start=True)
+    while grew and right.extend(A.H @ left[left.size - 1]):
+        grew = left.extend(A @ right[right.size - 1])
+        yield Projection(left.coefficients(), _length(b) * np.eye(left.size)[0], 0.0, right)
+
+
+@dataclass(frozen=True, eq=False)
+class Hybrid:
+    """Tikhonov regularization of each projected problem, with μ chosen anew at every step.
+
+    It is done once μ can be chosen and x changes by less than `tol`; without a tol, as soon as μ
+    can be chosen.
+    """
+
+    asked: rules.Request
+    count: int  # how many numbers the data are
+    restore: Callable[[Array], Array]  # from a vector of the Krylov space to the user's x
+    L: Any = None
+    tol: float | None = None
+    mu_factor: float = 1.0
+
+    def steps(self, projections: Iterator[Projection], zero: Array, size: float) -> Iterator[Step]:
+        """Yield the start, where x is `zero` and the residual `size`, and then each step."""
+        asked = self.asked
+        fits = asked.rule == "discrepancy" and size <= asked.eta * (asked.noise or 0)
+        yield Step(lambda: self.restore(zero), size, (fits and self.L is None) or not size, np.inf)
+        penalized, previous = Orthonormal(), np.zeros(0)
+        for small in projections:
+            L = None
+            if self.L is not None:
+                penalized.extend(self.L @ small.basis[small.matrix.shape[1] - 1])
+                L = penalized.coefficients()
+            step, y = self._solve(small, L)
+            settled = self.tol is None or norm(y - np.append(previous, 0)) <= self.tol * norm(y)
+            yield step._replace(done=step.done and settled)
+            previous = y
+
+    def _solve(self, small: Projection, L: Array | None) -> tuple[Step, Array]:
+        factors = decompose(small.matrix, L)
+        spectrum = factors.spectrum(small.b[None], small.outside, self.count)
+        choice = rules.choose(spectrum, self.asked)
+        assert choice.mu is not None
+        reached = not np.isnan(choice.mu[0])
+        mu = choice.mu * self.mu_factor if reached else np.zeros(1)
+        kept = spectrum.factors(mu)
+        y = factors.solution(small.b[None], kept * spectrum.beta / spectrum.gamma)[0]
+        residual = float(spectrum.residual_norm(kept)[0])
+        doubt = UNREACHED if not reached else choice.doubt if choice.doubtful[0] else ""
+        return Step(lambda: self.restore(small.basis.combine(y)), residual, reached, float(mu[0]), doubt), y

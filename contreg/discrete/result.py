@@ -1,0 +1,110 @@
+"""What every matrix solver returns, and the loop that every iterative one runs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, frozen, non_negative, positive, whole_number
+from ..errors import RegularizationWarning, warn
+from ..regularization.spectrum import DATA_ROUNDING
+
+Callback = Callable[[Array], Any] | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MatrixSolution:
+    """The result of a matrix solver.
+
+    Attributes
+    ----------
+    x
+        The solution.
+    mu
+        Tikhonov's parameter; None for a method that regularizes by stopping or truncating.
+    residual_norm
+        ‖Ax − b‖.
+    iterations
+        The number of steps; 0 for a direct method.
+    history
+        The residual's norm after each step. A solver's ``callback=`` sees each step's x.
+    terms
+        How many terms a truncated decomposition kept.
+    """
+
+    x: Array
+    mu: float | None
+    residual_norm: float
+    iterations: int
+    history: Array
+    terms: int | None = None
+
+    def __repr__(self) -> str:
+        mu = "" if self.mu is None else f", mu = {self.mu:.4g}"
+        return (
+            f"<MatrixSolution of shape {self.x.shape}{mu}, residual {self.residual_norm:.4g}, "
+            f"{self.iterations} iterations>"
+        )
+
+
+class Step(NamedTuple):
+    """One iterate. x is a function, since forming it can cost more than the step."""
+
+    x: Callable[[], Array]
+    residual: float
+    done: bool = False
+    mu: float | None = None
+    doubt: str = ""  # why it is no proper answer, should it be the last
+
+
+@dataclass(frozen=True)
+class Stopping:
+    """When an iteration ends: by its own rule within `max_steps`, or after exactly `steps`."""
+
+    steps: int | None
+    max_steps: int
+    callback: Callback
+
+    def run(self, iterates: Iterator[Step]) -> MatrixSolution:
+        """Follow the iterates, the first of which is the start, until they end or one is done."""
+        fixed = self.steps is not None
+        limit = whole_number(self.steps, "steps") if fixed else whole_number(self.max_steps, "max_steps", 1)
+        step, history, fault = next(iterates), [], ""
+        while fixed or not step.done:
+            if len(history) == limit:
+                fault = f"reached its limit of {limit} steps; raise max_steps, or check noise"
+                break
+            following = next(iterates, None)
+            if following is None:
+                break
+            step = following
+            history.append(step.residual)
+            if self.callback is not None:
+                self.callback(step.x())
+        if fault and not fixed:
+            warn(f"the iteration {fault} (the residual is {step.residual:.4g})", RegularizationWarning)
+        elif step.doubt and not fixed:
+            warn(step.doubt, RegularizationWarning)
+        return MatrixSolution(step.x(), step.mu, float(step.residual), len(history), frozen(np.array(history)))
+
+
+UNREACHED = (
+    "the iteration can go no further, and its residual is still above the noise; check that noise "
+    "is the absolute norm, or try a method on the normal equations"
+)
+
+
+def discrepancy_target(noise: float | None, eta: float, steps: int | None, size: float) -> float:
+    """Return the residual at which to stop, for data of this size."""
+    if noise is None and steps is None:
+        raise ValueError("this method regularizes by stopping early, so give noise= or steps=")
+    given = 0.0 if noise is None else positive(eta, "eta") * non_negative(noise, "noise")
+    return max(given, DATA_ROUNDING * size)
+
+
+def stopped_step(x: Callable[[], Array], residual: float, target: float) -> Step:
+    """Return an iterate that is done once it meets the discrepancy principle."""
+    return Step(x, residual, residual <= target, doubt="" if residual <= target else UNREACHED)

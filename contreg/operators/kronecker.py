@@ -1,0 +1,168 @@
+"""Operators on rectangles and boxes, and `kron`, the separable one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array, finite, whole_number
+from ..functions.domain import Interval
+from ..functions.legendre import Space, space_of
+from ..functions.ndfun import NdFun, as_ndfun, wrap_nd
+from ..functions.tensor import Box, on_axis, values_at
+from .kernel import Kernel, Operator, SingularExpansion, how_many
+
+# An expansion with more terms than this is given only when asked for by number.
+MAX_TERMS = 10_000
+
+
+class BoxOperator(Operator):
+    """An integral operator in two or three dimensions."""
+
+    s: tuple[Interval | None, ...]
+    t: Box
+
+    @property
+    def ndim(self) -> int:
+        """The number of variables that x has."""
+        return len(self.t)
+
+    def _columns(self, s: Any) -> list[Array]:
+        """Return points, given as rows, axis by axis."""
+        points = finite(s, "s")
+        if points.shape[-1:] != (len(self.s),):
+            raise ValueError(
+                f"the kernel has {len(self.s)} dimensions, so s needs a row of {len(self.s)} "
+                f"coordinates per point, not shape {points.shape}"
+            )
+        return list(points.reshape(-1, len(self.s)).T)
+
+    def apply(self, x: Any, s: Any) -> Any:
+        """Return the values of Kx at the points s, which has a row of coordinates per point."""
+        return self._at_points(as_ndfun(x, self.t, "x"), self._columns(s)).reshape(np.shape(s)[:-1])[()]
+
+    def _at_points(self, x: NdFun, columns: Sequence[Array]) -> Array:
+        return (self @ x)(*columns)
+
+    def _on_grid(self, x: NdFun, axes: Sequence[Array]) -> Array:
+        return (self @ x).on_grid(*axes)
+
+    def __matmul__(self, x: Any) -> NdFun:
+        raise TypeError(f"{type(self).__name__} cannot be applied")
+
+
+class Kronecker(BoxOperator):
+    """A separable kernel, as `kron` returns it. It has the methods of an `NdKernel`, and `factors`."""
+
+    def __init__(self, factors: Sequence[Kernel]) -> None:
+        super().__init__()
+        self.factors = tuple(factors)
+        self.s, self.t = tuple(f.s for f in factors), tuple(f.t for f in factors)
+
+    @property
+    def rank(self) -> int | None:
+        """The product of the factors' ranks, or None if one has none."""
+        ranks = [factor.rank for factor in self.factors]
+        return None if None in ranks else math.prod(rank or 0 for rank in ranks)
+
+    @property
+    def T(self) -> Kronecker:
+        """The transpose."""
+        return Kronecker([factor.T for factor in self.factors])
+
+    @property
+    def H(self) -> Kronecker:
+        """The adjoint."""
+        return Kronecker([factor.H for factor in self.factors])
+
+    def __call__(self, *points: Any) -> Any:
+        """Return k(s₁, s₂, …, t₁, t₂, …) itself."""
+        if len(points) != 2 * self.ndim:
+            raise ValueError(f"a kernel in {self.ndim} dimensions takes {2 * self.ndim} coordinates")
+        return math.prod(f(points[i], points[self.ndim + i]) for i, f in enumerate(self.factors))
+
+    def __matmul__(self, x: Any) -> NdFun:
+        x = as_ndfun(x, self.t, "x")
+        coordinates, spaces = x._coordinates, []
+        for axis, (factor, space) in enumerate(zip(self.factors, x._spaces, strict=True)):
+
+            def image(columns: Array, factor: Kernel = factor, space: Space = space) -> Array:
+                # Many columns span few directions, and only those need integrals.
+                q, r = np.linalg.qr(columns.T) if columns.shape[1] > space.size else (None, columns.T)
+                pieces = factor._image(space.pieces(r.T))
+                spaces.append(space_of(pieces))
+                result = spaces[-1].project(pieces)
+                return result if q is None else result @ q.T
+
+            coordinates = on_axis(image, coordinates, axis)
+        return wrap_nd(tuple(f._s_domain("K @ x") for f in self.factors), spaces, coordinates)
+
+    def _at_points(self, x: NdFun, columns: Sequence[Array]) -> Array:
+        rows = [partial(_rows, f, space) for f, space in zip(self.factors, x._spaces, strict=True)]
+        return values_at(rows, x._coordinates, columns)
+
+    def _on_grid(self, x: NdFun, axes: Sequence[Array]) -> Array:
+        values = x._coordinates
+        for axis, parts in enumerate(zip(self.factors, x._spaces, axes, strict=True)):
+            values = on_axis(_rows(*parts).__matmul__, values, axis)
+        return values
+
+    def sve(self, n: int | None = None) -> SingularExpansion:
+        """Return the first n singular triples, with φ and ψ as sequences of `NdFun`."""
+        if n is None and (self.rank is None or self.rank > MAX_TERMS):
+            raise ValueError("this kernel's rank is large or infinite, so say how many terms: K.sve(n)")
+        n = None if n is None else whole_number(n, "n", 1)
+        parts = [f.sve(n if f.rank is None else min(n or f.rank, f.rank)) for f in self.factors]
+        products = reduce(np.multiply.outer, (part.sigma for part in parts))
+        order = np.argsort(-products, axis=None, kind="stable")[: how_many(n, products.size)]
+        index = np.transpose(np.unravel_index(order, products.shape))
+        phi, psi = (_Products([part[side] for part in parts], index) for side in (0, 2))
+        return SingularExpansion(phi, products.ravel()[order], psi)
+
+    def __repr__(self) -> str:
+        return f"kron({', '.join(map(repr, self.factors))})"
+
+
+def _rows(factor: Kernel, space: Space, s: Array) -> Array:
+    return factor._rows(factor._v(s)).apply(space.pieces(np.eye(space.size)))
+
+
+class _Products(Sequence[NdFun]):
+    """Products of one column from each quasimatrix, formed when they are asked for."""
+
+    def __init__(self, columns: Sequence[Any], index: Array) -> None:
+        self._columns, self._index = columns, index
+
+    def __len__(self) -> int:
+        return len(self._index)
+
+    def __getitem__(self, i: Any) -> Any:
+        if isinstance(i, slice):
+            return _Products(self._columns, self._index[i])
+        funs = [columns[j] for columns, j in zip(self._columns, self._index[i], strict=True)]
+        spaces = [space_of(f._pieces) for f in funs]
+        vectors = (space.project(f._pieces) for space, f in zip(spaces, funs, strict=True))
+        return wrap_nd(tuple(f.domain for f in funs), spaces, reduce(np.multiply.outer, vectors))
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} products of singular functions>"
+
+
+def kron(*factors: Kernel) -> Kronecker:
+    """Return the separable kernel k₁(s₁, t₁)·k₂(s₂, t₂), of two or three factors.
+
+    Examples
+    --------
+    >>> K = cr.Kernel(lambda s, t: s * t, s=(0, 1), t=(0, 1))
+    >>> round((cr.kron(K, K) @ 4)(1, 1), 12)
+    1.0
+    """
+    if not all(isinstance(factor, Kernel) for factor in factors):
+        raise TypeError("kron takes Kernels, as kron(K1, K2); for matrices use discrete.kronecker")
+    if len(factors) not in (2, 3):
+        raise ValueError(f"kron takes two or three factors, one for each dimension, not {len(factors)}")
+    return Kronecker(factors)

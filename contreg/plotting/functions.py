@@ -1,0 +1,108 @@
+"""Plots of functions and samples."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .style import DATA, label, legend, new_axes
+
+if TYPE_CHECKING:
+    from .._arrays import Array
+    from ..data.samples import Samples
+    from ..functions.fun import Fun
+    from ..functions.ndfun import NdFun
+    from ..functions.quasimatrix import Quasimatrix
+
+MOST_POINTS = 20_000
+
+
+def spread_over(domain: Any, count: int) -> Array:
+    return (np.geomspace if domain.log else np.linspace)(domain[0], domain[-1], count)
+
+
+def abscissae(f: Fun) -> Array:
+    """Return enough points to draw f, with one on either side of each breakpoint."""
+    breaks = f.breakpoints[1:-1]
+    beside = breaks - 1e-9 * np.diff(f.breakpoints)[:-1]
+    return np.sort(np.concatenate([spread_over(f.domain, min(1000 + 4 * f.size, MOST_POINTS)), breaks, beside]))
+
+
+def parts(ax: Axes, x: Array, y: Array, name: str | None, **style: Any) -> None:
+    """Draw real values, or the two parts of complex ones."""
+    if not np.iscomplexobj(y):
+        ax.plot(x, y, label=name, **style)
+        return
+    prefix = f"{name}, " if name else ""
+    (line,) = ax.plot(x, y.real, label=f"{prefix}real", **style)
+    other = {"marker": "x"} if "marker" in style else {"linestyle": "--"}
+    style = {key: value for key, value in style.items() if key not in ("c", "ls")}
+    ax.plot(x, y.imag, label=f"{prefix}imaginary", **style | other | {"color": line.get_color()})
+
+
+def function(f: Fun, ax: Axes | None, **style: Any) -> Axes:
+    ax, t = new_axes(ax), abscissae(f)
+    values, name = f(t), style.pop("label", None)
+    parts(ax, t, values, name, **style)
+    if np.iscomplexobj(values):
+        legend(ax)
+    if f.domain.log:
+        ax.set_xscale("log")
+    return label(ax, "t", "value")
+
+
+def columns(functions: Quasimatrix, ax: Axes | None, **style: Any) -> Axes:
+    axes: Axes = new_axes(ax)
+    for f in functions:
+        function(f, axes, **style)
+    return axes
+
+
+def field(f: NdFun, ax: Axes | None, variable: str = "t", **style: Any) -> Axes:
+    axes = [spread_over(domain, 300) for domain in f.domain[:2]]
+    middle = [spread_over(domain, 3)[1:2] for domain in f.domain[2:]]
+    values = f.on_grid(*axes, *middle).reshape(300, 300)
+    ax = image(new_axes(ax), axes, values, [d.log for d in f.domain], variable, **style)
+    if middle:
+        ax.set_title(f"at {variable}₃ = {middle[0][0]:.4g}")
+    return ax
+
+
+def image(ax: Axes, axes: Any, values: Array, logs: Any, variable: str, name: str = "value", **style: Any) -> Axes:
+    """Draw values on a grid as a colour map."""
+    if np.iscomplexobj(values):
+        values, name = np.abs(values), f"|{name}|"
+    first, second = (np.argsort(points) for points in axes)
+    mesh = ax.pcolormesh(axes[0][first], axes[1][second], values[np.ix_(first, second)].T, **{"shading": "gouraud", "rasterized": True} | style)
+    ax.figure.colorbar(mesh, ax=ax, label=name)
+    ax.set(xscale="log" if logs[0] else "linear", yscale="log" if logs[1] else "linear")
+    return label(ax, f"{variable}₁", f"{variable}₂")
+
+
+def spans_decades(s: Array) -> bool:
+    """Say whether points are spread evenly enough on a log axis to be drawn on one."""
+    return bool(s.min() > 0 and s.max() > 100 * s.min() and np.median(s) < s.max() / 8)
+
+
+def points(ax: Axes, s: Array, values: Array, name: str | None, **style: Any) -> Axes:
+    """Draw samples as dots; with a row of s per point, coloured by their values."""
+    step = -(-len(s) // MOST_POINTS)
+    s, values = s[::step], values[::step]
+    if s.ndim > 1:
+        dots = ax.scatter(s[:, 0], s[:, 1], c=values.real, **{"s": 8} | style)
+        ax.figure.colorbar(dots, ax=ax, label=name or "value")
+        return label(ax, "s₁", "s₂")
+    size = 5 if len(s) < 300 else 2
+    parts(ax, s, values, name, **{"marker": ".", "markersize": size, "linestyle": "", "color": DATA} | style)
+    if spans_decades(s):
+        ax.set_xscale("log")
+    return ax
+
+
+def samples(data: Samples, ax: Axes | None, **style: Any) -> Axes:
+    ax = points(new_axes(ax), data.s, data.values, style.pop("label", None), **style)
+    if np.iscomplexobj(data.values) and data.s.ndim == 1:
+        legend(ax)
+    return label(ax, "s", "value")

@@ -1,0 +1,139 @@
+"""Plots of solutions, and of how they were chosen."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .functions import abscissae, field, function, image, parts, points, spans_decades
+from .style import COLOURS, DATA, EXACT, MARK, SECOND, SOLUTION, label, legend, new_axes
+
+if TYPE_CHECKING:
+    from ..discrete.compare import Comparison
+    from ..solver.propagate import Propagation
+    from ..solver.solution import Solution
+
+MOST_MODES = 400
+
+
+def overview(solution: Solution, ax: Any, exact: Any) -> Any:
+    axes = new_axes(ax, 3)
+    first, *others = np.ravel(axes)
+    if len(others) not in (0, 2):
+        raise ValueError("ax must be one Axes for x, or three for x, the fit and the residuals")
+    if hasattr(solution.x, "on_grid"):
+        field(solution.x, first, name="x")
+        if others:
+            _fields(solution, *others)
+    else:
+        _curve(solution, first, exact)
+        if others:
+            _fit(solution, *others)
+    return axes
+
+
+def _curve(solution: Solution, ax: Axes, exact: Any) -> None:
+    x, t = solution.x, abscissae(solution.x)
+    function(x, label(ax, "t", "x(t)"), color=SOLUTION, label="solution")
+    if solution._has_band:
+        lower, upper = solution.band()
+        ax.fill_between(t, lower(t), upper(t), color=SOLUTION, alpha=0.2, linewidth=0, label="95% band")
+    if exact is not None:
+        function(type(x)(exact, x.domain), ax, color=EXACT, linestyle=":", label="exact")
+    legend(ax)
+
+
+def _fit(solution: Solution, ax: Axes, residuals: Axes) -> None:
+    data, fit = solution.data, solution.fit
+    label(ax, "s", "g(s)")
+    if callable(data):
+        function(data, ax, color=DATA, label="data")
+        function(fit, ax, color=MARK, linewidth=1, label="fit")
+        function(data - fit, label(residuals, "s", "residual"), color=DATA, linewidth=0.8)
+    else:
+        order = np.argsort(data.s)[:: -(-len(data) // 5000)]
+        points(ax, data.s, data.values, "data")
+        parts(ax, data.s[order], fit[order], "fit", color=MARK, linewidth=1)
+        points(residuals, data.s, (data.values - fit) / (1 if data.sigma is None else data.sigma), None)
+        label(residuals, "s", "residual" if data.sigma is None else "residual / σ")
+    residuals.axhline(0, color=MARK, linewidth=1)
+    legend(ax)
+
+
+def _fields(solution: Solution, *axes: Axes) -> None:
+    data, fit = solution.data, solution.fit
+    values = data if callable(data) else data.values
+    for ax, name, shown in zip(axes, ("data", "residual"), (values, values - fit), strict=True):
+        if callable(data):
+            field(shown, ax, "s", name=name)
+        elif isinstance(data.s, tuple):
+            plane = shown if shown.ndim == 2 else shown[:, :, shown.shape[2] // 2]
+            steps = [slice(None, None, -(-n // 400)) for n in plane.shape]
+            grid = [s[step] for s, step in zip(data.s, steps, strict=False)]
+            image(ax, grid, plane[tuple(steps)], [*map(spans_decades, grid)], "s", name)
+        else:
+            points(ax, data.s, shown, name)
+
+
+def lcurve(solution: Solution, ax: Axes | None) -> Axes:
+    ax, spectrum = new_axes(ax), solution._spectrum.pooled()
+    if len(spectrum.gamma) and spectrum.power.any():
+        mu = spectrum.unit * np.geomspace(10, max(spectrum.squares[-1], 1e-24) / 10, 300)
+        kept = spectrum.factors(mu)
+        sizes = np.linalg.norm(kept * spectrum.beta / spectrum.gamma, axis=1)
+        shown = sizes < 1e5 * max(solution.penalty_norm, sizes[0] * 10)
+        ax.loglog(spectrum.residual_norm(kept)[shown], sizes[shown], color=SOLUTION, label="L-curve")
+    name = f"{solution.terms} terms" if solution.mu is None else f"μ = {solution.mu:.3g}"
+    if solution.penalty_norm:
+        ax.plot(solution.residual_norm, solution.penalty_norm, "o", color=MARK, label=name)
+    else:
+        ax.axvline(solution.residual_norm, color=MARK, label=name)
+    legend(ax)
+    return label(ax, "residual norm", "penalty norm")
+
+
+def picard(solution: Solution, ax: Axes | None) -> Axes:
+    ax, spectrum = new_axes(ax), solution._spectrum
+    step = max(1, len(spectrum.gamma) // MOST_MODES)
+    index = np.arange(1, len(spectrum.gamma) + 1)[::step]
+    gamma, beta = spectrum.gamma[::step], np.abs(spectrum.beta[0, ::step])
+    ax.plot(index, gamma, ".-", color=SOLUTION, label="γᵢ")
+    ax.plot(index, beta, "x", color=DATA, markersize=4, label="|βᵢ|")
+    ax.plot(index, beta / gamma, "o", color=SECOND, markersize=3, label="|βᵢ|/γᵢ")
+    if solution.mu is not None and 0 < solution.mu < np.inf:
+        ax.axhline(np.sqrt(solution.mu), color=MARK, label=f"√μ, μ = {solution.mu:.3g}")
+    else:
+        kept = solution.terms if solution.mu is None else 0 if solution.mu else len(spectrum.gamma)
+        ax.axvline((kept or 0) + 0.5, color=MARK, label=f"{kept} terms kept")
+    if len(gamma):
+        ax.set_yscale("log")
+    legend(ax)
+    return label(ax, "mode i", "size")
+
+
+def propagation(result: Propagation, ax: Axes | None) -> Axes:
+    ax, t = label(new_axes(ax), "t", "x(t)"), abscissae(result.mean)
+    function(result.mean, ax, color=SOLUTION, label="mean")
+    mean, width = result.mean(t).real, 2 * result.std(t)
+    ax.fill_between(t, mean - width, mean + width, color=SOLUTION, alpha=0.2, linewidth=0, label="± 2 standard deviations")
+    legend(ax)
+    return ax
+
+
+def comparison(table: Comparison, ax: Axes | None) -> Axes:
+    ax, (continuous, *rows) = new_axes(ax), table.rows
+    for i, scheme in enumerate(dict.fromkeys(row.scheme for row in rows)):
+        own = [row for row in rows if row.scheme == scheme and row.solution is not None]
+        colour = COLOURS[1 + i % 4]
+        ax.loglog([1e3 * row.seconds for row in own], [row.error for row in own], "o-", color=colour, markersize=4, label=scheme)
+        for row in own:
+            offset = (3, 4 if i % 2 else -9)
+            ax.annotate(str(row.n), (1e3 * row.seconds, row.error), offset, textcoords="offset points", fontsize=7, color=colour)
+    if continuous.error:
+        ax.loglog(1e3 * continuous.seconds, continuous.error, "*", color=SOLUTION, markersize=13, label="continuous")
+    else:
+        ax.axvline(1e3 * continuous.seconds, color=SOLUTION, label="continuous")
+    legend(ax)
+    return label(ax, "time (ms)", f"relative {table.measure}")

@@ -1,0 +1,1 @@
+"""From a kernel, data and a penalty to a `Solution`."""
