@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import io
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from .functions import abscissae, field, function, image, parts, points, spans_decades
-from .style import COLOURS, DATA, EXACT, MARK, SECOND, SOLUTION, label, legend, new_axes
+from .style import COLOURS, DATA, EXACT, MARK, SECOND, SOLUTION, figure_size, label, legend, new_axes
 
 if TYPE_CHECKING:
     from ..discrete.compare import Comparison
@@ -32,6 +34,16 @@ def overview(solution: Solution, ax: Any, exact: Any) -> Any:
         if others:
             _fit(solution, *others)
     return axes
+
+
+def rendered(solution: Solution, title: str, kind: str) -> bytes:
+    """Return the overview as the contents of a picture file, without opening any window."""
+    figure, buffer = Figure(figsize=figure_size(3), layout="constrained"), io.BytesIO()
+    overview(solution, figure.subplots(1, 3), None)
+    printable = "".join(c if c.isprintable() else "?" for c in title)
+    figure.suptitle(printable, parse_math=False, usetex=False)
+    figure.savefig(buffer, format=kind, dpi=120)
+    return buffer.getvalue()
 
 
 def _curve(solution: Solution, ax: Axes, exact: Any) -> None:

@@ -10,14 +10,17 @@ DATA, EXACT = "0.55", "black"
 COLOURS = (SOLUTION, MARK, SECOND, THIRD, FOURTH)
 
 
+def figure_size(count: int) -> tuple[float, float]:
+    return 6.0 if count == 1 else 4.2 * count, 3.8
+
+
 def new_axes(ax: Axes | None, count: int = 1) -> Any:
     """Return the user's axes, or so many new ones side by side."""
     if ax is not None:
         return ax
     from matplotlib import pyplot
 
-    size = (6.0 if count == 1 else 4.2 * count, 3.8)
-    return pyplot.subplots(1, count, figsize=size, layout="constrained")[1]
+    return pyplot.subplots(1, count, figsize=figure_size(count), layout="constrained")[1]
 
 
 def label(ax: Axes, x: str, y: str) -> Axes:

@@ -1,4 +1,4 @@
-"""Penalized least squares with bounds on the unknowns, and the choice of μ under them."""
+"""Penalized least squares with bounds on the unknowns."""
 
 from __future__ import annotations
 
@@ -10,16 +10,11 @@ import numpy as np
 import scipy
 
 from .._arrays import EPS, Array
-from ..errors import UnreachableNoiseError
-from . import rules
-from .spectrum import Spectrum
 
 # A Cholesky pivot that has lost all but this share of its diagonal entry leaves too few digits.
 SMALLEST_PIVOT = 1e-11
-# The risk is compared at values of μ this factor apart, and over at most so many of them.
-MU_STEP, MAX_MU_STEPS = 10**0.5, 80
-# Once a finer basis changes the solution by less than this, it no longer changes the risk's μ.
-SETTLED_ENOUGH = 0.1
+# A step is damped by this share of the penalty's diagonal, so that its null space does no harm.
+DAMPING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +32,11 @@ class Box:
 
     @cached_property
     def stiffness(self) -> Array:
-        return (self.L.T @ self.L).toarray()
+        return self.sparse_stiffness.toarray()
+
+    @cached_property
+    def sparse_stiffness(self) -> Any:
+        return (self.L.T @ self.L).tocsr()
 
 
 class Search:
@@ -58,13 +57,12 @@ class Search:
         if mu == self.mu:
             return self.c
         box, self.mu = self.box, mu
-        self.hessian = box.normal + mu * box.stiffness
-        self.diagonal = self.hessian.diagonal()
+        self._prepare()
         c = self._descend(self.c, (self.c > box.lower) & (self.c < box.upper), in_blocks=True)
         refused = box.lower == box.upper
         for _ in range(4 * len(c) + 50):
             free = (c > box.lower) & (c < box.upper)
-            gradient = self.hessian @ c - self.load
+            gradient = self._times(c) - self.load
             inwards = np.where(c <= box.lower, -gradient, gradient)
             noise = 8 * EPS * (self.diagonal * np.abs(c).max() + np.abs(self.load))
             wanting = (inwards > noise) & ~free & ~refused
@@ -84,9 +82,16 @@ class Search:
         self.c = c
         return c
 
+    def _prepare(self) -> None:
+        self.hessian = self.box.normal + self.mu * self.box.stiffness
+        self.diagonal = self.hessian.diagonal()
+
+    def _times(self, c: Array) -> Array:
+        return self.hessian @ c
+
     def _improves(self, c: Array, trial: Array, gradient: Array) -> bool:
         step = trial - c
-        return bool(step @ (2 * gradient + self.hessian @ step) < 0)
+        return bool(step @ (2 * gradient + self._times(step)) < 0)
 
     def _descend(self, c: Array, free: Array, in_blocks: bool) -> Array:
         """Return a feasible minimiser over some subset of the free unknowns."""
@@ -107,10 +112,14 @@ class Search:
             index = index[~out]
         return c
 
-    def _factor(self, rows: Array, index: Array) -> Array | None:
-        factor, failed = scipy.linalg.lapack.dpotrf(rows.take(index, 1).T, 0, 0, 1)
-        weak = failed or (factor.diagonal() ** 2 < SMALLEST_PIVOT * self.diagonal[index]).any()
-        return None if weak else factor
+    @staticmethod
+    def _factor(matrix: Array, diagonal: Array) -> Array | None:
+        """Return the Cholesky factor, unless it has lost too many digits. The matrix is overwritten."""
+        factor, failed = scipy.linalg.lapack.dpotrf(matrix, 0, 0, 1)
+        return None if failed or (factor.diagonal() ** 2 < SMALLEST_PIVOT * diagonal).any() else factor
+
+    def _off_bounds(self) -> Array:
+        return np.flatnonzero((self.c > self.box.lower) & (self.c < self.box.upper))
 
     def _stacked(self, index: Array) -> tuple[Array, Array]:
         """Return the columns `index` of [A; √μ L], and the rows of L that they use."""
@@ -120,7 +129,7 @@ class Search:
 
     def _step(self, c: Array, index: Array) -> Array:
         rows = self.hessian.take(index, 0)
-        factor = self._factor(rows, index)
+        factor = self._factor(rows.take(index, 1).T, self.diagonal[index])
         if factor is not None:
             return scipy.linalg.lapack.dpotrs(factor, self.load[index] - rows @ c)[0]
         box = self.box
@@ -135,30 +144,14 @@ class Search:
 
     def freedom(self) -> float:
         """Return the effective number of parameters, among the unknowns that are off the bounds."""
-        index = np.flatnonzero((self.c > self.box.lower) & (self.c < self.box.upper))
-        if not len(index):
+        if not len(index := self._off_bounds()):
             return 0.0
-        factor = self._factor(self.hessian.take(index, 0), index)
+        factor = self._factor(self.hessian[np.ix_(index, index)].T, self.diagonal[index])
         if factor is None:
             share = np.linalg.qr(self._stacked(index)[0])[0][: len(self.b)]
         else:
             share = scipy.linalg.lapack.dtrtrs(factor, self.box.A.take(index, 1).T, 0, 1)[0]
         return float(np.einsum("ij,ij->", share, share))
-
-    def least_risk(self, least: float, most: float, deviation: float) -> float:
-        """Return the μ of least risk, of those from `least` upwards."""
-        best = (np.inf, least, self.c)
-        for mu in np.minimum(least * MU_STEP ** np.arange(MAX_MU_STEPS), most).tolist():
-            misfit = (self.residual_norm(mu) / deviation) ** 2
-            if misfit >= best[0]:  # the misfit only grows from here on
-                break
-            risk = float(rules.risk(misfit, 1, self.freedom()))
-            if risk < best[0]:
-                best = (risk, mu, self.c)
-            if mu == most or risk > best[0] + 2 * rules.PRICE_OF_FREEDOM:
-                break
-        self.c, self.mu = best[2], np.nan
-        return best[1]
 
     def spread(self, mu: float, deviation: float) -> Array:
         """Return B, with BBᵀ the covariance of c in a Gaussian approximation to its posterior.
@@ -174,47 +167,44 @@ class Search:
         return deviation * vectors / np.sqrt(np.maximum(values, EPS)) / sizes[:, None]
 
 
-class BoundedRule:
-    """Chooses μ under bounds, on one basis after another, helped by the unbounded problem.
+class WideSearch(Search):
+    """The same for many unknowns, few rows and a banded penalty. It never forms the Hessian.
 
-    That problem gives the `spectrum`, its own choice `mu`, REML's `least` μ and the noise's
-    standard `deviation`. Rules with no bounded form keep its choice.
+    Each step changes to unknowns in which the penalty is a plain norm, and solves in the rows' space.
     """
 
-    def __init__(
-        self, asked: rules.Request, spectrum: Spectrum, mu: float, least: float, deviation: float
-    ) -> None:
-        self.asked, self.spectrum, self.mu = asked, spectrum, float(mu)
-        self.most = rules.STIFFEST * spectrum.unit
-        # The null space may fit the data, and still do so only by breaking the bounds.
-        self.least = float(least) if np.isfinite(least) else 1e-4 * spectrum.unit
-        self.deviation = float(deviation) or 1.0
-        self.safe: float | None = None
-        self.repeated = False
+    def _prepare(self) -> None:
+        box = self.box
+        self.diagonal = np.einsum("ij,ij->j", box.A, box.A) + self.mu * box.sparse_stiffness.diagonal()
 
-    def finite(self, mu: float) -> float:
-        return min(mu, self.most)
+    def _times(self, c: Array) -> Array:
+        return (self.box.A @ c) @ self.box.A + self.mu * (self.box.sparse_stiffness @ c)
 
-    def choose(self, search: Search, settled: float) -> float:
-        """Return μ, given how much the last refinement changed the solution."""
-        asked = self.asked
-        if asked.rule not in ("auto", "discrepancy"):
-            return self.mu
-        if asked.estimates and not self.repeated and settled > SETTLED_ENOUGH:
-            safe = search.least_risk(self.least, self.most, self.deviation)
-            safe = np.inf if safe == self.most else safe
-            self.safe, self.repeated = safe, safe == self.safe
-        if asked.rule == "discrepancy":
-            noise = asked.expected_noise if asked.noise is None else asked.noise
-            assert noise is not None
-            try:
-                self.mu = rules.match_residual(
-                    search.residual_norm, asked.eta * noise, self.mu, self.spectrum, 1e-9
-                )
-            except UnreachableNoiseError:
-                if self.safe is None:
-                    raise
-                return self.safe
-            return max(self.mu, self.safe or 0)
-        assert self.safe is not None
-        return self.safe
+    def _whitened(self, index: Array) -> tuple[Array, Array, Array]:
+        """Return the penalty's banded factor R, W = (AR⁻¹)ᵀ, and the factor of WᵀW + μ."""
+        lapack = scipy.linalg.lapack
+        upper = scipy.sparse.triu(self.box.sparse_stiffness[index][:, index], format="coo")
+        width = int((upper.col - upper.row).max())
+        bands = np.zeros((width + 1, len(index)), order="F")
+        bands[width + upper.row - upper.col, upper.col] = upper.data
+        bands[width] *= 1 + DAMPING
+        root = lapack.dpbtrf(bands, overwrite_ab=True)[0]
+        whitened = lapack.dtbtrs(root, self.box.A.take(index, 1).T, trans="T", overwrite_b=True)[0]
+        gram = scipy.linalg.blas.dsyrk(1.0, whitened, trans=1) + self.mu * np.eye(len(self.b))
+        factor = self._factor(gram, gram.diagonal().copy())
+        if factor is None:
+            factor = np.linalg.qr(np.vstack([whitened, np.sqrt(self.mu) * np.eye(len(self.b))]), "r")
+        return root, whitened, factor
+
+    def _step(self, c: Array, index: Array) -> Array:
+        lapack, box = scipy.linalg.lapack, self.box
+        root, whitened, factor = self._whitened(index)
+        pull = lapack.dtbtrs(root, (box.sparse_stiffness @ c)[index], trans="T")[0]
+        weights = lapack.dpotrs(factor, self.b - box.A @ c + pull @ whitened)[0]
+        return lapack.dtbtrs(root, whitened @ weights - pull)[0]
+
+    def freedom(self) -> float:
+        if not len(index := self._off_bounds()):
+            return 0.0
+        inverse = scipy.linalg.lapack.dtrtri(self._whitened(index)[2])[0]
+        return float(len(self.b) - self.mu * (np.triu(inverse) ** 2).sum())

@@ -15,6 +15,11 @@ from .spectrum import DATA_ROUNDING, MANY_MODES, Spectrum
 # The price of one degree of freedom in the risk, in noise variances. Mallows' 2 is unbiased for
 # the fit, but an error in x costs far more when μ is too small than when it is too large.
 PRICE_OF_FREEDOM = 6.0
+# The price of each factor e in 1/μ. It keeps out a lone mode that lies far below the others and
+# whose noise happens to be large.
+PRICE_OF_GAIN = 0.6
+# A steeper signal must gain this much in 2 ln(likelihood), as one more parameter must under AIC.
+CLEARLY_LIKELIER = 2.0
 # A corner of the L-curve bends at least this sharply; a smooth shoulder does not.
 LEAST_CURVATURE = 0.1
 
@@ -256,39 +261,62 @@ def _best_dip(values: Array) -> tuple[Array, Array]:
     return 1 + np.where(dips, values[:, 1:-1], np.inf).argmin(axis=1), ~dips.any(axis=1)
 
 
+def _likeliest(spectrum: Spectrum, steep: bool) -> tuple[Array, Array, Array, Array]:
+    """Fit a signal variance of σ²γ²/λ, or if `steep` of σ²(γ²/λ)², by maximum likelihood.
+
+    Return λ, whether it is at the edge of its range, σ², and −2 ln(likelihood).
+    """
+
+    def fit(lam: Array) -> tuple[Array, Array]:
+        ratio = spectrum.squares / lam[..., None]
+        damping = 1 / (1 + (ratio * ratio if steep else ratio))
+        power = spectrum.noisy_power(damping)
+        return power, np.log(power) - spectrum.tally(np.log(damping)) / spectrum.count
+
+    lam, edge = _minimise(lambda lam: fit(lam)[1], spectrum.grid)
+    power, misfit = fit(lam[:, None])
+    return lam, edge, power[:, 0] / spectrum.count, misfit[:, 0] * spectrum.count
+
+
 def reml(spectrum: Spectrum) -> tuple[Array, Array]:
     """Maximise the likelihood of the data when Lx is white noise of variance σ²/μ."""
+    return _likeliest(spectrum, steep=False)[:2]
 
-    def criterion(lam: Array) -> Array:
-        damping = spectrum.damping(lam)
-        return np.log(spectrum.noisy_power(damping)) - spectrum.tally(np.log(damping)) / spectrum.count
 
-    return _minimise(criterion, spectrum.grid)
+def _signal_and_noise(spectrum: Spectrum) -> tuple[Array, Array, Array]:
+    """Return the λ at which signal and noise are equal, whether it is at the edge, and σ².
+
+    REML alone takes noise for signal when x is much smoother than the penalty asks.
+    """
+    plain, steep = _likeliest(spectrum, False), _likeliest(spectrum, True)
+    better = steep[3] < plain[3] - CLEARLY_LIKELIER
+    lam, edge, variance = (np.where(better, steep[i], plain[i]) for i in range(3))
+    return lam, edge, variance
 
 
 def noise_model(spectrum: Spectrum) -> tuple[Array, Array]:
-    """Return REML's μ and its estimate of the noise's standard deviation."""
+    """Return the likeliest μ, and the estimate of the noise's standard deviation."""
+    if not len(spectrum.gamma):
+        return np.full(len(spectrum), np.inf), spectrum.outside / np.sqrt(max(spectrum.count, 1))
     spectrum = spectrum.pooled()
-    lam = reml(spectrum)[0] if len(spectrum.gamma) else np.full(len(spectrum), np.inf)
-    return lam * spectrum.unit, spectrum.scale * np.sqrt(_variance(spectrum, lam)[:, 0])
+    lam, _, variance = _signal_and_noise(spectrum)
+    return lam * spectrum.unit, spectrum.scale * np.sqrt(variance)
 
 
-def _variance(spectrum: Spectrum, lam: Array) -> Array:
-    return spectrum.noisy_power(spectrum.damping(lam[:, None])) / max(spectrum.count, 1)
-
-
-def risk(misfit: Array | float, variance: Array | float, freedom: Array | float) -> Array:
-    return np.asarray(misfit / variance + PRICE_OF_FREEDOM * freedom)
+def risk(misfit: Array | float, freedom: Array | float, lam: Array | float) -> Array:
+    """Return what `auto` minimises, given the squared residual in units of σ²."""
+    return np.asarray(misfit + PRICE_OF_FREEDOM * freedom + PRICE_OF_GAIN * np.log1p(1 / lam))
 
 
 def auto(spectrum: Spectrum) -> tuple[Array, Array]:
-    """Minimise the risk with REML's noise variance, but never go below REML's μ."""
-    least, edge = reml(spectrum)
-    variance = _variance(spectrum, least)
+    """Minimise the risk with the likeliest noise variance, but never go below the likeliest μ."""
+    least, edge, variance = _signal_and_noise(spectrum)
 
     def criterion(lam: Array) -> Array:
         # Leaving out the constant floor keeps the digits that locate the minimum.
-        return risk(spectrum.weigh(spectrum.damping(lam) ** 2), variance, spectrum.freedom(lam))
+        damping = spectrum.damping(lam)
+        misfit = spectrum.weigh(damping**2) / variance[:, None]
+        return risk(misfit, spectrum.modes - spectrum.tally(damping), lam)
 
     return np.maximum(_minimise(criterion, spectrum.grid)[0], least), edge
 

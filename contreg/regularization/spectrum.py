@@ -109,10 +109,6 @@ class Spectrum:
         rounding = DATA_ROUNDING**2 * (self.tally(weights) + self.count - self.modes)
         return self.floor + self.weigh(weights) + rounding / max(self.count, 1)
 
-    def freedom(self, lam: Array) -> Array:
-        """Return the effective number of penalized parameters."""
-        return self.modes - self.tally(self.damping(lam))
-
     @cached_property
     def truncated_misfits(self) -> Array:
         """The squared residual after keeping 0, 1, 2, … modes."""

@@ -20,10 +20,7 @@ from .frames import FunctionFrame
 from .level import Batch, Columns
 from .model import Model
 from .posterior import Gaussian, SplineGaussian
-from .refine import Task
-
-# Without a tol, a solution that settled no better than this, or ten times it under bounds, warns.
-ACCEPTABLE = 1e-3
+from .refine import ACCEPTABLE, BOUNDED_ACCEPTABLE, Task
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +75,7 @@ def estimated_noise(spectrum: Spectrum, white: Spectrum) -> Array:
 
 
 def unsettled(accuracy: Any, tol: float | None, bounded: bool) -> Any:
-    return accuracy > (tol or ACCEPTABLE * (10 if bounded else 1))
+    return accuracy > (tol or (BOUNDED_ACCEPTABLE if bounded else ACCEPTABLE))
 
 
 def warn_unsettled(accuracy: float, what: str = "the solution") -> None:

@@ -13,7 +13,8 @@ from ..functions import chebyshev
 from ..functions.legendre import Space, hull
 from ..functions.roots import turning_points
 from ..regularization import rules
-from ..regularization.bounded import BoundedRule
+from ..regularization.bounded import Search
+from ..regularization.bounded_rule import MU_STEP, BoundedRule
 from .box_level import Bounds
 from .level import BLIND, Batch, Level
 
@@ -21,6 +22,8 @@ from .level import BLIND, Batch, Level
 GOALS = ((160, 1e-8), (320, 1e-7), (640, 1e-5), (np.inf, 1e-4))
 # Splines converge slowly at the edge of a bound. The finer level is some three times better still.
 BOUNDED_GOAL = 1.5e-3
+# Without a tol, a solution that settled no better than this warns; the second is under bounds.
+ACCEPTABLE, BOUNDED_ACCEPTABLE = 1e-3, 1e-2
 # Rounding may take a solution this far past a bound, relative to its size.
 BOUND_SLACK = 1e-13
 
@@ -98,7 +101,7 @@ class Task:
         return parts
 
     def _climb_bounded(self, linear: Batch, data: tuple[Array, float], rule: BoundedRule) -> Batch:
-        found = climb_bounded(self.box_levels, data, rule, self.tol or BOUNDED_GOAL)
+        found = climb_bounded(self.box_levels, data, rule, self.tol or BOUNDED_GOAL, BOUNDED_ACCEPTABLE)
         return replace(
             linear,
             weights=found.weights[None],
@@ -122,24 +125,32 @@ class Bounded(NamedTuple):
     accuracy: float
 
 
-def climb_bounded(levels: Any, data: Any, rule: BoundedRule, goal: float) -> Bounded:
-    """Solve on ever finer splines, each time from the solution before, until it settles."""
-    previous, change = None, 1.0
+def climb_bounded(levels: Any, data: Any, rule: BoundedRule, goal: float, acceptable: float) -> Bounded:
+    """Solve on ever finer splines, each time from the solution before, until it settles.
+
+    Under ``rule="auto"``, μ is raised where the finest splines would leave x worse than `acceptable`.
+    """
+    searches: list[Search] = []
+    change = 1.0
     for index in range(len(levels)):
         level = levels[index]
-        start = np.zeros(len(level.box.lower)) if previous is None else level.start_from(*previous)
+        start = level.start_from(levels[index - 1], searches[-1].c) if searches else np.zeros(len(level.box.lower))
         search = level.search(data, start)
         try:
             mu = rule.choose(search, settled=change)
         except UnreachableNoiseError:
-            mu, previous = np.nan, None
+            mu, searches = np.nan, []
             continue
         search.solve(rule.finite(mu))
-        if previous is not None:
-            change = level.change_from(*previous, search.c)
+        if searches:
+            change = level.change_from(levels[index - 1], searches[-1].c, search.c)
+        searches = [*searches[-1:], search]
         if change <= goal:
             break
-        previous = level, search.c
+    if rule.asked.rule == "auto" and len(searches) == 2:
+        while change > acceptable and (mu * MU_STEP) < rule.most:
+            mu *= MU_STEP
+            change = level.change_from(levels[index - 1], *(each.solve(mu) for each in searches))
     accuracy = 1.0 if not search.converged else 0.0 if len(levels) == 1 else change
     penalty = float(norm(level.box.L @ search.c))
     return Bounded(index, search.c, mu, search.residual_norm(search.mu), penalty, accuracy)

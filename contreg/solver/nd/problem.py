@@ -20,7 +20,7 @@ from ...functions.tensor import on_each
 from ...operators.kronecker import Kronecker
 from ...operators.ndkernel import NdKernel
 from ...regularization import rules
-from ...regularization.bounded import BoundedRule
+from ...regularization.bounded_rule import BoundedRule
 from ...regularization.spectrum import Spectrum
 from ..model import Ladder
 from ..options import Options
@@ -29,7 +29,7 @@ from ..problem import Answer, Problem, warn_unsettled
 from ..refine import climb_bounded
 from .linear import Attempt, Linear, change
 from .observed import PANELS, noise_density, on_grid, reduce_to
-from .surfaces import SPANS, SurfaceLevel
+from .surfaces import SurfaceLevel, affordable_spans
 
 # The change between bases at which to stop, by the number of unknowns: as tight as is cheap.
 GOALS = ((800, 1e-8), (2000, 1e-6), (20_000, 1e-4), (math.inf, 1e-3))
@@ -108,7 +108,7 @@ class FieldProblem(Problem):
         if options.limits is not None and not _safely_within(x, options.limits):
             least, deviation = rules.noise_model(spectra[1])
             rule = BoundedRule(asked, attempt.spectrum, mu or 0, least[0], deviation[0])
-            found = climb_bounded(self._surfaces, None, rule, options.tol or BOUNDED_GOAL)
+            found = climb_bounded(self._surfaces, None, rule, options.tol or BOUNDED_GOAL, BOUNDED_ACCEPTABLE)
             if np.isnan(found.mu):
                 raise rules.unreachable(asked.eta * (asked.noise or 0), found.residual, attempt.spectrum.total[0])
             x = self._surfaces[found.level].function(found.weights)
@@ -123,7 +123,7 @@ class FieldProblem(Problem):
         reduced, bounds = self._reduced(PANELS[2][-2]), self.options.limits
         assert bounds is not None
         shared = (self.order, self.weight, bounds, self.prior)
-        return Ladder([partial(SurfaceLevel, reduced, self.kernel.t, spans, *shared) for spans in SPANS])
+        return Ladder([partial(SurfaceLevel, reduced, self.kernel.t, spans, *shared) for spans in affordable_spans(reduced)])
 
     def spectra(self, answer: Answer) -> tuple[Spectrum, Spectrum]:
         return answer.work

@@ -52,12 +52,12 @@ def project(left: Array, array: Array, axis: int) -> tuple[Array, float]:
 
 
 def _strong_products(
-    matrices: Sequence[Array], bases: Sequence[Array]
+    matrices: Sequence[Array], bases: Sequence[Array], weak: float
 ) -> tuple[list[Array], tuple[Array, ...], list[Array]]:
     """Factor each axis; return the left vectors, which products of them matter, and their rows."""
     lefts, sigmas, rights = zip(*(thin(m @ e) for m, e in zip(matrices, bases, strict=True)), strict=True)
     products = reduce(np.multiply.outer, sigmas)
-    index = np.nonzero(products > WEAK * products.max(initial=0))
+    index = np.nonzero(products > weak * products.max(initial=0))
     rows = [(s[:, None] * vh)[i] for s, vh, i in zip(sigmas, rights, index, strict=True)]
     return list(lefts), index, rows
 
@@ -72,8 +72,8 @@ class Factored:
     outside: float
     count: int
 
-    def rows(self, bases: Sequence[Array]) -> int:
-        return len(_strong_products(self.matrices, bases)[1][0])
+    def rows(self, bases: Sequence[Array], weak: float = WEAK) -> int:
+        return len(_strong_products(self.matrices, bases, weak)[1][0])
 
     def rotated(self, lefts: Sequence[Array]) -> tuple[Array, float]:
         B, outside = self.B, self.outside
@@ -82,8 +82,8 @@ class Factored:
             outside = math.hypot(outside, rest)
         return B, outside
 
-    def small(self, bases: Sequence[Array]) -> Small:
-        lefts, index, rows = _strong_products(self.matrices, bases)
+    def small(self, bases: Sequence[Array], weak: float = WEAK) -> Small:
+        lefts, index, rows = _strong_products(self.matrices, bases, weak)
         B, outside = self.rotated(lefts)
         b, rest = B[index], B.copy()
         rest[index] = 0
@@ -99,11 +99,11 @@ class Scattered:
     weights: Array
     values: Array
 
-    def rows(self, bases: Sequence[Array]) -> int:
-        return min(len(self.values), len(_strong_products(self.matrices, bases)[1][0]))
+    def rows(self, bases: Sequence[Array], weak: float = WEAK) -> int:
+        return min(len(self.values), len(_strong_products(self.matrices, bases, weak)[1][0]))
 
-    def small(self, bases: Sequence[Array]) -> Small:
-        lefts, index, rows = _strong_products(self.matrices, bases)
+    def small(self, bases: Sequence[Array], weak: float = WEAK) -> Small:
+        lefts, index, rows = _strong_products(self.matrices, bases, weak)
         count, step = len(self.values), max(4 * len(index[0]), 4096)
 
         def batches() -> Iterator[tuple[Array, Array]]:
@@ -123,10 +123,10 @@ class Dense:
     right: Array
     core: Small
 
-    def rows(self, bases: Sequence[Array]) -> int:
+    def rows(self, bases: Sequence[Array], weak: float = WEAK) -> int:
         return len(self.core.b)
 
-    def small(self, bases: Sequence[Array]) -> Small:
+    def small(self, bases: Sequence[Array], weak: float = WEAK) -> Small:
         seen = along_each(map(adjoint, bases), self.right)
         seen = seen.reshape(math.prod(seen.shape[:-1]), seen.shape[-1])
         return self.core._replace(matrix=self.core.matrix @ adjoint(seen))

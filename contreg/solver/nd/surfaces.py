@@ -11,14 +11,21 @@ import scipy
 from ..._arrays import Array, along_each, norm
 from ...functions.ndfun import NdFun, wrap_nd
 from ...functions.tensor import Box as Domain
-from ...regularization.bounded import Box, Search
+from ...regularization.bounded import Box, Search, WideSearch
 from ..box_level import Bounds
 from ..splines import Splines
 from .energy import partial_derivatives
 from .reduced import Reduced
 
-# The dense matrices have (spans + 3)⁴ entries, which sets the limit.
-SPANS = (12, 24, 48)
+# The finest splines are affordable only under a kernel of few modes, as for relaxation data.
+SPANS, FINEST, FEW_MODES = (12, 24, 48), 96, 900
+# Modes weaker than this share of the strongest would take a μ that no spline could resolve.
+WEAK = 1e-9
+
+
+def affordable_spans(reduced: Reduced) -> tuple[int, ...]:
+    bases = [np.eye(space.size) for space in reduced.spaces]
+    return (*SPANS, FINEST) if reduced.rows(bases, WEAK) <= FEW_MODES else SPANS
 
 
 class SurfaceLevel:
@@ -43,7 +50,7 @@ class SurfaceLevel:
         if prior is not None:
             self.prior = along_each(map(np.linalg.pinv, self.synthesis), prior._in(self.spaces))
         parts = zip(self.spaces, self.synthesis, reduced.spaces, strict=True)
-        self.small = reduced.small([own.convert(columns, space) for own, columns, space in parts]).real()
+        self.small = reduced.small([own.convert(columns, space) for own, columns, space in parts], WEAK).real()
         terms = [
             (weight * count) ** 0.5 * sparse.kron(*map(_root, self.splines, orders))
             for count, orders in partial_derivatives(order, 2)
@@ -52,7 +59,9 @@ class SurfaceLevel:
         self.box = Box(self.small.matrix, sparse.csr_array(sparse.vstack(terms)), lower, upper)
 
     def search(self, data: None, start: Array) -> Search:
-        return Search(self.box, self.small.b, self.small.outside, start)
+        rows, unknowns = self.box.A.shape
+        kind = WideSearch if 0 < 3 * rows < unknowns else Search
+        return kind(self.box, self.small.b, self.small.outside, start)
 
     def coefficients(self, weights: Array) -> Array:
         return weights.reshape(self.prior.shape) + self.prior
