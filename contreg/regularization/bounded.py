@@ -14,7 +14,7 @@ from .._arrays import EPS, Array
 # A Cholesky pivot that has lost all but this share of its diagonal entry leaves too few digits.
 SMALLEST_PIVOT = 1e-11
 # A step is damped by this share of the penalty's diagonal, so that its null space does no harm.
-DAMPING = 1e-12
+DAMPING = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,9 +199,12 @@ class WideSearch(Search):
     def _step(self, c: Array, index: Array) -> Array:
         lapack, box = scipy.linalg.lapack, self.box
         root, whitened, factor = self._whitened(index)
-        pull = lapack.dtbtrs(root, (box.sparse_stiffness @ c)[index], trans="T")[0]
-        weights = lapack.dpotrs(factor, self.b - box.A @ c + pull @ whitened)[0]
-        return lapack.dtbtrs(root, whitened @ weights - pull)[0]
+        new = c.copy()
+        for _ in range(3):  # later rounds remove the damping and the rounding of the first
+            pull = lapack.dtbtrs(root, (box.sparse_stiffness @ new)[index], trans="T")[0]
+            weights = lapack.dpotrs(factor, self.b - box.A @ new + pull @ whitened)[0]
+            new[index] += lapack.dtbtrs(root, whitened @ weights - pull)[0]
+        return (new - c)[index]
 
     def freedom(self) -> float:
         if not len(index := self._off_bounds()):

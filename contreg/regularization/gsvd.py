@@ -11,6 +11,8 @@ from .spectrum import Spectrum
 # A direction counts as unpenalized when L, or as unseen when A, shrinks it to this share of the
 # matrix's norm. Rounding reaches a few ε; a fourth difference of 1000 points stays above it.
 NEGLIGIBLE = 2e-13
+# Where L nearly has a null space, values this far above ‖A‖/‖L‖ are split off before the rest.
+GRADED = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,22 @@ def split_null_space(matrix: Array) -> tuple[Array, Array]:
     return adjoint(vh[:rank]) / sizes[:rank], adjoint(vh[rank:])
 
 
+def _graded_svd(matrix: Array, usual: float, full: bool) -> tuple[Array, Array, Array]:
+    """Return an SVD in which a few huge values do not swamp those of the `usual` size."""
+    u, sizes, vh = svd(matrix, full=full and len(matrix) < matrix.shape[1])
+    top = int((sizes > sizes[:1] / GRADED).sum())
+    if top == len(sizes) or sizes[0] <= GRADED * usual:
+        return u, sizes, vh
+    u, sizes, v, others = u[:, :top], sizes[:top], adjoint(vh[:top]), adjoint(vh[top:])
+    others = others - v @ (adjoint(u) @ (matrix @ others) / sizes[:, None])
+    rest = matrix @ others
+    u2, sizes2, vh2 = _graded_svd(rest - u @ (adjoint(u) @ rest), usual, full)
+    q, r = np.linalg.qr(np.hstack([u, u2]))
+    count = q.shape[1]
+    left = q * np.where(r.diagonal().real < 0, -1, 1)
+    return left, np.append(sizes, sizes2)[:count], np.vstack([adjoint(v), vh2 @ adjoint(others)])
+
+
 def decompose(
     A: Array, L: Array | None = None, *, null: int = 0, free: Array | None = None, unseen: bool = False
 ) -> Decomposition:
@@ -95,9 +113,10 @@ def decompose(
     shared = adjoint(null_left) @ penalized
     projected = penalized - null_left @ shared
     projected -= null_left @ (adjoint(null_left) @ projected)
-    left, gamma, vh = svd(projected, full=unseen and len(A) < penalized.shape[1])
-    rank = int((gamma > 2 * EPS * norm(penalized)).sum())
-    rank = min(rank, len(A) - seen)
+    usual = np.inf if L is None else norm(A) / (norm(L) or 1)
+    left, gamma, vh = _graded_svd(projected, usual, unseen)
+    rounding = 2 * EPS * min(norm(penalized), GRADED * usual)
+    rank = min(int((gamma > rounding).sum()), len(A) - seen)
     v = adjoint(vh if unseen else vh[:rank])
     kept = v.shape[1]
 

@@ -158,7 +158,7 @@ class Model:
 
         def level(space: Space, columns: Array | None, terms: int | None = None) -> Level:
             def basis(reduction: Reduction) -> Basis:
-                psi = right_vectors(reduction.matrix)[:, :terms] if columns is None else columns
+                psi = right_vectors(reduction.on(space))[:, :terms] if columns is None else columns
                 return spanned_basis(space, psi, self.form)
 
             return self._level(space, basis, "singular", terms)
@@ -167,7 +167,11 @@ class Model:
             pieces = kernel.sve(terms).psi._pieces
             return level(space_of(pieces), space_of(pieces).project(pieces), terms)
 
-        if isinstance(source, Reduction):
+        if isinstance(source, Reduction) and self.form.order and _is_graded(source.space):
+            # The exact ψ have thin layers at the kernel's singular point, which would rule their
+            # derivatives. The paper's are single polynomials, and so are these.
+            yield partial(level, Space(edges_of(kernel.t), SINGULAR_TERMS[-1]), None)
+        elif isinstance(source, Reduction):
             usable = kernel.s is not None and not source.split
             yield partial(from_expansion, None) if usable else partial(level, source.space, None)
         elif kernel.s is not None and not self.real:
@@ -196,3 +200,7 @@ class Model:
             return BoxLevel(self._short_reduction, controls, bounds, self.form.unpenalized, self.prior)
 
         return Ladder([partial(level, spans) for spans in SPANS])
+
+
+def _is_graded(space: Space) -> bool:
+    return bool(space.halves.min() < 1e-3 * space.halves.max())

@@ -1,0 +1,37 @@
+"""Settings for the tests, and for the examples in docstrings."""
+
+import os
+
+# The tests run side by side, and small matrices gain nothing from threads.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["MPLBACKEND"] = "Agg"
+
+from pathlib import Path
+
+import hypothesis
+import numpy as np
+import pytest
+from matplotlib import pyplot
+
+import contreg as cr
+
+hypothesis.settings.register_profile(
+    "seeded", derandomize=True, max_examples=20, deadline=None, database=None
+)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _names_and_figures(doctest_namespace):
+    doctest_namespace.update(cr=cr, np=np)
+    yield
+    pyplot.close("all")
+
+
+@pytest.fixture
+def measured():
+    """The folder of measured data, which is not part of the repository."""
+    folder = os.environ.get("CONTREG_MEASURED_DATA")
+    if not folder:
+        pytest.skip("CONTREG_MEASURED_DATA is not set")
+    return Path(folder)

@@ -1,0 +1,106 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import contreg as cr
+
+S = np.array([0.5, 1.25, 2.0, 3.75, 5.5, 8.0])
+G = np.array([9.5, 4.25, -2.5e-3, 1.0625, 0.5, 0.03])
+ROWS = [f"{s} {g}" for s, g in zip(S, G, strict=True)]
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    path = tmp_path_factory.mktemp("tables") / "table.txt"
+
+    def read(content, **options):
+        path.write_bytes(content if isinstance(content, bytes) else "\n".join(content).encode())
+        return cr.Samples.read(path, **options)
+
+    return read
+
+
+def assert_clean(samples):
+    assert samples.s.tolist() == S.tolist() and samples.values.tolist() == G.tolist()
+
+
+@pytest.mark.parametrize(("separator", "mark"), [(",", "."), (";", "."), (";", ","), ("\t", "."), ("\t", ","), ("   ", "."), (" ", ","), (", ", ".")])
+@given(
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "latin-1"]),
+    end=st.sampled_from(["\n", "\r\n", "\r"]),
+    title=st.sampled_from([[], ["Run at 25 °C"], ["2024 run 7", "# 1 2 3"], ["6 points", ""], ["6"], ["21.12.2026 14:03"]]),
+    named=st.booleans(),
+    gap=st.booleans(),
+    footer=st.sampled_from([[], [""], ["End of data"], ["", "6 rows written"]]),
+    form=st.sampled_from(["{}", "{:.6E}", "fortran"]),
+)
+def test_every_way_of_saving_gives_the_same_numbers(read, separator, mark, encoding, end, title, named, gap, footer, form):
+    text = lambda x: (f"{x:.6E}".replace("E", "D") if form == "fortran" else form.format(x)).replace(".", mark)
+    rows = [text(s) + separator + text(g) for s, g in zip(S, G, strict=True)]
+    rows[3:3] = [separator.strip(" ")] * gap
+    lines = title + [f"Time{separator}Signal"] * named + rows + footer
+    columns = ("time", "SIGNAL") if named else (0, 1)
+    assert_clean(read(end.join(lines).encode(encoding), columns=columns))
+
+
+def test_blocks_are_chosen_and_counts_before_a_table_are_not_rows(read):
+    lines = ["6 0 0 1", "0 0 0", "first", *ROWS, "", "second", "1.0 2.0 3.0", "2.0 3.0 4.0", "3.0 4.0 5.0"]
+    assert_clean(read(lines))
+    second = read(lines, block=1, imag=2, sigma=0)
+    assert second.values.tolist() == [2 + 3j, 3 + 4j, 4 + 5j] and second.sigma.tolist() == [1, 2, 3]
+    with pytest.raises(cr.FileFormatError, match="2 table"):
+        read(lines, block=2)
+
+
+def test_quotes_units_and_text_columns(read):
+    lines = ['"Name","Time (ms)","Signal [V]"', *(f'"a, b","{s}","{g}"' for s, g in zip(S, G, strict=True))]
+    assert_clean(read(lines, columns=("time", "signal [v]")))
+    with pytest.raises(cr.FileFormatError, match="its names are Name, Time"):
+        read(lines, columns=("t", 2))
+
+
+@pytest.mark.parametrize("damage", ["{} NaN", "{} n/a", "{}", "{} 1.O5", "{} 1.0 2.0", "{} #DIV/0!", "{} 1e999", "{} oops"])
+@pytest.mark.parametrize("row", [0, 2, 5])
+def test_a_damaged_row_is_named_and_can_be_skipped(read, damage, row):
+    lines = ["t g", *ROWS]
+    lines[row + 1] = damage.format(S[row])
+    with pytest.raises(cr.FileFormatError, match=f"line {row + 2}.*skip="):
+        read(lines)
+    assert read(lines, skip=[row + 2]).s.tolist() == np.delete(S, row).tolist()
+
+
+def test_text_in_the_middle_of_a_table_loses_no_rows(read):
+    lines = [*ROWS[:3], "paused", *ROWS[3:]]
+    with pytest.raises(cr.FileFormatError, match="line 4"):
+        read(lines)
+    assert_clean(read(lines, block="all"))
+
+
+def test_an_ambiguous_comma_needs_the_decimal_option(read):
+    lines = ["1\t1,250", "2\t2,500", "3\t4,750"]
+    with pytest.raises(cr.FileFormatError, match="line 1.*decimal="):
+        read(lines)
+    assert read(lines, decimal=",").values[0] == 1.25 and read(lines, decimal=".").values[0] == 1250
+    with pytest.raises(cr.FileFormatError, match="separator="):
+        read(["0,5,1,05", "1,5,2,25", "2,5,3,75"])
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [(b"", "empty|no table"), (b"only words\n", "no table"), (bytes(range(256)) * 9, "binary"), (b"PK\x03\x04\0\0", "save it as CSV")],
+)
+def test_what_is_no_table_is_refused(read, content, words):
+    with pytest.raises(cr.FileFormatError, match=words):
+        read(content)
+
+
+def test_a_huge_file_and_a_missing_column_are_refused(read, tmp_path):
+    with (tmp_path / "huge.txt").open("wb") as file:
+        file.truncate(2**27)
+    with pytest.raises(cr.FileFormatError, match="64 MB"):
+        cr.Samples.read(tmp_path / "huge.txt")
+    with pytest.raises(cr.FileFormatError, match="no column 2"):
+        read(ROWS, columns=(0, 2))
+    with pytest.raises(cr.FileFormatError, match="line 3.*sigma"):
+        read(ROWS, sigma=1)

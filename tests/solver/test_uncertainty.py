@@ -1,0 +1,80 @@
+import chaospy
+import numpy as np
+import pytest
+
+import contreg as cr
+from tests.support import UNIT, gauss, legendre, noisy_function, noisy_samples, problem
+
+
+def test_band_and_standard_error_match_a_dense_posterior():
+    K, (data, noise) = problem("gravity").kernel, noisy_samples("gravity", 50)
+    solution = cr.solve(K, data, mu=1e-8, noise=noise)
+    t, w = gauss(120)
+    A, L = K(data.s[:, None], t) * w @ legendre(70, t), np.sqrt(w)[:, None] * legendre(70, t, 2)
+    root = noise / np.sqrt(50) * np.linalg.inv(np.linalg.qr(np.vstack([A, 1e-4 * L]), mode="r"))
+    lower, upper = solution.band(0.9)
+    assert (upper - lower)(t) / 2 == pytest.approx(1.644854 * np.linalg.norm(legendre(70, t) @ root, axis=1), rel=1e-2)
+    assert solution.uncertainty(np.exp) == pytest.approx(np.linalg.norm(w * np.exp(t) @ legendre(70, t) @ root), rel=1e-4)
+
+
+@pytest.mark.parametrize("noisy", [noisy_samples, noisy_function])
+def test_the_band_covers_smooth_solutions(noisy):
+    covered = []
+    for name in ("baart", "gravity", "shaw", "phillips", "heat"):
+        p, t = problem(name), np.linspace(*problem(name).kernel.t, 100)
+        for draw in range(4):
+            lower, upper = cr.solve(p.kernel, noisy(name, rng=draw)[0]).band()
+            covered.append(np.mean((lower(t) <= p.solution(t)) & (p.solution(t) <= upper(t))))
+    assert np.mean(covered) > 0.9
+
+
+def test_the_standard_error_of_a_bounded_total_matches_its_scatter():
+    K, s = cr.kernels.relaxation(cr.LogInterval(0.1, 100)), np.linspace(0, 60, 150)
+    clean = K.apply(lambda t: np.exp(-np.log(t / 5) ** 2), s)
+    runs = [cr.solve(K, cr.Samples(s, cr.add_noise(clean, 0.01, rng=i)), bounds=(0, None)) for i in range(30)]
+    scatter = np.std([run.x.integrate() for run in runs])
+    assert 0.7 * scatter < np.median([run.uncertainty(1) for run in runs]) < 2.5 * scatter
+
+
+def test_a_band_needs_a_probability_and_a_real_solution():
+    data = noisy_samples("gravity")[0]
+    with pytest.raises(ValueError, match="probability"):
+        cr.solve(problem("gravity").kernel, data).band(95)
+    with pytest.raises(TypeError, match="real=True"):
+        cr.solve(problem("gravity").kernel, data.transform(lambda g: 1j * g)).band()
+
+
+def test_sobol_indices_match_a_closed_form():
+    model = lambda a, b: cr.Fun(lambda t: a * t + 2 * (b - 1000) + a * (b - 1000), UNIT)
+    result = cr.propagate(model, chaospy.J(chaospy.Uniform(-1, 1), chaospy.Normal(1000, 0.5)))
+    parts = np.array([1 / 9, 1, 1 / 12])
+    assert result.sobol == pytest.approx(parts[:2] / parts.sum())
+    assert result.sobol_total == pytest.approx((parts[:2] + parts[2]) / parts.sum())
+    assert result.std(1.0) == pytest.approx(np.sqrt(1 / 3 + 1 + 1 / 12))
+
+
+def test_propagation_agrees_with_monte_carlo():
+    data, t, calls = noisy_samples("gravity", 30)[0], np.linspace(0.05, 0.95, 7), []
+
+    def model(depth, gain):
+        calls.append(depth)
+        return cr.solve(cr.Kernel(lambda s, t: gain * depth / (depth**2 + (s - t) ** 2) ** 1.5, t=UNIT), data, mu=1e-3)
+
+    result = cr.propagate(model, chaospy.J(chaospy.Uniform(0.2, 0.3), chaospy.Normal(1, 0.05)))
+    assert len(calls) == result.solves <= 30
+    rng = np.random.default_rng(0)
+    runs = np.array([model(rng.uniform(0.2, 0.3), rng.normal(1, 0.05)).x(t) for _ in range(2000)])
+    error = 3 * runs.std(axis=0) / np.sqrt(2000)
+    assert (abs(result.mean(t) - runs.mean(axis=0)) < error).all()
+    assert (abs(result.std(t) - runs.std(axis=0)) < error).all()
+
+
+def test_propagation_says_when_it_cannot_be_trusted():
+    with pytest.warns(cr.ResolutionWarning, match="order="):
+        cr.propagate(lambda a: cr.Fun(np.sin(40 * a), UNIT), chaospy.Uniform(0, 1), order=4)
+    with pytest.raises(TypeError, match="chaospy"):
+        cr.propagate(abs, (0, 1))
+    with pytest.raises(TypeError, match="must return"):
+        cr.propagate(abs, chaospy.Uniform(0, 1))
+    with pytest.raises(ValueError, match="independent"):
+        cr.propagate(abs, chaospy.MvNormal([0, 0], [[1, 0.5], [0.5, 1]]))
