@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator
 
-from .._arrays import EPS, Array, norm, positive
+from .._arrays import EPS, Array, non_negative, norm, positive
 from .krylov import golub_kahan
 from .operands import checked, system
 from .result import Callback, MatrixSolution, Step, Stopping, discrepancy_target, stopped_step
@@ -114,12 +114,13 @@ def landweber(
     return _run(method, A, b, noise, eta, Stopping(steps, max_steps, callback))
 
 
-def _unit_rows(A: Any, method: str) -> tuple[Any, Array]:
-    """Return A, and the factors that make each of its rows a unit vector, or leave it zero."""
+def _unit_rows(A: Any, method: str, damping: float) -> tuple[Any, Array]:
+    """Return A, and the factors that make its rows about unit vectors, or leave them zero."""
     A = checked(A, "A")
     if isinstance(A, LinearOperator):
         raise TypeError(f"{method} needs the rows of A, so pass it dense or sparse; or use landweber")
     sizes = sparse.linalg.norm(A, axis=1) if sparse.issparse(A) else norm(A, axis=1)
+    sizes = np.hypot(sizes, np.sqrt(non_negative(damping, "damping")) * sizes.max())
     return A, 1 / np.where(sizes > 0, sizes, np.inf)
 
 
@@ -128,14 +129,19 @@ def cimmino(
     b: Any,
     noise: float | None = None,
     *,
+    damping: float = 0.05,
     relaxation: float = 1.8,
     eta: float = 1.01,
     steps: int | None = None,
     max_steps: int = 10_000,
     callback: Callback = None,
 ) -> MatrixSolution:
-    """Average the projections on all rows' hyperplanes: `landweber` with rows of unit length."""
-    A, scales = _unit_rows(A, "cimmino")
+    """Average the projections on all rows' hyperplanes: `landweber` with rows of unit length.
+
+    Each row's squared length counts `damping` times the largest more, since a very short row would
+    magnify its noise. Zero gives the textbook method.
+    """
+    A, scales = _unit_rows(A, "cimmino", damping)
     A, b = system(A, b)
     method = _simultaneous(A, b, scales, _relaxation(relaxation))
     return _run(method, A, b, noise, eta, Stopping(steps, max_steps, callback))
@@ -146,6 +152,7 @@ def kaczmarz(
     b: Any,
     noise: float | None = None,
     *,
+    damping: float = 0.05,
     relaxation: float = 0.25,
     eta: float = 1.01,
     steps: int | None = None,
@@ -154,9 +161,9 @@ def kaczmarz(
 ) -> MatrixSolution:
     """Project on each row's hyperplane in turn, going a share `relaxation` of the way.
 
-    A step is one sweep over the rows. The other options are as for `cgls`.
+    A step is one sweep over the rows. The other options are as for `cimmino`.
     """
-    A, scales = _unit_rows(A, "kaczmarz")
+    A, scales = _unit_rows(A, "kaczmarz", damping)
     b = system(A, b)[1]
     blocks = []
     for start in range(0, len(b), ROWS_PER_BLOCK):

@@ -41,10 +41,10 @@ def test_stationary_steps_match_their_definitions():
     matrix, b, x = np.tile(SKEW, (5, 1)), np.tile(B, 5), np.zeros(60)
     for row, value in [*zip(matrix, b, strict=True)] * 2:
         x += 0.25 * (value - row @ x) / (row @ row) * row
-    assert distance(d.kaczmarz(sparse.csr_array(matrix), b, steps=2).x, x) < 1e-12
+    assert distance(d.kaczmarz(sparse.csr_array(matrix), b, steps=2, damping=0).x, x) < 1e-12
     assert distance(d.landweber(SKEW, B, steps=1).x, 1.8 * SKEW.T @ B / np.linalg.norm(SKEW, 2) ** 2) < 1e-9
     sizes = np.linalg.norm(SKEW, axis=1)
-    assert distance(d.cimmino(SKEW, B, steps=4).x, d.landweber(SKEW / sizes[:, None], B / sizes, steps=4).x) < 1e-9
+    assert distance(d.cimmino(SKEW, B, steps=4, damping=0).x, d.landweber(SKEW / sizes[:, None], B / sizes, steps=4).x) < 1e-9
 
 
 @pytest.mark.parametrize("method", ALL)

@@ -1,0 +1,26 @@
+"""Run all benchmarks, or those named."""
+
+import argparse
+import importlib
+import os
+import platform
+
+import numpy as np
+import scipy.linalg
+import threadpoolctl
+
+NAMES = ["solves", "functions", "grids", "kernels", "samples", "curves", "dimensions", "images", "rules", "bands"]
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="name", help=", ".join(NAMES))
+    names = parser.parse_args().names
+    if unknown := set(names) - set(NAMES):
+        parser.error(f"no benchmark is called {unknown.pop()}; --help lists them")
+    threads = max(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
+    print(f"Python {platform.python_version()}, NumPy {np.__version__}, SciPy {scipy.__version__}")
+    print(f"{threads} BLAS thread(s) on {os.cpu_count()} cores")
+    for name in names or NAMES:
+        benchmark = importlib.import_module(f"benchmarks.{name}")
+        print(f"\n== {benchmark.__doc__}\n")
+        benchmark.main()

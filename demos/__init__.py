@@ -1,0 +1,1 @@
+"""Demos: each is a page of code that ends in a picture. Run them with ``python -m demos``."""
