@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from functools import cache
 
 import numpy as np
 import pytikhonov
@@ -22,21 +23,26 @@ KERNELS = {
 BREAKS = {"deriv2": lambda s: [s], "phillips": lambda s: [s - 3, s + 3]}
 
 
-def on_midpoints(k, K, g, noise, n=1000):
+def on_midpoints(k, K, g, exact, n=1000):
     s, t = (a + (b - a) * (np.arange(n) + 0.5) / n for a, b in (K.s, K.t))
     b, L = g(s), np.diff(np.eye(n), 2, axis=0)
 
+    noise = np.linalg.norm(b - exact(s))
+
     def work():
         family = pytikhonov.TikhonovFamily(k(s[:, None], t) * (t[1] - t[0]), L, b)
-        return pytikhonov.discrepancy_principle(family, delta=noise / np.sqrt(s[1] - s[0]), tau=1.01)
+        return pytikhonov.discrepancy_principle(family, delta=noise, tau=1.01)
 
     return work
+
+
+gauss = cache(np.polynomial.legendre.leggauss)
 
 
 def bare(k, K, g, noise, m, n):
     """Solve with m Gauss points in s and n Legendre terms, in plain NumPy, with no checks."""
     legendre = np.polynomial.legendre
-    (s, ws), (z, wz) = legendre.leggauss(m), legendre.leggauss(n)
+    (s, ws), (z, wz) = gauss(m), gauss(n)
     (a, b), (c, d) = K.s, K.t
     s, ws = a + (b - a) * (s + 1) / 2, np.sqrt(ws * (b - a) / 2)
     basis = np.hstack([np.eye(n, 2), legendre.legint(np.diag(np.sqrt(np.arange(n - 2) + 0.5)), 2)])
@@ -86,7 +92,7 @@ def import_time(module):
 
 
 def main():
-    row("", "contreg (ms)", "PyTikhonov/us", "us/bare", "first/second")
+    row("", "contreg (ms)", "PyTikh./us", "us/bare", "first/second")
     for name, k in KERNELS.items():
         problem = getattr(cr.problems, name)()
         K, noise = problem.kernel, 1e-3 * problem.data.norm()
@@ -95,7 +101,7 @@ def main():
         first = seconds(lambda: cr.solve(cr.Kernel(k, s=K.s, t=K.t, breaks=BREAKS.get(name)), g, noise=noise))
         second = seconds(lambda: cr.solve(K, g, noise=noise))
         limit = first / seconds(tuned(k, K, g, noise, x)) if name in ("baart", "shaw", "gravity") else ""
-        row(name, 1e3 * first, seconds(on_midpoints(k, K, g, noise)) / first, limit, first / second)
+        row(name, 1e3 * first, seconds(on_midpoints(k, K, g, problem.data)) / first, limit, first / second)
     print()
     row("", "contreg (ms)", "other (ms)", "other/us")
     for name, (ours, other) in {

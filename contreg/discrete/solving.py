@@ -51,8 +51,8 @@ class GridFrame(FunctionFrame):
             return np.eye(self.space.size)
         return np.linalg.qr(self.space.project(polynomials(self.space.edges, count)))[0].T
 
-    def through_window(self, g: Pieces, count: int) -> Array:
-        return self.window(count) @ self.space.project(g)
+    def through_window(self, g: Pieces, coefficients: Array) -> Array:
+        return self.window(len(coefficients)) @ self.space.project(g)
 
 
 class GridModel(Model):

@@ -7,7 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from .._arrays import EPS, Array, along, frozen
-from . import chebyshev, singularities
+from . import chebyshev, noise, singularities
+from .noise import TOLERABLE_NOISE
 from .piecewise import Pieces, chop, evaluate_cells, lengths, local, locate, magnitudes, place
 from .sampling import mend
 
@@ -22,8 +23,6 @@ ROUNDING = 32 * EPS
 PLATEAU = 1e-13
 # A kink cannot be located so well that the ends of its pieces agree any better.
 END_MISMATCH = 5e-13
-# Noise up to this level is the function's own accuracy; more is worth a warning.
-TOLERABLE_NOISE = 1e-5
 # So many tiny jumps are the noise of an adaptive routine such as `quad`.
 NOISY_JUMPS = 8
 # Pieces shrink by this factor towards a singular end; `SPLIT_GRID` resolves each of them.
@@ -271,15 +270,10 @@ class _Builder:
         roughness = magnitudes(np.diff(self.probe_values[: len(self.regular)], 8, axis=0)[:, None])
         # Cancellation is worst beside a 0/0, which is often at an end.
         outermost = self.edges[[0, -1]] + self.width * np.array([1.5e-4, -1.5e-4])
-        spread = self.regular[len(self.regular) // 32 :: len(self.regular) // 16]
-        centres = np.concatenate([spread, outermost, [self.probes[roughness.argmax() + 4]]])
-        levels = singularities.noise_levels(self.sample, centres, self.width)
-        everywhere = np.median(levels[: len(spread)]) > TOLERABLE_NOISE * self.scale
-        level = levels[everywhere | (levels <= TOLERABLE_NOISE * self.scale)].max(initial=0)
-        if level <= 2 * EPS * self.scale:
-            return False
-        self.noise = float(level)
-        return True
+        suspects = np.append(outermost, self.probes[roughness.argmax() + 4])
+        level = noise.level(self.sample, self.edges[[0, -1]], self.scale, suspects)
+        self.noise = level or self.noise
+        return level > 0
 
     def _column_sampler(self, columns: Array) -> singularities.CellSampler:
         def sample(cells: Array, u: Array) -> Array:

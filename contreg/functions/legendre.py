@@ -124,6 +124,16 @@ class Space:
         rows[np.arange(len(u)), panel] = values
         return rows.reshape(len(u), self.size)
 
+    def interpolation(self, u: Array) -> Array:
+        """Return the matrix from values at the nodes to values at u, by the barycentric formula."""
+        x, weights, _ = gauss(self.n)
+        panel = locate(self.edges, u)
+        gaps = local(u, self.edges[panel], self.edges[panel + 1])[:, None] - x
+        terms = (-1.0) ** np.arange(self.n) * np.sqrt((1 - x * x) * weights) / (gaps + 1e-100)
+        rows = np.zeros((len(u), self.panels, self.n))
+        rows[np.arange(len(u)), panel] = terms / terms.sum(axis=1, keepdims=True)
+        return rows.reshape(len(u), self.size)
+
     def blocks(self, coordinates: Array) -> Array:
         """Return a view with the degree along the first axis and the panel along the second."""
         return coordinates.reshape(self.panels, self.n, *coordinates.shape[1:]).swapaxes(0, 1)

@@ -101,23 +101,3 @@ def blows_up(values: Array, scale: float) -> Array:
         growth = sizes[:-1] - sizes[1:]
         steady = (growth[:-1] >= 0.97 * growth[1:]).all(axis=0) & (growth[-1] > 1e-9 * scale)
     return steady | np.isinf(sizes[0])
-
-
-# Noise is measured over this share of the interval: far below any feature that we resolve, and
-# far above the steps of float32 values.
-NOISE_WINDOW = 7.3e-5
-
-
-def noise_levels(sample: Callable[[Array], Array], centres: Array, width: float) -> Array:
-    """Return the standard deviation of the function's own noise near each centre, or zero.
-
-    Differences of white noise keep their size, once normalised, as their order grows, where those
-    of a signal fall (Moré and Wild, "Estimating computational noise", 2011). Medians ignore a jump.
-    """
-    u = centres + NOISE_WINDOW * width * _GRID[:, None] / 2
-    values = sample(u)
-    values = np.where(np.isfinite(values), values, 0).reshape(*u.shape, -1)
-    slope, low, high = (np.median(np.abs(np.diff(values, k, axis=0)), axis=0) for k in (1, 4, 8))
-    low, high = low / (0.67 * np.sqrt(70)), high / (0.67 * np.sqrt(12870))
-    from_points = EPS * np.abs(centres)[:, None] * slope / (u[1] - u[0] + 1e-300)[:, None]
-    return np.where((high > low / 3) & (high > from_points), high, 0).max(axis=1)

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import EPS, Array, adjoint, frozen
+from ..functions import singularities
 from ..functions.construct import Construction, construct
 from ..functions.domain import edges_of
 from ..functions.legendre import Space, gauss
@@ -18,12 +19,16 @@ from .formula import Formula
 MAX_POINTS = 1000
 # More are allowed where the rank is plainly small, as for √(st) with its many graded panels.
 MAX_POINTS_OF_SMALL_RANK, SMALL_RANK = 1600, 32
-MAX_PANELS, MAX_ROUNDS = 24, 4
+MAX_PANELS, MAX_ROUNDS = 24, 5
+# So many slices nearly always show what all of them would; later rounds take all.
+SOME_SLICES = 48
 # Every fit is checked on a grid of this many evenly spaced points a side, and along its diagonal.
 CHECKS = 64
 _CHECK_GRID = frozen((np.arange(CHECKS) + 0.382) / CHECKS)
 # The mean error along any line of that grid, relative to the largest mean of |k|.
 LINE_ERROR = 1e-13
+# Cells in which to look for a singularity, with edges off any round number.
+_SEARCH_CUTS = frozen(np.linspace(0, 1, 9) ** 1.07)
 # Where the first slices are taken, as shares of the interval. Its ends are often the hardest.
 _SLICES = frozen(np.array([0.0, 0.2763, 0.5412, 0.8187, 1.0]))
 
@@ -70,6 +75,21 @@ def _space(fit: Construction) -> Space | None:
     return None if failed or space.size > MAX_POINTS_OF_SMALL_RANK else space
 
 
+def singularities_move(formula: Formula, v: Array) -> bool:
+    """Say whether these slices are plainly singular in different places. It is only a shortcut."""
+    if formula.tol or len(v) < 2:
+        return False
+    a, b = edges_of(formula.t)[[0, -1]]
+    cuts = a + (b - a) * _SEARCH_CUTS
+    rows, lo, hi = np.repeat(v, len(cuts) - 1), np.tile(cuts[:-1], len(v)), np.tile(cuts[1:], len(v))
+    spots = singularities.find(lambda which, u: formula.raw(rows[which], u), lo, hi, 0.0)
+    found = (spots.found & (spots.end == 0)).reshape(len(v), -1)
+    if not found.any(axis=1).all() or found.mean() > 0.4:  # noise is singular everywhere
+        return False
+    first, *others = (places[here] for places, here in zip(spots.location.reshape(found.shape), found, strict=True))
+    return all(np.abs(first[:, None] - other).min() > 1e-3 * (b - a) for other in others)
+
+
 def first_fit(formula: Formula, v: Array) -> Construction | None:
     """Fit a few slices, or return None if their singularities move with s."""
     fit = resolve_slices(formula, v, np.ones(len(v)), edges_of(formula.t))
@@ -95,6 +115,8 @@ def _slices(formula: Formula) -> Array:
 def expand(formula: Formula) -> Expansion | None:
     """Return the kernel's low-rank form, or None if it has none within the limits."""
     assert formula.s is not None
+    if singularities_move(formula, _slices(formula)[1:-1]):
+        return None
     sides = (formula, formula.transposed())
     fits = []
     for side in sides:
@@ -102,7 +124,7 @@ def expand(formula: Formula) -> Expansion | None:
         if fit is None:
             return None
         fits.append(fit)
-    for _ in range(MAX_ROUNDS):
+    for round_ in range(MAX_ROUNDS):
         t_space, s_space = _space(fits[0]), _space(fits[1])
         if t_space is None or s_space is None:
             return None
@@ -112,15 +134,15 @@ def expand(formula: Formula) -> Expansion | None:
                 return None
         accuracy = max(formula.tol or 0, *(8 * fit.noise for fit in fits))
         values = formula(s_space.nodes[:, None], t_space.nodes)
-        expansion = _factor(values, s_space, t_space, accuracy)
-        miss = _worst_miss(formula, expansion, values, accuracy)
+        miss = _worst_miss(formula, s_space, t_space, values, accuracy)
         if miss is None:
-            return expansion
+            return _factor(values, s_space, t_space, accuracy)
         # Each slice counts by its quadrature weight, so a singular corner needs only a few pieces.
         fits = []
         for side, space, v, u in zip(sides, (s_space, t_space), miss, miss[::-1], strict=True):
-            nodes = np.append(space.nodes, v)
-            weights = np.append(space.weights, space.weights.max())
+            some = np.linspace(0, space.size - 1, min(space.size, SOME_SLICES if round_ < 2 else space.size)).astype(int)
+            nodes = np.append(space.nodes[some], v)
+            weights = np.append(space.weights[some], space.weights.max())
             fits.append(resolve_slices(side, nodes, weights, edges_of(side.t), np.array([u])))
     return None
 
@@ -138,10 +160,9 @@ def _factor(values: Array, s_space: Space, t_space: Space, accuracy: float) -> E
 
 
 def _worst_miss(
-    formula: Formula, expansion: Expansion, values: Array, accuracy: float
+    formula: Formula, s_space: Space, t_space: Space, values: Array, accuracy: float
 ) -> tuple[float, float] | None:
-    """Return the point (v, u) at which the expansion is worst, or None if it is good."""
-    s_space, t_space = expansion.s_space, expansion.t_space
+    """Return the point (v, u) at which the interpolant of the values is worst, or None if it is good."""
     s_width, t_width = np.ptp(s_space.edges), np.ptp(t_space.edges)
     sizes = np.abs(values)
     scale = max((sizes @ t_space.weights).max() / t_width, (s_space.weights @ sizes).max() / s_width)
@@ -149,7 +170,7 @@ def _worst_miss(
     allowed = scale * (max(LINE_ERROR, 4 * accuracy) + 4 * EPS * shake)
     v = s_space.edges[0] + s_width * _CHECK_GRID
     u = t_space.edges[0] + t_width * _CHECK_GRID
-    fit = s_space.values(expansion.left, v) @ t_space.values(expansion.right, u).T
+    fit = s_space.interpolation(v) @ values @ t_space.interpolation(u).T
     errors = np.abs(fit - formula(v[:, None], u))
     i, j = np.unravel_index(errors.argmax(), errors.shape)
     lines = max(errors.mean(axis=0).max(), errors.mean(axis=1).max())
@@ -168,7 +189,7 @@ def tails(space: Space, values: Array) -> Array:
 def space_for_rows(formula: Formula, v: Array) -> tuple[Space, float] | None:
     """Return a space that resolves k(vᵢ, ·) for these rows, and the relative error to expect."""
     few = v[np.unique(np.linspace(0, len(v) - 1, 5).astype(int))]
-    fit = first_fit(formula, few)
+    fit = None if singularities_move(formula, few[1:-1]) else first_fit(formula, few)
     if fit is not None and len(v) > len(few):
         fit = resolve_slices(formula, v, np.ones(len(v)), edges_of(formula.t))
     space = None if fit is None else _space(fit)

@@ -58,14 +58,23 @@ class RowQuadrature:
         edges = merge_edges(edges, self._declared())
         order = ORDER if len(edges) < 100 or space.n > 8 else ORDER // 2
         step = max(1, SAMPLES_PER_BATCH // (order * (len(edges) + GRADED_CELLS)))
+        lo, hi = edges[:-1], edges[1:]
+        shared = _basis_on(space, lo, hi, place(gauss(order)[0], lo, hi))[1].T.copy()
         for start in range(0, len(v), step):
             rows = v[start : start + step]
             total = np.zeros((len(rows) * space.panels, space.n))
-            for cells, u, weighted in self._rules(rows, edges, order, findings):
-                panel = locate(space.edges, (cells.lo + cells.hi) / 2)
-                sums = _against_basis(space, panel, cells, u, weighted)
-                total = total.astype(np.result_type(total, sums), copy=False)
-                _add_rows(total, cells.row * space.panels + panel, sums)
+            for round_, (cells, u, weighted) in enumerate(self._rules(rows, edges, order, findings)):
+                total = total.astype(np.result_type(total, weighted), copy=False)
+                if not round_:  # most cells are still whole, and all rows share their basis values
+                    index = locate(edges, cells.lo)
+                    whole = (cells.lo == edges[index]) & (cells.hi == edges[index + 1])
+                    table = np.zeros((len(edges) - 1, len(rows), order), weighted.dtype)
+                    table[index[whole], cells.row[whole]] = weighted.T[whole]
+                    sums = np.add.reduceat(table @ shared, np.searchsorted(edges, space.edges[:-1]))
+                    total += sums.swapaxes(0, 1).reshape(total.shape)
+                    cells, u, weighted = cells.where(~whole), u[:, ~whole], weighted[:, ~whole]
+                panel, basis = _basis_on(space, cells.lo, cells.hi, u)
+                _add_rows(total, cells.row * space.panels + panel, np.einsum("kqc,qc->ck", basis, weighted))
             yield total.reshape(len(rows), space.size)
 
     def breaks(self, v: Array) -> Array:
@@ -212,19 +221,12 @@ def _split(cells: Cells, owner: Array, cuts: Array) -> Cells:
     return Cells(cells.row[owner], lo, np.where(last, cells.hi[owner], np.roll(lo, -1)))
 
 
-def _against_basis(space: Space, panel: Array, cells: Cells, u: Array, weighted: Array) -> Array:
-    """Return each cell's sums against the basis of the panel that holds it."""
-    lo, hi = space.edges[panel], space.edges[panel + 1]
-    sums = np.empty((len(panel), space.n), weighted.dtype)
-    alone = np.ones(len(panel), bool)
-    if len(u) > 1:
-        # Most cells are whole panels, and share one matrix.
-        whole = (cells.lo == lo) & (cells.hi == hi)
-        sums[whole] = (vandermonde(gauss(len(u))[0], space.n) @ weighted[:, whole]).T
-        alone = ~whole
-    basis = vandermonde(local(u[:, alone], lo[alone], hi[alone]), space.n)
-    sums[alone] = np.einsum("kqc,qc->ck", basis, weighted[:, alone])
-    return sums / np.sqrt(space.halves[panel])[:, None]
+def _basis_on(space: Space, lo: Array, hi: Array, u: Array) -> tuple[Array, Array]:
+    """Return the panel that holds each cell, and its basis at the cell's points."""
+    panel = locate(space.edges, (lo + hi) / 2)
+    basis = vandermonde(local(u, space.edges[panel], space.edges[panel + 1]), space.n)
+    basis /= np.sqrt(space.halves[panel])
+    return panel, basis
 
 
 def _add_rows(total: Array, index: Array, rows: Array) -> None:

@@ -10,12 +10,11 @@ import numpy as np
 
 from .._arrays import Array, adjoint, norm
 from ..errors import ResolutionWarning, warn
-from ..functions import piecewise
+from ..functions import noise, piecewise
 from ..functions.domain import Interval, edges_of
 from ..functions.legendre import Space, space_of
 from ..functions.piecewise import Pieces, merge_edges, subdivide
 from .formula import Formula
-from .lowrank import resolve_slices
 from .quadrature import ORDER, Findings, RowQuadrature
 
 TERMS = 16  # per panel of a solution or a singular function
@@ -47,20 +46,22 @@ class Rough:
 
     def _calibrate(self, v: Array) -> RowQuadrature:
         some = v[len(v) // 3 :: max(1, len(v) // 3)][:2]
-        fit = resolve_slices(self.formula, some, np.ones(len(some)), edges_of(self.formula.t))
-        if fit.noisy and fit.noise > (self.formula.tol or 0):
-            self._complain(f"it looks like noise at {fit.noise:.0e} of its size; smooth it first")
+        scale = np.abs(self.formula(some[:, None], Space(self.ends, 128).nodes)).max() or 1.0
+        level = noise.level(lambda u: self.formula.raw(some, u[..., None]), self.ends, scale, v[:0]) / scale
+        noisy = level > noise.TOLERABLE_NOISE
+        if noisy and level > (self.formula.tol or 0):
+            self._complain(f"it looks like noise at {level:.0e} of its size; smooth it first")
         elif self.formula.breaks is None and self._has_needle(v):
             self._complain(
                 f"it has a ridge narrower than {NARROW_RIDGE:g} of the interval, which can be "
                 "missed; declare it with breaks=, or treat it as a multiple of the identity"
             )
-        accuracy = max(RowQuadrature.accuracy, 8 * fit.noise, (self.formula.tol or 0) / 16)
+        accuracy = max(RowQuadrature.accuracy, 8 * level, (self.formula.tol or 0) / 16)
         rules = [
             RowQuadrature(self.formula, np.linspace(self.ends[0], self.ends[1], cells + 1), accuracy)
             for cells in SEARCH_CELLS
         ]
-        if fit.noisy:
+        if noisy:
             return rules[0]
         space = Space(self.ends, 2)
         finest = np.vstack(list(rules[-1].moments(v, space, self.findings)))

@@ -261,15 +261,14 @@ def _best_dip(values: Array) -> tuple[Array, Array]:
     return 1 + np.where(dips, values[:, 1:-1], np.inf).argmin(axis=1), ~dips.any(axis=1)
 
 
-def _likeliest(spectrum: Spectrum, steep: bool) -> tuple[Array, Array, Array, Array]:
-    """Fit a signal variance of σ²γ²/λ, or if `steep` of σ²(γ²/λ)², by maximum likelihood.
+def _likeliest(spectrum: Spectrum, steepness: int) -> tuple[Array, ...]:
+    """Fit a signal variance of σ²(γ²/λ)^steepness by maximum likelihood.
 
     Return λ, whether it is at the edge of its range, σ², and −2 ln(likelihood).
     """
 
     def fit(lam: Array) -> tuple[Array, Array]:
-        ratio = spectrum.squares / lam[..., None]
-        damping = 1 / (1 + (ratio * ratio if steep else ratio))
+        damping = 1 / (1 + (spectrum.squares / lam[..., None]) ** steepness)
         power = spectrum.noisy_power(damping)
         return power, np.log(power) - spectrum.tally(np.log(damping)) / spectrum.count
 
@@ -280,7 +279,8 @@ def _likeliest(spectrum: Spectrum, steep: bool) -> tuple[Array, Array, Array, Ar
 
 def reml(spectrum: Spectrum) -> tuple[Array, Array]:
     """Maximise the likelihood of the data when Lx is white noise of variance σ²/μ."""
-    return _likeliest(spectrum, steep=False)[:2]
+    lam, edge, *_ = _likeliest(spectrum, 1)
+    return lam, edge
 
 
 def _signal_and_noise(spectrum: Spectrum) -> tuple[Array, Array, Array]:
@@ -288,10 +288,15 @@ def _signal_and_noise(spectrum: Spectrum) -> tuple[Array, Array, Array]:
 
     REML alone takes noise for signal when x is much smoother than the penalty asks.
     """
-    plain, steep = _likeliest(spectrum, False), _likeliest(spectrum, True)
-    better = steep[3] < plain[3] - CLEARLY_LIKELIER
-    lam, edge, variance = (np.where(better, steep[i], plain[i]) for i in range(3))
-    return lam, edge, variance
+    best = _likeliest(spectrum, 1)
+    for steepness in (2, 4):
+        # The steepest is only for a kernel so mild that the others take nearly all for signal.
+        doubtful = spectrum.tally(spectrum.squares > best[0][:, None]) > spectrum.count / 2
+        if steepness == 2 or doubtful.any():
+            other = _likeliest(spectrum, steepness)
+            better = (other[3] < best[3] - CLEARLY_LIKELIER) & (doubtful | (steepness == 2))
+            best = tuple(np.where(better, new, old) for new, old in zip(other, best, strict=True))
+    return best[0], best[1], best[2]
 
 
 def noise_model(spectrum: Spectrum) -> tuple[Array, Array]:

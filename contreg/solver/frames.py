@@ -40,8 +40,9 @@ class FunctionFrame:
         rows = self.space.project(polynomials(self.space.edges, count)).T
         return rows if self.left is None else rows @ self.left
 
-    def through_window(self, g: Pieces, count: int) -> Array:
-        return Space(self.space.edges[[0, -1]], count).project(g)
+    def through_window(self, g: Pieces, coefficients: Array) -> Array:
+        """Return what the window shows of g, given its first Legendre coefficients."""
+        return coefficients
 
 
 @dataclass(frozen=True, eq=False)

@@ -128,7 +128,8 @@ class Level(Columns):
             return spectrum
         tidy = split_parts if self.reduction.split else np.asarray
 
-        def spectrum_of(count: int) -> Spectrum:
+        def spectrum_of(coefficients: Array) -> Spectrum:
+            count = len(coefficients)
             if count not in self._windows:
                 own = self.factors
                 model = np.column_stack([self.shift, own.left * own.gamma, own.null_left])
@@ -137,7 +138,7 @@ class Level(Columns):
                 seen[:, 1 + len(own.gamma) :] *= unit
                 self._windows[count] = seen[:, 0], decompose(seen[:, 1:], null=own.null_left.shape[1])
             shift, factors = self._windows[count]
-            return factors.spectrum((tidy(frame.through_window(data, count)) - shift)[None])
+            return factors.spectrum((tidy(frame.through_window(data, coefficients)) - shift)[None])
 
         return white_spectrum(data, spectrum_of)
 

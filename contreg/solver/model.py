@@ -143,7 +143,7 @@ class Model:
             if len(kinks) < len(edges) <= 2.5 * FOLLOWED_SAMPLES:
                 yield from (Space(edges, n) for n in FEW_TERMS)
                 return
-        count, sizes = 2, [0]
+        count, sizes = 4, [0]
         while True:
             edges = (rough.even_panels if order else rough.panels)(count, kinks)
             space, count = Space(edges, max(TERMS, order + 8)), 2 * count

@@ -19,7 +19,8 @@ from .box_level import Bounds
 from .level import BLIND, Batch, Level
 
 # The change between levels at which to stop, by the size of the basis: as tight as is cheap.
-GOALS = ((160, 1e-8), (320, 1e-7), (640, 1e-5), (np.inf, 1e-4))
+# The change is the coarser level's error; the finer one is usually far better.
+GOALS = ((320, 1e-6), (640, 1e-5), (np.inf, 1e-4))
 # Splines converge slowly at the edge of a bound. The finer level is some three times better still.
 BOUNDED_GOAL = 1.5e-3
 # Without a tol, a solution that settled no better than this warns; the second is under bounds.
