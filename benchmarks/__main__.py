@@ -9,7 +9,18 @@ import numpy as np
 import scipy.linalg
 import threadpoolctl
 
-NAMES = ["solves", "functions", "grids", "kernels", "samples", "curves", "dimensions", "images", "rules", "bands"]
+NAMES = [
+    "solves",
+    "functions",
+    "grids",
+    "kernels",
+    "samples",
+    "curves",
+    "dimensions",
+    "images",
+    "rules",
+    "bands",
+]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

@@ -18,7 +18,9 @@ def main():
         s, t = np.linspace(*problem.kernel.s, 200), np.linspace(*problem.kernel.t, 400)
         exact = problem.solution(t)
         for noise, draw in itertools.product((1e-2, 1e-3), range(20)):
-            solution = cr.solve(problem.kernel, cr.Samples(s, cr.add_noise(problem.data(s), noise, rng=draw)))
+            solution = cr.solve(
+                problem.kernel, cr.Samples(s, cr.add_noise(problem.data(s), noise, rng=draw))
+            )
             lower, upper = (edge(t) for edge in solution.band())
             covered.append(np.mean((lower <= exact) & (exact <= upper)))
             widths.append(np.linalg.norm(upper - lower) / (2 * 1.96))

@@ -13,12 +13,16 @@ S, GRID = np.linspace(10, 320, 32), np.geomspace(5, 2000, 100)
 def curves(count):
     rng, u = np.random.default_rng(0), np.log(GRID)
     fast, slow = rng.uniform([[2.5], [4]], [[3.2], [5]], (2, count))[..., None]
-    clean = (0.3 * np.exp(-8 * (u - fast) ** 2) + np.exp(-8 * (u - slow) ** 2)) @ np.exp(-S / GRID[:, None])
+    clean = (0.3 * np.exp(-8 * (u - fast) ** 2) + np.exp(-8 * (u - slow) ** 2)) @ np.exp(
+        -S / GRID[:, None]
+    )
     return clean + 0.005 * clean.max() * rng.normal(size=clean.shape)
 
 
 def main():
-    solve = lambda values, **options: cr.solve_many(cr.kernels.relaxation(cr.LogInterval(5, 2000)), S, values, **options)
+    solve = lambda values, **options: cr.solve_many(
+        cr.kernels.relaxation(cr.LogInterval(5, 2000)), S, values, **options
+    )
     row("unbounded curves", "seconds", "MB")
     for count in (10**5, 10**6):
         values = curves(count)
@@ -26,9 +30,18 @@ def main():
     values = values[:500]
     mu = np.median(solve(values, bounds=(0, None)).mu)
     step = np.log(GRID[1] / GRID[0])
-    stacked = np.vstack([step * np.exp(-S[:, None] / GRID), (mu / step**3) ** 0.5 * np.diff(np.eye(100), 2, axis=0)])
+    stacked = np.vstack(
+        [step * np.exp(-S[:, None] / GRID), (mu / step**3) ** 0.5 * np.diff(np.eye(100), 2, axis=0)]
+    )
     ours = seconds(lambda: solve(values, bounds=(0, None))) / 500
-    theirs = seconds(lambda: [optimize.nnls(stacked, np.append(b, np.zeros(98)), maxiter=10_000) for b in values]) / 500
+    theirs = (
+        seconds(
+            lambda: [
+                optimize.nnls(stacked, np.append(b, np.zeros(98)), maxiter=10_000) for b in values
+            ]
+        )
+        / 500
+    )
     print()
     row("per bounded curve", "contreg (ms)", "nnls (ms)", "us/nnls")
     row("", 1e3 * ours, 1e3 * theirs, ours / theirs)

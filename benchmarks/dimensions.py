@@ -32,7 +32,12 @@ def cube():
 
 
 def relaxation():
-    return cr.kron(*(k(cr.LogInterval(1e-3, 1), s=cr.LogInterval(1e-3, 3)) for k in (cr.kernels.inversion_recovery, cr.kernels.relaxation)))
+    return cr.kron(
+        *(
+            k(cr.LogInterval(1e-3, 1), s=cr.LogInterval(1e-3, 3))
+            for k in (cr.kernels.inversion_recovery, cr.kernels.relaxation)
+        )
+    )
 
 
 def main():
@@ -44,7 +49,13 @@ def main():
         ("six variables, thin plate", six_variables, hill, 30, {}),
         ("blurred cube, identity", cube, hill, 128, {"penalty": 0}),
         ("blurred cube, gradient", cube, hill, 128, {"penalty": 1}),
-        ("T1–T2, non-negative", relaxation, lambda u, v: hill(np.log(u / 0.05) / 4, np.log(v / 0.01) / 4), 128, {"bounds": (0, None)}),
+        (
+            "T1–T2, non-negative",
+            relaxation,
+            lambda u, v: hill(np.log(u / 0.05) / 4, np.log(v / 0.01) / 4),
+            128,
+            {"bounds": (0, None)},
+        ),
     ]:
         K = make()
         g, runs = K @ x, []
@@ -53,4 +64,12 @@ def main():
             data = cr.GridSamples(axes, cr.add_noise(g.on_grid(*axes), 1e-3, rng=0))
             runs.append(once(lambda: cr.solve(make(), data, **options)))
         (solution, elapsed, memory), (_, longer, more) = runs
-        row(name, f"{side}^{K.ndim}", elapsed, memory, solution.error(x), f"×{longer / elapsed:.1f}", more)
+        row(
+            name,
+            f"{side}^{K.ndim}",
+            elapsed,
+            memory,
+            solution.error(x),
+            f"×{longer / elapsed:.1f}",
+            more,
+        )

@@ -35,7 +35,9 @@ def main():
         ours = operations(cr.Fun, shape, ("derivative", "integrate", "antiderivative"))
         theirs = operations(chebfun, shape, ("diff", "sum", "cumsum"))
         for name in ours:
-            ratios.setdefault(name, []).append(seconds(theirs[name], 0.1) / seconds(ours[name], 0.1))
+            ratios.setdefault(name, []).append(
+                seconds(theirs[name], 0.1) / seconds(ours[name], 0.1)
+            )
     row("ChebPy/us", "first", "second")
     for name, pair in ratios.items():
         row(name, *pair)

@@ -1,4 +1,4 @@
-"""The error against the time for contreg and each grid, at one μ; also drawn in figures/grids.png."""
+"""Error against time for contreg and each grid, at one μ; also drawn in figures/grids.png."""
 
 from pathlib import Path
 
@@ -15,7 +15,11 @@ def main():
     for ax, problem in zip(axes, (cr.problems.gravity(), cr.problems.deriv2()), strict=True):
         K, g = problem.kernel, cr.add_noise(problem.data, 1e-3, rng=0)
         mu = cr.solve(K, g, noise=1e-3 * problem.data.norm()).mu
-        minimiser = cr.discrete.solve(K, g, 600, "gauss", mu=mu) if K.rank else cr.solve(K, g, mu=mu, tol=1e-11)
+        minimiser = (
+            cr.discrete.solve(K, g, 600, "gauss", mu=mu)
+            if K.rank
+            else cr.solve(K, g, mu=mu, tol=1e-11)
+        )
         runs = [cr.compare(K, g, minimiser.x, n=(8, 16, 32, 64, 128, 512), mu=mu) for _ in range(3)]
         fastest = (min(rows, key=lambda row: row.seconds) for rows in zip(*runs, strict=True))
         table = cr.Comparison(tuple(fastest), "error")

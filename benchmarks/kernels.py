@@ -47,9 +47,22 @@ def main():
     warnings.simplefilter("ignore")
     row("", "function, d²", "samples, d²", "function, I", "samples, I")
     for name, k, s, t in cases():
-        g, points = cr.Kernel(k, s=s, t=t) @ (lambda u: 1 + np.sin(4 * u / t[1])), np.linspace(*s, 200)
-        forms = cr.add_noise(g, 1e-3, rng=0), cr.Samples(points, cr.add_noise(g(points), 1e-3, rng=0))
-        row(name, *(seconds(lambda: cr.solve(cr.Kernel(k, s=s, t=t), data, penalty=m), 0) for m in (2, 0) for data in forms))
+        g, points = (
+            cr.Kernel(k, s=s, t=t) @ (lambda u: 1 + np.sin(4 * u / t[1])),
+            np.linspace(*s, 200),
+        )
+        forms = (
+            cr.add_noise(g, 1e-3, rng=0),
+            cr.Samples(points, cr.add_noise(g(points), 1e-3, rng=0)),
+        )
+        row(
+            name,
+            *(
+                seconds(lambda: cr.solve(cr.Kernel(k, s=s, t=t), data, penalty=m), 0)
+                for m in (2, 0)
+                for data in forms
+            ),
+        )
     print()
     row("to a warning or an error", "seconds", "MB")
     for name, k in HOPELESS.items():

@@ -25,5 +25,8 @@ def once(work):
 
 
 def row(name, *cells):
-    text = (cell if isinstance(cell, str) else f"{cell:.0f}" if cell >= 1000 else f"{cell:.3g}" for cell in cells)
+    text = (
+        cell if isinstance(cell, str) else f"{cell:.0f}" if cell >= 1000 else f"{cell:.3g}"
+        for cell in cells
+    )
     print(f"{name:<38}" + "".join(f"{cell:>14}" for cell in text), flush=True)

@@ -12,7 +12,7 @@ from contreg.solver.options import Options
 from .measure import row
 
 UNIT = (0, 1)
-CLASSIC = "baart foxgood gravity shaw wing phillips deriv2 heat laplace".split()
+CLASSIC = ["baart", "foxgood", "gravity", "shaw", "wing", "phillips", "deriv2", "heat", "laplace"]
 # These had no part in setting the constants of "auto".
 UNSEEN = [
     (lambda s, t: np.sinc(6 * (s - t)), lambda t: 4 * t * (1 - t) + np.sin(9 * t) / 3),
@@ -30,7 +30,9 @@ def ratios(problem, order, count):
     s = a + (b - a) * (np.arange(count) + 0.5) / count if count else None
     clean = problem.data(s) if count else problem.data
     options = Options(penalty=order)
-    levels = options.model(options.view(problem.kernel, cr.Samples(s, clean) if count else clean), False).levels
+    levels = options.model(
+        options.view(problem.kernel, cr.Samples(s, clean) if count else clean), False
+    ).levels
     level = levels[min(len(levels) - 1, 4 if len(levels) > 3 else 1)]
     q, r = np.linalg.qr(level.columns)
     target = q.T @ level.space.project(problem.solution._pieces)
@@ -46,9 +48,17 @@ def ratios(problem, order, count):
         reduced, spectrum = level.expand(data)
         white = level.white(data, spectrum)
         asked = [rules.request(size, None, rule) for rule in rules.RULES]
-        asked += [rules.request(None, None, "discrepancy", expected_noise=sigma * count**0.5)] if count else []
-        mus = np.concatenate([*(rules.choose(spectrum, each, white).mu for each in asked), spectrum.unit * MUS])
-        filtered = spectrum.factors(np.nan_to_num(mus, posinf=np.inf)) * spectrum.beta / spectrum.gamma
+        asked += (
+            [rules.request(None, None, "discrepancy", expected_noise=sigma * count**0.5)]
+            if count
+            else []
+        )
+        mus = np.concatenate(
+            [*(rules.choose(spectrum, each, white).mu for each in asked), spectrum.unit * MUS]
+        )
+        filtered = (
+            spectrum.factors(np.nan_to_num(mus, posinf=np.inf)) * spectrum.beta / spectrum.gamma
+        )
         weights = np.hstack([filtered, np.tile(reduced @ level.factors.null_left, (len(mus), 1))])
         errors = np.hypot(np.linalg.norm(weights @ r.T - target, axis=1), beyond)
         yield errors[: len(asked)] / errors.min()
@@ -57,15 +67,23 @@ def ratios(problem, order, count):
 def main():
     warnings.simplefilter("ignore")
     classic = [getattr(cr.problems, name)() for name in CLASSIC]
-    unseen = [cr.problems.Problem("", cr.Kernel(k, s=UNIT, t=UNIT), cr.Fun(x, UNIT)) for k, x in UNSEEN]
+    unseen = [
+        cr.problems.Problem("", cr.Kernel(k, s=UNIT, t=UNIT), cr.Fun(x, UNIT)) for k, x in UNSEEN
+    ]
     for title, problems in (("nine classic problems", classic), ("five other problems", unseen)):
         found = [
-            np.array([run for p in problems for order in range(3) for run in ratios(p, order, count)])
+            np.array(
+                [run for p in problems for order in range(3) for run in ratios(p, order, count)]
+            )
             for count in (200, 40, None)
         ]
         row(f"{title}: mean, >10×", "200 samples", "40 samples", "function")
         for i, rule in enumerate([*rules.RULES, "discrepancy from sigma"]):
-            cells = (f"{np.exp(np.log(r[:, i]).mean()):.2f} {np.mean(r[:, i] > 10):5.1%}" for r in found if i < r.shape[1])
+            cells = (
+                f"{np.exp(np.log(r[:, i]).mean()):.2f} {np.mean(r[:, i] > 10):5.1%}"
+                for r in found
+                if i < r.shape[1]
+            )
             row(rule, *cells)
         print()
     warnings.resetwarnings()

@@ -46,16 +46,27 @@ def bare(k, K, g, noise, m, n):
     (a, b), (c, d) = K.s, K.t
     s, ws = a + (b - a) * (s + 1) / 2, np.sqrt(ws * (b - a) / 2)
     basis = np.hstack([np.eye(n, 2), legendre.legint(np.diag(np.sqrt(np.arange(n - 2) + 0.5)), 2)])
-    A = ws[:, None] * k(s[:, None], c + (d - c) * (z + 1) / 2) * (wz * (d - c) / 2) @ (legendre.legvander(z, n - 1) @ basis)
+    A = (
+        ws[:, None]
+        * k(s[:, None], c + (d - c) * (z + 1) / 2)
+        * (wz * (d - c) / 2)
+        @ (legendre.legvander(z, n - 1) @ basis)
+    )
     data = ws * g(s)
     q, r = np.linalg.qr(A[:, :2])
     u, gamma, vh = np.linalg.svd(A[:, 2:] - q @ (q.T @ A[:, 2:]), full_matrices=False)
     rest = data - q @ (q.T @ data)
     beta = u.T @ rest
     excess = (1.01 * noise) ** 2 - np.sum((rest - u @ beta) ** 2)
-    mu = np.exp(optimize.brentq(lambda z: np.sum((beta / (1 + gamma**2 * np.exp(-z))) ** 2) - excess, -50, 20))
+    mu = np.exp(
+        optimize.brentq(
+            lambda z: np.sum((beta / (1 + gamma**2 * np.exp(-z))) ** 2) - excess, -50, 20
+        )
+    )
     y = vh.T @ (gamma * beta / (gamma**2 + mu))
-    return np.polynomial.Legendre(basis @ np.append(np.linalg.solve(r, q.T @ (data - A[:, 2:] @ y)), y), (c, d))
+    return np.polynomial.Legendre(
+        basis @ np.append(np.linalg.solve(r, q.T @ (data - A[:, 2:] @ y)), y), (c, d)
+    )
 
 
 def tuned(k, K, g, noise, x):
@@ -80,9 +91,14 @@ def non_negative():
     def script():
         q, r = linalg.qr(np.exp(-s[:, None] / grid), mode="economic")
         b, L = np.append(q.T @ values, np.zeros(198)), np.diff(np.eye(200), 2, axis=0)
-        return [optimize.nnls(np.vstack([r, mu**0.5 * L]), b, maxiter=10_000) for mu in np.geomspace(1e-4, 1e6, 30)]
+        return [
+            optimize.nnls(np.vstack([r, mu**0.5 * L]), b, maxiter=10_000)
+            for mu in np.geomspace(1e-4, 1e6, 30)
+        ]
 
-    ours = lambda: cr.solve(cr.kernels.relaxation(cr.LogInterval(0.1, 1e4)), cr.Samples(s, values), bounds=(0, None))
+    ours = lambda: cr.solve(
+        cr.kernels.relaxation(cr.LogInterval(0.1, 1e4)), cr.Samples(s, values), bounds=(0, None)
+    )
     return seconds(ours, 2), seconds(script, 2)
 
 
@@ -98,10 +114,22 @@ def main():
         K, noise = problem.kernel, 1e-3 * problem.data.norm()
         g = cr.add_noise(problem.data, 1e-3, rng=0)
         x = cr.solve(K, g, noise=noise).x
-        first = seconds(lambda: cr.solve(cr.Kernel(k, s=K.s, t=K.t, breaks=BREAKS.get(name)), g, noise=noise))
+        first = seconds(
+            lambda: cr.solve(cr.Kernel(k, s=K.s, t=K.t, breaks=BREAKS.get(name)), g, noise=noise)
+        )
         second = seconds(lambda: cr.solve(K, g, noise=noise))
-        limit = first / seconds(tuned(k, K, g, noise, x)) if name in ("baart", "shaw", "gravity") else ""
-        row(name, 1e3 * first, seconds(on_midpoints(k, K, g, problem.data)) / first, limit, first / second)
+        limit = (
+            first / seconds(tuned(k, K, g, noise, x))
+            if name in ("baart", "shaw", "gravity")
+            else ""
+        )
+        row(
+            name,
+            1e3 * first,
+            seconds(on_midpoints(k, K, g, problem.data)) / first,
+            limit,
+            first / second,
+        )
     print()
     row("", "contreg (ms)", "other (ms)", "other/us")
     for name, (ours, other) in {

@@ -91,9 +91,15 @@ def one_of(value: Any, name: str, choices: Collection[str]) -> str:
 def norm(values: Array, axis: int | None = None) -> Any:
     """Return the Euclidean norm, also where squares would overflow or underflow."""
     sizes = np.abs(values)
-    scale = sizes.max(initial=0.0) or 1.0
+    scale = sizes.max(axis=axis, initial=1e-300, keepdims=True)
     sizes /= scale
-    return scale * np.sqrt((sizes * sizes).sum(axis=axis))
+    sizes *= sizes
+    return scale.squeeze(axis) * np.sqrt(sizes.sum(axis=axis))
+
+
+def triangle(matrix: Array) -> Array:
+    """Return the R of a QR factorization."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
 def adjoint(matrix: Array) -> Array:

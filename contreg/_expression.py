@@ -9,7 +9,9 @@ import scipy
 
 MAX_LENGTH = 500
 CONSTANTS = {"pi": np.pi, "e": np.e}
-_NUMPY = "abs sqrt exp expm1 log log10 log1p sin cos tan sinh cosh tanh arcsin arccos arctan sinc sign"
+_NUMPY = (
+    "abs sqrt exp expm1 log log10 log1p sin cos tan sinh cosh tanh arcsin arccos arctan sinc sign"
+)
 _SCIPY = ("erf", "erfc", "j0", "j1")
 # Each function's name, and how many arguments it takes.
 FUNCTIONS = dict.fromkeys([*_NUMPY.split(), *_SCIPY], 1) | {"minimum": 2, "maximum": 2, "where": 3}
@@ -55,7 +57,9 @@ def _build(node: ast.expr, variables: Sequence[str]) -> Formula:
             return lambda *values: CONSTANTS[name]
         case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
             return applied(_OPERATORS[type(op)], operand)
-        case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]) if type(op) in _OPERATORS:  # type: ignore[assignment]
+        case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]) if (
+            type(op) in _OPERATORS
+        ):  # type: ignore[assignment]
             return applied(_OPERATORS[type(op)], left, right)
         case ast.Call(ast.Name(id=name), arguments, []) if FUNCTIONS.get(name) == len(arguments):
             return applied(getattr(scipy.special if name in _SCIPY else np, name), *arguments)

@@ -20,9 +20,12 @@ import contreg as cr
 from . import _expression
 
 CSV_POINTS = 501
+KERNELS = ", ".join(cr.kernels.__all__)
 PICTURES = ("png", "pdf", "svg")
 # The library's messages name its keywords; here they are flags.
-_KEYWORDS = re.compile(r"\b(columns|imag|sigma|block|separator|decimal|skip|noise|mu|rule|tol)=([^,;. ])?")
+_KEYWORDS = re.compile(
+    r"\b(columns|imag|sigma|block|separator|decimal|skip|noise|mu|rule|tol)=([^,;. ])?"
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -38,7 +41,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="contreg",
         description="Solve g(s) = ∫ k(s, t) x(t) dt for x, from a table of measured g.",
-        epilog="example: contreg decay.txt --kernel relaxation --t 0.1 1e4 --log --nonnegative --out x.csv",
+        epilog="example: contreg decay.txt --kernel relaxation --t 0.1 1e4 --log --nonnegative",
         allow_abbrev=False,
     )
     parser._negative_number_matcher = re.compile(r"-(\.?\d|inf)")  # as it is, it refuses -1e-3
@@ -46,7 +49,13 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"contreg {cr.__version__}")
     add = parser.add_argument_group("reading").add_argument
     column: dict[str, Any] = {"type": _index_or_name, "metavar": "COLUMN"}
-    add("--columns", nargs=2, default=(0, 1), help="of s and g, by number from 0 or by name (0 1)", **column)
+    add(
+        "--columns",
+        nargs=2,
+        default=(0, 1),
+        help="of s and g, by number from 0 or by name (0 1)",
+        **column,
+    )
     add("--sigma", help="of the standard deviations", **column)
     add("--imag", help="of the imaginary part", **column)
     add("--window", nargs=2, type=float, metavar=("LOW", "HIGH"), help="use only these s")
@@ -55,17 +64,32 @@ def _parser() -> argparse.ArgumentParser:
     add("--decimal", help="the decimal mark, likewise")
     add("--skip", nargs="+", type=int, default=(), metavar="LINE", help="lines to ignore, from 1")
     add = parser.add_argument_group("the model").add_argument
-    add("--kernel", required=True, help=f"a formula in s and t, or one of {', '.join(cr.kernels.__all__)}")
+    add(
+        "--kernel",
+        required=True,
+        help=f"a formula in s and t, or one of {KERNELS}",
+    )
     add("--width", type=float, help="the standard deviation of gaussian_blur")
-    add("--t", nargs=2, type=float, required=True, metavar=("LOW", "HIGH"), help="the interval of x")
+    add(
+        "--t", nargs=2, type=float, required=True, metavar=("LOW", "HIGH"), help="the interval of x"
+    )
     add("--log", action="store_true", help="integrate over ln t")
     add("--nonnegative", action="store_true", help="keep x at or above zero")
     add("--baseline", action="store_true", help="fit a constant as well")
-    add("--free", action="append", default=[], metavar="FORMULA", help="fit this function of s as well")
+    add(
+        "--free",
+        action="append",
+        default=[],
+        metavar="FORMULA",
+        help="fit this function of s as well",
+    )
     add = parser.add_argument_group("regularization").add_argument
     add("--penalty", type=int, default=2, metavar="ORDER", help="the derivative to keep small (2)")
     add("--boundary", help="dirichlet, neumann or periodic")
-    add("--rule", help="auto (the default), discrepancy, gcv, lcurve, reml, quasi-optimality or cose")
+    add(
+        "--rule",
+        help="auto (the default), discrepancy, gcv, lcurve, reml, quasi-optimality or cose",
+    )
     add("--mu", type=float, help="use this regularization parameter")
     add("--noise", type=float, help="the norm of the noise, for the discrepancy principle")
     add("--tol", type=float, help="the relative accuracy of x")
@@ -84,9 +108,9 @@ def _kernel(args: argparse.Namespace) -> cr.Kernel:
         return getattr(cr.kernels, name)(t, **({} if args.width is None else {"width": args.width}))
     if name.isidentifier() and len(name) > 2:
         raise ValueError(
-            f"unknown kernel {args.kernel!r}; give a formula in s and t, or one of {', '.join(cr.kernels.__all__)}"
+            f"unknown kernel {args.kernel!r}; give a formula in s and t, or one of {KERNELS}"
         )
-    return cr.Kernel(_expression.parse(args.kernel, "s t".split()), t=t)
+    return cr.Kernel(_expression.parse(args.kernel, ["s", "t"]), t=t)
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
@@ -95,13 +119,17 @@ def _check_outputs(args: argparse.Namespace) -> None:
         if path is None:
             continue
         for other in taken:
-            if path.resolve() == other.resolve() or (path.exists() and other.exists() and path.samefile(other)):
+            if path.resolve() == other.resolve() or (
+                path.exists() and other.exists() and path.samefile(other)
+            ):
                 role = "the input" if other is args.file else "--out"
                 raise ValueError(f"{flag} {path} would overwrite {role}; choose another name")
         if path.exists() and not path.is_file():
             raise ValueError(f"{flag} {path} is not a regular file; give a file's name")
         if not path.resolve().parent.is_dir():
-            raise ValueError(f"{flag} {path}: the folder {path.parent} does not exist; create it first")
+            raise ValueError(
+                f"{flag} {path}: the folder {path.parent} does not exist; create it first"
+            )
         if not os.access(path if path.exists() else path.resolve().parent, os.W_OK):
             raise ValueError(f"{flag} {path} cannot be written; choose another place")
         taken.append(path)
@@ -126,18 +154,23 @@ def _solve(args: argparse.Namespace) -> cr.Solution:
 
 
 def _report(solution: cr.Solution) -> str:
-    root = np.sqrt(len(solution.data))
-    weighted = "" if solution.data.sigma is None else " sigma"
+    def with_rms(size: float) -> str:
+        unit = "" if solution.data.sigma is None else " sigma"
+        return f"{size:.6g} (rms {size / np.sqrt(len(solution.data)):.4g}{unit})"
+
     lines = {
         "mu": f"{solution.mu:.6g} ({f'rule {solution.rule}' if solution.rule else 'given'})",
-        "noise": f"{solution.noise:.6g} (rms {solution.noise / root:.4g}{weighted})",
-        "residual": f"{solution.residual_norm:.6g} (rms {solution.residual_norm / root:.4g}{weighted})",
+        "noise": with_rms(solution.noise),
+        "residual": with_rms(solution.residual_norm),
         "total": f"{solution.x.integrate():.6g} +/- {solution.uncertainty(1):.2g}",
         "peaks": ", ".join(f"{t:.5g}" for t in solution.x.peaks()) or "none",
     }
     if len(solution.free):
         lines["free"] = ", ".join(f"{c:.6g}" for c in solution.free)
-    return "\n".join([f"{name:<10}{text}" for name, text in lines.items()] + [f"note: {n}" for n in solution.notes])
+    return "\n".join(
+        [f"{name:<10}{text}" for name, text in lines.items()]
+        + [f"note: {n}" for n in solution.notes]
+    )
 
 
 def _table(solution: cr.Solution) -> bytes:
@@ -157,7 +190,9 @@ def _picture(solution: cr.Solution, title: str, kind: str) -> bytes:
 
 def _write(contents: dict[Path, bytes]) -> None:
     """Write every file in full beside its place, and only then move them all there."""
-    drafts = {path.resolve(): path.resolve().with_name(f".{uuid.uuid4().hex}.part") for path in contents}
+    drafts = {
+        path.resolve(): path.resolve().with_name(f".{uuid.uuid4().hex}.part") for path in contents
+    }
     try:
         for draft, content in zip(drafts.values(), contents.values(), strict=True):
             draft.write_bytes(content)

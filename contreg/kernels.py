@@ -58,7 +58,7 @@ def impedance(t: Any, *, s: Any = None) -> Kernel:
 
 
 def small_angle_scattering(t: Any, *, s: Any = None) -> Kernel:
-    """sin(st)/(st): intensity at the scattering vector s, from pair distances t in its inverse unit."""
+    """sin(st)/(st): intensity at the scattering vector s, from distances t in its inverse unit."""
     return Kernel(lambda s, t: np.sinc(s * t / np.pi), s=s, t=t)
 
 

@@ -95,7 +95,9 @@ def wing() -> Problem:
 
 def laplace() -> Problem:
     """The Laplace transform of exp(−t/2), cut off at t = 20."""
-    return _problem("laplace", lambda s, t: np.exp(-s * t), lambda t: np.exp(-t / 2), (0, 10), (0, 20))
+    return _problem(
+        "laplace", lambda s, t: np.exp(-s * t), lambda t: np.exp(-t / 2), (0, 10), (0, 20)
+    )
 
 
 def phillips() -> Problem:
@@ -125,4 +127,6 @@ def heat() -> Problem:
 
 def abel() -> Problem:
     """Abel's equation, k = (s − t)^(−1/2) for t < s, and x = sin πt."""
-    return _problem("abel", lambda s, t: np.where(t < s, (s - t) ** -0.5, 0.0), lambda t: np.sin(np.pi * t))
+    return _problem(
+        "abel", lambda s, t: np.where(t < s, (s - t) ** -0.5, 0.0), lambda t: np.sin(np.pi * t)
+    )

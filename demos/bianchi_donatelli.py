@@ -14,15 +14,38 @@ from .figures import EXACT, legend, measured, panels, table
 N, UNIT = 100, (0, 1)
 POINTS, MIDPOINTS = np.arange(1, N + 1) / (N + 1), (np.arange(N) + 0.5) / N
 PENALTIES = ("identity", "Dirichlet", "Neumann", "graph")
-SMALL_TABLES = {"I": 4.80e-4, "II, m = 1": 5.30e-3, "II, m = 10": 4.81e-3, "II, m = 50": 4.80e-3, "III": 5.36e-3, "IV": 3.91e-7, "V": 2.12e-3}
+SMALL_TABLES = {
+    "I": 4.80e-4,
+    "II, m = 1": 5.30e-3,
+    "II, m = 10": 4.81e-3,
+    "II, m = 50": 4.80e-3,
+    "III": 5.36e-3,
+    "IV": 3.91e-7,
+    "V": 2.12e-3,
+}
 # A row for each of the four solutions, and a column for each penalty.
 PAPER = {
-    "VI": [[8.36e-2, 6.64e-2, 8.69e-2, 2.43e-1], [2.18e-1, 2.27e-1, 1.85e-2, 1.76e-2], [2.02e-1, 1.95e-1, 3.91e-2, 3.28e-2], [1.94e-1, 1.91e-1, 2.93e-2, 8.90e-3]],
-    "VII": [[1.20e-1, 8.93e-2, 1.13e-1, 4.56e-1], [2.40e-1, 2.18e-1, 1.69e-2, 1.61e-2], [2.63e-1, 2.55e-1, 4.26e-2, 4.06e-2], [2.45e-1, 2.39e-1, 3.07e-2, 1.16e-2]],
+    "VI": [
+        [8.36e-2, 6.64e-2, 8.69e-2, 2.43e-1],
+        [2.18e-1, 2.27e-1, 1.85e-2, 1.76e-2],
+        [2.02e-1, 1.95e-1, 3.91e-2, 3.28e-2],
+        [1.94e-1, 1.91e-1, 2.93e-2, 8.90e-3],
+    ],
+    "VII": [
+        [1.20e-1, 8.93e-2, 1.13e-1, 4.56e-1],
+        [2.40e-1, 2.18e-1, 1.69e-2, 1.61e-2],
+        [2.63e-1, 2.55e-1, 4.26e-2, 4.06e-2],
+        [2.45e-1, 2.39e-1, 3.07e-2, 1.16e-2],
+    ],
 }
 BUMP = cr.Fun(lambda t: np.exp(4 - 1 / (t * (1 - t))), UNIT)
-SOLUTIONS = [BUMP.derivative(2), *(cr.Fun(f, UNIT) for f in (lambda t: t**3 / 3 - t**2 / 2, lambda t: t, np.exp))]
-SINES = cr.Kernel(lambda s, t: np.sin(1 - np.maximum(s, t)) * np.sin(np.minimum(s, t)) / np.sin(1), s=UNIT, t=UNIT)
+SOLUTIONS = [
+    BUMP.derivative(2),
+    *(cr.Fun(f, UNIT) for f in (lambda t: t**3 / 3 - t**2 / 2, lambda t: t, np.exp)),
+]
+SINES = cr.Kernel(
+    lambda s, t: np.sin(1 - np.maximum(s, t)) * np.sin(np.minimum(s, t)) / np.sin(1), s=UNIT, t=UNIT
+)
 # The kernel, its graph and its Galerkin matrix, and the noise level.
 EXAMPLES = {
     name: (K, graph, discrete.discretize(K, N).matrix, level)
@@ -53,7 +76,9 @@ def entry(name, row, penalty, deviates, galerkin=False):
         "identity": None,
         "Dirichlet": discrete.second_difference(N, "dirichlet"),
         "Neumann": discrete.second_difference(N, "reflective"),
-        "graph": discrete.graph_laplacian(g, radius=10 if (name, row) == ("VI", 0) else 20, width=0.1),
+        "graph": discrete.graph_laplacian(
+            g, radius=10 if (name, row) == ("VI", 0) else 20, width=0.1
+        ),
     }[penalty]
     return best(boxes if galerkin else graph, g, L, f(points))
 
@@ -77,11 +102,22 @@ def small_tables(deviates):
 def main():
     path = measured("bianchi-donatelli_noise.txt")
     deviates = np.loadtxt(path) if path else np.random.default_rng(0).normal(size=N)
-    print("With the paper's noise vector.\n" if path else "With another noise vector than the paper's.\n")
-    table(("table", "paper", "here"), [(name, SMALL_TABLES[name], x) for name, x in small_tables(deviates).items()])
+    print(
+        "With the paper's noise vector.\n"
+        if path
+        else "With another noise vector than the paper's.\n"
+    )
+    table(
+        ("table", "paper", "here"),
+        [(name, SMALL_TABLES[name], x) for name, x in small_tables(deviates).items()],
+    )
     for name, published in PAPER.items():
         rows = [
-            (f"f{row + 1}, {penalty}", published[row][j], *(entry(name, row, penalty, deviates, g)[0] for g in (False, True)))
+            (
+                f"f{row + 1}, {penalty}",
+                published[row][j],
+                *(entry(name, row, penalty, deviates, g)[0] for g in (False, True)),
+            )
             for row in range(4)
             for j, penalty in enumerate(PENALTIES)
         ]

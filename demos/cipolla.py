@@ -58,11 +58,18 @@ def main():
         "CGLS": discrete.cgls,
         "hybrid LSQR": discrete.hybrid_lsqr,
     }
-    figure, left, middle, right = panels(3, "Tomography, 2% noise, stopped by the discrepancy principle")
+    figure, left, middle, right = panels(
+        3, "Tomography, 2% noise, stopped by the discrepancy principle"
+    )
     rows, results = [], {}
     for name, method in methods.items():
         errors = []
-        results[name] = method(problem.matrix, b, noise=0.02 * np.linalg.norm(problem.data), callback=lambda y: errors.append(error(y, x)))
+        results[name] = method(
+            problem.matrix,
+            b,
+            noise=0.02 * np.linalg.norm(problem.data),
+            callback=lambda y: errors.append(error(y, x)),
+        )
         rows.append((name, results[name].iterations, errors[-1]))
         if len(rows) <= 4:
             right.loglog(np.arange(1, len(errors) + 1), errors, label=name)

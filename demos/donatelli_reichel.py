@@ -16,7 +16,13 @@ PAPER = {
     1: {"circulant": 1.44e-2, "L_D(W)": 1.51e-2, "L_AR": 8.44e-3, "L_H": 7.99e-3, "L_DR": 1.21e-1},
     2: {"L_D(W)": 3.06e-2, "L_AR": 8.14e-4, "L_DR": 1.25e-1, "L_AR(α)": 3.89e-3, "L_H(α)": 3.89e-3},
     3: {"L_AR": 2.72e-1, "L_DAR": 2.18e-1, "L_H with t⁵": 5.94e-2, "L_D(W) with t⁵": 9.28e-2},
-    4: {"circulant": 1.79e-1, "L_D(W)": 1.53e-1, "L_AR": 1.04e-1, "L_H": 5.56e-2, "L_D(W) with t²": 7.18e-2},
+    4: {
+        "circulant": 1.79e-1,
+        "L_D(W)": 1.53e-1,
+        "L_AR": 1.04e-1,
+        "L_H": 5.56e-2,
+        "L_D(W) with t²": 7.18e-2,
+    },
 }
 
 
@@ -57,12 +63,18 @@ def restore(number, name, draw):
         "L_AR(α)": lambda: discrete.second_difference(n, alpha=1e-8),
         "L_DR": lambda: discrete.second_difference(n, ("dirichlet", "reflective")),
         "L_DAR": lambda: discrete.second_difference(n, ("dirichlet", "antireflective")),
-        "L_H": lambda: discrete.high_order_difference(t**2 if number == 4 else restore(number, "L_AR", draw)),
-        "L_H(α)": lambda: discrete.high_order_difference(restore(number, "L_AR(α)", draw), alpha=1e-8),
+        "L_H": lambda: discrete.high_order_difference(
+            t**2 if number == 4 else restore(number, "L_AR", draw)
+        ),
+        "L_H(α)": lambda: discrete.high_order_difference(
+            restore(number, "L_AR(α)", draw), alpha=1e-8
+        ),
         "L_H with t⁵": lambda: discrete.high_order_difference(t**5),
     }[name]()
     if number == 4:
-        L = (discrete.kronecker_sum if name in ("L_AR", "L_H") else discrete.pseudoinverse_sum)(L, L)
+        L = (discrete.kronecker_sum if name in ("L_AR", "L_H") else discrete.pseudoinverse_sum)(
+            L, L
+        )
     if "t⁵" in name:  # the null space alone fits the data, and the paper takes a step all the same
         return discrete.rrgmres(A, b, L, steps=1).x
     return discrete.arnoldi_tikhonov(A, b, L, level * np.linalg.norm(A @ x)).x
@@ -71,14 +83,21 @@ def restore(number, name, draw):
 def median_error(number, name):
     x = example(number)[1]
     draws = range(1 if number == 4 else 11)
-    return np.median([np.linalg.norm(restore(number, name, draw) - x) for draw in draws]) / np.linalg.norm(x)
+    return np.median(
+        [np.linalg.norm(restore(number, name, draw) - x) for draw in draws]
+    ) / np.linalg.norm(x)
 
 
 def main():
     for number, published in PAPER.items():
-        table((f"table {number}", "paper", "here"), [(name, x, median_error(number, name)) for name, x in published.items()])
+        table(
+            (f"table {number}", "paper", "here"),
+            [(name, x, median_error(number, name)) for name, x in published.items()],
+        )
     figure, *axes = panels(3, "Range-restricted Arnoldi–Tikhonov")
-    for number, ax, names in zip((1, 2, 3), axes, (("L_AR", "L_DR"), ("L_AR", "L_DR"), ("L_H with t⁵", "L_AR")), strict=True):
+    for number, ax, names in zip(
+        (1, 2, 3), axes, (("L_AR", "L_DR"), ("L_AR", "L_DR"), ("L_H with t⁵", "L_AR")), strict=True
+    ):
         for name in names:
             ax.plot(restore(number, name, 0), label=name)
         ax.plot(example(number)[1], ":", color=EXACT, label="exact")

@@ -27,9 +27,16 @@ SATELLITE = {
 
 
 def penalty(name, n):
-    first, second = 0.5 * discrete.first_difference(n, alpha=1), 0.25 * discrete.second_difference(n, "dirichlet")
+    first, second = (
+        0.5 * discrete.first_difference(n, alpha=1),
+        0.25 * discrete.second_difference(n, "dirichlet"),
+    )
     ends = np.eye(n)[:, [0, -1]]
-    return {"L1": first, "PL1": discrete.with_range(first, ends[:, 1]), "PL2": discrete.with_range(second, ends)}[name]
+    return {
+        "L1": first,
+        "PL1": discrete.with_range(first, ends[:, 1]),
+        "PL2": discrete.with_range(second, ends),
+    }[name]
 
 
 def restore(A, X, name, mu_factor, level, **stopping):
@@ -38,7 +45,9 @@ def restore(A, X, name, mu_factor, level, **stopping):
     B = cr.add_noise(clean, level, rng=0)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*reached its limit")  # the paper stops there on purpose
-        x = discrete.global_arnoldi_tikhonov([A, A], B, [L, L], level * np.linalg.norm(clean), mu_factor=mu_factor, **stopping).x
+        x = discrete.global_arnoldi_tikhonov(
+            [A, A], B, [L, L], level * np.linalg.norm(clean), mu_factor=mu_factor, **stopping
+        ).x
     return B, x, np.linalg.norm(x - X) / np.linalg.norm(X)
 
 
@@ -56,14 +65,23 @@ def deblur(image, *row):
 
 def main():
     name = lambda row: "{}, factor {}, noise {:.0e}".format(*row)
-    table(("shaw, 1000²", "paper", "here"), [(name(row), x, shaw(*row)[2]) for row, x in SHAW.items()])
+    table(
+        ("shaw, 1000²", "paper", "here"), [(name(row), x, shaw(*row)[2]) for row, x in SHAW.items()]
+    )
     path = measured("satellite.mat")
     image = io.loadmat(path)["image"].astype(float) if path else cr.problems.phantom(256)
-    rows = [(name(row), x if path else None, deblur(image, *row)[2]) for row, x in SATELLITE.items()]
+    rows = [
+        (name(row), x if path else None, deblur(image, *row)[2]) for row, x in SATELLITE.items()
+    ]
     table(("satellite" if path else "generated picture", "paper", "here"), rows)
 
     image = cr.problems.phantom(96)
     figure, *axes = panels(3, "Deblurring by global Arnoldi, 0.1% noise")
-    for ax, pixels, title in zip(axes, (image, *deblur(image, "PL1", 0.9, 1e-3)[:2]), ("exact", "blurred", "restored"), strict=True):
+    for ax, pixels, title in zip(
+        axes,
+        (image, *deblur(image, "PL1", 0.9, 1e-3)[:2]),
+        ("exact", "blurred", "restored"),
+        strict=True,
+    ):
         picture(ax, pixels, title)
     return figure

@@ -11,7 +11,9 @@ __all__ = ["DATA", "EXACT", "legend", "measured", "panels", "picture", "table"]
 
 
 def panels(count, title):
-    figure, axes = pyplot.subplots(1, count, figsize=figure_size(count), layout="constrained", squeeze=False)
+    figure, axes = pyplot.subplots(
+        1, count, figsize=figure_size(count), layout="constrained", squeeze=False
+    )
     figure.suptitle(title)
     for ax in axes[0]:
         ax.set_prop_cycle(color=COLOURS)

@@ -12,7 +12,9 @@ from .figures import panels
 
 def main():
     K = cr.kernels.impedance(cr.LogInterval(1e-6, 10))
-    times = lambda t: 20 * np.exp(-np.log(t / 1e-4) ** 2) + 10 * np.exp(-np.log(t / 3e-2) ** 2 / 2)
+    times = lambda t: (
+        20 * np.exp(-(np.log(t / 1e-4) ** 2)) + 10 * np.exp(-(np.log(t / 3e-2) ** 2) / 2)
+    )
     f = np.geomspace(1e-2, 1e6, 65)
     Z = 12 + K.apply(times, f)
     sigma = 0.005 * abs(Z)

@@ -16,11 +16,16 @@ def populations(t1, t2):
 
 
 def main():
-    K = cr.kron(cr.kernels.inversion_recovery(cr.LogInterval(1, 5000)), cr.kernels.relaxation(cr.LogInterval(0.5, 1000)))
+    K = cr.kron(
+        cr.kernels.inversion_recovery(cr.LogInterval(1, 5000)),
+        cr.kernels.relaxation(cr.LogInterval(0.5, 1000)),
+    )
     exact = cr.NdFun(populations, K.t)
     axes = (np.geomspace(1, 5000, 24), np.arange(1, 401) * 0.8)
     clean = K.apply(exact, np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1))
-    solution = cr.solve(K, cr.GridSamples(axes, cr.add_noise(clean, 0.005, rng=0)), bounds=(0, None))
+    solution = cr.solve(
+        K, cr.GridSamples(axes, cr.add_noise(clean, 0.005, rng=0)), bounds=(0, None)
+    )
     print(solution, f"\n  total {solution.x.integrate():.3f} of {exact.integrate():.3f}")
 
     figure, *both = panels(2, "A T1–T2 map (simulated data)")

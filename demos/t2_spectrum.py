@@ -17,7 +17,10 @@ def main():
     data = cr.Samples(echoes, cr.add_noise(K.apply(spectrum, echoes), 0.005, rng=0))
     solution = cr.solve(K, data, bounds=(0, None))
     print(solution)
-    print(f"  total {solution.x.integrate():.3f} ± {solution.uncertainty(1):.3f}, peaks at {solution.x.peaks().round(1)} ms")
+    print(
+        f"  total {solution.x.integrate():.3f} ± {solution.uncertainty(1):.3f}, "
+        f"peaks at {solution.x.peaks().round(1)} ms"
+    )
 
     figure, *axes = panels(3, "A T2 spectrum (simulated data)")
     for ax, name in zip(axes, ("T2 (ms)", "time (ms)", "time (ms)"), strict=True):

@@ -16,7 +16,9 @@ def main():
     rows = []
     for ax, basis in zip(axes, ("singular", "complete"), strict=True):
         solution = cr.solve(problem.kernel, g, noise=noise, basis=basis)
-        rows.append((basis, solution.residual_norm, solution.penalty_norm, solution.error(problem.solution)))
+        rows.append(
+            (basis, solution.residual_norm, solution.penalty_norm, solution.error(problem.solution))
+        )
         ax.set(xlabel="t", ylabel="x(t)", ylim=(-0.15, 1.1))
         solution.x.plot(ax, label=f'basis="{basis}"')
         problem.solution.plot(ax, color=EXACT, linestyle=":", label="exact")

@@ -22,7 +22,10 @@ def main():
         return cr.solve(K, data, mu=mu)
 
     result = cr.propagate(model, chaospy.J(chaospy.Uniform(0.225, 0.275), chaospy.Normal(1, 0.03)))
-    print(f"{result.solves} solves; Sobol indices: depth {result.sobol[0]:.2f}, gain {result.sobol[1]:.2f}")
+    print(
+        f"{result.solves} solves; "
+        f"Sobol indices: depth {result.sobol[0]:.2f}, gain {result.sobol[1]:.2f}"
+    )
 
     figure, ax = panels(1, "Uncertain depth and gain (simulated data)")
     problem.solution.plot(result.plot(ax), color=EXACT, linestyle=":", label="exact")

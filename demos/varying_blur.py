@@ -29,6 +29,8 @@ def main():
 
     figure, *axes = panels(3, "A blur of varying width, 0.1% noise (simulated data)")
     axes[1].set(xlabel="s₁", ylabel="s₂")
-    for ax, f, title in zip(axes, (exact, g, solution.x), ("exact", "data", "solution"), strict=True):
+    for ax, f, title in zip(
+        axes, (exact, g, solution.x), ("exact", "data", "solution"), strict=True
+    ):
         f.plot(ax).set_title(title)
     return figure

@@ -7,7 +7,7 @@ import numpy as np
 import contreg as cr
 
 UNIT = (0, 1)
-CLASSIC = "baart foxgood gravity shaw wing phillips deriv2 heat laplace".split()
+CLASSIC = ["baart", "foxgood", "gravity", "shaw", "wing", "phillips", "deriv2", "heat", "laplace"]
 
 
 @cache

@@ -9,37 +9,76 @@ from contreg.cli import main
 
 S = np.linspace(0, 500, 200)
 K = cr.kernels.relaxation(cr.LogInterval(1, 1000))
-VALUES = cr.add_noise(K.apply(lambda t: np.exp(-np.log(t / 40) ** 2), S), 0.003, rng=0)
+VALUES = cr.add_noise(K.apply(lambda t: np.exp(-(np.log(t / 40) ** 2)), S), 0.003, rng=0)
 MODEL = ["--t", "1", "1e3", "--log"]
 
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    np.savetxt("decay.txt", np.column_stack([np.arange(200), S, VALUES, 0 * S + 0.002]), header="i time signal error")
+    np.savetxt(
+        "decay.txt",
+        np.column_stack([np.arange(200), S, VALUES, 0 * S + 0.002]),
+        header="i time signal error",
+    )
     return tmp_path
 
 
 @pytest.mark.parametrize("kernel", ["relaxation", "exp(-s/t)", "-where(t > 0, -e^(-s/t), 0)"])
 def test_the_command_gives_what_the_library_does(folder, capsys, kernel):
-    words = ["decay.txt", "--columns", "1", "signal", "--kernel", kernel, *MODEL, "--nonnegative", "--out", "x.csv"]
+    words = [
+        "decay.txt",
+        "--columns",
+        "1",
+        "signal",
+        "--kernel",
+        kernel,
+        *MODEL,
+        "--nonnegative",
+        "--out",
+        "x.csv",
+    ]
     assert main(words) == 0
     expected = cr.solve(K, cr.Samples(S, VALUES), bounds=(0, None))
     t, x, lower, upper = np.loadtxt("x.csv", delimiter=",", skiprows=1).T
-    assert x == pytest.approx(expected.x(t), abs=1e-6) and (lower <= x + 1e-12).all() and (x <= upper + 1e-12).all()
+    assert (
+        x == pytest.approx(expected.x(t), abs=1e-6)
+        and (lower <= x + 1e-12).all()
+        and (x <= upper + 1e-12).all()
+    )
     printed = dict(line.split()[:2] for line in capsys.readouterr().out.splitlines())
     assert float(printed["total"]) == pytest.approx(np.sqrt(np.pi), rel=0.01)
     assert float(printed["peaks"]) == pytest.approx(40, rel=0.05)
-    assert [float(printed[k]) for k in ("mu", "noise", "residual")] == pytest.approx([expected.mu, expected.noise, expected.residual_norm], rel=1e-4)
+    assert [float(printed[k]) for k in ("mu", "noise", "residual")] == pytest.approx(
+        [expected.mu, expected.noise, expected.residual_norm], rel=1e-4
+    )
 
 
 def test_options_reach_the_solver_and_a_name_stays_text(folder):
     name = r"$\oops{ 50%$.txt"
     (folder / "decay.txt").rename(name)
-    options = "--columns 1 2 --sigma 3 --window -1e-3 400 --penalty 1 --baseline --free s --mu 5 --plot x.png"
-    command = [sys.executable, "-m", "contreg", name, "--kernel", "relaxation", *MODEL, *options.split()]
-    done = subprocess.run(command, capture_output=True, text=True, check=True, env={"PYTHONPATH": cr.__path__[0] + "/..", "MPLCONFIGDIR": str(folder)})
-    expected = cr.solve(K, cr.Samples(S, VALUES, 0.002).window(0, 400), penalty=1, mu=5, free=[1, lambda s: s])
+    options = "--columns 1 2 --sigma 3 --window -1e-3 400 --penalty 1 --baseline"
+    options += " --free s --mu 5 --plot x.png"
+    command = [
+        sys.executable,
+        "-m",
+        "contreg",
+        name,
+        "--kernel",
+        "relaxation",
+        *MODEL,
+        *options.split(),
+    ]
+    done = subprocess.run(
+        command,
+        capture_output=True,
+        text=True,
+        check=True,
+        env={"PYTHONPATH": cr.__path__[0] + "/..", "MPLCONFIGDIR": str(folder)},
+    )
+    expected = cr.solve(
+        K, cr.Samples(S, VALUES, 0.002).window(0, 400), penalty=1, mu=5, free=[1, lambda s: s]
+    )
     assert f"{expected.x.integrate():.6g}" in done.stdout
     assert (folder / "x.png").read_bytes().startswith(b"\x89PNG")
 
@@ -73,7 +112,17 @@ def test_a_mistake_gives_one_line_and_changes_no_file(folder, capsys, words, hin
     (folder / "kept.csv").write_text("earlier results")
     (folder / "link.txt").hardlink_to("decay.txt")
     before = {path: path.read_bytes() for path in folder.iterdir()}
-    usual = ["decay.txt", "--columns", "1", "2", "--kernel", "relaxation", *MODEL, "--out", "kept.csv"]
+    usual = [
+        "decay.txt",
+        "--columns",
+        "1",
+        "2",
+        "--kernel",
+        "relaxation",
+        *MODEL,
+        "--out",
+        "kept.csv",
+    ]
     assert main([*usual, *words.split()]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert any(word in line for word in hint.split("|"))
@@ -82,6 +131,23 @@ def test_a_mistake_gives_one_line_and_changes_no_file(folder, capsys, words, hin
 
 def test_a_missing_file_and_a_warning_are_one_line_each(folder, capsys):
     assert main(["absent.txt", "--kernel", "laplace", *MODEL]) == 2
-    assert main(["decay.txt", "--columns", "1", "2", "--kernel", "relaxation", *MODEL, "--mu", "0", "--tol", "1e-12"]) == 0
+    assert (
+        main(
+            [
+                "decay.txt",
+                "--columns",
+                "1",
+                "2",
+                "--kernel",
+                "relaxation",
+                *MODEL,
+                "--mu",
+                "0",
+                "--tol",
+                "1e-12",
+            ]
+        )
+        == 0
+    )
     first, second = capsys.readouterr().err.splitlines()
     assert "absent.txt" in first and second.startswith("contreg: warning")

@@ -37,7 +37,9 @@ def test_nmr_recovery(measured):
 
 
 def test_light_scattering(measured):
-    data = cr.Samples.read(measured / "080622_3_0033_0001.ASC").window(0.001, 2.5).transform(np.sqrt)
+    data = (
+        cr.Samples.read(measured / "080622_3_0033_0001.ASC").window(0.001, 2.5).transform(np.sqrt)
+    )
     x = cr.solve(cr.kernels.relaxation(cr.LogInterval(0.01, 100)), data, **NONNEGATIVE).x
     assert 0.945 < x.integrate() < 0.955 and 1.43 < log_mean(x) < 1.47
 
@@ -73,5 +75,7 @@ def test_t1_t2_map(measured):
     )
     data = cr.GridSamples((np.geomspace(1, 3000, 16), 0.1 * np.arange(1, 1025)), values)
     solution = cr.solve(K, data, **NONNEGATIVE)
-    assert 54_000 < solution.x.integrate() < 55_800 and 2.5 < log_mean(solution.x.integrate(0)) < 2.8
+    assert (
+        54_000 < solution.x.integrate() < 55_800 and 2.5 < log_mean(solution.x.integrate(0)) < 2.8
+    )
     assert solution.residual_norm / 128 <= 39

@@ -19,7 +19,9 @@ def test_a_function_is_drawn_with_its_jump_and_on_its_axis():
 
 
 @pytest.mark.parametrize("noisy", [noisy_function, noisy_samples])
-@pytest.mark.parametrize("options", [{}, {"bounds": (0, None)}, {"method": "truncated"}, {"mu": np.inf}])
+@pytest.mark.parametrize(
+    "options", [{}, {"bounds": (0, None)}, {"method": "truncated"}, {"mu": np.inf}]
+)
 def test_a_solution_shows_its_band_fit_and_choice(noisy, options):
     solution = cr.solve(problem("shaw").kernel, noisy("shaw")[0], **options)
     axes = solution.plot(exact=problem("shaw").solution)
@@ -36,13 +38,20 @@ def test_a_solution_shows_its_band_fit_and_choice(noisy, options):
 @pytest.mark.parametrize("kind", ["function", "grid", "scattered"])
 def test_a_solution_on_a_rectangle_is_three_maps(kind):
     K, s = cr.kron(*[problem("wing").kernel] * 2), np.random.default_rng(0).uniform(size=(30, 2))
-    data = {"function": np.add, "grid": cr.GridSamples(s.T, np.add.outer(*s.T)), "scattered": cr.Samples(s, s.sum(axis=1))}[kind]
+    data = {
+        "function": np.add,
+        "grid": cr.GridSamples(s.T, np.add.outer(*s.T)),
+        "scattered": cr.Samples(s, s.sum(axis=1)),
+    }[kind]
     solution = cr.solve(K, data, penalty=0, mu=1e-3)
     assert [len(ax.collections) for ax in solution.plot()] == [1, 1, 1]
     assert solution.plot_lcurve().lines and solution.plot_picard().lines
 
 
 def test_importing_loads_nothing_heavy():
-    code = "import sys, contreg; print({'matplotlib', 'chaospy', 'tqdm', 'scipy.sparse'} & set(sys.modules))"
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=cr.__path__[0] + "/..")
+    heavy = {"matplotlib", "chaospy", "tqdm", "scipy.sparse"}
+    code = f"import sys, contreg; print({heavy} & set(sys.modules))"
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, cwd=cr.__path__[0] + "/.."
+    )
     assert done.stdout.strip() == "set()"

@@ -39,7 +39,9 @@ def read_columns(
     kept = [raw[number - 1] for number in numbers]
     try:
         tables = _chosen(find_tables(parse(kept, mark, range(1, len(kept) + 1)), kept), block)
-        parts = [_columns(table, kept, wanted, mark, separator is None, decimal) for table in tables]
+        parts = [
+            _columns(table, kept, wanted, mark, separator is None, decimal) for table in tables
+        ]
     except _Fault as fault:
         line, reason = fault.args
         place = f", line {numbers[line.number - 1]}: {line.text.strip()[:60]!r}" if line else ""
@@ -58,10 +60,14 @@ def _chosen(tables: list[Table], block: int | str | None) -> list[Table]:
         return tables
     if block is not None:
         if whole_number(block, "block") >= len(tables):
-            raise _Fault(None, f"has {len(tables)} table(s), counted from 0, and so no block={block}")
+            raise _Fault(
+                None, f"has {len(tables)} table(s), counted from 0, and so no block={block}"
+            )
         return [tables[int(block)]]
     # Rows that start with words, before a table that does not, are an instrument's settings.
-    first = next((t for t in tables if t.model.shape[0] and len(t.rows) >= len(tables[0].rows)), tables[0])
+    first = next(
+        (t for t in tables if t.model.shape[0] and len(t.rows) >= len(tables[0].rows)), tables[0]
+    )
     if first.doubts:
         raise _Fault(*first.doubts[0])
     return [first]
@@ -83,7 +89,9 @@ def _index(column: int | str, table: Table, headers: list[list[str]]) -> int:
     count = len(table.model.fields)
     if isinstance(column, Integral) and not isinstance(column, bool):
         if not -count <= int(column) < count:
-            raise _Fault(table.model, f"has {count} columns, counted from 0, and so no column {column}")
+            raise _Fault(
+                table.model, f"has {count} columns, counted from 0, and so no column {column}"
+            )
         return int(column) % count
     if not isinstance(column, str):
         raise TypeError(f"a column is given by its index or its name, not by {column!r}")
@@ -168,7 +176,9 @@ def _columns(
             field = row.fields[i] if i < len(row.fields) else ""
             value = to_float(field, decimal)
             if value is None and is_number(field):
-                raise _Fault(row, f"does not use {decimal!r} for decimals; check decimal=, {remedy}")
+                raise _Fault(
+                    row, f"does not use {decimal!r} for decimals; check decimal=, {remedy}"
+                )
             if value is None or not math.isfinite(value):
                 fault = f"has {field!r}, not a finite number," if field else "has no value"
                 raise _Fault(row, f"{fault} in column {i}; choose other columns, {remedy}")

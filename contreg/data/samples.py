@@ -32,7 +32,9 @@ def checked_sigma(sigma: Any, shape: tuple[int, ...]) -> Array | None:
         return None
     array = _kept(sigma, "sigma", real=True)
     if array.ndim and array.shape != shape:
-        raise ValueError(f"sigma has shape {array.shape} but the values {shape}; the lengths must agree")
+        raise ValueError(
+            f"sigma has shape {array.shape} but the values {shape}; the lengths must agree"
+        )
     if (array <= 0).any():
         first = int(np.argmax(array <= 0))
         where = f" at row {first}" if array.ndim == 1 else ""
@@ -76,7 +78,9 @@ class Samples:
                 f"{values.shape}; use GridSamples for a grid, or solve_many for many curves"
             )
         if len(s) != len(values):
-            raise ValueError(f"s has {len(s)} rows but values has {len(values)}; the lengths must agree")
+            raise ValueError(
+                f"s has {len(s)} rows but values has {len(values)}; the lengths must agree"
+            )
         if not len(s):
             raise ValueError("there are no samples: s and values are empty")
         self.__dict__.update(s=s, values=values, sigma=checked_sigma(sigma, values.shape))
@@ -118,7 +122,9 @@ class Samples:
             If a row is damaged or the file is ambiguous. It names the line and the remedy.
         """
         if isinstance(columns, str) or not np.iterable(columns) or len(columns) != 2:
-            raise ValueError(f"columns must name those of s and the values, as (0, 1), not {columns!r}")
+            raise ValueError(
+                f"columns must name those of s and the values, as (0, 1), not {columns!r}"
+            )
         wanted = {"s": columns[0], "values": columns[1], "imag": imag, "sigma": sigma}
         given = {role: column for role, column in wanted.items() if column is not None}
         found = read_columns(path, given, block, separator, decimal, skip)
@@ -131,12 +137,15 @@ class Samples:
     def __getitem__(self, index: Any) -> Samples:
         """Return the samples that a slice, a mask or a list of rows picks."""
         rows = np.atleast_1d(np.arange(len(self))[index])
-        return Samples(self.s[rows], self.values[rows], None if self.sigma is None else self.sigma[rows])
+        return Samples(
+            self.s[rows], self.values[rows], None if self.sigma is None else self.sigma[rows]
+        )
 
     def window(self, lower: Any = None, upper: Any = None) -> Samples:
         """Return the samples with lower ≤ s ≤ upper. Either end may be None."""
-        within = (self.s >= (-np.inf if lower is None else lower)) & (self.s <= (np.inf if upper is None else upper))
-        within = within.reshape(len(self), -1).all(axis=1)
+        above = self.s >= (-np.inf if lower is None else lower)
+        below = self.s <= (np.inf if upper is None else upper)
+        within = (above & below).reshape(len(self), -1).all(axis=1)
         if not within.any():
             raise ValueError(
                 f"no sample lies in the window from {lower} to {upper}; s runs from "
@@ -179,7 +188,8 @@ class Samples:
     def __repr__(self) -> str:
         kind = "complex " if self.values.dtype.kind == "c" else ""
         bars = "" if self.sigma is None else ", with sigma"
-        return f"<Samples: {len(self)} {kind}values, s from {self.s.min():g} to {self.s.max():g}{bars}>"
+        span = f"s from {self.s.min():g} to {self.s.max():g}"
+        return f"<Samples: {len(self)} {kind}values, {span}{bars}>"
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)

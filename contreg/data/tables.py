@@ -86,7 +86,13 @@ def _direction(rows: list[Line]) -> int:
 def _continues(line: Line, nearest: list[Line]) -> bool:
     """Say whether a line's first number is about where the rows nearest to it lead."""
     leads = [row.lead for row in nearest[:2]]
-    if not line.shape[0] or line.lead is None or len(leads) < 2 or leads[0] is None or leads[1] is None:
+    if (
+        not line.shape[0]
+        or line.lead is None
+        or len(leads) < 2
+        or leads[0] is None
+        or leads[1] is None
+    ):
         return False
     step = leads[0] - leads[1]
     return step != 0 and 0 <= (line.lead - leads[0]) / step <= 3
@@ -95,7 +101,11 @@ def _continues(line: Line, nearest: list[Line]) -> bool:
 def _may_be_row(line: Line, model: Line, nearest: list[Line]) -> bool:
     if not any(line.shape):
         return False
-    broken = [f for f, good, wanted in zip(line.fields, line.shape, model.shape, strict=False) if wanted and not good]
+    broken = [
+        f
+        for f, good, wanted in zip(line.fields, line.shape, model.shape, strict=False)
+        if wanted and not good
+    ]
     alike = len(line.fields) == len(model.fields)
     fractional = line.shape[0] and not line.fields[0].lstrip("+-").isdigit()
     if all(_DAMAGED.fullmatch(f) for f in broken):
@@ -152,9 +162,13 @@ def _note_stray_ends(table: Table, before: list[Line], after: list[Line]) -> Non
         whole = [all(f.isdigit() for f in row.fields) for row in (end, *rest)]
         if whole[0] and not any(whole[1:]) and _direction(rest) and not _direction([end, *rest]):
             table.doubts.append((end, "may be a count and not a row; leave it out with skip="))
-        if len(outside) == 2 and outside[1].shape == table.model.shape and _continues(outside[1], ordered):
-            if not all(f.strip("0") == "" for f in outside[1].fields):
-                table.doubts.append((outside[0], _INTERRUPTS))
+        if (
+            len(outside) == 2
+            and outside[1].shape == table.model.shape
+            and _continues(outside[1], ordered)
+            and any(f.strip("0") for f in outside[1].fields)
+        ):
+            table.doubts.append((outside[0], _INTERRUPTS))
 
 
 _INTERRUPTS = "interrupts the table; leave it out with skip=, or choose a part with block="
@@ -168,10 +182,16 @@ def _split_at_restarts(table: Table, raw: list[str]) -> list[Table]:
     for i, following in pairwise([*gaps, len(rows)]):
         if i - start < REAL_TABLE or following - i < REAL_TABLE:
             continue
-        if _direction(rows[max(start, i - 50) : i]) and _direction(rows[i:following]) and not _direction(rows[i - 2 : i + 1]):
+        if (
+            _direction(rows[max(start, i - 50) : i])
+            and _direction(rows[i:following])
+            and not _direction(rows[i - 2 : i + 1])
+        ):
             tables.append(Table(rows[start:i], table.model))
-            if not any(COMMENT.match(text) for text in raw[rows[i - 1].number : rows[i].number - 1]):
-                reason = 'starts s over after an empty line; choose with block=0, or join with block="all"'
+            if not any(
+                COMMENT.match(text) for text in raw[rows[i - 1].number : rows[i].number - 1]
+            ):
+                reason = 'starts s over after a gap; choose with block=0, or block="all"'
                 tables[-1].doubts.append((rows[i], reason))
             start = i
     tables.append(Table(rows[start:], table.model))
@@ -189,6 +209,8 @@ def _note_interruptions(tables: list[Table], raw: list[str]) -> None:
         if first.model.shape == second.model.shape:
             if (not titled and not restarts) or _continues(second.rows[0], first.rows[::-1]):
                 offset = next((i for i, text in enumerate(between) if text.strip()), 0)
-                first.doubts.append((Line(last + 1 + offset, raw[last + offset], [], ()), _INTERRUPTS))
+                first.doubts.append(
+                    (Line(last + 1 + offset, raw[last + offset], [], ()), _INTERRUPTS)
+                )
         elif not between:
             first.doubts.append((second.rows[0], "changes the columns; choose a part with block="))

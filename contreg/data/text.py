@@ -17,7 +17,10 @@ _NUMBER = re.compile(
     r"(?:[EeDdQq]([+-]?\d+)|(?<=[.,\d]\d\d)([+-]\d{3}))?",
     re.ASCII,
 )
-_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[^{mark}\d]\d*)?") for mark in ".,"}
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[^{mark}\d]\d*)?")
+    for mark in ".,"
+}
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -39,8 +42,16 @@ def read_lines(path: str | os.PathLike[str]) -> list[str]:
         )
     text = _decode(raw).rstrip("\x00\x1a")
     if (raw and not text) or "\x00" in text or len(_CONTROL.findall(text[:4096])) > 8:
-        raise FileFormatError(f"{path} is a binary file, not a text table; unpack it, or save it as CSV")
-    for typeset, plain in (("\u2212", "-"), ("\xa0", " "), ("\u202f", " "), ("\ufeff", ""), ("\u200b", "")):
+        raise FileFormatError(
+            f"{path} is a binary file, not a text table; unpack it, or save it as CSV"
+        )
+    for typeset, plain in (
+        ("\u2212", "-"),
+        ("\xa0", " "),
+        ("\u202f", " "),
+        ("\ufeff", ""),
+        ("\u200b", ""),
+    ):
         text = text.replace(typeset, plain)
     return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
 

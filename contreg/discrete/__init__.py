@@ -10,6 +10,7 @@ from .differences import (
     second_difference,
     weighted_circulant,
 )
+from .direct import tikhonov
 from .filtered import filtered_krylov
 from .graph import GraphScheme, graph_laplacian, green_matrix
 from .hybrid import global_arnoldi_tikhonov, hybrid_gmres, hybrid_lsqr
@@ -21,7 +22,6 @@ from .result import MatrixSolution
 from .schemes import Discretization, discretize
 from .solving import solve
 from .square import SquarePenalty, with_null_space, with_range
-from .direct import tikhonov
 
 __all__ = [
     "Discretization",

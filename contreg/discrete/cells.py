@@ -33,9 +33,13 @@ def cell_controls(space: Space, sites: Array, form: Form) -> Controls:
             padded = sparse.csr_array(sparse.vstack([*before, padded, *after]))
             first -= step * len(before)
 
-        def derivative(j: int, values: sparse.csr_array = padded, order: int = order) -> sparse.csr_array:
+        def derivative(
+            j: int, values: sparse.csr_array = padded, order: int = order
+        ) -> sparse.csr_array:
             for k in range(order):  # lower derivatives are averaged to the same points
-                values = (values[1:] - values[:-1]) / step if k < j else (values[1:] + values[:-1]) / 2
+                values = (
+                    (values[1:] - values[:-1]) / step if k < j else (values[1:] + values[:-1]) / 2
+                )
             return values
 
         centres = first + step * (np.arange(padded.shape[0] - order) + order / 2)
@@ -46,7 +50,7 @@ def cell_controls(space: Space, sites: Array, form: Form) -> Controls:
 
 
 def _ghost(kinds: frozenset[str], gap: float) -> float | None:
-    """Return the ghost value as a multiple of the outermost one, which is `gap` steps from the end."""
+    """Return the ghost value as a multiple of the outermost one, `gap` steps from the end."""
     if len(kinds) > 1:
         raise ValueError('cells take one boundary condition at each end; use scheme="gauss"')
     return 1 - 1 / gap if "dirichlet" in kinds else 1.0 if "neumann" in kinds else None

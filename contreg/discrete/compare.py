@@ -98,7 +98,12 @@ def compare(
         raise TypeError("compare takes a Kernel of one variable")
     bounded, data = Options.given(options).limits is not None, curve_data(K, data)
     schemes = list(scheme) if isinstance(scheme, list | tuple) else [scheme]
-    grids = [(s, size) for s in schemes for size in np.ravel(n).tolist() if not (bounded and s == "gauss")]
+    grids = [
+        (s, size)
+        for s in schemes
+        for size in np.ravel(n).tolist()
+        if not (bounded and s == "gauss")
+    ]
     rows: list[Row] = []
     for name, size in [("continuous", None), *grids]:
         fresh, start = K._derived(K._formula), time.perf_counter()
@@ -111,6 +116,8 @@ def compare(
                 rows.append(Row(str(name), size, math.nan, math.nan, None))
                 continue
         seconds = time.perf_counter() - start
-        reference = exact if exact is not None else (rows[0].solution or solution).x if rows else solution.x
+        reference = (
+            exact if exact is not None else (rows[0].solution or solution).x if rows else solution.x
+        )
         rows.append(Row(str(name), size, solution.error(reference), seconds, solution))
     return Comparison(tuple(rows), "difference" if exact is None else "error")

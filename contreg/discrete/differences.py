@@ -18,13 +18,17 @@ from .square import Eigenbasis, SquarePenalty, inverse_of, orthonormal, projecto
 _END_ROWS = {"dirichlet": (2.0, -1.0), "reflective": (1.0, -1.0), "antireflective": (0.0, 0.0)}
 
 
-def _banded(matrix: Any, deficient: list[int], eigenbasis: Eigenbasis | None = None) -> SquarePenalty:
+def _banded(
+    matrix: Any, deficient: list[int], eigenbasis: Eigenbasis | None = None
+) -> SquarePenalty:
     """Adding 1 to these diagonal entries makes the matrix invertible, and shows its null spaces."""
     units = np.zeros((matrix.shape[0], len(deficient)))
     units[deficient, range(len(deficient))] = 1
     inverse = inverse_of(matrix + sparse.diags(units.sum(axis=1)))
-    nulls = (inverse.matmat(units), inverse.rmatmat(units)) if deficient else (units, units)
-    return SquarePenalty(sparse.csr_array(matrix), inverse, *nulls, eigenbasis)
+    null, left_null = (
+        (inverse.matmat(units), inverse.rmatmat(units)) if deficient else (units, units)
+    )
+    return SquarePenalty(sparse.csr_array(matrix), inverse, null, left_null, eigenbasis)
 
 
 def first_difference(n: int, direction: str = "forward", *, alpha: float = 0.0) -> SquarePenalty:
@@ -70,7 +74,9 @@ def second_difference(
     deficient = [end for end in (0, -1) if not diagonal[end]]
     if non_negative(alpha, "alpha"):
         if not deficient:
-            raise ValueError("alpha fills the zero row of an antireflective end; there is none here")
+            raise ValueError(
+                "alpha fills the zero row of an antireflective end; there is none here"
+            )
         diagonal[deficient], deficient = alpha, []
     elif first == last == "reflective":
         deficient = [0]
@@ -80,13 +86,18 @@ def second_difference(
 
 def _eigenbasis(n: int, boundary: str) -> Eigenbasis:
     if boundary == "reflective":
-        transforms = (partial(f, axis=0, norm="ortho") for f in (fft.idct, fft.dct))
-        return Eigenbasis(*transforms, _symbol(np.arange(n) / n))  # type: ignore[call-arg]
+        backward, forward = (partial(f, axis=0, norm="ortho") for f in (fft.idct, fft.dct))
+        return Eigenbasis(backward, forward, _symbol(np.arange(n) / n))
     sines = partial(fft.dst, type=1, axis=0, norm="ortho")
     if boundary == "dirichlet":
         return Eigenbasis(sines, sines, _symbol(np.arange(1, n + 1) / (n + 1)))
     lines = np.linspace([1, 0], [0, 1], n)
-    return _bordered(_eigenbasis(n - 2, "dirichlet"), lines, sparse.eye(n).tocsr()[[0, -1]], sparse.eye(n, n - 2, -1))
+    return _bordered(
+        _eigenbasis(n - 2, "dirichlet"),
+        lines,
+        sparse.eye(n).tocsr()[[0, -1]],
+        sparse.eye(n, n - 2, -1),
+    )
 
 
 def _symbol(frequency: Array) -> Array:
@@ -132,7 +143,9 @@ def high_order_difference(vectors: Any, *, alpha: float = 0.0) -> SquarePenalty:
         null = np.column_stack([np.arange(len(null)), null])
     n = len(null)
     if null.shape[1] != 2 or n < 5 or null.dtype.kind == "c":
-        raise ValueError(f"give one or two real columns of length 5 or more, not shape {null.shape}")
+        raise ValueError(
+            f"give one or two real columns of length 5 or more, not shape {null.shape}"
+        )
     # The cosines are level at both ends, so the two end slopes tell how much of h₁ and h₂ there is.
     slopes = sparse.csr_array(([-1.0, 1, -1, 1], ([0, 0, 1, 1], [0, 1, n - 2, n - 1])), (2, n))
     null = null / np.maximum(np.ptp(null, axis=0), 1e-300)
@@ -156,7 +169,9 @@ def high_order_difference(vectors: Any, *, alpha: float = 0.0) -> SquarePenalty:
     onto_null = part + aslinearoperator(mirror) @ constant @ constant.H @ interior
     basis = basis._replace(values=np.where(basis.values, basis.values, alpha))
     none = np.empty((n, 0))
-    return SquarePenalty(matrix + alpha * onto_null, inverse + 1 / alpha * onto_null, none, none, basis)
+    return SquarePenalty(
+        matrix + alpha * onto_null, inverse + 1 / alpha * onto_null, none, none, basis
+    )
 
 
 def weighted_circulant(n: int, *, delta: float = 1e-8) -> SquarePenalty:

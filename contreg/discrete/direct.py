@@ -53,4 +53,11 @@ def tikhonov(
         warn(choice.doubt, RegularizationWarning)
     kept = spectrum.factors(choice.mu, choice.terms)
     x: Array = factors.solution(b[None], kept * spectrum.beta / spectrum.gamma)[0]
-    return MatrixSolution(x, choice.first_mu, float(spectrum.residual_norm(kept)[0]), 0, np.empty(0), choice.first_terms)
+    return MatrixSolution(
+        x,
+        choice.first_mu,
+        float(spectrum.residual_norm(kept)[0]),
+        0,
+        np.empty(0),
+        choice.first_terms,
+    )

@@ -1,4 +1,4 @@
-"""The matrix-function filter of Cipolla, Donatelli and Durastante: x = f(A)b, with f(λ) ≈ 1/λ or 0."""
+"""The matrix-function filter of Cipolla, Donatelli and Durastante: x = f(A)b."""
 
 from __future__ import annotations
 
@@ -64,7 +64,9 @@ def filtered_krylov(
     if process == "lanczos":
         _require_symmetric(A)
     if noise is None and threshold is None:
-        raise ValueError("the filter needs noise=, from which it finds its threshold, or threshold=")
+        raise ValueError(
+            "the filter needs noise=, from which it finds its threshold, or threshold="
+        )
     threshold = None if threshold is None else non_negative(threshold, "threshold")
     sharpness = None if sharpness is None else positive(sharpness, "sharpness")
     size = float(norm(b))

@@ -82,7 +82,11 @@ def graph_laplacian(
            [-1.,  1.,  0.],
            [ 0.,  0.,  0.]])
     """
-    g, radius, width = finite(values, "values"), whole_number(radius, "radius", 1), positive(width, "width")
+    g, radius, width = (
+        finite(values, "values"),
+        whole_number(radius, "radius", 1),
+        positive(width, "width"),
+    )
     if not g.ndim or not g.size:
         raise ValueError("values must be a signal or an image, as an array")
     reaches = [min(radius, n - 1) for n in g.shape]
@@ -93,13 +97,20 @@ def graph_laplacian(
     for offset in itertools.product(*(range(-reach, reach + 1) for reach in reaches)):
         if offset > (0,) * g.ndim:  # each edge once
             for found, sign in ((starts, 1), (ends, -1)):
-                window = (slice(max(0, -sign * o), n - max(0, sign * o)) for o, n in zip(offset, g.shape, strict=True))
+                window = (
+                    slice(max(0, -sign * o), n - max(0, sign * o))
+                    for o, n in zip(offset, g.shape, strict=True)
+                )
                 found.append(index[tuple(window)].ravel())
     i, j = np.concatenate(starts), np.concatenate(ends)
-    weights = sparse.csr_array((np.exp(-((abs(flat[i] - flat[j]) / width) ** 2)), (i, j)), (g.size,) * 2)
+    weights = sparse.csr_array(
+        (np.exp(-((abs(flat[i] - flat[j]) / width) ** 2)), (i, j)), (g.size,) * 2
+    )
     weights = weights + weights.T
     laplacian = sparse.diags(weights @ np.ones(g.size)) - weights
-    diagonal = _at_points(np.ravel(potential) if np.ndim(potential) else potential, flat, "potential")
+    diagonal = _at_points(
+        np.ravel(potential) if np.ndim(potential) else potential, flat, "potential"
+    )
     if null_vector is not None:
         kept = _at_points(np.ravel(null_vector), flat, "null_vector")
         if diagonal.any() or not kept.all():

@@ -110,13 +110,18 @@ def global_arnoldi_tikhonov(
     asked, B = rules.request(noise, mu, rule, eta), finite(B, "B")
     factors = [checked(factor, "a factor of A") for factor in A]
     if (shapes := [factor.shape for factor in factors]) != [(n, n) for n in B.shape]:
-        raise ValueError(f"B has shape {B.shape}, so A needs a square matrix for each axis, not shapes {shapes}")
+        raise ValueError(
+            f"B has shape {B.shape}, so A needs a square matrix for each axis, not shapes {shapes}"
+        )
     penalty, substitution = None, None
     printed = one_of(variant, "variant", ("projected", "printed")) == "printed"
     if L is not None:
         if len(L) != B.ndim:
             raise ValueError(f"B has {B.ndim} axes, so L needs {B.ndim} matrices, not {len(L)}")
-        parts = [np.eye(n) if part is None else checked(part, "a factor of L") for part, n in zip(L, B.shape, strict=True)]
+        parts = [
+            np.eye(n) if part is None else checked(part, "a factor of L")
+            for part, n in zip(L, B.shape, strict=True)
+        ]
         for part, n in zip(parts, B.shape, strict=True):
             check_columns(part, n)
         penalty = kronecker(*parts)
@@ -129,5 +134,9 @@ def global_arnoldi_tikhonov(
     def restore(y: Array) -> Array:
         return (y if substitution is None else substitution @ y).reshape(B.shape)
 
-    hybrid = Hybrid(asked, B.size, restore, penalty, positive(tol, "tol"), positive(mu_factor, "mu_factor"))
-    return Stopping(steps, max_steps, callback).run(hybrid.steps(arnoldi(product, b), 0 * b, norm(b)))
+    hybrid = Hybrid(
+        asked, B.size, restore, penalty, positive(tol, "tol"), positive(mu_factor, "mu_factor")
+    )
+    return Stopping(steps, max_steps, callback).run(
+        hybrid.steps(arnoldi(product, b), 0 * b, norm(b))
+    )

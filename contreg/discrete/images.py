@@ -31,7 +31,7 @@ class ImageProblem:
     factors: tuple[Any, ...] = ()
 
     def __repr__(self) -> str:
-        return f"<ImageProblem: a picture of shape {self.solution.shape}, data of shape {self.data.shape}>"
+        return f"<ImageProblem: {self.solution.shape} pixels, {self.data.shape} data>"
 
 
 def phantom(n: int) -> Array:
@@ -47,7 +47,9 @@ def phantom(n: int) -> Array:
 def _picture(image: Any) -> Array:
     picture = phantom(image) if np.ndim(image) == 0 else finite(image, "the image")
     if picture.ndim != 2:
-        raise ValueError(f"the image must be a size or a matrix of pixels, not of shape {picture.shape}")
+        raise ValueError(
+            f"the image must be a size or a matrix of pixels, not of shape {picture.shape}"
+        )
     return picture
 
 
@@ -65,7 +67,9 @@ def blur(image: Any = 256, *, width: float = 2.0, band: int | None = None) -> Im
         weights = np.exp(-((offsets / width) ** 2) / 2) / (width * np.sqrt(2 * np.pi))
         factors.append(sparse.csr_array(sparse.diags(weights.tolist(), offsets, (n, n))))
     matrix = kronecker(*factors)
-    return ImageProblem(matrix, picture, (matrix @ picture.ravel()).reshape(picture.shape), tuple(factors))
+    return ImageProblem(
+        matrix, picture, (matrix @ picture.ravel()).reshape(picture.shape), tuple(factors)
+    )
 
 
 def tomography(image: Any = 64, *, angles: int = 90, rays: int | None = None) -> ImageProblem:
@@ -90,6 +94,8 @@ def tomography(image: Any = 64, *, angles: int = 90, rays: int | None = None) ->
         column, row = np.floor(x - middles * sin), np.floor(y + middles * cos)
         hit = (column >= 0) & (column < width) & (row >= 0) & (row < height) & (lengths > 1e-7)
         pixels = (row * width + column)[hit].astype(int)
-        blocks.append(sparse.csr_array((lengths[hit], (np.nonzero(hit)[0], pixels)), (rays, picture.size)))
+        blocks.append(
+            sparse.csr_array((lengths[hit], (np.nonzero(hit)[0], pixels)), (rays, picture.size))
+        )
     matrix = sparse.csr_array(sparse.vstack(blocks))
     return ImageProblem(matrix, picture, (matrix @ picture.ravel()).reshape(angles, rays))

@@ -23,7 +23,12 @@ Iterates = Iterator[tuple[Array, Array]]
 
 
 def _run(
-    method: Callable[[Array], Iterates], A: Any, b: Array, noise: float | None, eta: float, stopping: Stopping
+    method: Callable[[Array], Iterates],
+    A: Any,
+    b: Array,
+    noise: float | None,
+    eta: float,
+    stopping: Stopping,
 ) -> MatrixSolution:
     """Run a method that, given the start, yields each x with its residual."""
     target = discrepancy_target(noise, eta, stopping.steps, norm(b))
@@ -76,11 +81,15 @@ def cgls(
 
 def _relaxation(value: float) -> float:
     if not positive(value, "relaxation") < 2:
-        raise ValueError(f"relaxation must lie between 0 and 2 for the steps to converge, not {value}")
+        raise ValueError(
+            f"relaxation must lie between 0 and 2 for the steps to converge, not {value}"
+        )
     return value
 
 
-def _simultaneous(A: Any, b: Array, scales: Array, relaxation: float) -> Callable[[Array], Iterates]:
+def _simultaneous(
+    A: Any, b: Array, scales: Array, relaxation: float
+) -> Callable[[Array], Iterates]:
     """Return Landweber's iteration on the system whose rows are multiplied by `scales`."""
     scaled = sparse.linalg.aslinearoperator(sparse.diags(scales)) @ A
     start = np.random.default_rng(0).standard_normal(len(b)).astype(b.dtype)
@@ -108,7 +117,7 @@ def landweber(
     max_steps: int = 10_000,
     callback: Callback = None,
 ) -> MatrixSolution:
-    """Repeat x ← x + ω·Aᴴ(b − Ax), with ω = relaxation/‖A‖². The other options are as for `cgls`."""
+    """Repeat x ← x + ω·Aᴴ(b − Ax), with ω = relaxation/‖A‖²; otherwise as `cgls`."""
     A, b = system(A, b)
     method = _simultaneous(A, b, np.ones(len(b)), _relaxation(relaxation))
     return _run(method, A, b, noise, eta, Stopping(steps, max_steps, callback))
@@ -118,7 +127,9 @@ def _unit_rows(A: Any, method: str, damping: float) -> tuple[Any, Array]:
     """Return A, and the factors that make its rows about unit vectors, or leave them zero."""
     A = checked(A, "A")
     if isinstance(A, LinearOperator):
-        raise TypeError(f"{method} needs the rows of A, so pass it dense or sparse; or use landweber")
+        raise TypeError(
+            f"{method} needs the rows of A, so pass it dense or sparse; or use landweber"
+        )
     sizes = sparse.linalg.norm(A, axis=1) if sparse.issparse(A) else norm(A, axis=1)
     sizes = np.hypot(sizes, np.sqrt(non_negative(damping, "damping")) * sizes.max())
     return A, 1 / np.where(sizes > 0, sizes, np.inf)

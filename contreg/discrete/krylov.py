@@ -37,7 +37,9 @@ class Orthonormal:
     def combine(self, weights: Array) -> Array:
         """Return the combination of the first few vectors."""
         parts = (weights[i : i + BLOCK] for i in range(0, len(weights), BLOCK))
-        terms = (part @ block[: len(part)] for part, block in zip(parts, self._blocks, strict=False))
+        terms = (
+            part @ block[: len(part)] for part, block in zip(parts, self._blocks, strict=False)
+        )
         return np.asarray(sum(terms))
 
     def extend(self, vector: Array, start: bool = False) -> bool:
@@ -82,8 +84,9 @@ class Projection:
 
 
 def arnoldi(A: Any, b: Array, start: Array | None = None) -> Iterator[Projection]:
-    """Project Ax = b on the Krylov spaces of A and `start`, by default b, until they stop growing."""
-    basis, shares, rest = Orthonormal(), [], b
+    """Project Ax = b on the Krylov spaces of A and `start`, by default b, while they grow."""
+    shares: list[Any] = []
+    basis, rest = Orthonormal(), b
     grew = basis.extend(b if start is None else start, start=True)
     while grew:
         grew = basis.extend(A @ basis[basis.size - 1])
@@ -144,4 +147,6 @@ class Hybrid:
         y = factors.solution(small.b[None], kept * spectrum.beta / spectrum.gamma)[0]
         residual = float(spectrum.residual_norm(kept)[0])
         doubt = UNREACHED if not reached else choice.doubt if choice.doubtful[0] else ""
-        return Step(lambda: self.restore(small.basis.combine(y)), residual, reached, float(mu[0]), doubt), y
+        return Step(
+            lambda: self.restore(small.basis.combine(y)), residual, reached, float(mu[0]), doubt
+        ), y

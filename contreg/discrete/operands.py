@@ -22,9 +22,13 @@ def checked(matrix: Any, name: str) -> Any:
         return matrix
     if sparse.issparse(matrix):
         matrix = sparse.csr_array(matrix)
-        return sparse.csr_array((finite(matrix.data, name), matrix.indices, matrix.indptr), matrix.shape)
+        return sparse.csr_array(
+            (finite(matrix.data, name), matrix.indices, matrix.indptr), matrix.shape
+        )
     if callable(matrix):
-        raise TypeError(f"{name} must be a matrix; for a Kernel use solve, or discretize(K, n).matrix")
+        raise TypeError(
+            f"{name} must be a matrix; for a Kernel use solve, or discretize(K, n).matrix"
+        )
     array = finite(matrix, name)
     if array.ndim != 2 or not array.size:
         raise ValueError(f"{name} must be a matrix, but has shape {array.shape}")
@@ -35,7 +39,9 @@ def system(A: Any, b: Any, square_for: str | None = None) -> tuple[LinearOperato
     """Check Ax = b. `square_for` names a method that needs A to be square."""
     A, b = checked(A, "A"), finite(b, "b")
     if b.shape != A.shape[:1]:
-        raise ValueError(f"A has shape {A.shape}, so b must have shape {A.shape[:1]}, not {b.shape}")
+        raise ValueError(
+            f"A has shape {A.shape}, so b must have shape {A.shape[:1]}, not {b.shape}"
+        )
     if square_for and A.shape[0] != A.shape[1]:
         raise ValueError(
             f"{square_for} needs a square matrix, but A has shape {A.shape}; use a method on the "
@@ -54,7 +60,11 @@ def dense(matrix: Any, name: str) -> Array:
         return matrix
     if math.prod(matrix.shape) > MAX_DENSE:
         raise ValueError(f"{name} of shape {matrix.shape} is too large to factor; use hybrid_lsqr")
-    return matrix.toarray() if sparse.issparse(matrix) else finite(matrix @ np.eye(matrix.shape[1]), name)
+    return (
+        matrix.toarray()
+        if sparse.issparse(matrix)
+        else finite(matrix @ np.eye(matrix.shape[1]), name)
+    )
 
 
 def operator(

@@ -50,7 +50,9 @@ def _on_grids(factors: list[SquarePenalty], apply: Callable[[Array], Array]) -> 
 def pseudoinverse_sum(*factors: Any) -> ImplicitPenalty:
     """Return (L₁† ⊗ I + I ⊗ L₂†)†, the paper's form (45), for arrays flattened by ``ravel``."""
     squares = [as_square(factor) for factor in factors]
-    return _on_grids(squares, lambda x: np.sum([along(L.pinv, x, i) for i, L in enumerate(squares)], axis=0))
+    return _on_grids(
+        squares, lambda x: np.sum([along(L.pinv, x, i) for i, L in enumerate(squares)], axis=0)
+    )
 
 
 def kronecker_sum(*factors: Any) -> ImplicitPenalty:

@@ -52,7 +52,9 @@ def standard_form(A: Any, b: Any, L: Any) -> StandardForm:
         return StandardForm(A @ inverse, b, inverse.dot)
     image, sizes, vh = svd(A @ null)
     probe = np.random.default_rng(0).standard_normal(A.shape[1])
-    if len(sizes) < null.shape[1] or sizes[-1] <= NEGLIGIBLE * max(sizes[0], norm(A @ probe) / norm(probe)):
+    if len(sizes) < null.shape[1] or sizes[-1] <= NEGLIGIBLE * max(
+        sizes[0], norm(A @ probe) / norm(probe)
+    ):
         raise ValueError("A cannot see all of the null space of L, so the solution is not unique")
     to_null = aslinearoperator(null @ adjoint(vh) / sizes) @ aslinearoperator(adjoint(image))
 

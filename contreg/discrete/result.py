@@ -71,8 +71,13 @@ class Stopping:
     def run(self, iterates: Iterator[Step]) -> MatrixSolution:
         """Follow the iterates, the first of which is the start, until they end or one is done."""
         fixed = self.steps is not None
-        limit = whole_number(self.steps, "steps") if fixed else whole_number(self.max_steps, "max_steps", 1)
-        step, history, fault = next(iterates), [], ""
+        limit = (
+            whole_number(self.steps, "steps")
+            if fixed
+            else whole_number(self.max_steps, "max_steps", 1)
+        )
+        history: list[float] = []
+        step, fault = next(iterates), ""
         while fixed or not step.done:
             if len(history) == limit:
                 fault = f"reached its limit of {limit} steps; raise max_steps, or check noise"
@@ -85,10 +90,15 @@ class Stopping:
             if self.callback is not None:
                 self.callback(step.x())
         if fault and not fixed:
-            warn(f"the iteration {fault} (the residual is {step.residual:.4g})", RegularizationWarning)
+            warn(
+                f"the iteration {fault} (the residual is {step.residual:.4g})",
+                RegularizationWarning,
+            )
         elif step.doubt and not fixed:
             warn(step.doubt, RegularizationWarning)
-        return MatrixSolution(step.x(), step.mu, float(step.residual), len(history), frozen(np.array(history)))
+        return MatrixSolution(
+            step.x(), step.mu, float(step.residual), len(history), frozen(np.array(history))
+        )
 
 
 UNREACHED = (

@@ -32,7 +32,9 @@ class Discretization:
     def __init__(self, kernel: Kernel, n: int, scheme: str | GraphScheme) -> None:
         check_operator(kernel)
         if not isinstance(kernel, Kernel):
-            raise TypeError("discretize takes a Kernel of one variable; discretize each factor of a product")
+            raise TypeError(
+                "discretize takes a Kernel of one variable; discretize each factor of a product"
+            )
         if whole_number(n, "n", 1) > MAX_POINTS:
             raise ValueError(f"n can be at most {MAX_POINTS}, since the matrix is dense")
         if not isinstance(scheme, GraphScheme) and one_of(scheme, "scheme", SCHEMES) == "graph":
@@ -45,7 +47,9 @@ class Discretization:
         ends = edges_of(domain)[[0, -1]]
         if isinstance(self.scheme, GraphScheme):
             sites = np.linspace(ends[0], ends[1], self.n + 2)[1:-1]
-            return Space(np.concatenate([ends[:1], (sites[1:] + sites[:-1]) / 2, ends[1:]]), 1), sites
+            return Space(
+                np.concatenate([ends[:1], (sites[1:] + sites[:-1]) / 2, ends[1:]]), 1
+            ), sites
         cells = np.linspace(ends[0], ends[1], self.n + 1)
         space = Space(ends, self.n) if self.scheme == "gauss" else Space(cells, 1)
         return space, space.nodes
@@ -88,14 +92,19 @@ class Discretization:
     def _galerkin(self, s_space: Space) -> Array:
         form = self.kernel._form
         if isinstance(form, Expansion):
-            return form.s_space.convert(form.left, s_space) @ form.t_space.convert(form.right, self._space).T
+            return (
+                form.s_space.convert(form.left, s_space)
+                @ form.t_space.convert(form.right, self._space).T
+            )
         # On a fine grid a few points per cell leave an error far below the scheme's own.
         edges, order = s_space.edges, 3
         if self.n <= 256:
             edges = merge_edges(edges, form.image_edges(self._space.edges), 1e-9 * np.ptp(edges))
             edges, order = subdivide(edges, np.ptp(edges) / 64), 6
         rule = Space(edges, order)
-        return rule.convert(rule.from_values(np.vstack(list(form.rows(rule.nodes, self._space)))), s_space)
+        return rule.convert(
+            rule.from_values(np.vstack(list(form.rows(rule.nodes, self._space)))), s_space
+        )
 
     @cached_property
     def _green(self) -> Array:

@@ -55,6 +55,7 @@ class GridFrame(FunctionFrame):
         return self.window(len(coefficients)) @ self.space.project(g)
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
 class GridModel(Model):
     """A model whose ladders have one rung: the grid."""
 
@@ -67,9 +68,8 @@ class GridModel(Model):
             return grid._space.pieces(grid._space.project(f))
 
         form = replace(model.form, unpenalized=tuple(map(on_grid, model.form.unpenalized)))
-        new = cls(**vars(model) | {"form": form, "prior": model.prior and on_grid(model.prior)})
-        new.__dict__.update(grid=grid, noise=np.inf if noise is None else noise)
-        return new
+        projected = replace(model, form=form, prior=model.prior and on_grid(model.prior))
+        return cls(**vars(projected), grid=grid, noise=np.inf if noise is None else noise)
 
     @cached_property
     def _on_grid(self) -> Reduction:
@@ -88,14 +88,18 @@ class GridModel(Model):
         span = right_vectors(self._on_grid.matrix) if self.singular else None
         if space.n > 1 or (form.gain and not form.order):
             if space.n <= form.order:
-                raise ValueError(f"a penalty of order {form.order} needs n above that, not {space.n}")
+                raise ValueError(
+                    f"a penalty of order {form.order} needs n above that, not {space.n}"
+                )
             return complete_basis(space, form) if span is None else spanned_basis(space, span, form)
         L = cell_controls(space, self.grid._sites, form).L.toarray() / np.sqrt(space.weights)
         return Basis(space, np.eye(space.size), L) if span is None else Basis(space, span, L @ span)
 
     @cached_property
     def levels(self) -> Ladder[Level]:
-        return Ladder([lambda: Level(self._on_grid, self._basis(), self.form.unpenalized, self.prior)])
+        return Ladder(
+            [lambda: Level(self._on_grid, self._basis(), self.form.unpenalized, self.prior)]
+        )
 
     @cached_property
     def box_levels(self) -> Ladder[BoxLevel]:
@@ -105,10 +109,18 @@ class GridModel(Model):
         if grid.scheme == "gauss":
             raise ValueError('a polynomial cannot be held within bounds; use scheme="galerkin"')
         controls = cell_controls(grid._space, grid._sites, self.form)
-        return Ladder([lambda: BoxLevel(self._on_grid.shortened(), controls, bounds, self.form.unpenalized, self.prior)])
+        return Ladder(
+            [
+                lambda: BoxLevel(
+                    self._on_grid.shortened(), controls, bounds, self.form.unpenalized, self.prior
+                )
+            ]
+        )
 
 
-def solve(K: Kernel, data: Any, n: int, scheme: str | GraphScheme = "galerkin", **options: Any) -> Solution:
+def solve(
+    K: Kernel, data: Any, n: int, scheme: str | GraphScheme = "galerkin", **options: Any
+) -> Solution:
     """Discretize on n points, and then regularize. The options are those of `contreg.solve`.
 
     x is constant in each cell, or for ``"gauss"`` a polynomial. μ is on the continuous scale.

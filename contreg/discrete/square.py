@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, splu
 
-from .._arrays import Array, adjoint, finite
+from .._arrays import Array, adjoint, finite, triangle
 from ..regularization.gsvd import NEGLIGIBLE, split_null_space, svd
 from .operands import checked, dense, operator
 
@@ -45,9 +45,13 @@ class SquarePenalty(LinearOperator):
         left_null: Array,
         eigenbasis: Eigenbasis | None = None,
     ) -> None:
-        # `inverse` is any G with LGL = L; projecting out both null spaces makes it the pseudoinverse.
+        # `inverse` is any G with LGL = L; with both null spaces projected out, it is L†.
         super().__init__(matrix.dtype, matrix.shape)
-        self._matrix, self._inverse, self._eigenbasis = aslinearoperator(matrix), inverse, eigenbasis
+        self._matrix, self._inverse, self._eigenbasis = (
+            aslinearoperator(matrix),
+            inverse,
+            eigenbasis,
+        )
         self.null_space, self._left_null = orthonormal(null), orthonormal(left_null)
         self.pinv = projector(self.null_space) @ inverse @ projector(self._left_null)
 
@@ -67,9 +71,12 @@ class SquarePenalty(LinearOperator):
     def __rmul__(self, factor: Any) -> Any:
         if not isinstance(factor, Real) or not factor:
             return super().__rmul__(factor)
-        basis = self._eigenbasis and self._eigenbasis._replace(values=factor * self._eigenbasis.values)
-        scale = float(factor)
-        return SquarePenalty(scale * self._matrix, 1 / scale * self._inverse, self.null_space, self._left_null, basis)
+        scale, basis = float(factor), self._eigenbasis
+        if basis is not None:
+            basis = basis._replace(values=scale * basis.values)
+        return SquarePenalty(
+            scale * self._matrix, 1 / scale * self._inverse, self.null_space, self._left_null, basis
+        )
 
 
 def orthonormal(columns: Array) -> Array:
@@ -109,7 +116,7 @@ def as_square(L: Any) -> SquarePenalty:
     if n > MAX_ANALYSED:
         return _from_sparse(L)
     matrix = dense(L, "L")
-    matrix = np.linalg.qr(matrix, mode="r") if rows > n else np.pad(matrix, [(0, n - rows), (0, 0)])
+    matrix = triangle(matrix) if rows > n else np.pad(matrix, [(0, n - rows), (0, 0)])
     u, sizes, vh = svd(matrix)
     kept = sizes > NEGLIGIBLE * sizes[0]
     inverse = adjoint(vh[kept]) / sizes[kept] @ adjoint(u[:, kept])
@@ -131,7 +138,12 @@ def _from_sparse(L: Any) -> SquarePenalty:
     except RuntimeError:
         raise ValueError(remedy) from None
     missing = spare.T.toarray()
-    return SquarePenalty(sparse.vstack([L, 0 * spare]), inverse, inverse.matmat(missing) if rows < n else missing, missing)
+    return SquarePenalty(
+        sparse.vstack([L, 0 * spare]),
+        inverse,
+        inverse.matmat(missing) if rows < n else missing,
+        missing,
+    )
 
 
 def _invertible_and_basis(L: Any, vectors: Any) -> tuple[SquarePenalty, Array]:
@@ -140,7 +152,9 @@ def _invertible_and_basis(L: Any, vectors: Any) -> tuple[SquarePenalty, Array]:
     if square.null_space.shape[1]:
         raise ValueError('L must be invertible, as second_difference(n, "dirichlet") is')
     if columns.ndim != 2 or len(columns) != square.shape[0] or not columns.size:
-        raise ValueError(f"the vectors must be columns of length {square.shape[0]}, not of shape {columns.shape}")
+        raise ValueError(
+            f"the vectors must be columns of length {square.shape[0]}, not of shape {columns.shape}"
+        )
     if split_null_space(columns / np.maximum(np.abs(columns).max(axis=0), 1e-300))[1].size:
         raise ValueError("the vectors depend on each other; drop one")
     return square, orthonormal(columns)
@@ -158,7 +172,9 @@ def with_null_space(L: Any, vectors: Any) -> SquarePenalty:
     True
     """
     square, basis = _invertible_and_basis(L, vectors)
-    return SquarePenalty(square @ projector(basis), square._inverse, basis, square._inverse.H @ basis)
+    return SquarePenalty(
+        square @ projector(basis), square._inverse, basis, square._inverse.H @ basis
+    )
 
 
 def with_range(L: Any, vectors: Any) -> SquarePenalty:

@@ -55,14 +55,15 @@ def construct(
     max_pieces: int = MAX_PIECES,
     suspects: Array | None = None,
     probes: int = PROBES,
+    exhausted: Callable[[], bool] = bool,
 ) -> Construction:
     """Fit `sample`, which maps points to values and may add a last axis of columns.
 
     `describe(u)` names the function at a point, for errors. The first grid has `at_least` points
     and no piece gets more than `largest`. The fit is checked at `probes` even points, and at the
-    `suspects`.
+    `suspects`. Splitting ends at `max_pieces`, or once `exhausted()` is true.
     """
-    builder = _Builder(sample, edges, describe, tol or 0.0, max_pieces, suspects, probes)
+    builder = _Builder(sample, edges, describe, tol or 0.0, max_pieces, suspects, probes, exhausted)
     first = FIRST_GRID if at_least <= FIRST_GRID else chebyshev.grid_size(at_least)
     for _ in range(MAX_RESTARTS):
         result = builder.run(first, max(first, largest), may_restart=True)
@@ -101,11 +102,14 @@ class _Builder:
         max_pieces: int,
         suspects: Array | None,
         probes: int,
+        exhausted: Callable[[], bool],
     ) -> None:
         self.sample, self.edges, self.describe = sample, edges, describe
-        self.tol, self.max_pieces = tol, max_pieces
+        self.tol, self.max_pieces, self.exhausted = tol, max_pieces, exhausted
         self.width = float(edges[-1] - edges[0])
-        self.regular = self.probes = edges[0] + self.width * (_PROBE_GRID[:: PROBES // probes] + 1) / 2
+        self.regular = self.probes = (
+            edges[0] + self.width * (_PROBE_GRID[:: PROBES // probes] + 1) / 2
+        )
         self.probe_values = self._finite(self.probes, sample(self.probes), self.width)
         if suspects is not None and len(suspects):
             values = sample(suspects)
@@ -140,7 +144,8 @@ class _Builder:
         for _ in range(MAX_ROUNDS):
             bad = ~trial.good
             lo, hi = trial.lo[bad], trial.hi[bad]
-            if sum(len(starts) for starts, _ in self.done) + 2 * len(lo) > self.max_pieces:
+            pieces = sum(len(starts) for starts, _ in self.done) + 2 * len(lo)
+            if pieces > self.max_pieces or self.exhausted():
                 break
             along_roughest = self._column_sampler(trial.roughest[bad])
             level = max(EPS * self.scale, 4 * self.noise, self.tol * self.scale / 64)
@@ -260,7 +265,7 @@ class _Builder:
             if differs.any():
                 beside = self.sample(np.array(singularities.inset(lo, hi)))
                 differs &= ~(magnitudes(fit - beside) <= 4 * room)
-        return ~differs.any(axis=0)
+        return np.logical_not(differs.any(axis=0))
 
     def _measure_noise(self) -> bool:
         """Measure the function's own noise, once, and say whether it has any."""

@@ -31,7 +31,9 @@ class Interval(tuple[float, ...]):
         for a, b in pairwise(values):
             if a >= b:
                 fault = "empty" if a == b else "reversed"
-                raise ValueError(f"the interval ({a:g}, {b:g}) is {fault}; its points must increase")
+                raise ValueError(
+                    f"the interval ({a:g}, {b:g}) is {fault}; its points must increase"
+                )
         if cls.log and values[0] <= 0:
             raise ValueError(f"a LogInterval needs positive ends, not {values[0]:g}")
         return super().__new__(cls, values)

@@ -13,9 +13,7 @@ import scipy
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from .._arrays import Array, finite, non_negative, tolerance, whole_number
-from ..errors import ResolutionError, ResolutionWarning, warn
 from . import chebyshev, piecewise
-from .construct import MAX_PIECES, construct
 from .conversion import from_series
 from .domain import (
     Interval,
@@ -26,7 +24,9 @@ from .domain import (
     to_t,
     without_breakpoints,
 )
+from .legendre import Space
 from .piecewise import Pieces
+from .resolving import resolve, resolve_operation
 from .roots import roots, turning_points
 from .sampling import Vectorised
 
@@ -303,41 +303,18 @@ def wrap(domain: Interval, pieces: Pieces) -> Fun:
     return f
 
 
+def from_coordinates(domain: Interval, space: Space, coordinates: Array) -> Fun:
+    """Make a `Fun` from Legendre coordinates, without the terms that are rounding error."""
+    edges, coefs = space.pieces(coordinates)
+    return wrap(domain, Pieces(edges, piecewise.simplify(coefs)))
+
+
 def as_fun(f: Any, domain: Interval, name: str) -> Fun:
     """Return a Fun, callable or number as a `Fun` on this interval."""
     if isinstance(f, Fun):
         require_same(f._domain, domain, f"{name} and what it is used with")
         return f
     return wrap(domain, _pieces_of(f, domain, None, name))
-
-
-def resolve(
-    sample: Callable[[Array], Array], domain: Interval, edges: Array, name: str, **options: Any
-) -> Pieces:
-    """Fit a function of u, and turn whatever went wrong into an error or a warning."""
-
-    def at(u: float) -> str:
-        return f"t = {to_t(domain, u):.10g}"
-
-    result = construct(sample, edges, lambda u: f"{name} at {at(u)}", **options)
-    if result.unbounded_at is not None:
-        raise ResolutionError(
-            f"{name} is unbounded near {at(result.unbounded_at)}, where it has a pole or a "
-            "logarithm; end the interval short of that point, or divide the singularity out"
-        )
-    if result.noisy and result.noise > (options.get("tol") or 0):
-        warn(
-            f"{name} looks like noise at {result.noise:.0e} of its size, and was resolved no "
-            "better; pass noisy measurements as Samples, or accept this with tol=",
-            ResolutionWarning,
-        )
-    elif result.unresolved_at is not None:
-        warn(
-            f"{name} was not resolved within {MAX_PIECES} pieces, and is worst near "
-            f"{at(result.unresolved_at)}; narrow the interval or loosen tol=",
-            ResolutionWarning,
-        )
-    return result.pieces
 
 
 def _pieces_of(f: Any, domain: Interval, tol: float | None, name: str) -> Pieces:
@@ -387,29 +364,6 @@ def _exact_arithmetic(ufunc: np.ufunc, x: Any, y: Any = None) -> Fun | None:
 
 
 def _derive(operation: Callable[..., Any], operands: Sequence[Any], breaks: list[Array]) -> Fun:
-    """Fit operation(*operands), starting from the operands' pieces and the given breaks."""
-    funs = [x for x in operands if isinstance(x, Fun)]
-    edges = funs[0]._pieces.edges
-    for extra in [f._pieces.edges for f in funs[1:]] + breaks:
-        edges = piecewise.merge_edges(edges, extra)
-
-    def apply(arguments: list[Any]) -> Array:
-        with np.errstate(all="ignore"):
-            return operation(*arguments) + 0.0
-
-    def sample(u: Array) -> Array:
-        arguments = [
-            piecewise.evaluate(x._pieces, u.ravel()) if isinstance(x, Fun) else x for x in operands
-        ]
-        values = apply(arguments)
-        if np.isnan(values).any() and isinstance(operands[0], Fun):
-            # A function that touches zero dips below it by rounding, where it has no square root.
-            noise = 1e-14 * np.abs(operands[0]._pieces.coefs).sum(axis=0).max()
-            arguments[0] = np.where(np.abs(arguments[0]) < noise, 0, arguments[0])
-            values = np.where(np.isnan(values), apply(arguments), values)
-        return values.reshape(u.shape)
-
-    longest = max(len(f._pieces.coefs) for f in funs)
-    domain = funs[0]._domain
-    name = f"the result of {operation.__name__}" if isinstance(operation, np.ufunc) else "the result"
-    return wrap(domain, resolve(sample, domain, edges, name, at_least=longest * 3 // 2))
+    domain = next(x._domain for x in operands if isinstance(x, Fun))
+    parts = [x._pieces if isinstance(x, Fun) else x for x in operands]
+    return wrap(domain, resolve_operation(operation, parts, domain, breaks))

@@ -40,7 +40,7 @@ def gauss(n: int) -> tuple[Array, Array, Array]:
     rows = vandermonde(x, n)
     weights = 1 / (rows**2).sum(axis=0)
     analysis = rows * weights
-    # The points are rounded, so the rule is not quite exact; one Newton step makes this the inverse.
+    # The points are rounded, so the rule is not exact; one Newton step makes this the inverse.
     analysis += (np.eye(n) - analysis @ rows.T) @ analysis
     return frozen(x), frozen(weights), frozen(analysis)
 

@@ -68,7 +68,9 @@ class NdFun(NDArrayOperatorsMixin):
             raise TypeError("f must be a callable or a number; pass an array as GridSamples")
         else:
             self._spaces = tuple(Space(edges_of(d), 1) for d in self._domain)
-            self._coordinates = on_each(Space.from_values, np.full((1,) * len(box), finite(f, "f")), self._spaces)
+            self._coordinates = on_each(
+                Space.from_values, np.full((1,) * len(box), finite(f, "f")), self._spaces
+            )
 
     @property
     def domain(self) -> Box:
@@ -110,7 +112,10 @@ class NdFun(NDArrayOperatorsMixin):
     def _u(self, points: Sequence[Any]) -> list[Array]:
         if len(points) != self.ndim:
             raise ValueError(f"a function of {self.ndim} dimensions got {len(points)} coordinates")
-        return [inside(d, t, f"variable {i + 1}") for i, (d, t) in enumerate(zip(self._domain, points, strict=True))]
+        return [
+            inside(d, t, f"variable {i + 1}")
+            for i, (d, t) in enumerate(zip(self._domain, points, strict=True))
+        ]
 
     def _axis(self, axis: int) -> int:
         if not whole_number(axis, "axis", -self.ndim) < self.ndim:
@@ -121,11 +126,15 @@ class NdFun(NDArrayOperatorsMixin):
         """Return the values at points whose coordinates broadcast against each other."""
         u = np.broadcast_arrays(*self._u(points))
         if u[0].size > 4096:  # many points usually lie on a grid, which is far cheaper
-            levels, index = zip(*(np.unique(c.ravel(), return_inverse=True) for c in u), strict=True)
+            levels, index = zip(
+                *(np.unique(c.ravel(), return_inverse=True) for c in u), strict=True
+            )
             if math.prod(map(len, levels)) <= 4 * u[0].size:
                 grid = on_each(Space.values, self._coordinates, self._spaces, levels)
                 return grid[index].reshape(u[0].shape)
-        values = tensor.values_at([s.basis_at for s in self._spaces], self._coordinates, [c.ravel() for c in u])
+        values = tensor.values_at(
+            [s.basis_at for s in self._spaces], self._coordinates, [c.ravel() for c in u]
+        )
         return values.reshape(u[0].shape) if u[0].ndim else values.item()
 
     def on_grid(self, *axes: Any) -> Array:
@@ -135,7 +144,13 @@ class NdFun(NDArrayOperatorsMixin):
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         out = options.pop("out", (self,))  # `F += G` rebinds F, since an NdFun never changes
-        if method != "__call__" or ufunc.nout != 1 or ufunc is np.matmul or options or out[0] is not self:
+        if (
+            method != "__call__"
+            or ufunc.nout != 1
+            or ufunc is np.matmul
+            or options
+            or out[0] is not self
+        ):
             return NotImplemented
         operands = [x.item() if isinstance(x, np.ndarray) and not x.ndim else x for x in inputs]
         if not all(isinstance(x, NdFun | Number) for x in operands):
@@ -157,8 +172,13 @@ class NdFun(NDArrayOperatorsMixin):
             nodes = [space.nodes for space in spaces]
             first, second = (on_each(Space.values, f._coordinates, f._spaces, nodes) for f in funs)
             return wrap_nd(self._domain, spaces, on_each(Space.from_values, first * second, spaces))
-        box = [type(d)(d[0], *to_t(d, s.edges[1:-1]), d[-1]) for d, s in zip(self._domain, spaces, strict=True)]
-        return NdFun(lambda *t: ufunc(*(x(*t) if isinstance(x, NdFun) else x for x in operands)), box)
+        box = [
+            type(d)(d[0], *to_t(d, s.edges[1:-1]), d[-1])
+            for d, s in zip(self._domain, spaces, strict=True)
+        ]
+        return NdFun(
+            lambda *t: ufunc(*(x(*t) if isinstance(x, NdFun) else x for x in operands)), box
+        )
 
     __eq__, __ne__, __hash__ = object.__eq__, object.__ne__, object.__hash__  # type: ignore[assignment]
 
@@ -179,7 +199,11 @@ class NdFun(NDArrayOperatorsMixin):
         rest = np.tensordot(self._spaces[axis].one, self._coordinates, (0, axis))
         domain = self._domain[:axis] + self._domain[axis + 1 :]
         spaces = self._spaces[:axis] + self._spaces[axis + 1 :]
-        return wrap_nd(domain, spaces, rest) if rest.ndim > 1 else wrap(domain[0], spaces[0].pieces(rest))
+        return (
+            wrap_nd(domain, spaces, rest)
+            if rest.ndim > 1
+            else wrap(domain[0], spaces[0].pieces(rest))
+        )
 
     def inner(self, other: Any) -> Any:
         """Return ∫ conj(F)·G."""
@@ -211,7 +235,9 @@ def wrap_nd(domain: Box, spaces: Sequence[Space], coordinates: Array) -> NdFun:
 
 def as_ndfun(f: Any, domain: Box, name: str) -> NdFun:
     """Return an NdFun, callable or number as an `NdFun` on this box."""
-    dimensions = len(f.domain) if isinstance(f, NdFun) else 1 if hasattr(f, "domain") else len(domain)
+    dimensions = (
+        len(f.domain) if isinstance(f, NdFun) else 1 if hasattr(f, "domain") else len(domain)
+    )
     if dimensions != len(domain):
         raise ValueError(f"{name} has {dimensions} dimension(s) where {len(domain)} are needed")
     if not isinstance(f, NdFun):

@@ -55,8 +55,13 @@ def random_fun(domain: Any, *, wavelength: Any = None, rng: Seed = None) -> Any:
         DEFAULT_WAVES[len(box)] if w is None else np.ptp(e) / positive(w, "wavelength")
         for e, w in zip(ends, lengths, strict=True)
     ]
-    if max(waves) > (MAX_WAVES if len(box) == 1 else 600) or np.prod(waves) * 4 ** len(box) > MAX_ENTRIES:
-        raise ValueError(f"the domain is {max(waves):.3g} wavelengths wide; choose a longer wavelength")
+    if (
+        max(waves) > (MAX_WAVES if len(box) == 1 else 600)
+        or np.prod(waves) * 4 ** len(box) > MAX_ENTRIES
+    ):
+        raise ValueError(
+            f"the domain is {max(waves):.3g} wavelengths wide; choose a longer wavelength"
+        )
     tops = [int(PERIOD * count + 1e-9) for count in waves]
     weights = generator.standard_normal([2 * top + 1 for top in tops])
     if len(box) == 1:

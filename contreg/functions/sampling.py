@@ -11,7 +11,6 @@ from .._arrays import EPS, Array, numeric
 from ..errors import ResolutionError
 
 
-
 class Vectorised:
     """A callable that takes arrays that broadcast, and returns a float or complex array."""
 

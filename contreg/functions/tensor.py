@@ -29,7 +29,7 @@ ROUNDING = 5e-13
 
 
 def is_box(domain: Any) -> bool:
-    return np.iterable(domain) and len(domain) > 0 and all(np.iterable(d) for d in domain)
+    return np.iterable(domain) and {np.iterable(d) for d in domain} == {True}
 
 
 def as_box(domain: Any, name: str = "the domain") -> Box:
@@ -58,25 +58,43 @@ def row_products(factors: Sequence[Array]) -> Array:
     """Return the Kronecker product of the matrices, row by row."""
     product = factors[0]
     for factor in factors[1:]:
-        product = (product[:, :, None] * factor[:, None, :]).reshape(len(product), product.shape[1] * factor.shape[1])
+        product = (product[:, :, None] * factor[:, None, :]).reshape(
+            len(product), product.shape[1] * factor.shape[1]
+        )
     return product
 
 
-def values_at(rows: Sequence[Callable[[Array], Array]], coordinates: Array, u: Sequence[Array]) -> Array:
+def values_at(
+    rows: Sequence[Callable[[Array], Array]], coordinates: Array, u: Sequence[Array]
+) -> Array:
     """Return values at scattered points, given for each axis the function that makes its rows.
 
-    Any further axes of `coordinates` are kept.
+    A further axis of `coordinates` is kept.
     """
     rest = coordinates.shape[len(rows) :]
+    if rest:  # for many functions at once, one product with the rows of the whole basis is fastest
+        size = math.prod(coordinates.shape[: len(rows)])
+        step, flat = max(1, 2**22 // size), coordinates.reshape(size, *rest)
+        return np.concatenate(
+            [
+                row_products(
+                    [make(points[i : i + step]) for make, points in zip(rows, u, strict=True)]
+                )
+                @ flat
+                for i in range(0, len(u[0]), step)
+            ]
+        )
     step = max(1, 2**22 // max(math.prod(coordinates.shape[1:]), *coordinates.shape))
     flat = coordinates.reshape(len(coordinates), -1)
-    parts = [np.empty((0, *rest))]
+    parts = [np.empty(0)]
     for start in range(0, len(u[0]), step):
-        first, *others = (make(points[start : start + step]) for make, points in zip(rows, u, strict=True))
+        first, *others = (
+            make(points[start : start + step]) for make, points in zip(rows, u, strict=True)
+        )
         values = first @ flat
         for matrix in others:
             values = (matrix[:, None, :] @ values.reshape(*matrix.shape, -1))[:, 0]
-        parts.append(values.reshape(len(values), *rest))
+        parts.append(values[:, 0])
     return np.concatenate(parts)
 
 
@@ -114,7 +132,8 @@ class Field:
 
     def scatter(self, count: int) -> Array:
         """Return reproducible points in the box, a row each."""
-        return np.random.default_rng(0).uniform(*self.ends.T, size=(count, len(self.box)))
+        lower, upper = self.ends.T
+        return np.random.default_rng(0).uniform(lower, upper, (count, len(self.box)))
 
     def space_along(
         self, axis: int, through: Array, tol: float | None, largest: int
@@ -132,7 +151,9 @@ class Field:
             sample, edges, describe, tol=tol, largest=largest, max_pieces=MAX_PANELS + len(edges)
         )
         if fit.unbounded_at is not None:
-            raise ResolutionError(f"{describe(fit.unbounded_at)} is unbounded; keep the pole outside")
+            raise ResolutionError(
+                f"{describe(fit.unbounded_at)} is unbounded; keep the pole outside"
+            )
         if fit.unresolved_at is not None or fit.noisy:
             return None, 0.0
         n = len(fit.pieces.coefs)
@@ -152,7 +173,12 @@ def fit(field: Field, tol: float | None) -> tuple[tuple[Space, ...], Array, floa
         return coordinates, np.abs(values - expected) / scale
 
     def worst(sizes: Array) -> Array:
-        return np.array([c[i] for c, i in zip(checks, np.unravel_index(sizes.argmax(), sizes.shape), strict=True)])
+        return np.array(
+            [
+                c[i]
+                for c, i in zip(checks, np.unravel_index(sizes.argmax(), sizes.shape), strict=True)
+            ]
+        )
 
     through = np.vstack([field.scatter(LINES), worst(np.abs(expected))])
     for _ in range(MAX_ROUNDS):
@@ -168,4 +194,8 @@ def fit(field: Field, tol: float | None) -> tuple[tuple[Space, ...], Array, floa
         through = np.vstack([through, worst(errors)])
     spaces = tuple(Space(ends, LAST_RESORT[d]) for ends in field.ends)
     coordinates, errors = attempt(spaces)
-    return spaces, coordinates, errors.max() if errors.max() > max(tol or 0, 20 * ROUNDING) else None
+    return (
+        spaces,
+        coordinates,
+        errors.max() if errors.max() > max(tol or 0, 20 * ROUNDING) else None,
+    )

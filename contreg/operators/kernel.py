@@ -13,9 +13,10 @@ from .._arrays import Array, finite, tolerance, whole_number
 from ..errors import ResolutionWarning, warn
 from ..functions import piecewise
 from ..functions.domain import Interval, as_interval, edges_of, inside, require_same
-from ..functions.fun import as_fun, resolve, wrap
+from ..functions.fun import as_fun, wrap
 from ..functions.piecewise import Pieces
 from ..functions.quasimatrix import Quasimatrix, wrap_columns
+from ..functions.resolving import resolve
 from ..functions.sampling import Vectorised
 from .formula import Formula
 from .lowrank import Expansion, expand
@@ -25,6 +26,8 @@ from .rows import Rows
 Kept = TypeVar("Kept")
 # How many factorizations an operator keeps for later solves, the least recently used going first.
 KEPT_RESULTS = 24
+# `K @ x` stops refining after integrating over so many cells, which takes up to ten seconds.
+MAX_IMAGE_CELLS = 2_000_000
 
 
 class SingularExpansion(NamedTuple):
@@ -155,7 +158,10 @@ class Kernel(Operator):
     def _confirm_zero(self, domain: Interval) -> None:
         """Search much harder before believing that a kernel is zero."""
         shares = np.random.default_rng(0).uniform(size=(2, 2**20))
-        v, u = (np.interp(x, [0, 1], edges_of(d)[[0, -1]]) for x, d in zip(shares, (domain, self.t), strict=True))
+        v, u = (
+            np.interp(x, [0, 1], edges_of(d)[[0, -1]])
+            for x, d in zip(shares, (domain, self.t), strict=True)
+        )
         hits = np.flatnonzero(np.nan_to_num(self._formula.raw(v, u)))
         if len(hits):
             warn(
@@ -180,7 +186,9 @@ class Kernel(Operator):
         v, u = np.broadcast_arrays(self._v(s), inside(self.t, t))
         values = self._formula.raw(v, u)
         if np.isnan(values).any():
-            values = np.where(np.isnan(values), self._formula(v.ravel(), u.ravel()).reshape(v.shape), values)
+            values = np.where(
+                np.isnan(values), self._formula(v.ravel(), u.ravel()).reshape(v.shape), values
+            )
         return values if values.ndim else values.item()
 
     def apply(self, x: Any, s: Any) -> Any:
@@ -210,9 +218,10 @@ class Kernel(Operator):
 
     def _rough_image(self, form: Rough, x: Pieces, domain: Interval) -> Pieces:
         # Where Kx cancels to nearly nothing, its error is still that of the terms that cancel.
-        goal = max(1e-10 if form.findings.unbounded else 2e-13, 10 * form.quadrature.accuracy)
+        goal = max(form.findings.accuracy, 10 * form.quadrature.accuracy)
         size = np.abs(form.apply(typical_rows(domain), x)).max()
-        terms = form.size * np.abs(x.coefs).sum(axis=0).max()
+        terms = form.quadrature.size * np.abs(x.coefs).sum(axis=0).max()
+        limit = form.findings.cells + MAX_IMAGE_CELLS
         return resolve(
             lambda v: form.apply(v.ravel(), x).reshape(*v.shape, *x.coefs.shape[2:]),
             domain,
@@ -222,6 +231,7 @@ class Kernel(Operator):
             largest=max(256, 2 * len(x.coefs)),
             probes=256,
             max_pieces=512,
+            exhausted=lambda: form.findings.cells > limit,
         )
 
     def _derived(self, formula: Formula) -> Kernel:
@@ -254,11 +264,15 @@ class Kernel(Operator):
         elif n is None:
             raise ValueError("this kernel has no finite rank, so say how many terms: K.sve(n)")
         elif whole_number(n, "n", 1) > MAX_SINGULAR_BASIS // 4:
-            raise ValueError(f"a kernel of no finite rank gives at most n = {MAX_SINGULAR_BASIS // 4}")
+            raise ValueError(
+                f"a kernel of no finite rank gives at most n = {MAX_SINGULAR_BASIS // 4}"
+            )
         else:
             count = n
             phi, sigma, psi = self._cached(("sve", n), lambda: form.singular(count))
-        return SingularExpansion(wrap_columns(domain, phi), sigma[:n].copy(), wrap_columns(self.t, psi))
+        return SingularExpansion(
+            wrap_columns(domain, phi), sigma[:n].copy(), wrap_columns(self.t, psi)
+        )
 
     def __repr__(self) -> str:
         rank = ""

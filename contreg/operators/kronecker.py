@@ -43,7 +43,9 @@ class BoxOperator(Operator):
 
     def apply(self, x: Any, s: Any) -> Any:
         """Return the values of Kx at the points s, which has a row of coordinates per point."""
-        return self._at_points(as_ndfun(x, self.t, "x"), self._columns(s)).reshape(np.shape(s)[:-1])[()]
+        return self._at_points(as_ndfun(x, self.t, "x"), self._columns(s)).reshape(
+            np.shape(s)[:-1]
+        )[()]
 
     def _at_points(self, x: NdFun, columns: Sequence[Array]) -> Array:
         return (self @ x)(*columns)
@@ -56,7 +58,7 @@ class BoxOperator(Operator):
 
 
 class Kronecker(BoxOperator):
-    """A separable kernel, as `kron` returns it. It has the methods of an `NdKernel`, and `factors`."""
+    """A separable kernel, with the methods of an `NdKernel` and its `factors`."""
 
     def __init__(self, factors: Sequence[Kernel]) -> None:
         super().__init__()
@@ -82,7 +84,9 @@ class Kronecker(BoxOperator):
     def __call__(self, *points: Any) -> Any:
         """Return k(s₁, s₂, …, t₁, t₂, …) itself."""
         if len(points) != 2 * self.ndim:
-            raise ValueError(f"a kernel in {self.ndim} dimensions takes {2 * self.ndim} coordinates")
+            raise ValueError(
+                f"a kernel in {self.ndim} dimensions takes {2 * self.ndim} coordinates"
+            )
         return math.prod(f(points[i], points[self.ndim + i]) for i, f in enumerate(self.factors))
 
     def __matmul__(self, x: Any) -> NdFun:
@@ -92,7 +96,9 @@ class Kronecker(BoxOperator):
 
             def image(columns: Array, factor: Kernel = factor, space: Space = space) -> Array:
                 # Many columns span few directions, and only those need integrals.
-                q, r = np.linalg.qr(columns.T) if columns.shape[1] > space.size else (None, columns.T)
+                q, r = (
+                    np.linalg.qr(columns.T) if columns.shape[1] > space.size else (None, columns.T)
+                )
                 pieces = factor._image(space.pieces(r.T))
                 spaces.append(space_of(pieces))
                 result = spaces[-1].project(pieces)
@@ -114,7 +120,9 @@ class Kronecker(BoxOperator):
     def sve(self, n: int | None = None) -> SingularExpansion:
         """Return the first n singular triples, with φ and ψ as sequences of `NdFun`."""
         if n is None and (self.rank is None or self.rank > MAX_TERMS):
-            raise ValueError("this kernel's rank is large or infinite, so say how many terms: K.sve(n)")
+            raise ValueError(
+                "this kernel's rank is large or infinite, so say how many terms: K.sve(n)"
+            )
         n = None if n is None else whole_number(n, "n", 1)
         parts = [f.sve(n if f.rank is None else min(n or f.rank, f.rank)) for f in self.factors]
         products = reduce(np.multiply.outer, (part.sigma for part in parts))
@@ -164,5 +172,7 @@ def kron(*factors: Kernel) -> Kronecker:
     if not all(isinstance(factor, Kernel) for factor in factors):
         raise TypeError("kron takes Kernels, as kron(K1, K2); for matrices use discrete.kronecker")
     if len(factors) not in (2, 3):
-        raise ValueError(f"kron takes two or three factors, one for each dimension, not {len(factors)}")
+        raise ValueError(
+            f"kron takes two or three factors, one for each dimension, not {len(factors)}"
+        )
     return Kronecker(factors)

@@ -81,12 +81,19 @@ def singularities_move(formula: Formula, v: Array) -> bool:
         return False
     a, b = edges_of(formula.t)[[0, -1]]
     cuts = a + (b - a) * _SEARCH_CUTS
-    rows, lo, hi = np.repeat(v, len(cuts) - 1), np.tile(cuts[:-1], len(v)), np.tile(cuts[1:], len(v))
+    rows, lo, hi = (
+        np.repeat(v, len(cuts) - 1),
+        np.tile(cuts[:-1], len(v)),
+        np.tile(cuts[1:], len(v)),
+    )
     spots = singularities.find(lambda which, u: formula.raw(rows[which], u), lo, hi, 0.0)
     found = (spots.found & (spots.end == 0)).reshape(len(v), -1)
     if not found.any(axis=1).all() or found.mean() > 0.4:  # noise is singular everywhere
         return False
-    first, *others = (places[here] for places, here in zip(spots.location.reshape(found.shape), found, strict=True))
+    first, *others = (
+        places[here]
+        for places, here in zip(spots.location.reshape(found.shape), found, strict=True)
+    )
     return all(np.abs(first[:, None] - other).min() > 1e-3 * (b - a) for other in others)
 
 
@@ -140,7 +147,9 @@ def expand(formula: Formula) -> Expansion | None:
         # Each slice counts by its quadrature weight, so a singular corner needs only a few pieces.
         fits = []
         for side, space, v, u in zip(sides, (s_space, t_space), miss, miss[::-1], strict=True):
-            some = np.linspace(0, space.size - 1, min(space.size, SOME_SLICES if round_ < 2 else space.size)).astype(int)
+            some = np.linspace(
+                0, space.size - 1, min(space.size, SOME_SLICES if round_ < 2 else space.size)
+            ).astype(int)
             nodes = np.append(space.nodes[some], v)
             weights = np.append(space.weights[some], space.weights.max())
             fits.append(resolve_slices(side, nodes, weights, edges_of(side.t), np.array([u])))
@@ -162,10 +171,12 @@ def _factor(values: Array, s_space: Space, t_space: Space, accuracy: float) -> E
 def _worst_miss(
     formula: Formula, s_space: Space, t_space: Space, values: Array, accuracy: float
 ) -> tuple[float, float] | None:
-    """Return the point (v, u) at which the interpolant of the values is worst, or None if it is good."""
+    """Return the point (v, u) at which the interpolant is worst, or None if it is good."""
     s_width, t_width = np.ptp(s_space.edges), np.ptp(t_space.edges)
     sizes = np.abs(values)
-    scale = max((sizes @ t_space.weights).max() / t_width, (s_space.weights @ sizes).max() / s_width)
+    scale = max(
+        (sizes @ t_space.weights).max() / t_width, (s_space.weights @ sizes).max() / s_width
+    )
     shake = max(np.abs(sp.edges).max() / np.ptp(sp.edges) * sp.n for sp in (s_space, t_space))
     allowed = scale * (max(LINE_ERROR, 4 * accuracy) + 4 * EPS * shake)
     v = s_space.edges[0] + s_width * _CHECK_GRID

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from .._arrays import EPS, Array, adjoint, tolerance
+from .._arrays import Array, adjoint, tolerance
 from .._progress import progress
 from ..errors import ResolutionError, ResolutionWarning, warn
 from ..functions.domain import inside
@@ -23,11 +23,12 @@ from .kernel import SingularExpansion, how_many
 from .kronecker import BoxOperator
 
 # The samples take 8 bytes each, and the factors of the largest rank about as much again.
-MAX_SAMPLES, MAX_RANK = 8e7, 2500
+MAX_SAMPLES, MAX_RANK = 6e7, 2500
 MAX_DEGREE, MAX_ROUNDS = 256, 3
 LINES, CHECKS = 24, 512
-# The error at the checks may be this many times tol; interpolation in many variables adds up.
-LEEWAY = 30
+# tol bounds the error in the operator's norm. Along single lines it may be so many times larger,
+# and at single points by the second factor.
+LINE_LEEWAY, POINT_LEEWAY = 16, 1000
 ADVICE = "loosen tol=, use kron if it is separable, or discretize it and use contreg.discrete"
 
 
@@ -52,12 +53,12 @@ class NdKernel(BoxOperator):
     s, t
         An interval for each variable of the data, and of the solution.
     tol
-        The accuracy, relative to the kernel's largest value.
+        The accuracy, relative to the largest singular value.
 
     Raises
     ------
     ResolutionError
-        On first use, if it would take more than about 1.5 GB.
+        On first use, if it would take more than about 2 GB.
 
     Examples
     --------
@@ -75,9 +76,13 @@ class NdKernel(BoxOperator):
             raise TypeError(f"k must be a callable k(s1, s2, t1, t2), not {type(k).__name__}")
         self.s, self.t = as_box(s, "s"), as_box(t, "t")
         if len(self.s) != len(self.t):
-            raise ValueError(f"s has {len(self.s)} dimensions but t has {len(self.t)}; they must agree")
+            raise ValueError(
+                f"s has {len(self.s)} dimensions but t has {len(self.t)}; they must agree"
+            )
         self._tol = max(tolerance(tol) or 1e-10, 1e-14)
-        self._field = Field(Vectorised(k, "the kernel", 2 * self.ndim), self.s + self.t, "the kernel")
+        self._field = Field(
+            Vectorised(k, "the kernel", 2 * self.ndim), self.s + self.t, "the kernel"
+        )
 
     @property
     def _form(self) -> NdExpansion:
@@ -91,7 +96,9 @@ class NdKernel(BoxOperator):
     def __call__(self, *points: Any) -> Any:
         """Return k(s₁, s₂, …, t₁, t₂, …) itself."""
         if len(points) != 2 * self.ndim:
-            raise ValueError(f"a kernel in {self.ndim} dimensions takes {2 * self.ndim} coordinates")
+            raise ValueError(
+                f"a kernel in {self.ndim} dimensions takes {2 * self.ndim} coordinates"
+            )
         return self._field.raw(*map(inside, self._field.box, points))[()]
 
     def __matmul__(self, x: Any) -> NdFun:
@@ -104,8 +111,12 @@ class NdKernel(BoxOperator):
         k, d, form = self._field.f, self.ndim, self._form
         value: Any = np.conj if conjugate else np.asarray
         other = NdKernel(lambda *p: value(k(*p[d:], *p[:d])), s=self.t, t=self.s, tol=self._tol)
-        right, left = (form.right, form.left) if conjugate else (form.right.conj(), form.left.conj())
-        other._permanent["form"] = NdExpansion(form.t_spaces, right, form.sigma, form.s_spaces, left)
+        right, left = (
+            (form.right, form.left) if conjugate else (form.right.conj(), form.left.conj())
+        )
+        other._permanent["form"] = NdExpansion(
+            form.t_spaces, right, form.sigma, form.s_spaces, left
+        )
         return other
 
     @property
@@ -119,7 +130,7 @@ class NdKernel(BoxOperator):
         return self._flipped(True)
 
     def sve(self, n: int | None = None) -> SingularExpansion:
-        """Return the first n singular triples, by default all, with φ and ψ as tuples of `NdFun`."""
+        """Return the first n singular triples, by default all; φ and ψ are tuples of `NdFun`."""
         form = self._form
         terms = range(how_many(n, self.rank))
         phi = tuple(wrap_nd(self.s, form.s_spaces, form.left[..., i]) for i in terms)
@@ -139,20 +150,30 @@ def _expand(field: Field, tol: float) -> NdExpansion:
     points[::2, d:] = field.ends[d:, 0] + shares * np.ptp(field.ends[d:], axis=1)
     expected, through = field(*points.T), points[:LINES]
     for _ in range(MAX_ROUNDS):
-        found = [field.space_along(axis, through, tol, MAX_DEGREE) for axis in range(2 * d)]
+        found = [
+            field.space_along(axis, through, min(LINE_LEEWAY * tol, 0.5), MAX_DEGREE)
+            for axis in range(2 * d)
+        ]
         spaces = [space for space, _ in found if space is not None]
         if len(spaces) < 2 * d or math.prod(space.size for space in spaces) > MAX_SAMPLES:
             sizes = " × ".join(str(space.size) if space else "too many" for space, _ in found)
-            raise ResolutionError(f"the kernel needs {sizes} points, past the memory limit; {ADVICE}")
+            raise ResolutionError(
+                f"the kernel needs {sizes} points, past the memory limit; {ADVICE}"
+            )
         tol = max(tol, *(8 * noise for _, noise in found))
         form, scale = _factor(field, spaces[:d], spaces[d:], tol)
         phi = values_at([s.basis_at for s in form.s_spaces], form.left, list(points.T[:d]))
         psi = values_at([s.basis_at for s in form.t_spaces], form.right, list(points.T[d:]))
-        errors = np.abs((phi * psi.conj()) @ form.sigma - expected) / (max(scale, np.abs(expected).max()) or 1)
-        if errors.max() <= LEEWAY * max(tol, 1e-13):
+        errors = np.abs((phi * psi.conj()) @ form.sigma - expected) / (
+            max(scale, np.abs(expected).max()) or 1
+        )
+        if errors.max() <= min(POINT_LEEWAY * tol, 0.1):
             return form
         through = np.vstack([through, points[np.argsort(errors)[-LINES:]]])
-    warn(f"the kernel was resolved only to {errors.max():.0e} of its size; {ADVICE}", ResolutionWarning)
+    warn(
+        f"the kernel was resolved only to {errors.max():.0e} of its size; {ADVICE}",
+        ResolutionWarning,
+    )
     return form
 
 
@@ -160,8 +181,14 @@ def _factor(
     field: Field, s_spaces: Sequence[Space], t_spaces: Sequence[Space], tol: float
 ) -> tuple[NdExpansion, float]:
     """Return the expansion of the interpolant on these grids, and the largest sample."""
-    s_points, t_points = ([c.ravel() for c in np.meshgrid(*(s.nodes for s in side), indexing="ij")] for side in (s_spaces, t_spaces))
+    s_points, t_points = (
+        [c.ravel() for c in np.meshgrid(*(s.nodes for s in side), indexing="ij")]
+        for side in (s_spaces, t_spaces)
+    )
     step, scale = max(1, 2**17 // len(t_points[0])), 0.0
+    s_roots, t_roots = (
+        np.sqrt(reduce(np.kron, (s.weights for s in side))) for side in (s_spaces, t_spaces)
+    )
     samples = np.empty((len(s_points[0]), len(t_points[0])))
     with progress("sampling the kernel", "rows", len(samples)) as advance:
         for start in range(0, len(samples), step):
@@ -170,7 +197,8 @@ def _factor(
                 if 3 * samples.size > MAX_SAMPLES:
                     raise ResolutionError(f"this complex kernel is past the memory limit; {ADVICE}")
                 samples = samples.astype(complex)
-            samples[start : start + step], scale = rows, max(scale, np.abs(rows).max())
+            samples[start : start + step] = s_roots[start : start + step, None] * rows * t_roots
+            scale = max(scale, np.abs(rows).max())
             advance(len(rows))
     with progress("cross approximation", "terms") as advance:
         rank = 0
@@ -179,21 +207,21 @@ def _factor(
             nonlocal rank
             rank += terms
             if rank > MAX_RANK:
-                raise ResolutionError(f"the kernel's rank is past the limit of {MAX_RANK}; {ADVICE}")
+                raise ResolutionError(
+                    f"the kernel's rank is past the limit of {MAX_RANK}; {ADVICE}"
+                )
             advance(terms)
 
-        columns, rows = blocked_cross(samples, tol, on_block)
+        columns, rows = blocked_cross(samples, 2 * tol, on_block)
     del samples
-    (q_s, r_s), (q_t, r_t) = _orthonormal(s_spaces, columns), _orthonormal(t_spaces, adjoint(rows))
+    (q_s, r_s), (q_t, r_t) = np.linalg.qr(columns), np.linalg.qr(adjoint(rows))
     u, sigma, vh = np.linalg.svd(r_s @ adjoint(r_t))
-    kept = sigma > 4 * EPS * sigma[:1]
-    left = (q_s @ u[:, kept]).reshape(*(s.size for s in s_spaces), kept.sum())
-    right = (q_t @ adjoint(vh[kept])).reshape(*(s.size for s in t_spaces), kept.sum())
+    kept = sigma > tol * sigma[:1]
+    left = _coordinates(s_spaces, q_s @ u[:, kept] / s_roots[:, None])
+    right = _coordinates(t_spaces, q_t @ adjoint(vh[kept]) / t_roots[:, None])
     return NdExpansion(tuple(s_spaces), left, sigma[kept], tuple(t_spaces), right), scale
 
 
-def _orthonormal(spaces: Sequence[Space], values: Array) -> tuple[Array, Array]:
-    if values.size:
-        grid = values.reshape(*(space.size for space in spaces), -1)
-        values = on_each(Space.from_values, grid, spaces).reshape(values.shape)
-    return tuple(np.linalg.qr(values))  # type: ignore[return-value]
+def _coordinates(spaces: Sequence[Space], values: Array) -> Array:
+    grid = values.reshape(*(space.size for space in spaces), values.shape[1])
+    return np.ascontiguousarray(on_each(Space.from_values, grid, spaces)) if values.size else grid

@@ -17,14 +17,21 @@ from ..errors import ResolutionError
 from ..functions import singularities
 from ..functions.legendre import Space, gauss, vandermonde
 from ..functions.piecewise import local, locate, merge_edges, place
+from ..functions.singularities import Singularities
 from .formula import Formula
 
 ORDER = 32  # Gauss points per cell; a basis may have this many terms per panel
 MAX_ROUNDS, MAX_CELLS_PER_ROW = 40, 400
 # The error of a cell, relative to ∫ |k(s, t)| dt over the whole row.
 CELL_ERROR = 1e-14
+# Cells that resist so many rounds mostly hold rounding noise, and may keep an error this large.
+STUBBORN_ROUNDS, STUBBORN_ERROR = 6, 1e-8
 # Cells shrink fourfold towards a singularity this many times; a power law covers the rest.
 GRADED_CELLS = 15
+# An edge this near a singularity, relative to the interval, is moved onto it.
+BESIDE = 1e-9
+# Rounding can lead the search for a singularity so many floats astray.
+DRIFT = 128
 SAMPLES_PER_BATCH = 2**20
 
 
@@ -42,8 +49,18 @@ class Findings:
     """What the quadrature noticed."""
 
     breaks: list[Array] = field(default_factory=list)
-    unbounded: bool = False
+    power: float = -1.0  # the largest α of a singularity d^(−α); 0 for a logarithm
     unresolved: str | None = None
+    cells: int = 0  # a measure of the work done
+
+    @property
+    def unbounded(self) -> bool:
+        return self.power > -0.01
+
+    @property
+    def accuracy(self) -> float:
+        """What the integrals reach. Beside a strong singularity, rounding t costs digits."""
+        return max(1e-8, 2e-4 * 4e-12 ** (1 - self.power)) if self.unbounded else 2e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +68,15 @@ class RowQuadrature:
     formula: Formula
     edges: Array  # rows start from these cells, which set the narrowest feature that is seen
     accuracy: float = CELL_ERROR
+    size: float = (
+        0.0  # about the largest ∫ |k(s, t)| dt; far smaller rows need no relative accuracy
+    )
 
     def moments(self, v: Array, space: Space, findings: Findings) -> Iterator[Array]:
         """Yield ∫ k(vᵢ, u) bⱼ(u) du over the space's basis, for a batch of rows at a time."""
-        edges = merge_edges(space.edges, self.edges, gap=1e-3 * np.ptp(self.edges) / len(self.edges))
+        edges = merge_edges(
+            space.edges, self.edges, gap=1e-3 * np.ptp(self.edges) / len(self.edges)
+        )
         edges = merge_edges(edges, self._declared())
         order = ORDER if len(edges) < 100 or space.n > 8 else ORDER // 2
         step = max(1, SAMPLES_PER_BATCH // (order * (len(edges) + GRADED_CELLS)))
@@ -63,7 +85,9 @@ class RowQuadrature:
         for start in range(0, len(v), step):
             rows = v[start : start + step]
             total = np.zeros((len(rows) * space.panels, space.n))
-            for round_, (cells, u, weighted) in enumerate(self._rules(rows, edges, order, findings)):
+            for round_, (cells, u, weighted) in enumerate(
+                self._rules(rows, edges, order, findings)
+            ):
                 total = total.astype(np.result_type(total, weighted), copy=False)
                 if not round_:  # most cells are still whole, and all rows share their basis values
                     index = locate(edges, cells.lo)
@@ -74,7 +98,11 @@ class RowQuadrature:
                     total += sums.swapaxes(0, 1).reshape(total.shape)
                     cells, u, weighted = cells.where(~whole), u[:, ~whole], weighted[:, ~whole]
                 panel, basis = _basis_on(space, cells.lo, cells.hi, u)
-                _add_rows(total, cells.row * space.panels + panel, np.einsum("kqc,qc->ck", basis, weighted))
+                _add_rows(
+                    total,
+                    cells.row * space.panels + panel,
+                    np.einsum("kqc,qc->ck", basis, weighted),
+                )
             yield total.reshape(len(rows), space.size)
 
     def breaks(self, v: Array) -> Array:
@@ -93,15 +121,19 @@ class RowQuadrature:
         points = np.array(self.formula.t[1:-1])
         return np.log(points) if self.formula.t.log else points
 
-    def _first_cells(self, v: Array, edges: Array, diagonal: bool) -> Cells:
+    def _first_cells(self, v: Array, edges: Array, diagonal: bool, unbounded: bool) -> Cells:
         rows, cuts = self.formula.hints(v)
         if diagonal:
             rows = np.concatenate([rows, np.arange(len(v))])
             cuts = np.concatenate([cuts, np.nan_to_num(self.formula.diagonal(v), nan=edges[0])])
+        own = np.tile(edges, (len(v), 1))
+        if unbounded:  # a power law fitted at an edge just short of the singularity would be wrong
+            nearest = locate(np.pad((edges[1:] + edges[:-1]) / 2, 1), cuts)
+            close = np.abs(edges[nearest] - cuts) < BESIDE * np.ptp(edges)
+            close &= (nearest > 0) & (nearest < len(edges) - 1)
+            own[rows[close], nearest[close]] = cuts[close]
         whole = Cells(
-            np.repeat(np.arange(len(v)), len(edges) - 1),
-            np.tile(edges[:-1], len(v)),
-            np.tile(edges[1:], len(v)),
+            np.repeat(np.arange(len(v)), len(edges) - 1), own[:, :-1].ravel(), own[:, 1:].ravel()
         )
         return _split(whole, rows * (len(edges) - 1) + locate(edges, cuts), cuts)
 
@@ -109,14 +141,17 @@ class RowQuadrature:
         self, v: Array, edges: Array, order: int, findings: Findings, diagonal: bool = True
     ) -> Iterator[tuple[Cells, Array, Array]]:
         """Yield cells with their points, and k times the weights there, until rows are covered."""
-        cells = self._first_cells(v, edges, diagonal)
+        cells = self._first_cells(v, edges, diagonal, findings.unbounded)
         scale = None
         for round_ in range(MAX_ROUNDS + 1):
             u, weighted, error = self._sample(v, cells, order)
             if scale is None:
                 scale = np.bincount(cells.row, np.abs(weighted).sum(axis=0), len(v))
-                scale = np.maximum(scale, scale.mean() / 16)
+                scale = np.maximum(scale, max(scale.mean(), self.size) / 16)
             good = error <= self.accuracy * scale[cells.row]
+            if round_ >= STUBBORN_ROUNDS:
+                good |= error <= STUBBORN_ERROR * scale.max()
+            findings.cells += len(good)
             if round_ == MAX_ROUNDS or (~good).sum() > MAX_CELLS_PER_ROW * len(v):
                 worst = np.argmax(error)
                 findings.unresolved = self.formula.describe(v[cells.row[worst]], cells.lo[worst])
@@ -155,7 +190,10 @@ class RowQuadrature:
     ) -> tuple[Cells, Cells, Array]:
         """Return the next cells, the tips that touch a singularity, and which do so at the top."""
         row, lo, hi = cells
-        spots = singularities.find(lambda which, u: self.formula.raw(v[row[which]], u), lo, hi, noise)
+        spots = singularities.find(
+            lambda which, u: self.formula.raw(v[row[which]], u), lo, hi, noise
+        )
+        spots = self._sharpened(v, cells, spots)
         interior = spots.found & (spots.end == 0)
         findings.breaks.append(spots.location[interior])
         cuts = np.where(interior, spots.location, (lo + hi) / 2 + spots.end * (hi - lo) * 3 / 8)
@@ -176,6 +214,21 @@ class RowQuadrature:
         rest = Cells(row, np.where(at_top, lo, inner), np.where(at_top, inner, hi))
         rest = _split(rest, owner, marks)
         return Cells(*map(np.concatenate, zip(plain, rest, strict=True))), tips, at_top
+
+    def _sharpened(self, v: Array, cells: Cells, spots: Singularities) -> Singularities:
+        """Correct the last few floats of each place: they hold much of a singularity's integral."""
+        spot, room = spots.location.copy(), 2 * DRIFT * np.spacing(np.abs(spots.location))
+        end = np.where(spot - cells.lo <= room, -1, np.where(cells.hi - spot <= room, 1, spots.end))
+        which = np.flatnonzero(spots.jump & (end == 0))
+        if len(which):
+            u = (
+                spot[which]
+                + np.spacing(np.abs(spot[which])) * np.arange(-DRIFT, DRIFT + 1)[:, None]
+            )
+            sizes = np.nan_to_num(np.abs(self.formula.raw(v[cells.row[which]], u)))
+            peaked = sizes.max(axis=0) > 1.1 * np.maximum(sizes[0], sizes[-1])
+            spot[which[peaked]] = u[sizes.argmax(axis=0), np.arange(len(which))][peaked]
+        return spots._replace(location=spot, end=end)
 
     def _power_law(
         self, v: Array, tips: Cells, at_top: Array, findings: Findings
@@ -200,7 +253,7 @@ class RowQuadrature:
                     "not integrable; integrate by parts to weaken it, or keep it off the interval"
                 )
             alpha = np.where(alpha > 0.999, -1, alpha)
-        findings.unbounded |= bool((alpha > -0.01).any())
+        findings.power = max(findings.power, float(alpha.max()))
         alpha = np.where(abs(alpha) < 1e-9, 1e-9, alpha)
         gain = alpha / ((alpha - 1) * np.expm1(-alpha * np.log(2)))
         centroid = point + step * (1 - alpha) / (2 - alpha)

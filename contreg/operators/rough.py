@@ -36,7 +36,6 @@ class Rough:
         self.ends = edges_of(formula.t)[[0, -1]]
         self.findings = Findings()
         self.warned = False
-        self.size = 0.0  # about the largest ∫ |k(s, t)| dt
         self.quadrature = v if isinstance(v, RowQuadrature) else self._calibrate(v)
 
     def _complain(self, fault: str) -> None:
@@ -47,7 +46,10 @@ class Rough:
     def _calibrate(self, v: Array) -> RowQuadrature:
         some = v[len(v) // 3 :: max(1, len(v) // 3)][:2]
         scale = np.abs(self.formula(some[:, None], Space(self.ends, 128).nodes)).max() or 1.0
-        level = noise.level(lambda u: self.formula.raw(some, u[..., None]), self.ends, scale, v[:0]) / scale
+        level = (
+            noise.level(lambda u: self.formula.raw(some, u[..., None]), self.ends, scale, v[:0])
+            / scale
+        )
         noisy = level > noise.TOLERABLE_NOISE
         if noisy and level > (self.formula.tol or 0):
             self._complain(f"it looks like noise at {level:.0e} of its size; smooth it first")
@@ -58,25 +60,27 @@ class Rough:
             )
         accuracy = max(RowQuadrature.accuracy, 8 * level, (self.formula.tol or 0) / 16)
         rules = [
-            RowQuadrature(self.formula, np.linspace(self.ends[0], self.ends[1], cells + 1), accuracy)
+            RowQuadrature(
+                self.formula, np.linspace(self.ends[0], self.ends[1], cells + 1), accuracy
+            )
             for cells in SEARCH_CELLS
         ]
         if noisy:
             return rules[0]
         space = Space(self.ends, 2)
         finest = np.vstack(list(rules[-1].moments(v, space, self.findings)))
-        self.size = np.abs(finest).max() * np.sqrt(np.ptp(self.ends))
-        allowed = max(1e-7 if self.findings.unbounded else 1e-11, 100 * accuracy)
+        size = np.abs(finest).max() * np.sqrt(np.ptp(self.ends))
+        allowed = max(50 * self.findings.accuracy, 100 * accuracy)
         for rule in rules[:-1]:
             coarse = np.vstack(list(rule.moments(v, space, Findings())))
             if np.abs(coarse - finest).max() <= allowed * np.abs(finest).max():
-                return rule
+                return replace(rule, size=size)
         if self.formula.breaks is None:
             self._complain(
                 "it has features narrower than about 0.1% of the interval, which can be missed; "
                 "declare where they lie with breaks="
             )
-        return rules[-1]
+        return replace(rules[-1], size=size)
 
     def _has_needle(self, v: Array) -> bool:
         """Look for a smooth ridge along the diagonal that is too narrow to be found elsewhere."""
@@ -99,14 +103,17 @@ class Rough:
         x = piecewise.shorten(x, ORDER)
         space = space_of(x)
         coordinates = space.project(x)
-        return np.concatenate([coordinates[:0], *(rows @ coordinates for rows in self.rows(v, space))])
+        return np.concatenate(
+            [coordinates[:0], *(rows @ coordinates for rows in self.rows(v, space))]
+        )
 
     @cached_property
     def transposed(self) -> Rough:
         formula = self.formula.transposed()
         a, b = edges_of(formula.t)[[0, -1]]
+        size = self.quadrature.size * (b - a) / np.ptp(self.ends)
         edges = np.linspace(a, b, len(self.quadrature.edges))
-        return Rough(formula, replace(self.quadrature, formula=formula, edges=edges))
+        return Rough(formula, replace(self.quadrature, formula=formula, edges=edges, size=size))
 
     def with_kinks(self, edges: Array, v: Array) -> Array:
         """Add to these edges the kinks of the rows v."""
@@ -127,7 +134,9 @@ class Rough:
         width, edges = np.ptp(self.ends), self.even_panels(count, kinks)
         if self.findings.unbounded:  # then solutions are singular at the ends
             distances = width / count * 5.0 ** -np.arange(1, 2 + np.log2(count))
-            edges = merge_edges(edges, np.append(self.ends[0] + distances, self.ends[1] - distances))
+            edges = merge_edges(
+                edges, np.append(self.ends[0] + distances, self.ends[1] - distances)
+            )
         return edges
 
     def image_edges(self, edges: Array) -> Array:
@@ -150,7 +159,7 @@ class Rough:
     def singular(self, n: int) -> tuple[Pieces, Array, Pieces]:
         """Return the first n singular triples, refining until the values settle."""
         count, previous = max(2, -(-2 * n // TERMS)), np.zeros(n)
-        goal = max(1e-8 if self.findings.unbounded else 1e-13, self.quadrature.accuracy * 10)
+        goal = max(self.findings.accuracy / 2, self.quadrature.accuracy * 10)
         while True:
             space = Space(self.panels(count, self.kinks), TERMS)
             s_space, matrix = self.galerkin(space)
@@ -160,7 +169,9 @@ class Rough:
                 break
             if 2 * space.size > max(MAX_SINGULAR_BASIS // (1 if change > 1e-6 else 2), 6 * n):
                 if change > 1e-6:
-                    self._complain(f"its singular values settled only to {change:.0e}; ask for fewer")
+                    self._complain(
+                        f"its singular values settled only to {change:.0e}; ask for fewer"
+                    )
                 break
             count, previous = 2 * count, sigma[:n]
         return s_space.pieces(u[:, :n]), sigma[:n], space.pieces(adjoint(vh[:n]))

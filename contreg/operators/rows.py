@@ -60,7 +60,7 @@ class Rows:
             yield values
 
     def times(self, weights: Callable[[Space], Array]) -> Array | None:
-        """Return the rows times ``weights(space)``, which are coordinates; None if they are rough."""
+        """Return the rows times the coordinates ``weights(space)``; None if they are rough."""
         while (space := self.space) is not None:
             nodal = space.nodal_weights(weights(space))
             try:

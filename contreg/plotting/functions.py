@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cbook import normalize_kwargs
+from matplotlib.lines import Line2D
 
 from .style import DATA, label, legend, new_axes
 
@@ -27,7 +29,9 @@ def abscissae(f: Fun) -> Array:
     """Return enough points to draw f, with one on either side of each breakpoint."""
     breaks = f.breakpoints[1:-1]
     beside = breaks - 1e-9 * np.diff(f.breakpoints)[:-1]
-    return np.sort(np.concatenate([spread_over(f.domain, min(1000 + 4 * f.size, MOST_POINTS)), breaks, beside]))
+    return np.sort(
+        np.concatenate([spread_over(f.domain, min(1000 + 4 * f.size, MOST_POINTS)), breaks, beside])
+    )
 
 
 def parts(ax: Axes, x: Array, y: Array, name: str | None, **style: Any) -> None:
@@ -38,8 +42,8 @@ def parts(ax: Axes, x: Array, y: Array, name: str | None, **style: Any) -> None:
     prefix = f"{name}, " if name else ""
     (line,) = ax.plot(x, y.real, label=f"{prefix}real", **style)
     other = {"marker": "x"} if "marker" in style else {"linestyle": "--"}
-    style = {key: value for key, value in style.items() if key not in ("c", "ls")}
-    ax.plot(x, y.imag, label=f"{prefix}imaginary", **style | other | {"color": line.get_color()})
+    style = {**normalize_kwargs(style, Line2D), **other, "color": line.get_color()}
+    ax.plot(x, y.imag, label=f"{prefix}imaginary", **style)
 
 
 def function(f: Fun, ax: Axes | None, **style: Any) -> Axes:
@@ -70,12 +74,15 @@ def field(f: NdFun, ax: Axes | None, variable: str = "t", **style: Any) -> Axes:
     return ax
 
 
-def image(ax: Axes, axes: Any, values: Array, logs: Any, variable: str, name: str = "value", **style: Any) -> Axes:
+def image(
+    ax: Axes, axes: Any, values: Array, logs: Any, variable: str, name: str = "value", **style: Any
+) -> Axes:
     """Draw values on a grid as a colour map."""
     if np.iscomplexobj(values):
         values, name = np.abs(values), f"|{name}|"
     first, second = (np.argsort(points) for points in axes)
-    mesh = ax.pcolormesh(axes[0][first], axes[1][second], values[np.ix_(first, second)].T, **{"shading": "gouraud", "rasterized": True} | style)
+    style = {"shading": "gouraud", "rasterized": True, **style}
+    mesh = ax.pcolormesh(axes[0][first], axes[1][second], values[np.ix_(first, second)].T, **style)
     ax.figure.colorbar(mesh, ax=ax, label=name)
     ax.set(xscale="log" if logs[0] else "linear", yscale="log" if logs[1] else "linear")
     return label(ax, f"{variable}₁", f"{variable}₂")
@@ -91,11 +98,13 @@ def points(ax: Axes, s: Array, values: Array, name: str | None, **style: Any) ->
     step = -(-len(s) // MOST_POINTS)
     s, values = s[::step], values[::step]
     if s.ndim > 1:
-        dots = ax.scatter(s[:, 0], s[:, 1], c=values.real, **{"s": 8} | style)
+        style = {"s": 8, **style}
+        dots = ax.scatter(s[:, 0], s[:, 1], c=values.real, **style)
         ax.figure.colorbar(dots, ax=ax, label=name or "value")
         return label(ax, "s₁", "s₂")
     size = 5 if len(s) < 300 else 2
-    parts(ax, s, values, name, **{"marker": ".", "markersize": size, "linestyle": "", "color": DATA} | style)
+    usual = {"marker": ".", "markersize": size, "linestyle": "", "color": DATA}
+    parts(ax, s, values, name, **usual | normalize_kwargs(style, Line2D))
     if spans_decades(s):
         ax.set_xscale("log")
     return ax

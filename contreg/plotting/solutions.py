@@ -10,7 +10,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .functions import abscissae, field, function, image, parts, points, spans_decades
-from .style import COLOURS, DATA, EXACT, MARK, SECOND, SOLUTION, figure_size, label, legend, new_axes
+from .style import (
+    COLOURS,
+    DATA,
+    EXACT,
+    MARK,
+    SECOND,
+    SOLUTION,
+    figure_size,
+    label,
+    legend,
+    new_axes,
+)
 
 if TYPE_CHECKING:
     from ..discrete.compare import Comparison
@@ -51,7 +62,9 @@ def _curve(solution: Solution, ax: Axes, exact: Any) -> None:
     function(x, label(ax, "t", "x(t)"), color=SOLUTION, label="solution")
     if solution._has_band:
         lower, upper = solution.band()
-        ax.fill_between(t, lower(t), upper(t), color=SOLUTION, alpha=0.2, linewidth=0, label="95% band")
+        ax.fill_between(
+            t, lower(t), upper(t), color=SOLUTION, alpha=0.2, linewidth=0, label="95% band"
+        )
     if exact is not None:
         function(type(x)(exact, x.domain), ax, color=EXACT, linestyle=":", label="exact")
     legend(ax)
@@ -68,7 +81,9 @@ def _fit(solution: Solution, ax: Axes, residuals: Axes) -> None:
         order = np.argsort(data.s)[:: -(-len(data) // 5000)]
         points(ax, data.s, data.values, "data")
         parts(ax, data.s[order], fit[order], "fit", color=MARK, linewidth=1)
-        points(residuals, data.s, (data.values - fit) / (1 if data.sigma is None else data.sigma), None)
+        points(
+            residuals, data.s, (data.values - fit) / (1 if data.sigma is None else data.sigma), None
+        )
         label(residuals, "s", "residual" if data.sigma is None else "residual / σ")
     residuals.axhline(0, color=MARK, linewidth=1)
     legend(ax)
@@ -96,7 +111,9 @@ def lcurve(solution: Solution, ax: Axes | None) -> Axes:
         kept = spectrum.factors(mu)
         sizes = np.linalg.norm(kept * spectrum.beta / spectrum.gamma, axis=1)
         shown = sizes < 1e5 * max(solution.penalty_norm, sizes[0] * 10)
-        ax.loglog(spectrum.residual_norm(kept)[shown], sizes[shown], color=SOLUTION, label="L-curve")
+        ax.loglog(
+            spectrum.residual_norm(kept)[shown], sizes[shown], color=SOLUTION, label="L-curve"
+        )
     name = f"{solution.terms} terms" if solution.mu is None else f"μ = {solution.mu:.3g}"
     if solution.penalty_norm:
         ax.plot(solution.residual_norm, solution.penalty_norm, "o", color=MARK, label=name)
@@ -129,7 +146,15 @@ def propagation(result: Propagation, ax: Axes | None) -> Axes:
     ax, t = label(new_axes(ax), "t", "x(t)"), abscissae(result.mean)
     function(result.mean, ax, color=SOLUTION, label="mean")
     mean, width = result.mean(t).real, 2 * result.std(t)
-    ax.fill_between(t, mean - width, mean + width, color=SOLUTION, alpha=0.2, linewidth=0, label="± 2 standard deviations")
+    ax.fill_between(
+        t,
+        mean - width,
+        mean + width,
+        color=SOLUTION,
+        alpha=0.2,
+        linewidth=0,
+        label="± 2 standard deviations",
+    )
     legend(ax)
     return ax
 
@@ -139,12 +164,33 @@ def comparison(table: Comparison, ax: Axes | None) -> Axes:
     for i, scheme in enumerate(dict.fromkeys(row.scheme for row in rows)):
         own = [row for row in rows if row.scheme == scheme and row.solution is not None]
         colour = COLOURS[1 + i % 4]
-        ax.loglog([1e3 * row.seconds for row in own], [row.error for row in own], "o-", color=colour, markersize=4, label=scheme)
+        ax.loglog(
+            [1e3 * row.seconds for row in own],
+            [row.error for row in own],
+            "o-",
+            color=colour,
+            markersize=4,
+            label=scheme,
+        )
         for row in own:
             offset = (3, 4 if i % 2 else -9)
-            ax.annotate(str(row.n), (1e3 * row.seconds, row.error), offset, textcoords="offset points", fontsize=7, color=colour)
+            ax.annotate(
+                str(row.n),
+                (1e3 * row.seconds, row.error),
+                offset,
+                textcoords="offset points",
+                fontsize=7,
+                color=colour,
+            )
     if continuous.error:
-        ax.loglog(1e3 * continuous.seconds, continuous.error, "*", color=SOLUTION, markersize=13, label="continuous")
+        ax.loglog(
+            1e3 * continuous.seconds,
+            continuous.error,
+            "*",
+            color=SOLUTION,
+            markersize=13,
+            label="continuous",
+        )
     else:
         ax.axvline(1e3 * continuous.seconds, color=SOLUTION, label="continuous")
     legend(ax)

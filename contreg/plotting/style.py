@@ -32,4 +32,11 @@ def label(ax: Axes, x: str, y: str) -> Axes:
 def legend(ax: Axes) -> None:
     """Put the legend above the axes, where it can cover no data."""
     count = len(ax.get_legend_handles_labels()[1])
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=min(count, 4), frameon=False, borderaxespad=0.2, columnspacing=1.2)
+    ax.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=min(count, 4),
+        frameon=False,
+        borderaxespad=0.2,
+        columnspacing=1.2,
+    )

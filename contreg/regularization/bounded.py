@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from .._arrays import EPS, Array
+from .._arrays import EPS, Array, triangle
 
 # A Cholesky pivot that has lost all but this share of its diagonal entry leaves too few digits.
 SMALLEST_PIVOT = 1e-11
@@ -107,16 +107,20 @@ class Search:
             if not in_blocks:
                 shares = np.where(out, (clipped - old) / np.where(out, new - old, 1), np.inf)
                 out = shares == shares.min()
-                clipped = np.where(out, clipped, np.clip(old + shares.min() * (new - old), lower, upper))
+                clipped = np.where(
+                    out, clipped, np.clip(old + shares.min() * (new - old), lower, upper)
+                )
             c[index] = clipped
             index = index[~out]
         return c
 
     @staticmethod
     def _factor(matrix: Array, diagonal: Array) -> Array | None:
-        """Return the Cholesky factor, unless it has lost too many digits. The matrix is overwritten."""
+        """Overwrite the matrix by its Cholesky factor; return None if that lost too many digits."""
         factor, failed = scipy.linalg.lapack.dpotrf(matrix, 0, 0, 1)
-        return None if failed or (factor.diagonal() ** 2 < SMALLEST_PIVOT * diagonal).any() else factor
+        return (
+            None if failed or (factor.diagonal() ** 2 < SMALLEST_PIVOT * diagonal).any() else factor
+        )
 
     def _off_bounds(self) -> Array:
         return np.flatnonzero((self.c > self.box.lower) & (self.c < self.box.upper))
@@ -136,7 +140,10 @@ class Search:
         matrix, used = self._stacked(index)
         rest = np.concatenate([self.b - box.A @ c, -np.sqrt(self.mu) * (box.L @ c)[used]])
         sizes = np.sqrt(self.diagonal[index]) + 1e-300
-        return scipy.linalg.lstsq(matrix / sizes, rest, lapack_driver="gelsy", check_finite=False)[0] / sizes
+        return (
+            scipy.linalg.lstsq(matrix / sizes, rest, lapack_driver="gelsy", check_finite=False)[0]
+            / sizes
+        )
 
     def residual_norm(self, mu: float) -> float:
         rest = self.box.A @ self.solve(mu) - self.b
@@ -170,12 +177,14 @@ class Search:
 class WideSearch(Search):
     """The same for many unknowns, few rows and a banded penalty. It never forms the Hessian.
 
-    Each step changes to unknowns in which the penalty is a plain norm, and solves in the rows' space.
+    Each step takes unknowns in which the penalty is a plain norm, and solves in the rows' space.
     """
 
     def _prepare(self) -> None:
         box = self.box
-        self.diagonal = np.einsum("ij,ij->j", box.A, box.A) + self.mu * box.sparse_stiffness.diagonal()
+        self.diagonal = (
+            np.einsum("ij,ij->j", box.A, box.A) + self.mu * box.sparse_stiffness.diagonal()
+        )
 
     def _times(self, c: Array) -> Array:
         return (self.box.A @ c) @ self.box.A + self.mu * (self.box.sparse_stiffness @ c)
@@ -193,7 +202,7 @@ class WideSearch(Search):
         gram = scipy.linalg.blas.dsyrk(1.0, whitened, trans=1) + self.mu * np.eye(len(self.b))
         factor = self._factor(gram, gram.diagonal().copy())
         if factor is None:
-            factor = np.linalg.qr(np.vstack([whitened, np.sqrt(self.mu) * np.eye(len(self.b))]), "r")
+            factor = triangle(np.vstack([whitened, np.sqrt(self.mu) * np.eye(len(self.b))]))
         return root, whitened, factor
 
     def _step(self, c: Array, index: Array) -> Array:

@@ -5,6 +5,8 @@ import numpy as np
 from ..errors import UnreachableNoiseError
 from . import rules
 from .bounded import Search
+from .criteria import PRICE_OF_FREEDOM, risk
+from .discrepancy import match_residual
 from .spectrum import Spectrum
 
 # The risk is compared at values of μ this factor apart, and over at most so many of them.
@@ -47,7 +49,7 @@ class BoundedRule:
             noise = asked.expected_noise if asked.noise is None else asked.noise
             assert noise is not None
             try:
-                self.mu = rules.match_residual(
+                self.mu = match_residual(
                     search.residual_norm, asked.eta * noise, self.mu, self.spectrum, 1e-9
                 )
             except UnreachableNoiseError:
@@ -65,10 +67,10 @@ class BoundedRule:
             misfit = (search.residual_norm(mu) / self.deviation) ** 2
             if misfit >= best[0]:  # the misfit only grows from here on
                 break
-            risk = float(rules.risk(misfit, search.freedom(), mu / self.spectrum.unit))
-            if risk < best[0]:
-                best = (risk, mu, search.c)
-            if mu == self.most or risk > best[0] + 2 * rules.PRICE_OF_FREEDOM:
+            cost = float(risk(misfit, search.freedom(), mu / self.spectrum.unit))
+            if cost < best[0]:
+                best = (cost, mu, search.c)
+            if mu == self.most or cost > best[0] + 2 * PRICE_OF_FREEDOM:
                 break
         search.c, search.mu = best[2], np.nan
         return best[1]

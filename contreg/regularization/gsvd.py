@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from .._arrays import EPS, Array, adjoint, norm
+from .._arrays import EPS, Array, adjoint, norm, triangle
 from .spectrum import Spectrum
 
 # A direction counts as unpenalized when L, or as unseen when A, shrinks it to this share of the
@@ -30,7 +30,9 @@ class Decomposition:
     null_right: Array
     blind: Array
 
-    def spectrum(self, b: Array, outside: Array | float = 0.0, count: int | None = None) -> Spectrum:
+    def spectrum(
+        self, b: Array, outside: Array | float = 0.0, count: int | None = None
+    ) -> Spectrum:
         """Expand data, a row per curve, that stand for `count` numbers.
 
         `outside` is the norm of the part that the reduction to b has already left out.
@@ -63,7 +65,7 @@ def svd(matrix: Array, full: bool = False) -> tuple[Array, Array, Array]:
 def split_null_space(matrix: Array) -> tuple[Array, Array]:
     """Return T and an orthonormal N with ``matrix @ T`` orthonormal and ``matrix @ N = 0``."""
     if len(matrix) > matrix.shape[1]:
-        matrix = np.linalg.qr(matrix, mode="r")
+        matrix = triangle(matrix)
     _, sizes, vh = svd(matrix, full=True)
     rank = int((sizes > NEGLIGIBLE * sizes.max(initial=0)).sum())
     return adjoint(vh[:rank]) / sizes[:rank], adjoint(vh[rank:])
@@ -86,7 +88,12 @@ def _graded_svd(matrix: Array, usual: float, full: bool) -> tuple[Array, Array, 
 
 
 def decompose(
-    A: Array, L: Array | None = None, *, null: int = 0, free: Array | None = None, unseen: bool = False
+    A: Array,
+    L: Array | None = None,
+    *,
+    null: int = 0,
+    free: Array | None = None,
+    unseen: bool = False,
 ) -> Decomposition:
     """Diagonalise min ‖Az + Fc − b‖² + μ‖Lz‖², whose unknowns are z followed by c.
 

@@ -11,6 +11,7 @@ from .._arrays import EPS, Array
 
 # Even exact data carry about this much rounding error, relative to their norm.
 DATA_ROUNDING = 50 * EPS
+MANY_SAMPLES = 10**6
 MANY_MODES, POOLS_PER_DECADE = 4096, 100
 
 
@@ -41,6 +42,13 @@ class Spectrum:
     def rows(self, index: Array | slice) -> Spectrum:
         return replace(
             self, beta=self.beta[index], outside=self.outside[index], total=self.total[index]
+        )
+
+    def with_noise(self, deviation: float) -> Spectrum:
+        """Return one curve's spectrum as if very many samples had shown this noise."""
+        deviation = max(deviation, EPS * self.total[0] / 16)
+        return replace(
+            self, outside=np.array([deviation * MANY_SAMPLES**0.5]), count=MANY_SAMPLES + self.modes
         )
 
     def pooled(self) -> Spectrum:
@@ -123,4 +131,6 @@ class Spectrum:
         return filter_factors(self.gamma, mu[:, None])
 
     def residual_norm(self, factors: Array) -> Array:
-        return self.scale * np.sqrt(self.floor[:, 0] + ((1 - factors) ** 2 * self.power).sum(axis=1))
+        return self.scale * np.sqrt(
+            self.floor[:, 0] + ((1 - factors) ** 2 * self.power).sum(axis=1)
+        )

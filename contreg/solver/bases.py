@@ -26,6 +26,7 @@ class Basis:
     synthesis: Any
     L: Array | None = None
     null: int = 0
+    smoothing: bool = True  # the penalty holds a derivative
     scale: float = 1.0  # about the norm of the x that a unit z gives
 
 
@@ -72,7 +73,7 @@ def complete_basis(space: Space, form: Form) -> Basis:
     order = form.order
     if form.gain is not None:
         integration = Integration(space, order, form.gain)
-        return Basis(space, integration, null=order, scale=integration.scale)
+        return Basis(space, integration, null=order, smoothing=order > 0, scale=integration.scale)
     inner = Space(space.edges, space.n - order)
     half = np.ptp(space.edges) / 2
     derivatives = [inner.resize(np.eye(inner.size, inner.size + order), space.n) / half**order]
@@ -87,7 +88,7 @@ def complete_basis(space: Space, form: Form) -> Basis:
 def spanned_basis(space: Space, columns: Array, form: Form) -> Basis:
     """Return a basis of the span of orthonormal functions, which the penalty differentiates."""
     if form.gain is not None and not form.order:
-        return Basis(space, columns / form.gain, scale=1 / form.gain)
+        return Basis(space, columns / form.gain, smoothing=False, scale=1 / form.gain)
     pieces = space.pieces(columns)
     derivatives = [space.project(piecewise.derivative(pieces, j)) for j in range(form.order + 1)]
     # Late singular functions are far rougher than early ones; equal sizes keep the digits of both.
@@ -99,7 +100,9 @@ def spanned_basis(space: Space, columns: Array, form: Form) -> Basis:
 
 def _constrained(space: Space, derivatives: list[Array], form: Form, rule: Space) -> Basis:
     """Integrate the penalty by the Gauss points of `rule`, and impose the boundary conditions."""
-    L = np.vstack(form.rows(lambda j: space.values(derivatives[j], rule.nodes), rule.nodes, rule.weights))
+    L = np.vstack(
+        form.rows(lambda j: space.values(derivatives[j], rule.nodes), rule.nodes, rule.weights)
+    )
     at_ends = [space.values(d, space.edges[[0, -1]]) for d in derivatives]
     conditions = [
         at_ends[j][end]
@@ -110,7 +113,7 @@ def _constrained(space: Space, derivatives: list[Array], form: Form, rule: Space
     if "periodic" in form.ends[0]:
         conditions += [values[1] - values[0] for values in at_ends[: form.order]]
     if not conditions:
-        return Basis(space, derivatives[0], L)
+        return Basis(space, derivatives[0], L, smoothing=form.order > 0)
     admissible = split_null_space(np.array([row / (norm(row) or 1) for row in conditions]))[1]
     return Basis(space, derivatives[0] @ admissible, L @ admissible)
 

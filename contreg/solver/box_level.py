@@ -35,7 +35,9 @@ class BoxLevel(Columns):
         self._comparisons: dict[BoxLevel, list[Any]] = {}
         self.prior = np.zeros(len(controls.sites)) if prior is None else controls.fit(prior)
         self.tied = np.flatnonzero(controls.owner >= 0)
-        _, first, owner = np.unique(controls.owner[self.tied], return_index=True, return_inverse=True)
+        _, first, owner = np.unique(
+            controls.owner[self.tied], return_index=True, return_inverse=True
+        )
         self.leaders = self.tied[first]
         shape = (len(controls.sites), len(first))
         self.members = sparse.csr_array((np.ones(len(owner)), (self.tied, owner)), shape=shape)

@@ -56,21 +56,21 @@ def _serial_correlation(residuals: Array) -> float:
 
 def pile_ups(x: Fun | NdFun) -> Iterator[str]:
     """Yield a sentence for each end of an interval against which x piles up."""
-    marginals = [x]
-    if isinstance(x, NdFun):
-        marginals = []
-        for axis in range(x.ndim):
-            marginal = x
-            for other in reversed(range(x.ndim)):
-                marginal = marginal if other == axis else marginal.integrate(other)
-            marginals.append(marginal)
-    for marginal in marginals:
-        assert isinstance(marginal, Fun)
+    for marginal in _marginals(x):
         pieces = marginal._pieces
-        sizes = np.abs(piecewise.evaluate(pieces, np.linspace(*pieces.edges[[0, -1]], 512)))
+        sizes = np.abs(
+            piecewise.evaluate(pieces, np.linspace(pieces.edges[0], pieces.edges[-1], 512))
+        )
         for end, name in ((0, "lower"), (-1, "upper")):
             if sizes[end] > max(PILE * sizes.mean(), sizes.max() / 2):
                 yield (
                     f"x piles up against the {name} end of its interval, {marginal.domain[end]:g}. "
                     "If it can go on past that, widen the interval or add a free term"
                 )
+
+
+def _marginals(x: Any) -> list[Fun]:
+    """Return x integrated over all axes but one, for each axis."""
+    if isinstance(x, Fun):
+        return [x]
+    return [_marginals(x.integrate(-1))[0], *_marginals(x.integrate(0))]

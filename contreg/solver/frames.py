@@ -107,4 +107,6 @@ def absorb(batches: Iterable[tuple[Array, ...]]) -> tuple[Array, SpentFrame]:
         triangle = factor(side_by_side(*blocks, below=triangle))[0]
     assert triangle is not None
     rank = triangle.shape[1] - 1
-    return triangle[:rank, :rank], SpentFrame(triangle[:rank, rank], float(norm(triangle[rank:, rank])))
+    return triangle[:rank, :rank], SpentFrame(
+        triangle[:rank, rank], float(norm(triangle[rank:, rank]))
+    )

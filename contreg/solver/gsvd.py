@@ -48,7 +48,9 @@ def gsvd(K: Kernel, penalty: Any = 2, n: int | None = None) -> GeneralizedExpans
         raise TypeError("gsvd takes a Kernel of one variable; in more dimensions use K.sve(n)")
     domain = K._s_domain("gsvd")
     if n is None and K.rank is None:
-        raise ValueError("this kernel has no finite rank, so say how many terms: gsvd(K, penalty, n)")
+        raise ValueError(
+            "this kernel has no finite rank, so say how many terms: gsvd(K, penalty, n)"
+        )
     n = None if n is None else whole_number(n, "n")
     levels = Model(OverInterval(K, FreeTerms(())), form_of(penalty, K.t)).levels
     previous, change = None, 0.0
@@ -64,7 +66,10 @@ def gsvd(K: Kernel, penalty: Any = 2, n: int | None = None) -> GeneralizedExpans
     if not level.sees_all:
         raise ValueError(BLIND)
     if change > ACCEPTABLE:
-        warn(f"the values settled only to {change:.0e} of the first; ask for fewer", ResolutionWarning)
+        warn(
+            f"the values settled only to {change:.0e} of the first; ask for fewer",
+            ResolutionWarning,
+        )
     rank = len(level.factors.gamma)
     n = how_many(n, rank)
     frame = level.reduction.frame

@@ -17,7 +17,7 @@ from ..regularization.spectrum import Spectrum
 from .bases import Basis
 from .frames import FunctionFrame
 from .reduction import Reduction
-from .white import white_spectrum
+from .white import noise_per_mode
 
 BLIND = (
     "the kernel cannot see all of the penalty's null space (nor tell it apart from any free or "
@@ -55,12 +55,14 @@ class Batch:
     @staticmethod
     def join(batches: list[Batch]) -> Batch:
         names = batches[0]._arrays()
-        joined: dict[str, Any] = {n: np.concatenate([getattr(b, n) for b in batches]) for n in names}
+        joined: dict[str, Any] = {
+            n: np.concatenate([getattr(b, n) for b in batches]) for n in names
+        }
         return replace(batches[0], **joined)
 
 
 class Columns:
-    """x's coordinates in `space`, followed by the free coefficients, are columns·weights + offset."""
+    """x's coordinates in `space`, then the free coefficients, are columns·weights + offset."""
 
     space: Space
     columns: Any
@@ -77,7 +79,11 @@ class Level(Columns):
     """The unknowns are the generalized singular functions, followed by the unpenalized ones."""
 
     def __init__(
-        self, reduction: Reduction, basis: Basis, unpenalized: tuple[Pieces, ...], prior: Pieces | None
+        self,
+        reduction: Reduction,
+        basis: Basis,
+        unpenalized: tuple[Pieces, ...],
+        prior: Pieces | None,
     ) -> None:
         self.reduction, self.basis, self.unpenalized = reduction, basis, unpenalized
         known = unpenalized if prior is None else (*unpenalized, prior)
@@ -122,7 +128,7 @@ class Level(Columns):
         return b, self.factors.spectrum(b, outside, self.reduction.count)
 
     def white(self, data: Any, spectrum: Spectrum) -> Spectrum:
-        """Return the spectrum of the part of the data whose noise is white."""
+        """Return the spectrum for the statistical rules, which need a count of samples."""
         frame = self.reduction.frame
         if not isinstance(frame, FunctionFrame):
             return spectrum
@@ -136,15 +142,20 @@ class Level(Columns):
                 seen = tidy(frame.window(count) @ self.reduction.in_frame(model))
                 unit = own.gamma[0] if len(own.gamma) else 1.0
                 seen[:, 1 + len(own.gamma) :] *= unit
-                self._windows[count] = seen[:, 0], decompose(seen[:, 1:], null=own.null_left.shape[1])
+                self._windows[count] = (
+                    seen[:, 0],
+                    decompose(seen[:, 1:], null=own.null_left.shape[1]),
+                )
             shift, factors = self._windows[count]
             return factors.spectrum((tidy(frame.through_window(data, coefficients)) - shift)[None])
 
-        return white_spectrum(data, spectrum_of)
+        return spectrum.with_noise(noise_per_mode(data, spectrum_of))
 
     def solve(self, data: Any, asked: rules.Request) -> Batch:
         b, spectrum = self.expand(data)
-        choice = rules.choose(spectrum, asked, self.white(data, spectrum) if asked.estimates else None)
+        choice = rules.choose(
+            spectrum, asked, self.white(data, spectrum) if asked.estimates else None
+        )
         gamma, mu, terms = spectrum.gamma, choice.mu, choice.terms
         kept = spectrum.factors(mu, terms)
         if terms is not None:
@@ -180,8 +191,11 @@ class Level(Columns):
     def spread(self, mu: float, deviation: float) -> Array:
         """Return B, with BBᴴ the posterior covariance of x's coordinates."""
         # Under a penalty of order 0 the prior is white noise, whose unseen part has no values.
-        rough_prior = self.basis.L is None and not self.basis.null
-        factors = self.factors if rough_prior else self._decompose(unseen=True)
+        factors = self._decompose(unseen=True) if self.basis.smoothing else self.factors
         gamma = np.pad(factors.gamma, (0, factors.right.shape[1] - len(factors.gamma)))
-        scaled = factors.right / np.sqrt(gamma**2 + max(mu, (EPS * gamma.max(initial=0)) ** 2, 1e-300))
-        return deviation * self._synthesize(np.hstack([scaled, factors.null_right]))[: self.space.size]
+        scaled = factors.right / np.sqrt(
+            gamma**2 + max(mu, (EPS * gamma.max(initial=0)) ** 2, 1e-300)
+        )
+        return (
+            deviation * self._synthesize(np.hstack([scaled, factors.null_right]))[: self.space.size]
+        )

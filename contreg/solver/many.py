@@ -84,7 +84,9 @@ def solve_many(
     sigma = checked_sigma(sigma, points.shape)
     complex_data = values.dtype.kind == "c"
     asked = chosen.request(sigma, complex_data)
-    model = chosen.model(AtPoints(K, FreeTerms(as_list(chosen.free)), points, sigma, None), complex_data)
+    model = chosen.model(
+        AtPoints(K, FreeTerms(as_list(chosen.free)), points, sigma, None), complex_data
+    )
     task = Task(model.levels, model.box_levels, model.bounds, asked, chosen.tol)
     curves = Curves(values, axis % ndim)
     step = max(1, min(BOUNDED_CHUNK if model.bounds else CHUNK, CHUNK_ENTRIES // len(points)))
@@ -157,6 +159,8 @@ def _report(batches: list[Batch], task: Task) -> None:
         )
     if doubtful := sum(int(batch.doubtful.sum()) for batch in batches):
         warn(f"for {doubtful} curve(s), {batches[0].doubt}", RegularizationWarning)
-    poor = [b.accuracy[unsettled(b.accuracy, task.tol, b.bounded) & ~np.isnan(b.mu)] for b in batches]
+    poor = [
+        b.accuracy[unsettled(b.accuracy, task.tol, b.bounded) & ~np.isnan(b.mu)] for b in batches
+    ]
     if count := sum(map(len, poor)):
         warn_unsettled(np.concatenate(poor).max(), f"for {count} curve(s), the solution")

@@ -29,7 +29,7 @@ SPANS = (32, 64, 128, 256, 512, 1024)
 SINGULAR_TERMS = (32, 64, 128)
 # Under a penalty of order 0, x has a kink wherever a sample's row has. Up to this many samples the
 # panels follow them all, with these numbers of terms.
-FOLLOWED_SAMPLES, FEW_TERMS = 512, (2, 4, 7)
+FOLLOWED_SAMPLES, FEW_TERMS = 1024, (2, 3, 5)
 # The size of the one space on which a kernel of no finite rank acts on splines.
 BOUNDED_SIZE = {True: 1100, False: 600}
 
@@ -87,7 +87,9 @@ class Model:
         if isinstance(source, Reduction):
             return source
         key = ("rows", fingerprint(space.edges), space.n)
-        return self._kept(space.size, lambda: self._finish(self.view.integrate(source, space)), *key)
+        return self._kept(
+            space.size, lambda: self._finish(self.view.integrate(source, space)), *key
+        )
 
     def _level(self, space: Space, basis: Callable[[Reduction], Basis], *key: Hashable) -> Level:
         def make() -> Level:
@@ -113,7 +115,9 @@ class Model:
     def _degrees(self, kernel_space: Space) -> Iterator[Space]:
         """Yield spaces for a kernel of finite rank."""
         order = self.form.order
-        if self.form.gain is not None:  # x⁽ᵐ⁾ is an m-fold integral of the rows: this holds it exactly
+        if (
+            self.form.gain is not None
+        ):  # x⁽ᵐ⁾ is an m-fold integral of the rows: this holds it exactly
             yield Space(kernel_space.edges, kernel_space.n + 2 * order)
             return
         edges = merge_edges(kernel_space.edges, self.form.edges)
@@ -140,16 +144,19 @@ class Model:
             assert isinstance(view, AtPoints)
             edges = self._kept(0, lambda: rough.with_kinks(rough.ends, view.v), "all kinks")
             edges = subdivide(merge_edges(edges, kinks), np.ptp(kinks) / 128)
-            if len(kinks) < len(edges) <= 2.5 * FOLLOWED_SAMPLES:
+            if len(kinks) < len(edges) <= FOLLOWED_SAMPLES + 256:
                 yield from (Space(edges, n) for n in FEW_TERMS)
                 return
         count, sizes = 4, [0]
         while True:
             edges = (rough.even_panels if order else rough.panels)(count, kinks)
-            space, count = Space(edges, max(TERMS, order + 8)), 2 * count
+            space, count = (
+                Space(edges, max(TERMS, order + 8)),
+                2 * count if count < 32 else count + 16,
+            )
             if space.size > most and len(sizes) > 2:
                 return
-            if space.size >= 1.3 * sizes[-1]:  # or two levels could agree by being nearly the same
+            if space.size >= 1.25 * sizes[-1]:  # or two levels could agree by being nearly the same
                 sizes.append(space.size)
                 yield space
 
@@ -186,7 +193,9 @@ class Model:
         source = self._source
         if isinstance(source, Reduction):
             return source.shortened()
-        *_, space = self._panels(source, BOUNDED_SIZE[isinstance(self.view, AtPoints)], follow=False)
+        *_, space = self._panels(
+            source, BOUNDED_SIZE[isinstance(self.view, AtPoints)], follow=False
+        )
         return self._reduction(space).shortened()
 
     @cached_property
@@ -197,7 +206,9 @@ class Model:
 
         def level(spans: int) -> BoxLevel:
             controls = spline_controls(subdivide(declared, np.ptp(declared) / spans), self.form)
-            return BoxLevel(self._short_reduction, controls, bounds, self.form.unpenalized, self.prior)
+            return BoxLevel(
+                self._short_reduction, controls, bounds, self.form.unpenalized, self.prior
+            )
 
         return Ladder([partial(level, spans) for spans in SPANS])
 

@@ -55,7 +55,9 @@ class Options:
         if self.real is not None and not self.real:
             raise ValueError("bounds need a real solution; drop real=False")
         if self.method == "truncated" or self.basis == "singular":
-            raise ValueError('bounds need method="tikhonov" and basis="complete"; drop the other choice')
+            raise ValueError(
+                'bounds need method="tikhonov" and basis="complete"; drop the other choice'
+            )
 
     @property
     def limits(self) -> Bounds | None:
@@ -64,11 +66,15 @@ class Options:
             return None
         pair = tuple(self.bounds) if np.iterable(self.bounds) else ()
         if len(pair) != 2 or not all(b is None or isinstance(b, Real) for b in pair):
-            raise TypeError(f"bounds is a pair of numbers or None, such as (0, None), not {self.bounds!r}")
+            raise TypeError(
+                f"bounds is a pair of numbers or None, such as (0, None), not {self.bounds!r}"
+            )
         lower = -math.inf if pair[0] is None else float(pair[0])
         upper = math.inf if pair[1] is None else float(pair[1])
         if not lower < upper:
-            raise ValueError(f"the bounds {pair} cross, meet or are NaN; the lower one must be smaller")
+            raise ValueError(
+                f"the bounds {pair} cross, meet or are NaN; the lower one must be smaller"
+            )
         return None if math.isinf(lower) and math.isinf(upper) else (lower, upper)
 
     @property
@@ -77,7 +83,9 @@ class Options:
 
     def request(self, sigma: Array | None = None, complex_data: bool = False) -> rules.Request:
         expected = None if sigma is None else math.sqrt(sigma.size * (2 if complex_data else 1))
-        return rules.request(self.noise, self.mu, self.rule, self.eta, self.method, self.terms, expected)
+        return rules.request(
+            self.noise, self.mu, self.rule, self.eta, self.method, self.terms, expected
+        )
 
     def view(self, kernel: Kernel, data: Fun | Samples) -> View:
         free = FreeTerms(as_list(self.free))
@@ -91,7 +99,9 @@ class Options:
         prior = None if self.prior is None else as_fun(self.prior, domain, "the prior")._pieces
         known = [f for f in (*form.unpenalized, *form.coefficients, prior) if f is not None]
         if self.wants_real and any(f.coefs.dtype.kind == "c" for f in known):
-            raise ValueError("a real solution needs a real prior and penalty; take their real parts")
+            raise ValueError(
+                "a real solution needs a real prior and penalty; take their real parts"
+            )
         if self.limits and form.unpenalized and any(form.ends):
             raise ValueError("bounds work with boundary= or with unpenalized=, but not with both")
         singular = self.basis == "singular"
@@ -116,7 +126,9 @@ def curve_data(kernel: Kernel, data: Any) -> Fun | Samples:
     if isinstance(data, Samples):
         return data
     if isinstance(data, GridSamples) or hasattr(data, "on_grid"):
-        raise ValueError("the data have several dimensions but the kernel has one; use kron or NdKernel")
+        raise ValueError(
+            "the data have several dimensions but the kernel has one; use kron or NdKernel"
+        )
     if not callable(data):
         raise TypeError(
             f"the data must be a function or Samples, not {type(data).__name__}; pass measured "

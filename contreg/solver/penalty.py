@@ -178,7 +178,10 @@ class Form:
         """Return each term's matrix under a quadrature rule, from the derivatives at its nodes."""
         roots = np.sqrt(weights)
         return [
-            sum(derivative(j) * (roots * piecewise.evaluate(c, nodes))[:, None] for j, c in term.items())
+            sum(
+                derivative(j) * (roots * piecewise.evaluate(c, nodes))[:, None]
+                for j, c in term.items()
+            )
             for term in self.terms
         ]
 
@@ -199,6 +202,10 @@ def form_of(penalty: Any, domain: Interval) -> Form:
         edges, coefs = as_fun(c, domain, "the penalty's coefficient")._pieces
         return Pieces(edges, weight**0.5 * coefs)
 
-    terms = tuple({j: resolved(c, weight) for j, c in term.items()} for weight, term in penalty._terms)
+    terms = tuple(
+        {j: resolved(c, weight) for j, c in term.items()} for weight, term in penalty._terms
+    )
     unpenalized = [as_fun(f, domain, "an unpenalized function") for f in penalty._unpenalized]
-    return Form(terms, penalty._ends, tuple((f / f.norm())._pieces for f in unpenalized if f.norm()))
+    return Form(
+        terms, penalty._ends, tuple((f / f.norm())._pieces for f in unpenalized if f.norm())
+    )

@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from .._arrays import Array, norm
-from ..functions import piecewise
-from ..functions.construct import construct
 from ..functions.fun import Fun, wrap
 from ..functions.legendre import Space
+from ..functions.resolving import pointwise_norm
 from .box_level import Bounds, BoxLevel
 
 # A band is itself an estimate, so a few digits of it are plenty.
@@ -26,14 +25,12 @@ class Gaussian:
 
     def band(self, deviations: float) -> tuple[Fun, Fun]:
         if self.spread.dtype.kind == "c" or self.x._pieces.coefs.dtype.kind == "c":
-            raise TypeError("a complex solution has no band; solve with real=True, or use uncertainty")
-        columns = self.space.pieces(self.spread)
-
-        def deviation(u: Array) -> Array:
-            return norm(piecewise.evaluate(columns, u.ravel()), axis=1).reshape(u.shape)
-
-        fit = construct(deviation, columns.edges, str, tol=BAND_TOL, probes=256)
-        width = deviations * wrap(self.x.domain, fit.pieces)
+            raise TypeError(
+                "a complex solution has no band; solve with real=True, or use uncertainty"
+            )
+        width = deviations * wrap(
+            self.x.domain, pointwise_norm(self.space.pieces(self.spread), BAND_TOL)
+        )
         lower, upper = self.x - width, self.x + width
         if self.bounds is not None:
             lower = np.maximum(lower, self.bounds[0]) if np.isfinite(self.bounds[0]) else lower

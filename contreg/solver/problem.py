@@ -11,10 +11,10 @@ import numpy as np
 from .._arrays import EPS, Array, finite, norm
 from ..data.samples import Samples
 from ..errors import RegularizationWarning, ResolutionWarning, warn
-from ..functions import piecewise
-from ..functions.fun import Fun, wrap
-from ..functions.piecewise import Pieces
+from ..functions.fun import Fun, from_coordinates
 from ..regularization import rules
+from ..regularization.criteria import noise_model
+from ..regularization.discrepancy import unreachable
 from ..regularization.spectrum import Spectrum
 from .frames import FunctionFrame
 from .level import Batch, Columns
@@ -46,7 +46,7 @@ class Problem(ABC):
 
     @abstractmethod
     def spectra(self, answer: Answer) -> tuple[Spectrum, Spectrum]:
-        """Return the data's spectrum, and that of the part whose noise is white."""
+        """Return the data's spectrum, and the one for the statistical rules."""
 
     @abstractmethod
     def predict(self, answer: Answer, s: Any) -> Any:
@@ -65,7 +65,7 @@ class Problem(ABC):
 
 
 def estimated_noise(spectrum: Spectrum, white: Spectrum) -> Array:
-    mu, deviation = rules.noise_model(white)
+    mu, deviation = noise_model(white)
     if white is spectrum:
         return deviation * np.sqrt(spectrum.count + spectrum.null)
     # A function's noise is what the fit leaves, and the part that it absorbs.
@@ -89,9 +89,8 @@ def warn_unsettled(accuracy: float, what: str = "the solution") -> None:
 def answer_of(batch: Batch, level: Columns, domain: Any, truncated: bool) -> Answer:
     """Return the answer of a batch that holds one curve."""
     coordinates, free = level.unknowns(batch.weights)
-    edges, coefs = level.space.pieces(coordinates[:, 0])
     return Answer(
-        wrap(domain, Pieces(edges, piecewise.simplify(coefs))),
+        from_coordinates(domain, level.space, coordinates[:, 0]),
         free[:, 0],
         None if truncated else float(batch.mu[0]),
         int(batch.terms[0]) if truncated else None,
@@ -117,7 +116,7 @@ class CurveProblem(Problem):
         level = task.level_of(batch)
         if np.isnan(batch.mu[0]):
             assert asked.noise is not None
-            raise rules.unreachable(asked.eta * asked.noise, batch.residual[0], self._total())
+            raise unreachable(asked.eta * asked.noise, batch.residual[0], self._total())
         if batch.doubtful[0]:
             warn(batch.doubt, RegularizationWarning)
         change = batch.accuracy[0]
@@ -149,14 +148,18 @@ class CurveProblem(Problem):
             return self.predict(answer, self.data.s)
         reduction = answer.work[1].reduction
         frame: FunctionFrame = reduction.frame
-        rows = reduction.matrix @ reduction.space.project(answer.x._pieces) + reduction.free @ answer.free
-        edges, coefs = frame.space.pieces(frame.coordinates(reduction.in_frame(rows)))
-        return wrap(self.data.domain, Pieces(edges, piecewise.simplify(coefs)))
+        rows = (
+            reduction.matrix @ reduction.space.project(answer.x._pieces)
+            + reduction.free @ answer.free
+        )
+        return from_coordinates(
+            self.data.domain, frame.space, frame.coordinates(reduction.in_frame(rows))
+        )
 
     def posterior(self, answer: Answer, noise: float | None) -> Gaussian:
         batch, level = answer.work
         spectrum, white = self.spectra(answer)
-        least, deviation = (float(value[0]) for value in rules.noise_model(white))
+        least, deviation = (float(value[0]) for value in noise_model(white))
         if noise is not None and white is spectrum:
             deviation = noise / np.sqrt(spectrum.count + spectrum.null)
         mu = float(batch.mu[0])

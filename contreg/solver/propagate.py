@@ -12,11 +12,10 @@ import numpy as np
 from .._arrays import Array, along_each, frozen, norm, whole_number
 from .._progress import progress
 from ..errors import ResolutionWarning, warn
-from ..functions import piecewise
-from ..functions.fun import Fun, resolve, wrap
+from ..functions.fun import Fun, from_coordinates, wrap
 from ..functions.legendre import space_of
-from ..functions.piecewise import Pieces
 from ..functions.quasimatrix import Quasimatrix
+from ..functions.resolving import pointwise_norm
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,7 +54,9 @@ class Propagation:
         return solutions.propagation(self, ax)
 
 
-def propagate(model: Callable[..., Any], distribution: Any, *, order: int | None = None) -> Propagation:
+def propagate(
+    model: Callable[..., Any], distribution: Any, *, order: int | None = None
+) -> Propagation:
     """Expand a solution in polynomials of uncertain parameters, by Gauss quadrature.
 
     Parameters
@@ -79,7 +80,9 @@ def propagate(model: Callable[..., Any], distribution: Any, *, order: int | None
     if not callable(model) or not isinstance(distribution, chaospy.Distribution):
         raise TypeError("write propagate(model, distribution), with a chaospy distribution")
     if distribution.stochastic_dependent:
-        raise ValueError("the parameters must be independent; let the model combine independent ones")
+        raise ValueError(
+            "the parameters must be independent; let the model combine independent ones"
+        )
     count = len(distribution)
     order = DEFAULT_ORDER.get(count, 2) if order is None else whole_number(order, "order", 1)
     solves = (order + 1) ** count
@@ -105,15 +108,14 @@ def propagate(model: Callable[..., Any], distribution: Any, *, order: int | None
     shares = (sizes / norm(sizes)) ** 2 if varies else 0 * sizes
     if order > 1 and (tail := shares[(degrees == order).any(axis=0)].sum()) > LARGEST_TAIL:
         warn(
-            f"the expansion has not converged: its highest degree holds {tail:.0%} of the variance; "
+            f"the expansion has not converged: its last degree holds {tail:.0%} of the variance; "
             "raise order=, or fix mu so that the solution varies smoothly",
             ResolutionWarning,
         )
     involved = degrees > 0
-    mean = space.pieces(terms[0])
     return Propagation(
-        wrap(columns.domain, Pieces(mean.edges, piecewise.simplify(mean.coefs))),
-        _deviation(space.pieces(terms[1:].T * varies), columns),
+        from_coordinates(columns.domain, space, terms[0]),
+        wrap(columns.domain, pointwise_norm(space.pieces(terms[1:].T * varies), tol=1e-8)),
         frozen((involved & (involved.sum(axis=0) == 1)) @ shares),
         frozen(involved @ shares),
         solves,
@@ -131,10 +133,3 @@ def _gauss_rule(marginal: Any, order: int) -> tuple[Array, Array]:
     roots = np.sqrt(weights)
     q, r = np.linalg.qr(roots[:, None] * np.polynomial.chebyshev.chebvander(standard, order))
     return nodes, (q * np.sign(r.diagonal())).T * roots
-
-
-def _deviation(terms: Pieces, like: Quasimatrix) -> Fun:
-    def sample(u: Array) -> Array:
-        return norm(piecewise.evaluate(terms, u.ravel()), axis=1).reshape(u.shape)
-
-    return wrap(like.domain, resolve(sample, like.domain, terms.edges, "the deviation", tol=1e-8))

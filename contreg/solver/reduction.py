@@ -62,14 +62,18 @@ class Reduction:
         if not (complex_data or np.iscomplexobj(self.matrix) or np.iscomplexobj(self.free)):
             return self
         matrix, free = split_parts(self.matrix), split_parts(self.free)
-        return replace(self, matrix=matrix, free=free, count=self.count and 2 * self.count, split=True)
+        return replace(
+            self, matrix=matrix, free=free, count=self.count and 2 * self.count, split=True
+        )
 
     def shortened(self) -> Reduction:
         """Return a real reduction with no more rows than its numerical rank."""
         free = self.free / np.maximum(norm(self.free, axis=0), 1e-300)
         u, sizes, _ = svd(np.hstack([self.matrix / (norm(self.matrix) or 1), free]))
         strong = u[:, sizes > WEAK]
-        return replace(self, matrix=strong.T @ self.matrix, free=strong.T @ self.free, strong=strong)
+        return replace(
+            self, matrix=strong.T @ self.matrix, free=strong.T @ self.free, strong=strong
+        )
 
 
 class FreeTerms:
@@ -87,7 +91,11 @@ class FreeTerms:
             Vectorised(term, "a free term")(s) if callable(term) else np.full(s.shape, term + 0.0)
             for term in self.terms
         ]
-        return finite(np.stack(columns, axis=-1), "a free term") if columns else np.empty((*s.shape, 0))
+        return (
+            finite(np.stack(columns, axis=-1), "a free term")
+            if columns
+            else np.empty((*s.shape, 0))
+        )
 
 
 class OverInterval:
@@ -126,7 +134,9 @@ class OverInterval:
             return Reduction(space, frame.space.convert(matrix, wide), free, FunctionFrame(wide))
         left = frame.space.convert(frame.left, wide)
         q = np.linalg.qr(np.hstack([left, free]))[0]
-        return Reduction(space, adjoint(q) @ left @ matrix, adjoint(q) @ free, FunctionFrame(wide, q))
+        return Reduction(
+            space, adjoint(q) @ left @ matrix, adjoint(q) @ free, FunctionFrame(wide, q)
+        )
 
 
 class AtPoints:
@@ -176,14 +186,18 @@ class AtPoints:
         """Reduce the rows of the operator on this space, which come a batch at a time."""
         frame: Frame
         if self.reusable(space.size):
-            joined = side_by_side(*map(np.vstack, zip(*self._weighted(batches, False), strict=True)))
+            joined = side_by_side(
+                *map(np.vstack, zip(*self._weighted(batches, False), strict=True))
+            )
             reflectors = None
             if len(joined) > joined.shape[1]:
                 joined, reflectors = factor(joined)
             frame = SampleFrame(self.sigma, reflectors)
         else:
             joined, frame = absorb(self._weighted(batches, True))
-        return Reduction(space, joined[:, : space.size], joined[:, space.size :], frame, len(self.s))
+        return Reduction(
+            space, joined[:, : space.size], joined[:, space.size :], frame, len(self.s)
+        )
 
     def _weighted(self, batches: Iterable[Array], with_data: bool) -> Iterator[tuple[Array, ...]]:
         start = 0
@@ -193,7 +207,9 @@ class AtPoints:
             if with_data:
                 assert self.values is not None
                 blocks.append(self.values[part, None])
-            yield tuple(blocks if self.sigma is None else (b / self.sigma[part, None] for b in blocks))
+            yield tuple(
+                blocks if self.sigma is None else (b / self.sigma[part, None] for b in blocks)
+            )
 
 
 View = OverInterval | AtPoints

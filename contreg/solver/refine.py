@@ -15,6 +15,7 @@ from ..functions.roots import turning_points
 from ..regularization import rules
 from ..regularization.bounded import Search
 from ..regularization.bounded_rule import MU_STEP, BoundedRule
+from ..regularization.criteria import noise_model
 from .box_level import Bounds
 from .level import BLIND, Batch, Level
 
@@ -58,12 +59,17 @@ class Task:
                 if last or index >= 2:
                     raise ValueError(BLIND)
                 continue
-            batch = replace(level.solve(_some(data, rows), self.asked), rows=rows, level=index, linear_level=index)
+            batch = replace(
+                level.solve(_some(data, rows), self.asked),
+                rows=rows,
+                level=index,
+                linear_level=index,
+            )
             if len(self.levels) == 1:
                 return [batch]
             x = level.unknowns(batch.weights)[0]
             change = np.ones(len(rows)) if previous is None else _change(*previous, level.space, x)
-            goal = self.tol or next(goal for size, goal in GOALS if level.space.size <= size)
+            goal: Any = self.tol or next(goal for size, goal in GOALS if level.space.size <= size)
             if self.bounds and not self.tol:
                 goal = np.where(self._may_obey(level.space, x, 1e-2), goal, BOUNDED_GOAL)
             settled = (change <= goal) | last
@@ -85,15 +91,17 @@ class Task:
         level: Level = self.levels[batch.level]
         x = level.unknowns(batch.weights)[0]
         keep = self._may_obey(level.space, x, BOUND_SLACK)
-        for i in np.flatnonzero(keep):
-            keep[i] = _within(turning_points(level.space.pieces(x[:, i]))[1], self.bounds, BOUND_SLACK)
+        for i in np.flatnonzero(keep).tolist():
+            keep[i] = _within(
+                turning_points(level.space.pieces(x[:, i]))[1], self.bounds, BOUND_SLACK
+            )
         keep |= np.isnan(batch.mu)
         parts = [batch.where(keep)] if keep.any() else []
         if keep.all():
             return parts
         batch, data = batch.where(~keep), _some(data, np.flatnonzero(~keep))
         spectrum = level.expand(data)[1]
-        least, deviation = rules.noise_model(level.white(data, spectrum))
+        least, deviation = noise_model(level.white(data, spectrum))
         b, outside = self.box_levels[0].reduction.reduce(data)
         for i, mu in enumerate(batch.mu):
             one = slice(i, i + 1)
@@ -102,7 +110,9 @@ class Task:
         return parts
 
     def _climb_bounded(self, linear: Batch, data: tuple[Array, float], rule: BoundedRule) -> Batch:
-        found = climb_bounded(self.box_levels, data, rule, self.tol or BOUNDED_GOAL, BOUNDED_ACCEPTABLE)
+        found = climb_bounded(
+            self.box_levels, data, rule, self.tol or BOUNDED_GOAL, BOUNDED_ACCEPTABLE
+        )
         return replace(
             linear,
             weights=found.weights[None],
@@ -126,16 +136,22 @@ class Bounded(NamedTuple):
     accuracy: float
 
 
-def climb_bounded(levels: Any, data: Any, rule: BoundedRule, goal: float, acceptable: float) -> Bounded:
+def climb_bounded(
+    levels: Any, data: Any, rule: BoundedRule, goal: float, acceptable: float
+) -> Bounded:
     """Solve on ever finer splines, each time from the solution before, until it settles.
 
-    Under ``rule="auto"``, μ is raised where the finest splines would leave x worse than `acceptable`.
+    Under ``rule="auto"``, μ is raised until the finest splines settle to `acceptable`.
     """
     searches: list[Search] = []
     change = 1.0
     for index in range(len(levels)):
         level = levels[index]
-        start = level.start_from(levels[index - 1], searches[-1].c) if searches else np.zeros(len(level.box.lower))
+        start = (
+            level.start_from(levels[index - 1], searches[-1].c)
+            if searches
+            else np.zeros(len(level.box.lower))
+        )
         search = level.search(data, start)
         try:
             mu = rule.choose(search, settled=change)

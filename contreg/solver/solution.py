@@ -188,9 +188,11 @@ class Solution:
     def summary(self) -> str:
         """Return the main figures, and the `notes`."""
         amount = f"{self.terms} terms" if self.mu is None else f"mu = {self.mu:.4g}"
+        source = f"by rule {self.rule!r}" if self.rule else "as given"
         lines = [
-            f"Solution on {self.x.domain}: {amount}, {f'by rule {self.rule!r}' if self.rule else 'as given'}",
-            f"  residual {self.residual_norm:.4g}, penalty {self.penalty_norm:.4g}, accuracy {self.accuracy:.0e}",
+            f"Solution on {self.x.domain}: {amount}, {source}",
+            f"  residual {self.residual_norm:.4g}, penalty {self.penalty_norm:.4g}, "
+            f"accuracy {self.accuracy:.0e}",
             f"  noise {self.noise:.4g} ({'estimated' if self._asked.noise is None else 'given'})",
         ]
         if len(self.free):

@@ -35,7 +35,9 @@ class Curves:
 
     def read(self, rows: Array) -> Array:
         curves = np.moveaxis(np.asanyarray(self.values), self.axis, -1)
-        return numeric(curves[np.unravel_index(rows, self.shape)] if self.shape else curves[None], "values")
+        return numeric(
+            curves[np.unravel_index(rows, self.shape)] if self.shape else curves[None], "values"
+        )
 
 
 class Solutions:
@@ -51,11 +53,15 @@ class Solutions:
         Which curves held NaN, or had a noise that could not be reached.
     """
 
-    def __init__(self, model: Model, task: Task, curves: Curves, batches: list[Batch], noise: Array) -> None:
+    def __init__(
+        self, model: Model, task: Task, curves: Curves, batches: list[Batch], noise: Array
+    ) -> None:
         self._source: tuple[Model, Curves] | None = (model, curves)
         self._asked, self._tol, self._domain = task.asked, task.tol, model.view.kernel.t
         self._free_count = len(model.view.free.terms)
-        self._parts: list[tuple[Batch, Columns]] = [(b, task.level_of(b)) for b in batches if len(b.rows)]
+        self._parts: list[tuple[Batch, Columns]] = [
+            (b, task.level_of(b)) for b in batches if len(b.rows)
+        ]
         self.shape: tuple[int, ...] = curves.shape
         mu = self._gather(lambda batch, _: batch.mu)
         self.failed = frozen(np.asarray(np.isnan(mu)))
@@ -83,7 +89,9 @@ class Solutions:
         for level in {level for _, level in self._parts}:
             matrix = rows(level.space)
             maps[level] = (matrix @ level.columns[: level.space.size]).T, matrix @ level.offset
-        return self._gather(lambda batch, level: batch.weights @ maps[level][0] + maps[level][1], shape)
+        return self._gather(
+            lambda batch, level: batch.weights @ maps[level][0] + maps[level][1], shape
+        )
 
     def x(self, t: Any) -> Array:
         """Return every solution's values at the points t, whose axes come last."""
@@ -99,7 +107,8 @@ class Solutions:
     def free(self) -> Array:
         """The coefficients of the free terms, along a last axis."""
         return self._gather(
-            lambda batch, level: (level.columns[level.space.size :] @ batch.weights.T).T, (self._free_count,)
+            lambda batch, level: (level.columns[level.space.size :] @ batch.weights.T).T,
+            (self._free_count,),
         )
 
     def __len__(self) -> int:
@@ -117,7 +126,9 @@ class Solutions:
                 if self._source is None:
                     solution.__dict__["notes"] = ()
                 return solution
-        raise ValueError(f"the curve at {index} failed: it holds NaN, or its noise cannot be reached")
+        raise ValueError(
+            f"the curve at {index} failed: it holds NaN, or its noise cannot be reached"
+        )
 
     def _problem(self, row: int) -> CurveProblem | None:
         if self._source is None:

@@ -87,9 +87,13 @@ def solve(
     True
     """
     check_operator(K, data)
-    options = Options(penalty, noise, mu, rule, eta, basis, method, terms, prior, bounds, free, real, tol)
+    options = Options(
+        penalty, noise, mu, rule, eta, basis, method, terms, prior, bounds, free, real, tol
+    )
     problem: Problem
-    asked = options.request(getattr(data, "sigma", None), np.iscomplexobj(getattr(data, "values", 0)))
+    asked = options.request(
+        getattr(data, "sigma", None), np.iscomplexobj(getattr(data, "values", 0))
+    )
     if isinstance(K, Kernel):
         data = curve_data(K, data)
         problem = CurveProblem(options.model(options.view(K, data), is_complex(data)), data, tol)

@@ -34,7 +34,9 @@ class Controls:
         columns = panel[:, None] * self.space.n + np.arange(self.space.n)
         starts = self.space.n * np.arange(len(u) + 1)
         shape = (len(u), self.space.size)
-        return scipy.sparse.csr_array((rows.ravel(), columns.ravel(), starts), shape) @ self.synthesis
+        return (
+            scipy.sparse.csr_array((rows.ravel(), columns.ravel(), starts), shape) @ self.synthesis
+        )
 
     def fit(self, f: Pieces) -> Array:
         """Return the coefficients of the nearest function."""
@@ -49,7 +51,10 @@ class Splines:
         self.space, self.degree = Space(edges, degree + 1), degree
         before, after = np.full(degree, edges[0]), np.full(degree, edges[-1])
         if not clamped:
-            before, after = edges[-degree - 1 : -1] - np.ptp(edges), edges[1 : degree + 1] + np.ptp(edges)
+            before, after = (
+                edges[-degree - 1 : -1] - np.ptp(edges),
+                edges[1 : degree + 1] + np.ptp(edges),
+            )
         self.knots = np.concatenate([before, edges, after])
         self.sites = np.convolve(self.knots[1:-1], np.ones(degree) / degree, "valid")
 
@@ -60,7 +65,9 @@ class Splines:
         for _ in range(order):
             slopes = scipy.sparse.diags(degree / (knots[degree + 1 : -1] - knots[1 : -degree - 1]))
             matrix, knots, degree = slopes @ (matrix[1:] - matrix[:-1]), knots[1:-1], degree - 1
-        return scipy.sparse.csr_array(scipy.interpolate.BSpline.design_matrix(u, knots, degree) @ matrix)
+        return scipy.sparse.csr_array(
+            scipy.interpolate.BSpline.design_matrix(u, knots, degree) @ matrix
+        )
 
     def coordinates(self, order: int = 0) -> Any:
         """Return the sparse matrix from coefficients to a derivative's coordinates in `space`."""

@@ -1,4 +1,4 @@
-"""The part of a function's noise that the statistical rules can treat as white.
+"""The level of a function's noise, which the statistical rules take to be white.
 
 A function has no sample count. Its first Legendre coefficients stand in for samples: enough of
 them to reach well past the modes that the solution uses, but none past the noise's bandwidth.
@@ -11,7 +11,7 @@ import numpy as np
 from .._arrays import Array, norm
 from ..functions.legendre import Space
 from ..functions.piecewise import Pieces
-from ..regularization import rules
+from ..regularization.criteria import noise_model
 from ..regularization.spectrum import Spectrum
 
 FEWEST, COUNTS = 20, (64, 96, 144, 216, 324, 486)
@@ -30,20 +30,21 @@ def flat_count(coefficients: Array, most: int = COUNTS[-1]) -> int:
     return int(np.clip(FLAT_SHARE * bandwidth, FEWEST, most))
 
 
-def white_spectrum(g: Pieces, spectrum_of: Callable[[Array], Spectrum]) -> Spectrum:
-    """Return `spectrum_of` as many of g's Legendre coefficients as suit it."""
-    candidate, its_deviation = None, 0.0
+def noise_per_mode(g: Pieces, spectrum_of: Callable[[Array], Spectrum]) -> float:
+    """Estimate it from the `spectrum_of` as many of g's Legendre coefficients as suit it."""
+    earlier, coefficients = 0.0, np.empty(0)
     for count in COUNTS:
-        coefficients = Space(g.edges[[0, -1]], 4 * int(count / FLAT_SHARE / 4 + 2)).project(g)
+        if FLAT_SHARE * len(coefficients) <= count:
+            coefficients = Space(g.edges[[0, -1]], 3 * count).project(g)
         limit = flat_count(coefficients)
         spectrum = spectrum_of(coefficients[: min(count, limit)])
-        mu, (deviation,) = rules.noise_model(spectrum)
+        mu, (deviation,) = noise_model(spectrum)
         # Kinks in the signal hide the noise's bandwidth, but past it the noise seems to vanish.
-        if candidate is not None and deviation < COLLAPSE * its_deviation:
-            return candidate
+        if deviation < COLLAPSE * earlier:
+            return earlier
         fitted = spectrum.factors(mu).sum() / max(spectrum.count, 1)
         if count >= limit or fitted <= AMPLE:
             break
         if fitted <= BARELY:
-            candidate, its_deviation = spectrum, deviation
-    return spectrum
+            earlier = float(deviation)
+    return float(deviation)

@@ -1,3 +1,5 @@
+import gzip
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -25,18 +27,43 @@ def assert_clean(samples):
     assert samples.s.tolist() == S.tolist() and samples.values.tolist() == G.tolist()
 
 
-@pytest.mark.parametrize(("separator", "mark"), [(",", "."), (";", "."), (";", ","), ("\t", "."), ("\t", ","), ("   ", "."), (" ", ","), (", ", ".")])
+@pytest.mark.parametrize(
+    ("separator", "mark"),
+    [
+        (",", "."),
+        (";", "."),
+        (";", ","),
+        ("\t", "."),
+        ("\t", ","),
+        ("   ", "."),
+        (" ", ","),
+        (", ", "."),
+    ],
+)
 @given(
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "latin-1"]),
     end=st.sampled_from(["\n", "\r\n", "\r"]),
-    title=st.sampled_from([[], ["Run at 25 °C"], ["2024 run 7", "# 1 2 3"], ["6 points", ""], ["6"], ["21.12.2026 14:03"]]),
+    title=st.sampled_from(
+        [
+            [],
+            ["Run at 25 °C"],
+            ["2024 run 7", "# 1 2 3"],
+            ["6 points", ""],
+            ["6"],
+            ["21.12.2026 14:03"],
+        ]
+    ),
     named=st.booleans(),
     gap=st.booleans(),
     footer=st.sampled_from([[], [""], ["End of data"], ["", "6 rows written"]]),
     form=st.sampled_from(["{}", "{:.6E}", "fortran"]),
 )
-def test_every_way_of_saving_gives_the_same_numbers(read, separator, mark, encoding, end, title, named, gap, footer, form):
-    text = lambda x: (f"{x:.6E}".replace("E", "D") if form == "fortran" else form.format(x)).replace(".", mark)
+def test_every_way_of_saving_gives_the_same_numbers(
+    read, separator, mark, encoding, end, title, named, gap, footer, form
+):
+    text = lambda x: (
+        f"{x:.6E}".replace("E", "D") if form == "fortran" else form.format(x)
+    ).replace(".", mark)
     rows = [text(s) + separator + text(g) for s, g in zip(S, G, strict=True)]
     rows[3:3] = [separator.strip(" ")] * gap
     lines = title + [f"Time{separator}Signal"] * named + rows + footer
@@ -45,7 +72,17 @@ def test_every_way_of_saving_gives_the_same_numbers(read, separator, mark, encod
 
 
 def test_blocks_are_chosen_and_counts_before_a_table_are_not_rows(read):
-    lines = ["6 0 0 1", "0 0 0", "first", *ROWS, "", "second", "1.0 2.0 3.0", "2.0 3.0 4.0", "3.0 4.0 5.0"]
+    lines = [
+        "6 0 0 1",
+        "0 0 0",
+        "first",
+        *ROWS,
+        "",
+        "second",
+        "1.0 2.0 3.0",
+        "2.0 3.0 4.0",
+        "3.0 4.0 5.0",
+    ]
     assert_clean(read(lines))
     second = read(lines, block=1, imag=2, sigma=0)
     assert second.values.tolist() == [2 + 3j, 3 + 4j, 4 + 5j] and second.sigma.tolist() == [1, 2, 3]
@@ -54,13 +91,19 @@ def test_blocks_are_chosen_and_counts_before_a_table_are_not_rows(read):
 
 
 def test_quotes_units_and_text_columns(read):
-    lines = ['"Name","Time (ms)","Signal [V]"', *(f'"a, b","{s}","{g}"' for s, g in zip(S, G, strict=True))]
+    lines = [
+        '"Name","Time (ms)","Signal [V]"',
+        *(f'"a, b","{s}","{g}"' for s, g in zip(S, G, strict=True)),
+    ]
     assert_clean(read(lines, columns=("time", "signal [v]")))
     with pytest.raises(cr.FileFormatError, match="its names are Name, Time"):
         read(lines, columns=("t", 2))
 
 
-@pytest.mark.parametrize("damage", ["{} NaN", "{} n/a", "{}", "{} 1.O5", "{} 1.0 2.0", "{} #DIV/0!", "{} 1e999", "{} oops"])
+@pytest.mark.parametrize(
+    "damage",
+    ["{} NaN", "{} n/a", "{}", "{} 1.O5", "{} 1.0 2.0", "{} #DIV/0!", "{} 1e999", "{} oops"],
+)
 @pytest.mark.parametrize("row", [0, 2, 5])
 def test_a_damaged_row_is_named_and_can_be_skipped(read, damage, row):
     lines = ["t g", *ROWS]
@@ -88,7 +131,12 @@ def test_an_ambiguous_comma_needs_the_decimal_option(read):
 
 @pytest.mark.parametrize(
     ("content", "words"),
-    [(b"", "empty|no table"), (b"only words\n", "no table"), (bytes(range(256)) * 9, "binary"), (b"PK\x03\x04\0\0", "save it as CSV")],
+    [
+        (b"", "empty|no table"),
+        (b"only words\n", "no table"),
+        (bytes(range(256)) * 9, "binary"),
+        (gzip.compress(b"1 2\n3 4\n", mtime=0), "save it as CSV"),
+    ],
 )
 def test_what_is_no_table_is_refused(read, content, words):
     with pytest.raises(cr.FileFormatError, match=words):

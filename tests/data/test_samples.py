@@ -30,7 +30,11 @@ def test_samples_are_a_private_unchanging_copy():
 
 
 def test_a_transform_carries_sigma_through_its_slope():
-    samples = cr.Samples([1, 2, 3], [4, 9, 16], 0.1).window(upper=2).transform(np.sqrt, s=lambda s: 10 * s)
+    samples = (
+        cr.Samples([1, 2, 3], [4, 9, 16], 0.1)
+        .window(upper=2)
+        .transform(np.sqrt, s=lambda s: 10 * s)
+    )
     assert samples.s.tolist() == [10, 20] and samples.sigma == pytest.approx([0.025, 0.1 / 6])
     assert cr.Samples([1], [1j], 0.1).transform(lambda z: 2j * z).sigma == pytest.approx([0.2])
     with pytest.raises(ValueError, match="no sample lies"):
@@ -48,7 +52,11 @@ def test_noise_has_exactly_the_stated_norm():
     g, values = cr.Fun(lambda s: np.exp(1j * s), (0, 4)), np.arange(12.0).reshape(3, 4)
     noise = cr.add_noise(g, 0.1, rng=0) - g
     assert noise.norm() == pytest.approx(0.2, rel=1e-13) and noise.imag.norm() > 0.1
-    assert np.linalg.norm(cr.add_noise(values, 0.1, rng=0) - values) == pytest.approx(0.1 * np.linalg.norm(values))
-    assert (cr.add_noise(values, 0.1, rng=3) == cr.add_noise(values, 0.1, rng=np.random.default_rng(3))).all()
+    assert np.linalg.norm(cr.add_noise(values, 0.1, rng=0) - values) == pytest.approx(
+        0.1 * np.linalg.norm(values)
+    )
+    assert (
+        cr.add_noise(values, 0.1, rng=3) == cr.add_noise(values, 0.1, rng=np.random.default_rng(3))
+    ).all()
     with pytest.raises(ValueError, match="negative"):
         cr.add_noise(g, -1)

@@ -19,13 +19,19 @@ ALL = [*STOPPED, d.arnoldi_tikhonov, d.hybrid_lsqr, d.hybrid_gmres]
 
 
 def krylov(matrix, start, steps):
-    return linalg.orth(np.column_stack([np.linalg.matrix_power(matrix / 6, k) @ start for k in range(steps)]))
+    return linalg.orth(
+        np.column_stack([np.linalg.matrix_power(matrix / 6, k) @ start for k in range(steps)])
+    )
 
 
 @pytest.mark.parametrize("matrix", [SKEW, SKEW * np.exp(1j * np.arange(60) / 30)])
 def test_each_method_minimises_over_its_krylov_space(matrix):
     H, L = matrix.conj().T, np.diff(np.eye(60), axis=0)
-    normal, plain, shifted = krylov(H @ matrix / 6, H @ B, 3), krylov(matrix, B, 3), krylov(matrix, matrix @ B, 3)
+    normal, plain, shifted = (
+        krylov(H @ matrix / 6, H @ B, 3),
+        krylov(matrix, B, 3),
+        krylov(matrix, matrix @ B, 3),
+    )
     for result, V, penalty, mu in [
         (d.cgls(matrix, B, steps=3), normal, L, 0),
         (d.rrgmres(matrix, B, steps=3), shifted, L, 0),
@@ -42,9 +48,18 @@ def test_stationary_steps_match_their_definitions():
     for row, value in [*zip(matrix, b, strict=True)] * 2:
         x += 0.25 * (value - row @ x) / (row @ row) * row
     assert distance(d.kaczmarz(sparse.csr_array(matrix), b, steps=2, damping=0).x, x) < 1e-12
-    assert distance(d.landweber(SKEW, B, steps=1).x, 1.8 * SKEW.T @ B / np.linalg.norm(SKEW, 2) ** 2) < 1e-9
+    assert (
+        distance(d.landweber(SKEW, B, steps=1).x, 1.8 * SKEW.T @ B / np.linalg.norm(SKEW, 2) ** 2)
+        < 1e-9
+    )
     sizes = np.linalg.norm(SKEW, axis=1)
-    assert distance(d.cimmino(SKEW, B, steps=4, damping=0).x, d.landweber(SKEW / sizes[:, None], B / sizes, steps=4).x) < 1e-9
+    assert (
+        distance(
+            d.cimmino(SKEW, B, steps=4, damping=0).x,
+            d.landweber(SKEW / sizes[:, None], B / sizes, steps=4).x,
+        )
+        < 1e-9
+    )
 
 
 @pytest.mark.parametrize("method", ALL)
@@ -57,7 +72,12 @@ def test_every_method_stops_at_the_noise_reports_its_history_and_ignores_units(m
     if method in STOPPED:
         assert result.history[-2] > 1.1 * 1.01 * NOISE
     for a, b in [(1e6, 1), (1e-6, 1), (1, 1e6), (1, 1e-6)]:
-        assert distance(method(sparse.csr_array(a * A), b * B, noise=1.1 * b * NOISE).x * a / b, result.x) < 1e-7
+        assert (
+            distance(
+                method(sparse.csr_array(a * A), b * B, noise=1.1 * b * NOISE).x * a / b, result.x
+            )
+            < 1e-7
+        )
     assert not method(A, 0 * B, noise=0).x.any()
     with pytest.warns(cr.RegularizationWarning, match="limit of 2 steps"):
         method(A, B, noise=NOISE / 100, max_steps=2)
@@ -70,7 +90,10 @@ def test_a_rule_needs_no_noise_norm(method):
     assert distance(method(aslinearoperator(A), B).x, X) < 0.06
 
 
-@pytest.mark.parametrize("method", [d.cgls, d.rrgmres, d.filtered_krylov, d.arnoldi_tikhonov, d.hybrid_lsqr, d.hybrid_gmres])
+@pytest.mark.parametrize(
+    "method",
+    [d.cgls, d.rrgmres, d.filtered_krylov, d.arnoldi_tikhonov, d.hybrid_lsqr, d.hybrid_gmres],
+)
 def test_a_breakdown_returns_the_exact_solution(method):
     diagonal = np.repeat([1.0, 2.0, 4.0], 10)
     result = method(np.diag(diagonal), np.ones(30), noise=0)
@@ -88,8 +111,12 @@ def test_the_filter_tends_to_the_dense_matrix_function(process):
     values, vectors = np.linalg.eig(matrix.T @ matrix if process == "normal" else matrix)
     sizes = np.sqrt(abs(values)) if process == "normal" else values.real
     gain = (1 + np.tanh(200 * (sizes - 0.3))) / 2 / values
-    expected = vectors @ (gain * np.linalg.solve(vectors, matrix.T @ B if process == "normal" else B))
-    run = lambda steps: d.filtered_krylov(matrix, B, process=process, threshold=0.3, sharpness=200, steps=steps).x
+    expected = vectors @ (
+        gain * np.linalg.solve(vectors, matrix.T @ B if process == "normal" else B)
+    )
+    run = lambda steps: (
+        d.filtered_krylov(matrix, B, process=process, threshold=0.3, sharpness=200, steps=steps).x
+    )
     assert distance(run(25), expected) < 1e-8 < distance(run(5), expected)
 
 
@@ -103,12 +130,19 @@ def test_the_filter_stops_when_the_residual_stagnates():
 def test_global_arnoldi_in_three_dimensions_matches_a_dense_solve(variant):
     rng = np.random.default_rng(0)
     factors = [np.eye(n) + 0.3 * rng.normal(size=(n, n)) for n in (3, 4, 5)]
-    L = [d.first_difference(3, alpha=1), None, d.with_range(d.second_difference(5, "dirichlet"), np.eye(5)[:, 0])]
+    L = [
+        d.first_difference(3, alpha=1),
+        None,
+        d.with_range(d.second_difference(5, "dirichlet"), np.eye(5)[:, 0]),
+    ]
     data = rng.normal(size=(3, 4, 5))
     penalty = reduce(np.kron, [L[0].toarray(), np.eye(4), L[2].toarray()])
     result = d.global_arnoldi_tikhonov(factors, data, L, mu=0.1, variant=variant, steps=60)
     assert result.x.shape == (3, 4, 5)
-    assert distance(result.x, stacked_solve(reduce(np.kron, factors), data.ravel(), penalty, 0.1)) < 1e-8
+    assert (
+        distance(result.x, stacked_solve(reduce(np.kron, factors), data.ravel(), penalty, 0.1))
+        < 1e-8
+    )
 
 
 def test_mistakes_are_refused():

@@ -35,11 +35,19 @@ def test_bianchi_donatelli_tables_with_their_noise(measured):
     deviates = np.loadtxt(measured / "bianchi-donatelli_noise.txt")
     assert bianchi_donatelli.small_tables(deviates)["V"] == pytest.approx(2.12e-3, rel=0.02)
     for name, published in bianchi_donatelli.PAPER.items():
-        found = [[bianchi_donatelli.entry(name, row, p, deviates)[0] for p in bianchi_donatelli.PENALTIES] for row in range(4)]
+        found = [
+            [
+                bianchi_donatelli.entry(name, row, p, deviates)[0]
+                for p in bianchi_donatelli.PENALTIES
+            ]
+            for row in range(4)
+        ]
         assert np.array(found) == pytest.approx(np.array(published), rel=0.02)
 
 
-@pytest.mark.parametrize(("name", "row", "median"), [("VI", 2, 3.2e-2), ("VI", 3, 9.6e-3), ("VII", 3, 1.3e-2)])
+@pytest.mark.parametrize(
+    ("name", "row", "median"), [("VI", 2, 3.2e-2), ("VI", 3, 9.6e-3), ("VII", 3, 1.3e-2)]
+)
 def test_bianchi_donatelli_tables_with_other_noise(name, row, median):
     draws = np.random.default_rng(0).normal(size=(21, 100))
     found = [bianchi_donatelli.entry(name, row, "graph", deviates)[0] for deviates in draws]

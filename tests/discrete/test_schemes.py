@@ -14,14 +14,19 @@ SCHEMES = ["midpoint", "galerkin", "gauss"]
     [
         {"penalty": 0},
         {"penalty": 2},
-        {"penalty": cr.Penalty({2: -1, 0: np.exp}, boundary=("neumann", "dirichlet")), "prior": np.cos},
+        {
+            "penalty": cr.Penalty({2: -1, 0: np.exp}, boundary=("neumann", "dirichlet")),
+            "prior": np.cos,
+        },
         {"penalty": cr.Penalty(2, boundary="periodic") + cr.Penalty(0), "free": [np.square]},
     ],
 )
 def test_grids_converge_to_the_continuous_solution(scheme, noisy, options):
     K, data = problem("gravity").kernel, noisy("gravity")[0]
     x = cr.solve(K, data, mu=1e-2, **options).x
-    errors = [cr.discrete.solve(K, data, n, scheme, mu=1e-2, **options).error(x) for n in (16, 64, 256)]
+    errors = [
+        cr.discrete.solve(K, data, n, scheme, mu=1e-2, **options).error(x) for n in (16, 64, 256)
+    ]
     if scheme == "gauss":
         assert errors[2] < 1e-9 < errors[0]
     else:
@@ -33,7 +38,9 @@ def test_grids_converge_to_the_continuous_solution(scheme, noisy, options):
 def test_mu_is_on_the_continuous_scale(scheme, rule):
     K, (g, noise) = problem("gravity").kernel, noisy_function("gravity")
     mu = cr.solve(K, g, noise=noise, rule=rule).mu
-    assert cr.discrete.solve(K, g, 400, scheme, noise=noise, rule=rule).mu == pytest.approx(mu, rel=0.15)
+    assert cr.discrete.solve(K, g, 400, scheme, noise=noise, rule=rule).mu == pytest.approx(
+        mu, rel=0.15
+    )
 
 
 def test_bounds_on_a_grid_converge_too():
@@ -61,19 +68,29 @@ def test_the_matrix_has_the_operators_scale_and_maps_vectors_to_functions(scheme
 def test_compare_measures_each_solution_and_notes_a_grid_that_is_too_coarse():
     p, (data, noise) = problem("gravity"), noisy_samples("gravity", level=1e-4)
     table = cr.compare(p.kernel, data, p.solution, n=(4, 64), noise=noise)
-    assert table.rows[0].error == pytest.approx(cr.solve(p.kernel, data, noise=noise).error(p.solution))
-    assert table.rows[2].error == pytest.approx(cr.discrete.solve(p.kernel, data, 64, "midpoint", noise=noise).error(p.solution))
+    assert table.rows[0].error == pytest.approx(
+        cr.solve(p.kernel, data, noise=noise).error(p.solution)
+    )
+    assert table.rows[2].error == pytest.approx(
+        cr.discrete.solve(p.kernel, data, 64, "midpoint", noise=noise).error(p.solution)
+    )
     assert len(str(table).splitlines()) == 8 and "too coarse" in str(table)
     assert len(table.plot().lines) == 4
 
 
 def test_the_graph_scheme_enters_compare():
-    K = cr.Kernel(lambda s, t: np.sin(1 - np.maximum(s, t)) * np.sin(np.minimum(s, t)) / np.sin(1), s=UNIT, t=UNIT)
+    K = cr.Kernel(
+        lambda s, t: np.sin(1 - np.maximum(s, t)) * np.sin(np.minimum(s, t)) / np.sin(1),
+        s=UNIT,
+        t=UNIT,
+    )
     s = np.linspace(0, 1, 50)
     for data in (K @ np.exp, cr.Samples(s, K.apply(np.exp, s))):
         rows = cr.compare(K, data, n=(25, 200), scheme=cr.discrete.GraphScheme(-1), mu=1e-5).rows
         assert rows[2].error < rows[1].error / 3 < 0.05
-    assert cr.discrete.discretize(problem("deriv2").kernel, 9, "graph").matrix[4, 4] == pytest.approx(-cr.discrete.green_matrix(9)[4, 4])
+    assert cr.discrete.discretize(problem("deriv2").kernel, 9, "graph").matrix[
+        4, 4
+    ] == pytest.approx(-cr.discrete.green_matrix(9)[4, 4])
     with pytest.raises(ValueError, match="GraphScheme"):
         cr.discrete.solve(K, np.exp, 20, "graph")
 

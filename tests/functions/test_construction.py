@@ -24,13 +24,18 @@ def spike(t):
 CROSSING = float(mpmath.findroot(lambda t: t - mpmath.cos(3 * t), 0.4))
 BUMP = 0.01 * float(mpmath.quad(lambda z: mpmath.exp(-1 / (1 - z * z)), [-1, 0, 1]))
 SPIKE = 0.002 * math.sqrt(math.pi)
+EXP = cr.Fun(np.exp, UNIT)
 CASES = {
     "exp": (np.exp, UNIT, math.e - 1),
     "runge": (lambda t: 1 / (1 + 25 * t * t), (-1, 1), 0.4 * math.atan(5)),
     "kink": (lambda t: abs(t - 0.3), UNIT, 0.29),
     "square wave": (lambda t: np.sign(np.sin(20 * t)), UNIT, 1 - 0.3 * math.pi),
     "stairs": (lambda t: np.floor(5 * t), UNIT, 2),
-    "maximum": (lambda t: np.maximum(t, np.cos(3 * t)), UNIT, math.sin(3 * CROSSING) / 3 + (1 - CROSSING**2) / 2),
+    "maximum": (
+        lambda t: np.maximum(t, np.cos(3 * t)),
+        UNIT,
+        math.sin(3 * CROSSING) / 3 + (1 - CROSSING**2) / 2,
+    ),
     "declared jump": (lambda t: 1.0 * (t > 0.4), (0, 0.4, 1), 0.6),
     "root": (np.sqrt, UNIT, 2 / 3),
     "t log t": (lambda t: t * np.log(t), UNIT, -0.25),
@@ -44,7 +49,7 @@ CASES = {
     "constant": (lambda t: 3, UNIT, 3),
     "scalar only": (math.sin, UNIT, 1 - math.cos(1)),
     "if": (lambda t: t if t < 0.5 else 2.0, UNIT, 1.125),
-    "calls a Fun": (lambda t, f=cr.Fun(np.exp, UNIT): f(t) ** 2, UNIT, (math.e**2 - 1) / 2),
+    "calls a Fun": (lambda t: EXP(t) ** 2, UNIT, (math.e**2 - 1) / 2),
     "integers": (lambda t: int(3 * t), UNIT, 1),
     "tiny": (lambda t: 1e-150 * np.exp(t), UNIT, 1e-150 * (math.e - 1)),
     "huge": (lambda t: 1e150 * abs(t - 0.3), UNIT, 0.29e150),
@@ -80,7 +85,12 @@ def test_jumps_leave_no_slivers_and_take_the_right_limit():
     ("f", "exact", "domain", "accuracy"),
     [
         (lambda t: np.exp(t).astype(np.float32), np.exp, UNIT, 3e-7),
-        (lambda t: integrate.quad(np.sqrt, 0, t + 0.1)[0], lambda t: (t + 0.1) ** 1.5 / 1.5, UNIT, 1e-8),
+        (
+            lambda t: integrate.quad(np.sqrt, 0, t + 0.1)[0],
+            lambda t: (t + 0.1) ** 1.5 / 1.5,
+            UNIT,
+            1e-8,
+        ),
         (np.sin, np.sin, (1e6, 1e6 + 1), 1e-9),
     ],
 )

@@ -64,7 +64,9 @@ def test_extrema_and_peaks():
     f = cr.Fun(lambda t: t * np.exp(-4 * t), UNIT)
     assert (f.max(), f.argmax()) == pytest.approx((0.25 / np.e, 0.25), abs=1e-13)
     assert (f.min(), f.argmin()) == pytest.approx((0, 0), abs=1e-14)
-    hills = lambda t: sum(h * np.exp(-(((t - c) / 0.03) ** 2)) for h, c in [(1, 0.2), (0.5, 0.5), (0.001, 0.8)])
+    hills = lambda t: sum(
+        h * np.exp(-(((t - c) / 0.03) ** 2)) for h, c in [(1, 0.2), (0.5, 0.5), (0.001, 0.8)]
+    )
     assert cr.Fun(hills, UNIT).peaks() == pytest.approx([0.2, 0.5], abs=1e-9)
 
 
@@ -106,7 +108,9 @@ def test_mistakes_are_refused():
 @given(st.floats(0.05, 0.95), st.floats(0.1, 40), st.sampled_from([1, 1.5, 2, 3]))
 def test_the_integral_of_the_derivative_is_the_difference(kink, k, power):
     shape = lambda t: abs(t - kink) ** power + np.sin(k * t)
-    assert cr.Fun(shape, UNIT).derivative().integrate() == pytest.approx(shape(1) - shape(0), abs=1e-10)
+    assert cr.Fun(shape, UNIT).derivative().integrate() == pytest.approx(
+        shape(1) - shape(0), abs=1e-10
+    )
 
 
 @given(st.sampled_from(SHAPES), st.floats(-5, 5), st.floats(-8, 8))
@@ -132,7 +136,9 @@ def test_quasimatrix_factorizations_agree_with_quadrature():
 
 def test_random_functions_are_standard_normal_and_band_limited():
     rng = np.random.default_rng(0)
-    values = np.array([cr.random_fun(UNIT, wavelength=0.1, rng=rng)([0, 0.5, 1]) for _ in range(1500)])
+    values = np.array(
+        [cr.random_fun(UNIT, wavelength=0.1, rng=rng)([0, 0.5, 1]) for _ in range(1500)]
+    )
     assert np.cov(values.T) == pytest.approx(np.eye(3), abs=0.15)
     f = cr.random_fun((0, 10), rng=1)
     assert f.derivative().norm() / f.norm() == pytest.approx(2 * np.pi / 0.1 / 3**0.5, rel=0.15)

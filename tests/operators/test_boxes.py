@@ -12,7 +12,9 @@ second = lambda s, t: 1 / (1 + 1j * s * t)
 def test_four_variable_singular_values():
     k = lambda s1, s2, t1, t2: 0.25 * (0.0625 + (s1 - t1) ** 2 + (s2 - t2) ** 2) ** -1.5
     sigma = cr.NdKernel(k, s=SQUARE, t=SQUARE).sve(10).sigma
-    assert sigma[[0, 1, 3, 9]] == pytest.approx([2.9755079, 1.6809397, 1.0976144, 0.4556138], abs=1e-7)
+    assert sigma[[0, 1, 3, 9]] == pytest.approx(
+        [2.9755079, 1.6809397, 1.0976144, 0.4556138], abs=1e-7
+    )
 
 
 def test_six_variable_singular_values():

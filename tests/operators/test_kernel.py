@@ -32,19 +32,43 @@ def ridge(s):
 # Each kernel, its image of x = 1, and the accuracy to expect.
 KINDS = {
     "minimum": (np.minimum, lambda s: s - s * s / 2, 1e-12),
-    "exponential": (lambda s, t: np.exp(-abs(s - t)), lambda s: 2 - np.exp(-s) - np.exp(s - 1), 1e-12),
+    "exponential": (
+        lambda s, t: np.exp(-abs(s - t)),
+        lambda s: 2 - np.exp(-s) - np.exp(s - 1),
+        1e-12,
+    ),
     "volterra": (lambda s, t: 1.0 * (t < s), lambda s: s, 1e-12),
-    "box": (lambda s, t: 1.0 * (abs(s - t) < 0.1), lambda s: np.minimum(s + 0.1, 1) - np.maximum(s - 0.1, 0), 1e-10),
+    "box": (
+        lambda s, t: 1.0 * (abs(s - t) < 0.1),
+        lambda s: np.minimum(s + 0.1, 1) - np.maximum(s - 0.1, 0),
+        1e-10,
+    ),
     "parabola": (lambda s, t: 1.0 * (t < s**2), lambda s: s**2, 1e-10),
     "abel": (lambda s, t: np.where(t < s, (s - t) ** -0.5, 0), lambda s: 2 * np.sqrt(s), 1e-7),
-    "log": (lambda s, t: np.log(abs(s - t)), lambda s: s * np.log(s) + (1 - s) * np.log(1 - s) - 1, 1e-7),
+    "log": (
+        lambda s, t: np.log(abs(s - t)),
+        lambda s: s * np.log(s) + (1 - s) * np.log(1 - s) - 1,
+        1e-7,
+    ),
     "ridge": (lambda s, t: np.exp(-(((s - t) / 0.01) ** 2)), ridge, 1e-11),
-    "ridge on a slope": (lambda s, t: s * t + np.exp(-(((s - t) / 0.01) ** 2)), lambda s: s / 2 + ridge(s), 1e-11),
-    "lorentzian": (lambda s, t: 1 / (1 + 400 * (s - t) ** 2), lambda s: (np.arctan(20 * (1 - s)) + np.arctan(20 * s)) / 20, 1e-11),
-    "oscillatory": (lambda s, t: np.exp(50j * s * t), lambda s: (np.exp(50j * s) - 1) / (50j * s), 1e-12),
+    "ridge on a slope": (
+        lambda s, t: s * t + np.exp(-(((s - t) / 0.01) ** 2)),
+        lambda s: s / 2 + ridge(s),
+        1e-11,
+    ),
+    "lorentzian": (
+        lambda s, t: 1 / (1 + 400 * (s - t) ** 2),
+        lambda s: (np.arctan(20 * (1 - s)) + np.arctan(20 * s)) / 20,
+        1e-11,
+    ),
+    "oscillatory": (
+        lambda s, t: np.exp(50j * s * t),
+        lambda s: (np.exp(50j * s) - 1) / (50j * s),
+        1e-12,
+    ),
     "debye": (lambda s, t: 1 / (1 + 1j * s * t), lambda s: np.log(1 + 1j * s) / (1j * s), 1e-12),
     "scalar if": (lambda s, t: 1 if t < s else 0, lambda s: s, 1e-12),
-}  # fmt: skip
+}
 
 
 @cache
@@ -87,12 +111,24 @@ def test_every_kind_solves_from_functions_and_samples(name):
     assert K.apply(psi[1], S) == pytest.approx(sigma[1] * phi[1](S), abs=2e-4 * sigma[0])
 
 
+@pytest.mark.parametrize("power", [0.5, 0.8])
+@pytest.mark.parametrize("curve", [np.positive, np.square])
+def test_no_row_loses_the_integral_next_to_a_singularity(power, curve):
+    K = cr.Kernel(lambda s, t: np.where(t < curve(s), (curve(s) - t) ** -power, 0), t=UNIT)
+    s = np.append(np.linspace(0.1, 1, 1500), 3 / 16 + np.geomspace(1e-16, 1e-7, 10))
+    assert K.apply(1, s) == pytest.approx(
+        curve(s) ** (1 - power) / (1 - power), abs=1e-8 if power == 0.5 else 1e-5
+    )
+
+
 def test_eight_decades():
     K = cr.kernels.relaxation(cr.LogInterval(1e-4, 1e4), s=cr.LogInterval(1e-3, 1e3))
     s = np.geomspace(1e-3, 1e3, 50)
     assert (K @ 1)(s) == pytest.approx(special.exp1(s / 1e4) - special.exp1(s / 1e-4), abs=1e-11)
     linear = cr.kernels.relaxation(K.t, s=UNIT)
-    assert (linear @ 1)(S) == pytest.approx(special.exp1(S / 1e4) - special.exp1(S / 1e-4), abs=1e-10)
+    assert (linear @ 1)(S) == pytest.approx(
+        special.exp1(S / 1e4) - special.exp1(S / 1e-4), abs=1e-10
+    )
 
 
 @pytest.mark.parametrize("name", ["oscillatory", "debye"])
@@ -103,9 +139,17 @@ def test_complex_singular_values_match_dense_quadrature(name):
     assert sigma == pytest.approx(dense[: len(sigma)], abs=1e-13)
 
 
-@given(st.sampled_from(["minimum", "parabola", "box", "oscillatory", "debye"]), st.floats(0, 9), st.floats(0.1, 0.9))
+@given(
+    st.sampled_from(["minimum", "parabola", "box", "oscillatory", "debye"]),
+    st.floats(0, 9),
+    st.floats(0.1, 0.9),
+)
 def test_the_adjoint_law(name, k, kink):
-    K, x, y = kernel(name), cr.Fun(lambda t: np.exp(1j * k * t), UNIT), cr.Fun(lambda s: abs(s - kink), UNIT)
+    K, x, y = (
+        kernel(name),
+        cr.Fun(lambda t: np.exp(1j * k * t), UNIT),
+        cr.Fun(lambda s: abs(s - kink), UNIT),
+    )
     assert (K @ x).inner(y) == pytest.approx(x.inner(K.H @ y), abs=1e-11)
 
 

@@ -20,4 +20,6 @@ def test_the_minimum_and_the_freedom_match_dense_references(kind, seed, exponent
     assert c.min() >= 0 and c.max() <= top
     assert np.sum((stacked @ c - rhs) ** 2) <= 2 * best.cost * (1 + 1e-5)
     free = (c > 0) & (c < top)
-    assert search.freedom() == pytest.approx(np.sum(np.linalg.qr(stacked[:, free])[0][:8] ** 2), abs=1e-3)
+    assert search.freedom() == pytest.approx(
+        np.sum(np.linalg.qr(stacked[:, free])[0][:8] ** 2), abs=1e-3
+    )

@@ -29,7 +29,9 @@ def reml(mu):
 
 
 def change(mu):
-    return np.linalg.norm(L @ (stacked_solve(A, B, L, mu * 1.001) - stacked_solve(A, B, L, mu / 1.001)))
+    return np.linalg.norm(
+        L @ (stacked_solve(A, B, L, mu * 1.001) - stacked_solve(A, B, L, mu / 1.001))
+    )
 
 
 def bend(mu):
@@ -39,11 +41,16 @@ def bend(mu):
     return -(dr * np.diff(p, 2)[0] - dp * np.diff(r, 2)[0]) / np.hypot(dr, dp) ** 3
 
 
-@pytest.mark.parametrize(("rule", "criterion"), [("gcv", gcv), ("reml", reml), ("quasi-optimality", change), ("lcurve", bend)])
+@pytest.mark.parametrize(
+    ("rule", "criterion"),
+    [("gcv", gcv), ("reml", reml), ("quasi-optimality", change), ("lcurve", bend)],
+)
 def test_a_rule_minimises_its_criterion(rule, criterion):
     grid = np.geomspace(1e-6, 1e-1, 120)
     best = np.log(grid[np.argmin([criterion(mu) for mu in grid])])
-    found = optimize.minimize_scalar(lambda z: criterion(np.exp(z)), bounds=(best - 0.1, best + 0.1))
+    found = optimize.minimize_scalar(
+        lambda z: criterion(np.exp(z)), bounds=(best - 0.1, best + 0.1)
+    )
     assert cr.discrete.tikhonov(A, B, L, rule=rule).mu == pytest.approx(np.exp(found.x), rel=5e-3)
 
 
@@ -53,7 +60,9 @@ def test_cose_picks_the_closest_pair():
         u, s, vh = np.linalg.svd(A, full_matrices=False)
         cut = vh[:k].T @ (u[:, :k].T @ B / s[:k])
         smooth = lambda z: vh.T @ (s / (s**2 + np.exp(z)) * (u.T @ B))
-        z = optimize.brentq(lambda z: np.linalg.norm(A @ smooth(z) - B) - np.linalg.norm(A @ cut - B), -60, 10)
+        z = optimize.brentq(
+            lambda z: np.linalg.norm(A @ smooth(z) - B) - np.linalg.norm(A @ cut - B), -60, 10
+        )
         pairs.append((np.linalg.norm(smooth(z) - cut), np.exp(z)))
     assert cr.discrete.tikhonov(A, B, rule="cose").mu == pytest.approx(min(pairs)[1], rel=1e-6)
 
@@ -63,7 +72,12 @@ def test_the_discrepancy_principle_holds_at_the_minimiser(penalty):
     noise = np.linalg.norm(B - EXACT)
     result = cr.discrete.tikhonov(A, B, penalty, noise)
     assert np.linalg.norm(A @ result.x - B) == pytest.approx(1.01 * noise, rel=1e-10)
-    assert distance(result.x, stacked_solve(A, B, np.eye(40) if penalty is None else penalty, result.mu)) < 1e-10
+    assert (
+        distance(
+            result.x, stacked_solve(A, B, np.eye(40) if penalty is None else penalty, result.mu)
+        )
+        < 1e-10
+    )
 
 
 def test_truncation_is_the_truncated_svd():
@@ -80,6 +94,8 @@ def test_a_rule_without_an_answer_warns():
     smooth = np.diag(np.linspace(1, 0.5, 30))
     for rule in ("lcurve", "quasi-optimality"):
         with pytest.warns(cr.RegularizationWarning, match="guess"):
-            cr.discrete.tikhonov(np.vstack([smooth, 0 * smooth]), np.append(np.ones(30), np.zeros(30)), rule=rule)
+            cr.discrete.tikhonov(
+                np.vstack([smooth, 0 * smooth]), np.append(np.ones(30), np.zeros(30)), rule=rule
+            )
     with pytest.warns(cr.RegularizationWarning, match="no minimum"):
         cr.discrete.tikhonov(smooth, np.diag(smooth) ** 8, rule="gcv")

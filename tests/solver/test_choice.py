@@ -12,7 +12,9 @@ gravity = lambda s, t: 0.25 / (0.0625 + (s - t) ** 2) ** 1.5
 
 
 def best_error(solution, exact):
-    return min(solution.with_mu(mu).error(exact) for mu in [*10.0 ** np.arange(-12, 4, 0.5), np.inf])
+    return min(
+        solution.with_mu(mu).error(exact) for mu in [*10.0 ** np.arange(-12, 4, 0.5), np.inf]
+    )
 
 
 @pytest.mark.parametrize("rule", RULES)
@@ -24,7 +26,11 @@ def test_units_do_not_matter(rule, as_function, factor):
 
     def values(a=1, b=1, c=1, e=1):
         K = cr.Kernel(lambda s, t: c * gravity(s / a, t / b), s=(0, a), t=(0, b))
-        g = cr.Fun(lambda s: e * data(s / a), (0, a)) if as_function else cr.Samples(a * data.s, e * data.values)
+        g = (
+            cr.Fun(lambda s: e * data(s / a), (0, a))
+            if as_function
+            else cr.Samples(a * data.s, e * data.values)
+        )
         given = e * noise * (a**0.5 if as_function else 1) if rule == "discrepancy" else None
         return cr.solve(K, g, rule=rule, noise=given).x(b * points) * b * c / e
 
@@ -40,13 +46,17 @@ def test_every_rule_copes_with_odd_data(rule, name, method):
     white = np.random.default_rng(0).normal(size=50)
 
     def solve(data, noise):
-        return cr.solve(p.kernel, data, rule=rule, method=method, noise=noise if rule == "discrepancy" else None)
+        return cr.solve(
+            p.kernel, data, rule=rule, method=method, noise=noise if rule == "discrepancy" else None
+        )
 
     assert solve(cr.Samples(s, 0 * s), 0).x.norm() == solve(lambda s: 0, 0).x.norm() == 0
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cr.RegularizationWarning)
         warnings.simplefilter("ignore", cr.ResolutionWarning)
-        assert solve(cr.Samples(s, white), np.linalg.norm(white)).residual_norm > 0.7 * np.linalg.norm(white)
+        assert solve(
+            cr.Samples(s, white), np.linalg.norm(white)
+        ).residual_norm > 0.7 * np.linalg.norm(white)
         assert solve(cr.Samples(s, p.data(s)), 1e-9).error(p.solution) < 0.05
         assert solve(p.data, 1e-9).error(p.solution) < 0.05
         assert solve(*noisy_samples(name, 6)).error(p.solution) < 0.5
@@ -69,18 +79,24 @@ def test_auto_is_near_the_best_and_finds_the_noise(name, noisy):
     assert solution.noise == pytest.approx(noise, rel=0.1)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cr.ResolutionWarning)
-        assert solution.error(problem(name).solution) < 2.5 * best_error(solution, problem(name).solution)
+        assert solution.error(problem(name).solution) < 2.5 * best_error(
+            solution, problem(name).solution
+        )
 
 
 @pytest.mark.parametrize("name", ["deriv2", "abel"])
 def test_noise_is_not_taken_for_signal_under_a_weak_penalty(name):
     data, noise = noisy_samples(name, 200, 1e-2)
-    assert cr.solve(problem(name).kernel, data, penalty=0, tol=0.1).noise == pytest.approx(noise, rel=0.2)
+    assert cr.solve(problem(name).kernel, data, penalty=0, tol=0.1).noise == pytest.approx(
+        noise, rel=0.2
+    )
 
 
 def test_mu_does_not_depend_on_how_a_function_is_stored():
     K, (g, _) = problem("gravity").kernel, noisy_function("gravity")
-    assert cr.solve(K, cr.Fun(g, (0, 0.1, 0.37, 1))).mu == pytest.approx(cr.solve(K, g).mu, rel=1e-6)
+    assert cr.solve(K, cr.Fun(g, (0, 0.1, 0.37, 1))).mu == pytest.approx(
+        cr.solve(K, g).mu, rel=1e-6
+    )
 
 
 def test_error_bars_count_by_their_ratios():
@@ -105,7 +121,12 @@ def test_a_solution_survives_pickling_with_what_it_computed():
     solution = cr.solve(problem("shaw").kernel, noisy_samples("shaw")[0])
     upper = solution.band()[1]
     copy = pickle.loads(pickle.dumps(solution))
-    assert (copy.x(0.3), copy.mu, copy.noise, copy.band()[1](0.3)) == (solution.x(0.3), solution.mu, solution.noise, upper(0.3))
+    assert (copy.x(0.3), copy.mu, copy.noise, copy.band()[1](0.3)) == (
+        solution.x(0.3),
+        solution.mu,
+        solution.noise,
+        upper(0.3),
+    )
     assert repr(pickle.loads(pickle.dumps(copy))) == repr(solution) and len(copy.plot()) == 3
     with pytest.raises(ValueError, match="before pickling"):
         copy.predict(0.1)
@@ -131,7 +152,11 @@ def test_a_solution_survives_pickling_with_what_it_computed():
         ({"bounds": 0}, TypeError, "pair"),
         ({"bounds": (0, None), "real": False}, ValueError, "real"),
         ({"bounds": (0, None), "method": "truncated"}, ValueError, "tikhonov"),
-        ({"bounds": (1, None), "penalty": cr.Penalty(2, boundary="dirichlet")}, ValueError, "outside its bounds"),
+        (
+            {"bounds": (1, None), "penalty": cr.Penalty(2, boundary="dirichlet")},
+            ValueError,
+            "outside its bounds",
+        ),
         ({"free": [np.ones(3)]}, TypeError, "not an array"),
         ({"tol": 2}, ValueError, "between 0 and 1"),
     ],

@@ -10,7 +10,9 @@ from tests.support import distance
 
 K = cr.kernels.relaxation(cr.LogInterval(1, 1000))
 S, T = np.geomspace(0.5, 2000, 32), np.geomspace(1, 1000, 9)
-CLEAN = np.array([K.apply(lambda t: np.exp(-np.log(t / c) ** 2), S) for c in np.geomspace(8, 200, 6)])
+CLEAN = np.array(
+    [K.apply(lambda t: np.exp(-(np.log(t / c) ** 2)), S) for c in np.geomspace(8, 200, 6)]
+)
 VALUES = (CLEAN + 0.003 * np.random.default_rng(0).normal(size=CLEAN.shape)).reshape(2, 3, 32)
 
 
@@ -32,8 +34,12 @@ def test_each_curve_agrees_with_solve(options):
     for index in np.ndindex(2, 3):
         one = cr.solve(K, cr.Samples(S, VALUES[index], sigma), **options)
         assert distance(many.x(T)[index], one.x(T)) < 1e-6 and many[index].error(one.x) < 1e-6
-        assert (many.terms if one.mu is None else many.mu)[index] == pytest.approx(one.mu or one.terms, rel=1e-5)
-        assert (many.noise[index], many.integrate()[index]) == pytest.approx((one.noise, one.x.integrate()), rel=1e-5)
+        assert (many.terms if one.mu is None else many.mu)[index] == pytest.approx(
+            one.mu or one.terms, rel=1e-5
+        )
+        assert (many.noise[index], many.integrate()[index]) == pytest.approx(
+            (one.noise, one.x.integrate()), rel=1e-5
+        )
         assert many.free[index] == pytest.approx(one.free, abs=1e-6)
     assert many[1, 2].uncertainty(1) == pytest.approx(one.uncertainty(1), rel=1e-4)
 
@@ -51,7 +57,11 @@ def test_a_memory_map_is_read_in_chunks_and_bad_curves_lose_no_others(tmp_path):
     values[:] = np.tile(VALUES.reshape(6, 32), (834, 1))[:5000].T
     values[3, [7, 4500]] = np.nan, np.inf
     many = cr.solve_many(K, S, values, axis=0)
-    assert np.flatnonzero(many.failed).tolist() == np.flatnonzero(np.isnan(many.x(9.0))).tolist() == [7, 4500]
+    assert (
+        np.flatnonzero(many.failed).tolist()
+        == np.flatnonzero(np.isnan(many.x(9.0))).tolist()
+        == [7, 4500]
+    )
     assert many.mu[4999] == pytest.approx(cr.solve(K, cr.Samples(S, values[:, 1])).mu, rel=1e-5)
     with pytest.raises(ValueError, match="failed"):
         many[7]
@@ -66,7 +76,11 @@ def test_unreachable_noise_marks_the_curve_and_warns_once():
 def test_results_survive_pickling():
     many = cr.solve_many(K, S, VALUES, bounds=(0, None))
     copy = pickle.loads(pickle.dumps(many))
-    assert (copy.x(T) == many.x(T)).all() and copy[0, 1].mu == many.mu[0, 1] and "mu" in repr(copy[0, 1])
+    assert (
+        (copy.x(T) == many.x(T)).all()
+        and copy[0, 1].mu == many.mu[0, 1]
+        and "mu" in repr(copy[0, 1])
+    )
 
 
 def check_executor(executor):
@@ -83,11 +97,20 @@ def test_a_process_pool():
         assert "refine.py" in str(check_executor(pool).__cause__)
 
 
-@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.filterwarnings(
+    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+)
 def test_a_dask_cluster():
     distributed = pytest.importorskip("dask.distributed")
-    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster, distributed.Client(cluster) as client:
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with (
+        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster,
+        distributed.Client(cluster) as client,
+    ):
         assert isinstance(check_executor(client.get_executor()), ValueError)
 
 

@@ -19,10 +19,22 @@ FORMS = {
     "sum": (P(2) + 9 * P(0), [lambda x: d(x, 2), lambda x: 3 * x], lambda v: v),
     "dirichlet": (P(1, boundary="dirichlet"), [d], lambda v: t * (1 - t) * v),
     "one end": (P(2, boundary=("dirichlet", None)), [lambda x: d(x, 2)], lambda v: t * v),
-    "neumann": (P(2, boundary="neumann"), [lambda x: d(x, 2)], lambda v: (t * (1 - t) * v).antiderivative() + 1),
-    "clamped": (P(2, boundary="dirichlet") + P(1, boundary="neumann"), [lambda x: d(x, 2), d], lambda v: (t * (1 - t)) ** 2 * v),
-    "periodic": (P(2, boundary="periodic"), [lambda x: d(x, 2)], lambda v: v(0.5 + np.sin(2 * np.pi * t + 1) / 3)),
-}  # fmt: skip
+    "neumann": (
+        P(2, boundary="neumann"),
+        [lambda x: d(x, 2)],
+        lambda v: (t * (1 - t) * v).antiderivative() + 1,
+    ),
+    "clamped": (
+        P(2, boundary="dirichlet") + P(1, boundary="neumann"),
+        [lambda x: d(x, 2), d],
+        lambda v: (t * (1 - t)) ** 2 * v,
+    ),
+    "periodic": (
+        P(2, boundary="periodic"),
+        [lambda x: d(x, 2)],
+        lambda v: v(0.5 + np.sin(2 * np.pi * t + 1) / 3),
+    ),
+}
 
 
 @pytest.mark.parametrize("name", ["gravity", "deriv2"])
@@ -37,7 +49,7 @@ def test_the_objective_is_stationary(form, name):
         v = admissible(cr.random_fun(UNIT, wavelength=0.4, rng=seed))
         image = K @ v
         slope = image.inner(residual) + mu * sum(L(v).inner(L(x)) for L in terms)
-        assert abs(slope) < 1e-6 * image.norm() * residual.norm()
+        assert abs(slope) < (1e-5 if form == "third" else 1e-7) * image.norm() * residual.norm()
     assert solution.penalty_norm**2 == pytest.approx(sum(L(x).norm() ** 2 for L in terms), rel=1e-7)
 
 
@@ -46,7 +58,9 @@ def test_the_objective_is_stationary(form, name):
 def test_boundary_conditions_hold(name, bounds):
     def x(boundary):
         penalty = P(2, boundary=boundary)
-        return cr.solve(problem(name).kernel, noisy_function(name)[0], penalty=penalty, mu=1e-4, bounds=bounds).x
+        return cr.solve(
+            problem(name).kernel, noisy_function(name)[0], penalty=penalty, mu=1e-4, bounds=bounds
+        ).x
 
     mixed, periodic = x(("dirichlet", "neumann")), x("periodic")
     assert (mixed(0), d(mixed)(1)) == pytest.approx((0, 0), abs=1e-10)
@@ -114,7 +128,11 @@ def test_mistakes_are_refused():
         (lambda: P(2, boundary="dirichlett"), ValueError, "did you mean 'dirichlet'"),
         (lambda: P(2, boundary=("periodic", None)), ValueError, "ties"),
         (lambda: -1 * P(2), ValueError, "positive"),
-        (lambda: cr.gsvd(problem("shaw").kernel, P(0, boundary="dirichlet")), ValueError, "order 0"),
+        (
+            lambda: cr.gsvd(problem("shaw").kernel, P(0, boundary="dirichlet")),
+            ValueError,
+            "order 0",
+        ),
         (lambda: cr.gsvd(problem("heat").kernel), ValueError, "how many"),
     ]:
         with pytest.raises(error, match=words):

@@ -13,8 +13,12 @@ def test_band_and_standard_error_match_a_dense_posterior():
     A, L = K(data.s[:, None], t) * w @ legendre(70, t), np.sqrt(w)[:, None] * legendre(70, t, 2)
     root = noise / np.sqrt(50) * np.linalg.inv(np.linalg.qr(np.vstack([A, 1e-4 * L]), mode="r"))
     lower, upper = solution.band(0.9)
-    assert (upper - lower)(t) / 2 == pytest.approx(1.644854 * np.linalg.norm(legendre(70, t) @ root, axis=1), rel=1e-2)
-    assert solution.uncertainty(np.exp) == pytest.approx(np.linalg.norm(w * np.exp(t) @ legendre(70, t) @ root), rel=1e-4)
+    assert (upper - lower)(t) / 2 == pytest.approx(
+        1.644854 * np.linalg.norm(legendre(70, t) @ root, axis=1), rel=1e-2
+    )
+    assert solution.uncertainty(np.exp) == pytest.approx(
+        np.linalg.norm(w * np.exp(t) @ legendre(70, t) @ root), rel=1e-4
+    )
 
 
 @pytest.mark.parametrize("noisy", [noisy_samples, noisy_function])
@@ -30,8 +34,11 @@ def test_the_band_covers_smooth_solutions(noisy):
 
 def test_the_standard_error_of_a_bounded_total_matches_its_scatter():
     K, s = cr.kernels.relaxation(cr.LogInterval(0.1, 100)), np.linspace(0, 60, 150)
-    clean = K.apply(lambda t: np.exp(-np.log(t / 5) ** 2), s)
-    runs = [cr.solve(K, cr.Samples(s, cr.add_noise(clean, 0.01, rng=i)), bounds=(0, None)) for i in range(30)]
+    clean = K.apply(lambda t: np.exp(-(np.log(t / 5) ** 2)), s)
+    runs = [
+        cr.solve(K, cr.Samples(s, cr.add_noise(clean, 0.01, rng=i)), bounds=(0, None))
+        for i in range(30)
+    ]
     scatter = np.std([run.x.integrate() for run in runs])
     assert 0.7 * scatter < np.median([run.uncertainty(1) for run in runs]) < 2.5 * scatter
 
@@ -58,7 +65,11 @@ def test_propagation_agrees_with_monte_carlo():
 
     def model(depth, gain):
         calls.append(depth)
-        return cr.solve(cr.Kernel(lambda s, t: gain * depth / (depth**2 + (s - t) ** 2) ** 1.5, t=UNIT), data, mu=1e-3)
+        return cr.solve(
+            cr.Kernel(lambda s, t: gain * depth / (depth**2 + (s - t) ** 2) ** 1.5, t=UNIT),
+            data,
+            mu=1e-3,
+        )
 
     result = cr.propagate(model, chaospy.J(chaospy.Uniform(0.2, 0.3), chaospy.Normal(1, 0.05)))
     assert len(calls) == result.solves <= 30

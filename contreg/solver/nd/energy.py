@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -10,7 +11,7 @@ from functools import cached_property, lru_cache, reduce
 import numpy as np
 import scipy
 
-from ..._arrays import Array, along, frozen
+from ..._arrays import Array, along, along_each, frozen
 from ...functions import piecewise
 from ...functions.legendre import Space
 from ...regularization.gsvd import decompose
@@ -39,7 +40,10 @@ def _reference(n: int, order: int) -> tuple[Array, tuple[Array, ...]]:
     for j in range(order):
         derivative = space.project(piecewise.derivative(space.pieces(basis), j))
         grams.append(frozen(derivative.T @ derivative))
-    return frozen(basis), (*grams, frozen(np.diag(np.concatenate([np.zeros(order), factors.gamma**-2.0]))))
+    return frozen(basis), (
+        *grams,
+        frozen(np.diag(np.concatenate([np.zeros(order), factors.gamma**-2.0]))),
+    )
 
 
 class Energy:
@@ -50,33 +54,47 @@ class Energy:
         self.order, self.weight = order, weight
         self.spaces = [Space(pair, n) for pair in ends]
         self.bases = [basis] * len(ends)
-        self.grams = [[g / (np.ptp(pair) / 2) ** (2 * j) for j, g in enumerate(grams)] for pair in ends]
+        self.grams = [
+            [g / (np.ptp(pair) / 2) ** (2 * j) for j, g in enumerate(grams)] for pair in ends
+        ]
         self.shape = tuple(basis.shape[1] for basis in self.bases)
 
     def rotated(self, rotations: Sequence[Array]) -> Energy:
         """Return the same penalty, in orthogonal combinations of each axis's basis."""
-        other = object.__new__(Energy)
-        other.order, other.weight, other.spaces, other.shape = self.order, self.weight, self.spaces, self.shape
+        other = copy.copy(self)
+        vars(other).pop("diagonal", None)
         other.bases = [basis @ q for basis, q in zip(self.bases, rotations, strict=True)]
-        other.grams = [[q.conj().T @ g @ q for g in grams] for grams, q in zip(self.grams, rotations, strict=True)]
+        other.grams = [
+            [q.conj().T @ g @ q for g in grams]
+            for grams, q in zip(self.grams, rotations, strict=True)
+        ]
         return other
 
     def _terms(self) -> Iterator[tuple[float, list[Array], tuple[int, ...]]]:
         for count, orders in partial_derivatives(self.order, len(self.shape)):
-            yield self.weight * count, [grams[j] for grams, j in zip(self.grams, orders, strict=True)], orders
+            yield (
+                self.weight * count,
+                [grams[j] for grams, j in zip(self.grams, orders, strict=True)],
+                orders,
+            )
 
     def apply(self, z: Array) -> Array:
         total = np.zeros_like(z)
         for weight, factors, orders in self._terms():
             term = z
-            for axis in np.flatnonzero(orders):
+            for axis in np.flatnonzero(orders).tolist():
                 term = along(factors[axis], term, axis)
             total += weight * term
         return total
 
     @cached_property
     def diagonal(self) -> Array:
-        return np.asarray(sum(w * reduce(np.multiply.outer, (f.diagonal().real for f in fs)) for w, fs, _ in self._terms()))
+        return np.asarray(
+            sum(
+                w * reduce(np.multiply.outer, (f.diagonal().real for f in fs))
+                for w, fs, _ in self._terms()
+            )
+        )
 
     @cached_property
     def penalized(self) -> Array:
@@ -85,13 +103,15 @@ class Energy:
 
     @cached_property
     def _root(self) -> Array:
-        """The upper Cholesky factor of S on the penalized products; its diagonal, if that is all."""
+        """The Cholesky factor of S on the penalized products; its diagonal, if that is all."""
         if self.order == 1:
             return np.sqrt(self.diagonal.ravel()[self.penalized])
         matrix = np.zeros((self.penalized.size,) * 2)
         for weight, factors, _ in self._terms():
-            matrix += reduce(np.kron, factors[1:], weight * factors[0])
-        return scipy.linalg.cholesky(matrix[np.ix_(self.penalized, self.penalized)].T, overwrite_a=True, check_finite=False)
+            matrix += reduce(np.kron, [weight * factors[0], *factors[1:]])
+        return scipy.linalg.cholesky(
+            matrix[np.ix_(self.penalized, self.penalized)].T, overwrite_a=True, check_finite=False
+        )
 
     def _divide(self, columns: Array, trans: int) -> Array:
         if self._root.ndim == 1:
@@ -100,14 +120,19 @@ class Energy:
 
     def whiten(self, matrix: Array) -> Array:
         """Return the matrix on unknowns whose norm is the penalty, followed by the unpenalized."""
-        return np.hstack([self._divide(matrix[:, self.penalized].T, 1).T, self._unit * matrix[:, ~self.penalized]])
+        return np.hstack(
+            [
+                self._divide(matrix[:, self.penalized].T, 1).T,
+                self._unit * matrix[:, ~self.penalized],
+            ]
+        )
 
     def colour(self, unknowns: Array) -> Array:
-        """Return the z that such unknowns stand for."""
+        """Return the coordinates of the x that such unknowns stand for."""
         z, count = np.empty_like(unknowns), self.penalized.sum()
         z[self.penalized] = self._divide(unknowns[:count, None], 0)[:, 0]
         z[~self.penalized] = self._unit * unknowns[count:]
-        return z.reshape(self.shape)
+        return along_each(self.bases, z.reshape(self.shape))
 
     @cached_property
     def _unit(self) -> float:

@@ -22,9 +22,13 @@ REDUCTION = 1e-9
 class Iterative:
     """Solves (AᴴA + μS)z = Aᴴb for one μ after another, each from the answer before."""
 
-    def __init__(self, reduced: Factored, energy: Energy, bases: Sequence[Array], start: Array) -> None:
+    def __init__(
+        self, reduced: Factored, energy: Energy, bases: Sequence[Array], start: Array
+    ) -> None:
         self.reduced, self.energy, self.z = reduced, energy, start
-        self.matrices = [matrix @ basis for matrix, basis in zip(reduced.matrices, bases, strict=True)]
+        self.matrices = [
+            matrix @ basis for matrix, basis in zip(reduced.matrices, bases, strict=True)
+        ]
         self.mu, self.converged = math.nan, True
 
     def spectrum(self) -> Spectrum:
@@ -36,7 +40,9 @@ class Iterative:
         B, outside = self.reduced.rotated(lefts)
         stiffness = self.energy.diagonal
         softest = stiffness.ravel()[self.energy.penalized].min()
-        variances = along_each([np.abs(vh) ** 2 for vh in rights], 1 / np.maximum(stiffness, softest))
+        variances = along_each(
+            [np.abs(vh) ** 2 for vh in rights], 1 / np.maximum(stiffness, softest)
+        )
         gamma = (reduce(np.multiply.outer, sigmas) * np.sqrt(variances)).ravel()
         order = np.argsort(-gamma)
         # The strongest modes are nearly the null space, whose size says nothing about μ.
@@ -44,7 +50,9 @@ class Iterative:
         kept, weak = np.split(order[null:], [(gamma[order[null:]] > 1e-15 * gamma.max()).sum()])
         beta, outside = B.ravel()[kept], math.hypot(outside, norm(B.ravel()[weak]))
         total = np.array([math.hypot(norm(B), outside)])
-        return Spectrum(gamma[kept], beta[None], np.array([outside]), total, self.reduced.count - null, null)
+        return Spectrum(
+            gamma[kept], beta[None], np.array([outside]), total, self.reduced.count - null, null
+        )
 
     def solve(self, mu: float) -> Array:
         if mu == self.mu:
@@ -67,7 +75,9 @@ class Iterative:
             return (scale * (along_each(normals, z) + mu * energy.apply(z))).ravel()
 
         # Solving for the correction keeps the large, well-fitted part out of the stopping test.
-        z = along_each(map(adjoint, rotations), self.z).astype(np.result_type(self.z, self.reduced.B, *matrices))
+        z = along_each(map(adjoint, rotations), self.z).astype(
+            np.result_type(self.z, self.reduced.B, *matrices)
+        )
         rest = self.reduced.B - along_each(matrices, z)
         load = (scale * (along_each(map(adjoint, matrices), rest) - mu * energy.apply(z))).ravel()
         goal = REDUCTION * norm(self.reduced.B) * math.prod(tops) ** -0.5 / scale.max()

@@ -46,7 +46,9 @@ def on_grid(data: GridSamples, values: Array) -> Grid | Samples:
     sigma, d = data.sigma, len(data.s)
     lines = [sigma[tuple(slice(None) if j == i else 0 for j in range(d))] for i in range(d)]
     lines = [lines[0], *(line / line[0] for line in lines[1:])]
-    if not any(sigma.strides) or np.allclose(reduce(np.multiply.outer, lines), sigma, rtol=1e-12, atol=0):
+    if not any(sigma.strides) or np.allclose(
+        reduce(np.multiply.outer, lines), sigma, rtol=1e-12, atol=0
+    ):
         return Grid(data.s, [1 / line for line in lines], values)
     points = np.stack(np.meshgrid(*data.s, indexing="ij"), axis=-1).reshape(-1, d)
     return Samples(points, values.ravel(), sigma.ravel())
@@ -57,7 +59,10 @@ def reduce_to(kernel: Kronecker | NdKernel, data: NdFun | Grid | Samples, panels
         return _dense(kernel, data)
     if isinstance(data, Samples):
         columns = kernel._columns(data.s)
-        spaces, matrices = zip(*(_rows(f, s, panels) for f, s in zip(kernel.factors, columns, strict=True)), strict=True)
+        spaces, matrices = zip(
+            *(_rows(f, s, panels) for f, s in zip(kernel.factors, columns, strict=True)),
+            strict=True,
+        )
         return Scattered(spaces, matrices, _weights(data), data.values)
     B = data.values if isinstance(data, Grid) else data._coordinates
     count, outside, spaces_, matrices_ = B.size, 0.0, [], []
@@ -80,7 +85,11 @@ def reduce_to(kernel: Kronecker | NdKernel, data: NdFun | Grid | Samples, panels
 
 
 def _scaled(weights: Array, array: Array, axis: int) -> Array:
-    return array if (weights == 1).all() else array * weights.reshape(-1, *[1] * (array.ndim - axis - 1))
+    return (
+        array
+        if (weights == 1).all()
+        else array * weights.reshape(-1, *[1] * (array.ndim - axis - 1))
+    )
 
 
 def _weights(data: Samples) -> Array:
@@ -126,23 +135,31 @@ def _dense(kernel: NdKernel, data: NdFun | Grid | Samples) -> Dense:
         B, left, outside = data.values, form.left, 0.0
         for axis, (space, domain) in enumerate(zip(form.s_spaces, kernel.s, strict=True)):
             weights = data.weights[axis]
-            q, r = np.linalg.qr(weights[:, None] * space.basis_at(inside(domain, data.axes[axis], "s")))
+            q, r = np.linalg.qr(
+                weights[:, None] * space.basis_at(inside(domain, data.axes[axis], "s"))
+            )
             (B, rest), left = project(q, _scaled(weights, B, axis), axis), along(r, left, axis)
             outside = math.hypot(outside, rest)
         batches: Any = [(left.reshape(B.size, rank), B.reshape(-1, 1))]
     else:
         batches, outside = _scattered_rows(kernel, data), 0.0
     triangle, frame = absorb(batches)
-    core = Small(triangle * form.sigma, frame.b, math.hypot(outside, frame.outside), data.values.size)
+    core = Small(
+        triangle * form.sigma, frame.b, math.hypot(outside, frame.outside), data.values.size
+    )
     return Dense(form.t_spaces, form.right, core)
 
 
 def _scattered_rows(kernel: NdKernel, data: Samples) -> Iterator[tuple[Array, Array]]:
     form, weights = kernel._form, _weights(data)[:, None]
-    u = [inside(domain, s, "s") for domain, s in zip(kernel.s, kernel._columns(data.s), strict=True)]
+    u = [
+        inside(domain, s, "s") for domain, s in zip(kernel.s, kernel._columns(data.s), strict=True)
+    ]
     step = max(4 * len(form.sigma), 4096)
     for part in (slice(i, i + step) for i in range(0, len(data), step)):
-        rows = values_at([space.basis_at for space in form.s_spaces], form.left, [c[part] for c in u])
+        rows = values_at(
+            [space.basis_at for space in form.s_spaces], form.left, [c[part] for c in u]
+        )
         yield rows * weights[part], data.values[part, None] * weights[part]
 
 
@@ -151,7 +168,9 @@ def noise_density(g: NdFun) -> float:
 
     It is read off the highest Legendre coefficients over which the noise is still flat.
     """
-    coordinates = g._in([Space(s.edges[[0, -1]], min(s.size, 4 * MOST_WHITE_TERMS)) for s in g._spaces])
+    coordinates = g._in(
+        [Space(s.edges[[0, -1]], min(s.size, 4 * MOST_WHITE_TERMS)) for s in g._spaces]
+    )
     counts = []
     for axis in range(g.ndim):
         lines = np.moveaxis(coordinates, axis, 0).reshape(coordinates.shape[axis], -1)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from functools import cache, cached_property, partial
 from numbers import Integral
@@ -21,18 +20,21 @@ from ...operators.kronecker import Kronecker
 from ...operators.ndkernel import NdKernel
 from ...regularization import rules
 from ...regularization.bounded_rule import BoundedRule
+from ...regularization.criteria import noise_model
+from ...regularization.discrepancy import unreachable
 from ...regularization.spectrum import Spectrum
 from ..model import Ladder
 from ..options import Options
 from ..penalty import Penalty, as_list
 from ..problem import Answer, Problem, warn_unsettled
 from ..refine import climb_bounded
+from .derivatives import under_derivatives
+from .identity import under_identity
 from .linear import Attempt, Linear, change
 from .observed import PANELS, noise_density, on_grid, reduce_to
 from .surfaces import SurfaceLevel, affordable_spans
 
-# The change between bases at which to stop, by the number of unknowns: as tight as is cheap.
-GOALS = ((800, 1e-8), (2000, 1e-6), (20_000, 1e-4), (math.inf, 1e-3))
+# Under bounds, the change between bases at which to stop.
 BOUNDED_GOAL = 1e-2
 # Without a tol, a solution that settled no better than this warns; the second is under bounds.
 ACCEPTABLE, BOUNDED_ACCEPTABLE = 2e-2, 0.1
@@ -45,11 +47,16 @@ class FieldProblem(Problem):
         self.data = _checked(kernel, data)
         self.order, self.weight = _isotropic(options.penalty)
         if as_list(options.free) or options.basis != "complete":
-            raise ValueError('free= and basis="singular" are for one dimension only; leave them out')
+            raise ValueError(
+                'free= and basis="singular" are for one dimension only; leave them out'
+            )
         if options.limits is not None and kernel.ndim > 2:
             raise ValueError("bounds work in one and two dimensions, not in three; leave them out")
-        self.prior = None if options.prior is None else as_ndfun(options.prior, kernel.t, "the prior")
-        self._reduced = cache(partial(reduce_to, kernel, self._less_prior()))
+        self.prior = (
+            None if options.prior is None else as_ndfun(options.prior, kernel.t, "the prior")
+        )
+        self._target = self._less_prior()
+        self._reduced = cache(partial(reduce_to, kernel, self._target))
 
     def _less_prior(self) -> Any:
         data = self.data
@@ -57,12 +64,18 @@ class FieldProblem(Problem):
         if isinstance(data, NdFun):
             return data if self.prior is None else data - known
         values = data.values if self.prior is None else data.values - known
-        return on_grid(data, values) if isinstance(data, GridSamples) else Samples(data.s, values, data.sigma)
+        return (
+            on_grid(data, values)
+            if isinstance(data, GridSamples)
+            else Samples(data.s, values, data.sigma)
+        )
 
     def _image(self, x: NdFun) -> Any:
         if isinstance(self.data, GridSamples):
             return self.kernel._on_grid(x, self.data.s)
-        return self.kernel.apply(x, self.data.s) if isinstance(self.data, Samples) else self.kernel @ x
+        return (
+            self.kernel.apply(x, self.data.s) if isinstance(self.data, Samples) else self.kernel @ x
+        )
 
     @cached_property
     def _density(self) -> float | None:
@@ -71,14 +84,16 @@ class FieldProblem(Problem):
     def _attempts(self, linear: Linear) -> Iterator[Attempt]:
         panels = PANELS[self.kernel.ndim]
         if self.order:
-            yield from linear.derivatives(self._reduced(panels[-2]))
+            yield from under_derivatives(linear, self._reduced(panels[-2]))
             return
         sizes = None
-        for count in panels:  # only a factor of no finite rank depends on the count
+        scattered = isinstance(self._target, Samples)
+        for count in panels[-3:-1] if scattered else panels:
+            # Only a factor of no finite rank depends on the count.
             reduced = self._reduced(count)
             if sizes == (sizes := [space.size for space in reduced.spaces]):
                 return
-            yield from linear.identity(reduced)
+            yield from under_identity(linear, reduced)
 
     def _unbounded(self, linear: Linear) -> tuple[Attempt, float]:
         previous, accuracy = None, 0.0
@@ -87,8 +102,8 @@ class FieldProblem(Problem):
                 advance(1)
                 if previous is not None:
                     accuracy = change(previous, attempt)
-                    goal = next(goal for size, goal in GOALS if attempt.unknowns <= size)
-                    if accuracy <= (BOUNDED_GOAL if self.options.limits else self.options.tol or goal):
+                    goal = BOUNDED_GOAL if self.options.limits else self.options.tol or attempt.goal
+                    if accuracy <= goal:
                         break
                 previous = attempt
         return attempt, accuracy if attempt.converged else max(accuracy, 2 * ACCEPTABLE)
@@ -104,26 +119,47 @@ class FieldProblem(Problem):
         assert attempt.coordinates is not None
         x = wrap_nd(self.kernel.t, attempt.spaces, attempt.coordinates)
         x = x if self.prior is None else x + self.prior
-        mu, residual, penalty, acceptable = choice.first_mu, attempt.residual, attempt.penalty, ACCEPTABLE
+        mu, residual, penalty, acceptable = (
+            choice.first_mu,
+            attempt.residual,
+            attempt.penalty,
+            ACCEPTABLE,
+        )
         if options.limits is not None and not _safely_within(x, options.limits):
-            least, deviation = rules.noise_model(spectra[1])
+            least, deviation = noise_model(spectra[1])
             rule = BoundedRule(asked, attempt.spectrum, mu or 0, least[0], deviation[0])
-            found = climb_bounded(self._surfaces, None, rule, options.tol or BOUNDED_GOAL, BOUNDED_ACCEPTABLE)
+            found = climb_bounded(
+                self._surfaces, None, rule, options.tol or BOUNDED_GOAL, BOUNDED_ACCEPTABLE
+            )
             if np.isnan(found.mu):
-                raise rules.unreachable(asked.eta * (asked.noise or 0), found.residual, attempt.spectrum.total[0])
+                raise unreachable(
+                    asked.eta * (asked.noise or 0), found.residual, attempt.spectrum.total[0]
+                )
             x = self._surfaces[found.level].function(found.weights)
-            mu, residual, penalty, accuracy = found.mu, found.residual, found.penalty, found.accuracy
+            mu, residual, penalty, accuracy = (
+                found.mu,
+                found.residual,
+                found.penalty,
+                found.accuracy,
+            )
             acceptable = BOUNDED_ACCEPTABLE
         if accuracy > (options.tol or acceptable):
             warn_unsettled(accuracy)
-        return Answer(x, np.empty(0), mu, choice.first_terms, residual, penalty, max(accuracy, EPS), spectra)
+        return Answer(
+            x, np.empty(0), mu, choice.first_terms, residual, penalty, max(accuracy, EPS), spectra
+        )
 
     @cached_property
     def _surfaces(self) -> Ladder[SurfaceLevel]:
         reduced, bounds = self._reduced(PANELS[2][-2]), self.options.limits
         assert bounds is not None
         shared = (self.order, self.weight, bounds, self.prior)
-        return Ladder([partial(SurfaceLevel, reduced, self.kernel.t, spans, *shared) for spans in affordable_spans(reduced)])
+        return Ladder(
+            [
+                partial(SurfaceLevel, reduced, self.kernel.t, spans, *shared)
+                for spans in affordable_spans(reduced)
+            ]
+        )
 
     def spectra(self, answer: Answer) -> tuple[Spectrum, Spectrum]:
         return answer.work
@@ -144,7 +180,10 @@ def _safely_within(x: NdFun, bounds: tuple[float, float]) -> bool:
     if x.size > 40_000:
         return False
     angles = [np.pi * (np.arange(8 * s.n)[:, None] + 0.5) / (8 * s.n) for s in x._spaces]
-    points = [(s.edges[:-1] + s.halves * (1 + np.cos(a))).ravel() for s, a in zip(x._spaces, angles, strict=True)]
+    points = [
+        (s.edges[:-1] + s.halves * (1 + np.cos(a))).ravel()
+        for s, a in zip(x._spaces, angles, strict=True)
+    ]
     values = on_each(Space.values, x._coordinates, x._spaces, points)
     margin = 0.02 * np.ptp(values)
     return bool(values.min() - margin >= bounds[0] and values.max() + margin <= bounds[1])
@@ -152,15 +191,27 @@ def _safely_within(x: NdFun, bounds: tuple[float, float]) -> bool:
 
 def _checked(kernel: Kronecker | NdKernel, data: Any) -> NdFun | GridSamples | Samples:
     if isinstance(data, GridSamples | Samples):
-        given = len(data.s) if isinstance(data, GridSamples) else 1 if data.s.ndim == 1 else data.s.shape[1]
+        given = (
+            len(data.s)
+            if isinstance(data, GridSamples)
+            else 1
+            if data.s.ndim == 1
+            else data.s.shape[1]
+        )
         if given != kernel.ndim:
-            raise ValueError(f"the samples have {given} dimension(s) but the kernel has {kernel.ndim}")
+            raise ValueError(
+                f"the samples have {given} dimension(s) but the kernel has {kernel.ndim}"
+            )
         return data
     if not callable(data):
-        raise TypeError("the data must be a function or samples; pass an array as GridSamples(axes, values)")
+        raise TypeError(
+            "the data must be a function or samples; pass an array as GridSamples(axes, values)"
+        )
     box = tuple(domain for domain in kernel.s if domain is not None)
     if len(box) < kernel.ndim:
-        raise ValueError("data given as a function need every factor's s interval; give Kernel(k, s=…)")
+        raise ValueError(
+            "data given as a function need every factor's s interval; give Kernel(k, s=…)"
+        )
     return as_ndfun(data, box, "the data")
 
 

@@ -8,9 +8,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
-from typing import NamedTuple
 
 import numpy as np
 
@@ -24,7 +23,8 @@ from ..frames import absorb
 WEAK = 16 * EPS
 
 
-class Small(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Small:
     """The misfit ‖matrix·z − b‖² + outside², of data that are `count` numbers."""
 
     matrix: Array
@@ -55,7 +55,9 @@ def _strong_products(
     matrices: Sequence[Array], bases: Sequence[Array], weak: float
 ) -> tuple[list[Array], tuple[Array, ...], list[Array]]:
     """Factor each axis; return the left vectors, which products of them matter, and their rows."""
-    lefts, sigmas, rights = zip(*(thin(m @ e) for m, e in zip(matrices, bases, strict=True)), strict=True)
+    lefts, sigmas, rights = zip(
+        *(thin(m @ e) for m, e in zip(matrices, bases, strict=True)), strict=True
+    )
     products = reduce(np.multiply.outer, sigmas)
     index = np.nonzero(products > weak * products.max(initial=0))
     rows = [(s[:, None] * vh)[i] for s, vh, i in zip(sigmas, rights, index, strict=True)]
@@ -104,6 +106,11 @@ class Scattered:
 
     def small(self, bases: Sequence[Array], weak: float = WEAK) -> Small:
         lefts, index, rows = _strong_products(self.matrices, bases, weak)
+        if len(self.values) <= len(index[0]):
+            matrix = row_products([m @ e for m, e in zip(self.matrices, bases, strict=True)])
+            return Small(
+                matrix * self.weights[:, None], self.values * self.weights, 0.0, len(matrix)
+            )
         count, step = len(self.values), max(4 * len(index[0]), 4096)
 
         def batches() -> Iterator[tuple[Array, Array]]:
@@ -129,7 +136,7 @@ class Dense:
     def small(self, bases: Sequence[Array], weak: float = WEAK) -> Small:
         seen = along_each(map(adjoint, bases), self.right)
         seen = seen.reshape(math.prod(seen.shape[:-1]), seen.shape[-1])
-        return self.core._replace(matrix=self.core.matrix @ adjoint(seen))
+        return replace(self.core, matrix=self.core.matrix @ adjoint(seen))
 
 
 Reduced = Factored | Scattered | Dense

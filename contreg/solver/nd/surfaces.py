@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..._arrays import Array, along_each, norm
+from ..._arrays import Array, along_each, norm, triangle
 from ...functions.ndfun import NdFun, wrap_nd
 from ...functions.tensor import Box as Domain
 from ...regularization.bounded import Box, Search, WideSearch
@@ -43,14 +43,18 @@ class SurfaceLevel:
     ) -> None:
         sparse, degree = scipy.sparse, max(3, order + 1)
         self.domain = domain
-        self.splines = [Splines(np.linspace(s.edges[0], s.edges[-1], spans + 1), degree) for s in reduced.spaces]
+        self.splines = [
+            Splines(np.linspace(s.edges[0], s.edges[-1], spans + 1), degree) for s in reduced.spaces
+        ]
         self.spaces = [splines.space for splines in self.splines]
         self.synthesis = [splines.coordinates().toarray() for splines in self.splines]
         self.prior = np.zeros([len(splines.sites) for splines in self.splines])
         if prior is not None:
             self.prior = along_each(map(np.linalg.pinv, self.synthesis), prior._in(self.spaces))
         parts = zip(self.spaces, self.synthesis, reduced.spaces, strict=True)
-        self.small = reduced.small([own.convert(columns, space) for own, columns, space in parts], WEAK).real()
+        self.small = reduced.small(
+            [own.convert(columns, space) for own, columns, space in parts], WEAK
+        ).real()
         terms = [
             (weight * count) ** 0.5 * sparse.kron(*map(_root, self.splines, orders))
             for count, orders in partial_derivatives(order, 2)
@@ -67,11 +71,15 @@ class SurfaceLevel:
         return weights.reshape(self.prior.shape) + self.prior
 
     def function(self, weights: Array) -> NdFun:
-        return wrap_nd(self.domain, self.spaces, along_each(self.synthesis, self.coefficients(weights)))
+        return wrap_nd(
+            self.domain, self.spaces, along_each(self.synthesis, self.coefficients(weights))
+        )
 
     def start_from(self, coarser: SurfaceLevel, weights: Array) -> Array:
         hats: Sequence[Array] = [
-            np.transpose([np.interp(own.sites, other.sites, unit) for unit in np.eye(len(other.sites))])
+            np.transpose(
+                [np.interp(own.sites, other.sites, unit) for unit in np.eye(len(other.sites))]
+            )
             for own, other in zip(self.splines, coarser.splines, strict=True)
         ]
         return (along_each(hats, coarser.coefficients(weights)) - self.prior).ravel()
@@ -83,6 +91,6 @@ class SurfaceLevel:
 
 def _root(splines: Splines, order: int) -> Any:
     """Return a square banded R with ‖Rc‖ the norm of the spline's derivative."""
-    triangle = np.linalg.qr(splines.coordinates(order).toarray(), mode="r")
-    band = np.tril(triangle, splines.degree)[: len(triangle) - order]
+    factor = triangle(splines.coordinates(order).toarray())
+    band = np.tril(factor, splines.degree)[: len(factor) - order]
     return scipy.sparse.csr_array(band * (np.abs(band) > 1e-15 * norm(band)))

@@ -1,0 +1,83 @@
+"""Fits whose failures become errors and warnings that say where, and what to do."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array, norm
+from ..errors import ResolutionError, ResolutionWarning, warn
+from . import piecewise
+from .construct import construct
+from .domain import Interval, to_t
+from .piecewise import Pieces
+
+
+def resolve(
+    sample: Callable[[Array], Array], domain: Interval, edges: Array, name: str, **options: Any
+) -> Pieces:
+    """Fit a function of u, and turn whatever went wrong into an error or a warning."""
+
+    def at(u: float) -> str:
+        return f"t = {to_t(domain, u):.10g}"
+
+    result = construct(sample, edges, lambda u: f"{name} at {at(u)}", **options)
+    if result.unbounded_at is not None:
+        raise ResolutionError(
+            f"{name} is unbounded near {at(result.unbounded_at)}, where it has a pole or a "
+            "logarithm; end the interval short of that point, or divide the singularity out"
+        )
+    if result.noisy and result.noise > (options.get("tol") or 0):
+        warn(
+            f"{name} looks like noise at {result.noise:.0e} of its size, and was resolved no "
+            "better; pass noisy measurements as Samples, or accept this with tol=",
+            ResolutionWarning,
+        )
+    elif result.unresolved_at is not None:
+        warn(
+            f"{name} was not resolved in {len(result.pieces.edges) - 1} pieces, and is worst near "
+            f"{at(result.unresolved_at)}; narrow the interval or loosen tol=",
+            ResolutionWarning,
+        )
+    return result.pieces
+
+
+def resolve_operation(
+    operation: Callable[..., Any], operands: Sequence[Any], domain: Interval, breaks: list[Array]
+) -> Pieces:
+    """Fit operation(*operands), starting from the operands' pieces and the given breaks."""
+    funs = [x for x in operands if isinstance(x, Pieces)]
+    edges = funs[0].edges
+    for extra in [f.edges for f in funs[1:]] + breaks:
+        edges = piecewise.merge_edges(edges, extra)
+
+    def apply(arguments: list[Any]) -> Array:
+        with np.errstate(all="ignore"):
+            return operation(*arguments) + 0.0
+
+    def sample(u: Array) -> Array:
+        arguments = [
+            piecewise.evaluate(x, u.ravel()) if isinstance(x, Pieces) else x for x in operands
+        ]
+        values = apply(arguments)
+        if np.isnan(values).any() and isinstance(operands[0], Pieces):
+            # A function that touches zero dips below it by rounding, where it has no square root.
+            noise = 1e-14 * np.abs(operands[0].coefs).sum(axis=0).max()
+            arguments[0] = np.where(np.abs(arguments[0]) < noise, 0, arguments[0])
+            values = np.where(np.isnan(values), apply(arguments), values)
+        return values.reshape(u.shape)
+
+    longest = max(len(f.coefs) for f in funs)
+    name = (
+        f"the result of {operation.__name__}" if isinstance(operation, np.ufunc) else "the result"
+    )
+    return resolve(sample, domain, edges, name, at_least=longest * 3 // 2)
+
+
+def pointwise_norm(columns: Pieces, tol: float) -> Pieces:
+    """Fit the Euclidean norm across the columns, as nearly as the limits on pieces allow."""
+
+    def sample(u: Array) -> Array:
+        return norm(piecewise.evaluate(columns, u.ravel()), axis=1).reshape(u.shape)
+
+    return construct(sample, columns.edges, str, tol=tol, probes=256).pieces
