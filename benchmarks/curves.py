@@ -5,7 +5,7 @@ from scipy import optimize
 
 import contreg as cr
 
-from .measure import once, row, seconds
+from .measure import once, race, row
 
 S, GRID = np.linspace(10, 320, 32), np.geomspace(5, 2000, 100)
 
@@ -33,15 +33,12 @@ def main():
     stacked = np.vstack(
         [step * np.exp(-S[:, None] / GRID), (mu / step**3) ** 0.5 * np.diff(np.eye(100), 2, axis=0)]
     )
-    ours = seconds(lambda: solve(values, bounds=(0, None))) / 500
-    theirs = (
-        seconds(
-            lambda: [
-                optimize.nnls(stacked, np.append(b, np.zeros(98)), maxiter=10_000) for b in values
-            ]
-        )
-        / 500
+    ours, theirs = race(
+        lambda: solve(values, bounds=(0, None)),
+        lambda: [
+            optimize.nnls(stacked, np.append(b, np.zeros(98)), maxiter=10_000) for b in values
+        ],
     )
     print()
     row("per bounded curve", "contreg (ms)", "nnls (ms)", "us/nnls")
-    row("", 1e3 * ours, 1e3 * theirs, ours / theirs)
+    row("", 1e3 * ours / len(values), 1e3 * theirs / len(values), ours / theirs)

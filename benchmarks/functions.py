@@ -5,7 +5,7 @@ from chebpy import chebfun
 
 import contreg as cr
 
-from .measure import row, seconds
+from .measure import race, row
 
 SHAPES = (lambda t: np.exp(t) * np.sin(10 * t), lambda t: 1 / (1 + 25 * t * t) - 0.5)
 POINTS = np.linspace(-1, 1, 10_000)
@@ -35,9 +35,8 @@ def main():
         ours = operations(cr.Fun, shape, ("derivative", "integrate", "antiderivative"))
         theirs = operations(chebfun, shape, ("diff", "sum", "cumsum"))
         for name in ours:
-            ratios.setdefault(name, []).append(
-                seconds(theirs[name], 0.1) / seconds(ours[name], 0.1)
-            )
+            slow, quick = race(theirs[name], ours[name], budget=0.3)
+            ratios.setdefault(name, []).append(slow / quick)
     row("ChebPy/us", "first", "second")
     for name, pair in ratios.items():
         row(name, *pair)

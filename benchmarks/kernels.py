@@ -6,7 +6,7 @@ import numpy as np
 
 import contreg as cr
 
-from .measure import once, row, seconds
+from .measure import once, race, row
 
 UNIT = (0, 1)
 KINDS = {
@@ -58,7 +58,7 @@ def main():
         row(
             name,
             *(
-                seconds(lambda: cr.solve(cr.Kernel(k, s=s, t=t), data, penalty=m), 0)
+                race(lambda: cr.solve(cr.Kernel(k, s=s, t=t), data, penalty=m), budget=0)[0]
                 for m in (2, 0)
                 for data in forms
             ),

@@ -4,14 +4,20 @@ import time
 import tracemalloc
 
 
-def seconds(work, budget=0.5):
-    """Return the least time of several runs that together take about `budget` seconds."""
-    times = []
-    while len(times) < 3 or sum(times) < budget:
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+def race(*works, budget=0.5):
+    """Return each work's least time. They take turns, so a busy machine slows all alike."""
+    best, spent, rounds = [float("inf")] * len(works), 0.0, 0
+    while rounds < 3 or spent < budget:
+        for i, work in enumerate(works):
+            turn = 0.0
+            while turn <= budget / 20:  # a quick work runs several times, and finds warm caches
+                start = time.perf_counter()
+                work()
+                elapsed = time.perf_counter() - start
+                best[i], turn = min(best[i], elapsed), turn + elapsed
+            spent += turn
+        rounds += 1
+    return best
 
 
 def once(work):

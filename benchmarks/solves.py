@@ -1,5 +1,6 @@
 """One solve, from the lambda to the solution, against PyTikhonov and a tuned Gauss solve."""
 
+import contextlib
 import subprocess
 import sys
 from functools import cache
@@ -10,7 +11,7 @@ from scipy import linalg, optimize
 
 import contreg as cr
 
-from .measure import row, seconds
+from .measure import race, row
 
 KERNELS = {
     "baart": lambda s, t: np.exp(s * np.cos(t)),
@@ -31,7 +32,8 @@ def on_midpoints(k, K, g, exact, n=1000):
 
     def work():
         family = pytikhonov.TikhonovFamily(k(s[:, None], t) * (t[1] - t[0]), L, b)
-        return pytikhonov.discrepancy_principle(family, delta=noise, tau=1.01)
+        with contextlib.redirect_stdout(None):  # it prints when μ is infinite
+            return pytikhonov.discrepancy_principle(family, delta=noise, tau=1.01)
 
     return work
 
@@ -99,7 +101,7 @@ def non_negative():
     ours = lambda: cr.solve(
         cr.kernels.relaxation(cr.LogInterval(0.1, 1e4)), cr.Samples(s, values), bounds=(0, None)
     )
-    return seconds(ours, 2), seconds(script, 2)
+    return race(ours, script, budget=4)
 
 
 def import_time(module):
@@ -114,22 +116,14 @@ def main():
         K, noise = problem.kernel, 1e-3 * problem.data.norm()
         g = cr.add_noise(problem.data, 1e-3, rng=0)
         x = cr.solve(K, g, noise=noise).x
-        first = seconds(
-            lambda: cr.solve(cr.Kernel(k, s=K.s, t=K.t, breaks=BREAKS.get(name)), g, noise=noise)
-        )
-        second = seconds(lambda: cr.solve(K, g, noise=noise))
-        limit = (
-            first / seconds(tuned(k, K, g, noise, x))
-            if name in ("baart", "shaw", "gravity")
-            else ""
-        )
-        row(
-            name,
-            1e3 * first,
-            seconds(on_midpoints(k, K, g, problem.data)) / first,
-            limit,
-            first / second,
-        )
+        works = [
+            lambda: cr.solve(cr.Kernel(k, s=K.s, t=K.t, breaks=BREAKS.get(name)), g, noise=noise),
+            lambda: cr.solve(K, g, noise=noise),
+            on_midpoints(k, K, g, problem.data),
+        ]
+        works += [tuned(k, K, g, noise, x)] if name in ("baart", "shaw", "gravity") else []
+        first, second, peer, *limit = race(*works, budget=5)
+        row(name, 1e3 * first, peer / first, first / limit[0] if limit else "", first / second)
     print()
     row("", "contreg (ms)", "other (ms)", "other/us")
     for name, (ours, other) in {

@@ -15,6 +15,8 @@ from .text import SEPARATORS, could_be_grouped, is_number, read_lines, split, to
 
 # Column names are looked for in this many lines above a table; units may stand between.
 HEADER_LINES = 6
+# A first table with fewer rows than this, before a far longer one, may not be the data.
+FEW_ROWS = 5
 
 
 def read_columns(
@@ -68,6 +70,13 @@ def _chosen(tables: list[Table], block: int | str | None) -> list[Table]:
     first = next(
         (t for t in tables if t.model.shape[0] and len(t.rows) >= len(tables[0].rows)), tables[0]
     )
+    longest = max(tables, key=lambda table: len(table.rows))
+    if len(first.rows) < FEW_ROWS <= len(longest.rows) / 5:
+        raise _Fault(
+            first.model,
+            f"starts a table of only {len(first.rows)} rows, which may be a header; choose it with "
+            f"block={tables.index(first)}, or the long one with block={tables.index(longest)}",
+        )
     if first.doubts:
         raise _Fault(*first.doubts[0])
     return [first]
@@ -82,6 +91,10 @@ def _headers(table: Table, raw: list[str], separator: str) -> list[list[str]]:
         ways = [split(text, mark) for mark in (separator, *SEPARATORS)]
         ways += [re.split(r"\s{2,}", text.strip()), re.split(r"\s+(?![(\[])", text.strip())]
         found += [names for names in ways if len(names) == len(table.model.fields)][:1]
+        if separator != " " and len(ways[0]) > len(
+            table.model.fields
+        ):  # the last columns are empty
+            found.append(ways[0])
     return [names for names in found if not all(map(is_number, names))]
 
 
@@ -123,7 +136,7 @@ def _decimal_mark(table: Table, indices: list[int]) -> str:
                 if mark in field and row.shape[i]:
                     if not could_be_grouped(field, mark):
                         sure.setdefault(mark, row)
-                    elif i in indices:
+                    elif i in indices and not ("." in field and "," in field):
                         unsure.setdefault(mark, row)
     for mark, other in (".,", ",."):
         if other in unsure and (mark in sure or (other == "," and other not in sure)):

@@ -98,9 +98,25 @@ def _continues(line: Line, nearest: list[Line]) -> bool:
     return step != 0 and 0 <= (line.lead - leads[0]) / step <= 3
 
 
+def _is_annotated_row(line: Line, model: Line, nearest: list[Line]) -> bool:
+    """Say whether the line is a row in sequence but for one word, as in "about 0.5, 12.5"."""
+    parts = [part for text in line.fields for part in text.split()]
+    numbers = [part for part in parts if is_number(part)]
+    if (
+        len(parts) != len(numbers) + 1
+        or len(numbers) != len(model.fields)
+        or all(map(str.isdigit, numbers))
+    ):
+        return False
+    bare = Line(line.number, line.text, numbers, (True,) * len(numbers))
+    return _continues(bare, nearest) or _direction([bare, *nearest[:50]]) != 0
+
+
 def _may_be_row(line: Line, model: Line, nearest: list[Line]) -> bool:
     if not any(line.shape):
         return False
+    if _is_annotated_row(line, model, nearest):
+        return True
     broken = [
         f
         for f, good, wanted in zip(line.fields, line.shape, model.shape, strict=False)
@@ -131,7 +147,7 @@ def find_tables(lines: list[Line], raw: list[str]) -> list[Table]:
             stop += 1
         table = Table(lines[start:stop], model)
         _note_stray_ends(table, lines[max(taken, start - 2) : start], lines[stop : stop + 2])
-        tables += _split_at_restarts(table, raw)
+        tables += _split_at_restarts(table)
         taken = stop
     _note_interruptions(tables, raw)
     return tables
@@ -174,7 +190,7 @@ def _note_stray_ends(table: Table, before: list[Line], after: list[Line]) -> Non
 _INTERRUPTS = "interrupts the table; leave it out with skip=, or choose a part with block="
 
 
-def _split_at_restarts(table: Table, raw: list[str]) -> list[Table]:
+def _split_at_restarts(table: Table) -> list[Table]:
     """Split where s starts over after empty lines or comments."""
     rows = table.rows
     gaps = [i for i in range(1, len(rows)) if rows[i].number > rows[i - 1].number + 1]
@@ -188,11 +204,6 @@ def _split_at_restarts(table: Table, raw: list[str]) -> list[Table]:
             and not _direction(rows[i - 2 : i + 1])
         ):
             tables.append(Table(rows[start:i], table.model))
-            if not any(
-                COMMENT.match(text) for text in raw[rows[i - 1].number : rows[i].number - 1]
-            ):
-                reason = 'starts s over after a gap; choose with block=0, or block="all"'
-                tables[-1].doubts.append((rows[i], reason))
             start = i
     tables.append(Table(rows[start:], table.model))
     tables[0].doubts += table.doubts

@@ -129,6 +129,8 @@ class _Builder:
             bad = self._keep(trial, trial.good)
             if not bad.any():
                 return self._result()
+            if n >= 2 * FIRST_GRID and self.exhausted():
+                return self._subdivide(trial, may_restart)
             if n >= 2 * FIRST_GRID and may_restart and self._measure_noise():
                 return None
             lo, hi, error = lo[bad], hi[bad], trial.error[bad].max()
@@ -241,9 +243,9 @@ class _Builder:
                     fit = np.concatenate([fit, chebyshev.evaluate(coefs[:, 0], x)])
             else:
                 fit = chebyshev.evaluate(coefs[:, 0], local(self.probes, lo[0], hi[0]))
-            miss = magnitudes((fit - self.probe_values)[:, None])
+            miss = np.abs(fit - self.probe_values)
             if miss.max() > room[0]:
-                stray[0] = self.probes[miss.argmax()]
+                stray[0] = self.probes[np.unravel_index(miss.argmax(), miss.shape)[0]]
             return stray
         cells = np.flatnonzero(good)[np.argsort(lo[good])]
         holder = cells[locate(np.append(lo[cells], np.inf), self.probes)]

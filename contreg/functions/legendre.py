@@ -13,6 +13,9 @@ from . import chebyshev, piecewise
 from .chebyshev import column
 from .piecewise import Pieces, local, locate, place
 
+# Series up to this length are projected by a kept matrix, which is faster than two transforms.
+LONG_SERIES = 1024
+
 
 @lru_cache(maxsize=256)
 def _recurrence(n: int) -> Array:
@@ -65,10 +68,20 @@ def _from_chebyshev(n: int) -> Array:
     return frozen(np.linalg.inv(_to_chebyshev(n)))
 
 
+@lru_cache(maxsize=32)
+def _from_long_series(n: int) -> Array:
+    """Return the integrals of the first n Legendre polynomials against each Tⱼ."""
+    k, j = np.arange(n)[:, None], np.arange(LONG_SERIES)
+    integrals = chebyshev.integrals(n + LONG_SERIES)
+    return frozen(_to_chebyshev(n).T @ (integrals[k + j] + integrals[abs(k - j)]) / 2)
+
+
 def _leading_coordinates(coefs: Array, n: int) -> Array:
     """Return the first n Legendre coordinates of Chebyshev series on [−1, 1]."""
     if len(coefs) <= n:
         return along(_from_chebyshev(n)[:, : len(coefs)], coefs, 0)
+    if n <= chebyshev.DENSE_TRANSFORM and len(coefs) <= LONG_SERIES:
+        return along(_from_long_series(n)[:, : len(coefs)], coefs, 0)
     count = chebyshev.grid_size(len(coefs) + n)
     values = chebyshev.to_values(coefs, count)
     moments = chebyshev.to_coefs(values * column(chebyshev.weights(count), values))[:n]
@@ -197,7 +210,11 @@ class Space:
 
     def distance(self, f: Pieces, coordinates: Array) -> float:
         """Return the L² distance from f to a function of the space, free of cancellation."""
-        return piecewise.l2_norm(piecewise.add(f, self.pieces(-coordinates)))
+        f, g = piecewise.align(f, self.pieces(coordinates))
+        n = max(len(f.coefs), len(g.coefs))
+        return piecewise.l2_norm(
+            Pieces(f.edges, chebyshev.pad(f.coefs, n) - chebyshev.pad(g.coefs, n))
+        )
 
     def integrate(self, coordinates: Array) -> Array:
         """Return antiderivatives that start at zero, exact if the top degree is unused."""

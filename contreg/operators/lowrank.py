@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -21,7 +22,7 @@ MAX_POINTS = 1000
 MAX_POINTS_OF_SMALL_RANK, SMALL_RANK = 1600, 32
 MAX_PANELS, MAX_ROUNDS = 24, 5
 # So many slices nearly always show what all of them would; later rounds take all.
-SOME_SLICES = 48
+SOME_SLICES = 24
 # Every fit is checked on a grid of this many evenly spaced points a side, and along its diagonal.
 CHECKS = 64
 _CHECK_GRID = frozen((np.arange(CHECKS) + 0.382) / CHECKS)
@@ -51,7 +52,12 @@ class Expansion:
 
 
 def resolve_slices(
-    formula: Formula, v: Array, weights: Array, edges: Array, suspects: Array | None = None
+    formula: Formula,
+    v: Array,
+    weights: Array,
+    edges: Array,
+    suspects: Array | None = None,
+    give_up: Callable[[], bool] = bool,
 ) -> Construction:
     """Fit the weighted slices u ↦ k(vᵢ, u) together."""
     diagonal = formula.diagonal(v)
@@ -63,6 +69,7 @@ def resolve_slices(
         tol=formula.tol,
         largest=1024,
         max_pieces=MAX_PANELS + len(edges),
+        exhausted=give_up,
         suspects=known if suspects is None else np.concatenate([known, suspects]),
     )
 
@@ -75,7 +82,7 @@ def _space(fit: Construction) -> Space | None:
     return None if failed or space.size > MAX_POINTS_OF_SMALL_RANK else space
 
 
-def singularities_move(formula: Formula, v: Array) -> bool:
+def _singularities_move(formula: Formula, v: Array) -> bool:
     """Say whether these slices are plainly singular in different places. It is only a shortcut."""
     if formula.tol or len(v) < 2:
         return False
@@ -99,7 +106,8 @@ def singularities_move(formula: Formula, v: Array) -> bool:
 
 def first_fit(formula: Formula, v: Array) -> Construction | None:
     """Fit a few slices, or return None if their singularities move with s."""
-    fit = resolve_slices(formula, v, np.ones(len(v)), edges_of(formula.t))
+    moving = cache(partial(_singularities_move, formula, v[1:-1]))
+    fit = resolve_slices(formula, v, np.ones(len(v)), edges_of(formula.t), give_up=moving)
     if _space(fit) is None:
         return None
     if fit.singular and len(v) > 2:
@@ -122,8 +130,6 @@ def _slices(formula: Formula) -> Array:
 def expand(formula: Formula) -> Expansion | None:
     """Return the kernel's low-rank form, or None if it has none within the limits."""
     assert formula.s is not None
-    if singularities_move(formula, _slices(formula)[1:-1]):
-        return None
     sides = (formula, formula.transposed())
     fits = []
     for side in sides:
@@ -147,13 +153,19 @@ def expand(formula: Formula) -> Expansion | None:
         # Each slice counts by its quadrature weight, so a singular corner needs only a few pieces.
         fits = []
         for side, space, v, u in zip(sides, (s_space, t_space), miss, miss[::-1], strict=True):
-            some = np.linspace(
-                0, space.size - 1, min(space.size, SOME_SLICES if round_ < 2 else space.size)
-            ).astype(int)
-            nodes = np.append(space.nodes[some], v)
-            weights = np.append(space.weights[some], space.weights.max())
+            nodes, weights = _weighted_slices(space, v, SOME_SLICES if round_ < 2 else space.size)
             fits.append(resolve_slices(side, nodes, weights, edges_of(side.t), np.array([u])))
     return None
+
+
+def _weighted_slices(space: Space, worst: float, count: int) -> tuple[Array, Array]:
+    """Return some nodes, the worst place, and points that close in on the end nearer to it."""
+    some = np.linspace(0, space.size - 1, min(space.size, count)).astype(int)
+    a, b = space.edges[[0, -1]]
+    gaps = (b - a) * 8.0 ** -np.arange(3, 9)
+    closing = a + gaps if worst - a < b - worst else b - gaps
+    nodes = np.concatenate([space.nodes[some], closing, [worst]])
+    return nodes, np.concatenate([space.weights[some], gaps / 8, [space.weights.max()]])
 
 
 def _factor(values: Array, s_space: Space, t_space: Space, accuracy: float) -> Expansion:
@@ -166,6 +178,18 @@ def _factor(values: Array, s_space: Space, t_space: Space, accuracy: float) -> E
     columns, rows, _ = cross(weighted, floor)
     q, r = np.linalg.qr(s_space.from_values(columns / s_roots))
     return Expansion(s_space, q, t_space, t_space.from_values(rows.T / t_roots) @ r.T)
+
+
+def _to_checks(space: Space) -> Array:
+    """Return the matrix from values at the nodes to values on the grid of checks."""
+    if space.panels == 1:
+        return _on_one_panel(space.n)
+    return space.interpolation(space.edges[0] + np.ptp(space.edges) * _CHECK_GRID)
+
+
+@lru_cache(maxsize=32)
+def _on_one_panel(n: int) -> Array:
+    return frozen(Space(np.array([0.0, 1.0]), n).interpolation(_CHECK_GRID))
 
 
 def _worst_miss(
@@ -181,7 +205,7 @@ def _worst_miss(
     allowed = scale * (max(LINE_ERROR, 4 * accuracy) + 4 * EPS * shake)
     v = s_space.edges[0] + s_width * _CHECK_GRID
     u = t_space.edges[0] + t_width * _CHECK_GRID
-    fit = s_space.interpolation(v) @ values @ t_space.interpolation(u).T
+    fit = _to_checks(s_space) @ values @ _to_checks(t_space).T
     errors = np.abs(fit - formula(v[:, None], u))
     i, j = np.unravel_index(errors.argmax(), errors.shape)
     lines = max(errors.mean(axis=0).max(), errors.mean(axis=1).max())
@@ -200,7 +224,7 @@ def tails(space: Space, values: Array) -> Array:
 def space_for_rows(formula: Formula, v: Array) -> tuple[Space, float] | None:
     """Return a space that resolves k(vᵢ, ·) for these rows, and the relative error to expect."""
     few = v[np.unique(np.linspace(0, len(v) - 1, 5).astype(int))]
-    fit = None if singularities_move(formula, few[1:-1]) else first_fit(formula, few)
+    fit = first_fit(formula, few)
     if fit is not None and len(v) > len(few):
         fit = resolve_slices(formula, v, np.ones(len(v)), edges_of(formula.t))
     space = None if fit is None else _space(fit)

@@ -38,7 +38,7 @@ def match_misfit(spectrum: Spectrum, goal: Array) -> Array:
         slope = spectrum.weigh(squared * damping * spectrum.squares)
         step = np.where(open_, value * (np.sqrt(value / excess) - 1) / (slope + 1e-300), 0)
         nu = nu + step
-        if (step <= 1e-7 * nu).all():
+        if (step <= 1e-6 * nu).all():  # the error left is the square of this
             break
     return np.where(open_, 1 / np.maximum(nu, 1e-300), answer)
 

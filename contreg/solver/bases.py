@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
-from .._arrays import EPS, Array, adjoint, norm
+from .._arrays import EPS, Array, adjoint, frozen, norm
 from ..functions import piecewise
 from ..functions.legendre import Space, polynomials
 from ..regularization.gsvd import split_null_space, svd
 from .penalty import Form
+
+# Up to this size, integrating by a kept matrix is faster than by the recurrence.
+SMALL = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +67,11 @@ class Integration:
         return np.hstack([inner, matrix @ self._polynomials])
 
 
+@lru_cache(maxsize=32)
+def _small_integration(n: int, order: int) -> Array:
+    return frozen(Integration(Space(np.array([-1.0, 1.0]), n), order, 1.0) @ np.eye(n))
+
+
 def complete_basis(space: Space, form: Form) -> Basis:
     """Return a basis of all the functions in the space that the penalty admits.
 
@@ -73,7 +81,9 @@ def complete_basis(space: Space, form: Form) -> Basis:
     order = form.order
     if form.gain is not None:
         integration = Integration(space, order, form.gain)
-        return Basis(space, integration, null=order, smoothing=order > 0, scale=integration.scale)
+        small = space.panels == 1 and space.n <= SMALL
+        synthesis = integration.scale * _small_integration(space.n, order) if small else integration
+        return Basis(space, synthesis, null=order, smoothing=order > 0, scale=integration.scale)
     inner = Space(space.edges, space.n - order)
     half = np.ptp(space.edges) / 2
     derivatives = [inner.resize(np.eye(inner.size, inner.size + order), space.n) / half**order]

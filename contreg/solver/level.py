@@ -151,10 +151,10 @@ class Level(Columns):
 
         return spectrum.with_noise(noise_per_mode(data, spectrum_of))
 
-    def solve(self, data: Any, asked: rules.Request) -> Batch:
+    def solve(self, data: Any, asked: rules.Request, reader: Level) -> Batch:
         b, spectrum = self.expand(data)
         choice = rules.choose(
-            spectrum, asked, self.white(data, spectrum) if asked.estimates else None
+            spectrum, asked, reader.white(data, spectrum) if asked.estimates else None
         )
         gamma, mu, terms = spectrum.gamma, choice.mu, choice.terms
         kept = spectrum.factors(mu, terms)

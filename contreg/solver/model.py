@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -38,16 +38,19 @@ class Ladder(Generic[Rung]):
     """A sequence whose entries are made on first use."""
 
     def __init__(self, makers: Sequence[Callable[[], Rung]]) -> None:
-        self._makers = [cache(make) for make in makers]
+        self._makers = makers
+        self._made: dict[int, Rung] = {}
 
     def __len__(self) -> int:
         return len(self._makers)
 
     def __getitem__(self, index: int) -> Rung:
-        return self._makers[index]()
+        if index not in self._made:
+            self._made[index] = self._makers[index]()
+        return self._made[index]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return tuple, (tuple(make() for make in self._makers),)
+        return tuple, (tuple(self[i] for i in range(len(self))),)
 
 
 @dataclass(frozen=True, eq=False)

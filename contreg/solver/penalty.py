@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from numbers import Real
 from typing import Any
 
@@ -186,8 +186,16 @@ class Form:
         ]
 
 
+@lru_cache(maxsize=64)
+def _plain_form(order: int, domain: Interval, log: bool) -> Form:
+    """`log` is there for the cache, to which the two kinds of interval are equal tuples."""
+    return form_of(Penalty(order), domain)
+
+
 def form_of(penalty: Any, domain: Interval) -> Form:
     """Return an order or a `Penalty` as a `Form` on this interval."""
+    if type(penalty) is int:
+        return _plain_form(penalty, domain, domain.log)
     if not isinstance(penalty, Penalty):
         penalty = Penalty(penalty)
     if any(penalty._ends) and not penalty.order:

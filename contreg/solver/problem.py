@@ -20,7 +20,7 @@ from .frames import FunctionFrame
 from .level import Batch, Columns
 from .model import Model
 from .posterior import Gaussian, SplineGaussian
-from .refine import ACCEPTABLE, BOUNDED_ACCEPTABLE, Task
+from .refine import ACCEPTABLE, BOUNDED_ACCEPTABLE, Task, noise_reader
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,11 +133,9 @@ class CurveProblem(Problem):
         return float(norm(data.values if data.sigma is None else data.values / data.sigma))
 
     def spectra(self, answer: Answer) -> tuple[Spectrum, Spectrum]:
-        batch, level = answer.work
-        if batch.bounded:
-            level = self.model.levels[batch.linear_level]
-        spectrum = level.expand(self.curve)[1]
-        return spectrum, level.white(self.curve, spectrum)
+        levels, index = self.model.levels, answer.work[0].linear_level
+        spectrum = levels[index].expand(self.curve)[1]
+        return spectrum, noise_reader(levels, index).white(self.curve, spectrum)
 
     def predict(self, answer: Answer, s: Any) -> Any:
         s = finite(s, "s")

@@ -21,11 +21,12 @@ from .level import BLIND, Batch, Level
 
 # The change between levels at which to stop, by the size of the basis: as tight as is cheap.
 # The change is the coarser level's error; the finer one is usually far better.
-GOALS = ((320, 1e-6), (640, 1e-5), (np.inf, 1e-4))
+GOALS = ((320, 1e-6), (640, 1e-4), (np.inf, 1e-3))
 # Splines converge slowly at the edge of a bound. The finer level is some three times better still.
 BOUNDED_GOAL = 1.5e-3
 # Without a tol, a solution that settled no better than this warns; the second is under bounds.
 ACCEPTABLE, BOUNDED_ACCEPTABLE = 1e-3, 1e-2
+AMPLE_SIZE = 400
 # Rounding may take a solution this far past a bound, relative to its size.
 BOUND_SLACK = 1e-13
 
@@ -60,7 +61,7 @@ class Task:
                     raise ValueError(BLIND)
                 continue
             batch = replace(
-                level.solve(_some(data, rows), self.asked),
+                level.solve(_some(data, rows), self.asked, noise_reader(self.levels, index)),
                 rows=rows,
                 level=index,
                 linear_level=index,
@@ -101,7 +102,7 @@ class Task:
             return parts
         batch, data = batch.where(~keep), _some(data, np.flatnonzero(~keep))
         spectrum = level.expand(data)[1]
-        least, deviation = noise_model(level.white(data, spectrum))
+        least, deviation = noise_model(noise_reader(self.levels, batch.level).white(data, spectrum))
         b, outside = self.box_levels[0].reduction.reduce(data)
         for i, mu in enumerate(batch.mu):
             one = slice(i, i + 1)
@@ -171,6 +172,11 @@ def climb_bounded(
     accuracy = 1.0 if not search.converged else 0.0 if len(levels) == 1 else change
     penalty = float(norm(level.box.L @ search.c))
     return Bounded(index, search.c, mu, search.residual_norm(search.mu), penalty, accuracy)
+
+
+def noise_reader(levels: Any, index: int) -> Level:
+    """Return the level that reads a function's noise for this one. Past a size, all would agree."""
+    return levels[next((i for i in range(index) if levels[i].space.size >= AMPLE_SIZE), index)]
 
 
 def _some(data: Any, rows: Array) -> Any:

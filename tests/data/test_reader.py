@@ -90,6 +90,12 @@ def test_blocks_are_chosen_and_counts_before_a_table_are_not_rows(read):
         read(lines, block=2)
 
 
+def test_a_table_ends_where_s_starts_over_and_a_tiny_first_one_is_in_doubt(read):
+    assert_clean(read([*ROWS, "", *ROWS[1:]]))
+    with pytest.raises(cr.FileFormatError, match="only 3 rows.*block=1"):
+        read([*ROWS[:3], "", "data", *(f"{i}.5 1 2" for i in range(30))])
+
+
 def test_quotes_units_and_text_columns(read):
     lines = [
         '"Name","Time (ms)","Signal [V]"',
@@ -102,7 +108,17 @@ def test_quotes_units_and_text_columns(read):
 
 @pytest.mark.parametrize(
     "damage",
-    ["{} NaN", "{} n/a", "{}", "{} 1.O5", "{} 1.0 2.0", "{} #DIV/0!", "{} 1e999", "{} oops"],
+    [
+        "{} NaN",
+        "{} n/a",
+        "{}",
+        "{} 1.O5",
+        "{} 1.0 2.0",
+        "{} #DIV/0!",
+        "{} 1e999",
+        "{} oops",
+        "about {} 1.5",
+    ],
 )
 @pytest.mark.parametrize("row", [0, 2, 5])
 def test_a_damaged_row_is_named_and_can_be_skipped(read, damage, row):
@@ -111,6 +127,11 @@ def test_a_damaged_row_is_named_and_can_be_skipped(read, damage, row):
     with pytest.raises(cr.FileFormatError, match=f"line {row + 2}.*skip="):
         read(lines)
     assert read(lines, skip=[row + 2]).s.tolist() == np.delete(S, row).tolist()
+
+
+def test_grouped_thousands_and_an_empty_last_column(read):
+    lines = ["t;g;note", "0,5;1.250,75;", "1,5;980,5;", "2,5;3;"]
+    assert read(lines, columns=("t", "g")).values.tolist() == [1250.75, 980.5, 3]
 
 
 def test_text_in_the_middle_of_a_table_loses_no_rows(read):
