@@ -17,10 +17,9 @@ QUICK = [
     "t2_spectrum",
     "impedance",
     "uncertain_depth",
-    "bianchi_donatelli",
     "cipolla",
 ]
-LONG = ["donatelli_reichel", "dykes", "shaw_2d", "varying_blur", "t1_t2_map"]
+LONG = ["bianchi_donatelli", "donatelli_reichel", "dykes", "shaw_2d", "varying_blur", "t1_t2_map"]
 
 
 def run(name, folder):

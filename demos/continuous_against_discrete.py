@@ -15,7 +15,7 @@ def main():
     noise = 1e-3 * problem.data.norm()
     cr.compare(problem.kernel, g, n=64, noise=noise)  # so that no row pays for loading SciPy
     total = cr.compare(problem.kernel, g, problem.solution, noise=noise)
-    own = cr.compare(problem.kernel, g, mu=total.rows[0].solution.mu)
+    own = cr.compare(problem.kernel, g, n=(8, 16, 32, 64, 256), mu=total.rows[0].solution.mu)
     print(total)
 
     figure, left, right = panels(2, "Gravity: error against time")

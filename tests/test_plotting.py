@@ -55,3 +55,10 @@ def test_importing_loads_nothing_heavy():
         [sys.executable, "-c", code], capture_output=True, text=True, cwd=cr.__path__[0] + "/.."
     )
     assert done.stdout.strip() == "set()"
+
+
+def test_samples_and_a_slice_of_a_box():
+    ax = cr.Samples(np.geomspace(1, 1e4, 9), np.arange(9) * 1j).plot(ms=3)
+    assert ax.get_xscale() == "log" and ax.lines[1].get_ydata().tolist() == list(range(9))
+    ax = cr.NdFun(lambda u, v, w: 1j * w, [UNIT, UNIT, (0, 4)]).plot()
+    assert np.allclose(ax.collections[0].get_array(), 2) and "= 2" in ax.get_title()

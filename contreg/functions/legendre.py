@@ -212,9 +212,8 @@ class Space:
         """Return the L² distance from f to a function of the space, free of cancellation."""
         f, g = piecewise.align(f, self.pieces(coordinates))
         n = max(len(f.coefs), len(g.coefs))
-        return piecewise.l2_norm(
-            Pieces(f.edges, chebyshev.pad(f.coefs, n) - chebyshev.pad(g.coefs, n))
-        )
+        gap = chebyshev.pad(f.coefs, n) - chebyshev.pad(g.coefs, n)
+        return piecewise.l2_norm(Pieces(f.edges, gap))
 
     def integrate(self, coordinates: Array) -> Array:
         """Return antiderivatives that start at zero, exact if the top degree is unused."""

@@ -18,6 +18,7 @@ from ..functions.piecewise import Pieces
 from ..functions.quasimatrix import Quasimatrix, wrap_columns
 from ..functions.resolving import resolve
 from ..functions.sampling import Vectorised
+from ..functions.tensor import is_box
 from .formula import Formula
 from .lowrank import Expansion, expand
 from .rough import MAX_SINGULAR_BASIS, Rough, typical_rows
@@ -47,6 +48,14 @@ class Operator:
         self._lock = threading.RLock()
         self._permanent: dict[Hashable, Any] = {}
         self._recent: OrderedDict[Hashable, Any] = OrderedDict()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave the lock and the kept work behind, so that it pickles if its function does."""
+        return {k: v for k, v in vars(self).items() if k not in ("_lock", "_permanent", "_recent")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Operator.__init__(self)
+        vars(self).update(state)
 
     def _once(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
         with self._lock:
@@ -119,6 +128,10 @@ class Kernel(Operator):
             raise TypeError("breaks must be a callable of s; put fixed ones in t=(a, m, b)")
         if isinstance(s, np.ndarray) and s.size > 16:
             raise TypeError("s is an interval (a, b); with Samples as the data, leave it out")
+        if isinstance(t, np.ndarray) and t.size > 16:
+            raise TypeError("t is an interval (a, b); no grid is needed")
+        if is_box(t):
+            raise TypeError("t has several dimensions; use NdKernel, or kron for a product")
         s_domain = None if s is None else as_interval(s)
         call = Vectorised(k, "the kernel", 2)
         self._formula = Formula(call, s_domain, as_interval(t), breaks, tolerance(tol))

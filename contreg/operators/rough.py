@@ -129,15 +129,22 @@ class Rough:
         """Return about `count` panels that have these kinks among their edges."""
         return subdivide(kinks, np.ptp(self.ends) / count)
 
-    def panels(self, count: int, kinks: Array) -> Array:
-        """Return even panels, and more towards the ends if the kernel is unbounded."""
+    def panels(self, count: int, kinks: Array, depth: int = 3) -> Array:
+        """Return even panels, and `depth` more towards each end if the kernel is unbounded."""
         width, edges = np.ptp(self.ends), self.even_panels(count, kinks)
         if self.findings.unbounded:  # then solutions are singular at the ends
-            distances = width / count * 5.0 ** -np.arange(1, 2 + np.log2(count))
+            distances = width / count * 5.0 ** -np.arange(1, depth + 1)
             edges = merge_edges(
                 edges, np.append(self.ends[0] + distances, self.ends[1] - distances)
             )
         return edges
+
+    def crowded(self, count: int) -> Array:
+        """Return kinks of `count` even rows where they crowd together, and so squeeze the noise."""
+        s_ends = self.transposed.ends
+        kinks = self.with_kinks(self.ends, np.linspace(s_ends[0], s_ends[1], count + 1)[1:-1])
+        # Second neighbours, since two curves may cross the same stretch without crowding.
+        return kinks[1:-1][kinks[2:] - kinks[:-2] < 0.8 * np.ptp(self.ends) / count]
 
     def image_edges(self, edges: Array) -> Array:
         """Return the s at which Kx is not smooth, for an x with these edges."""
@@ -161,7 +168,7 @@ class Rough:
         count, previous = max(2, -(-2 * n // TERMS)), np.zeros(n)
         goal = max(self.findings.accuracy / 2, self.quadrature.accuracy * 10)
         while True:
-            space = Space(self.panels(count, self.kinks), TERMS)
+            space = Space(self.panels(count, self.kinks, count.bit_length()), TERMS)
             s_space, matrix = self.galerkin(space)
             u, sigma, vh = np.linalg.svd(matrix, full_matrices=False)
             change = norm(sigma[:n] - previous) / (sigma[0] or 1)

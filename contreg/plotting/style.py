@@ -35,7 +35,7 @@ def legend(ax: Axes) -> None:
     ax.legend(
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=min(count, 4),
+        ncols=count if count < 4 else 2,
         frameon=False,
         borderaxespad=0.2,
         columnspacing=1.2,

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 import scipy
 
-from .._arrays import EPS, Array, triangle
+from .._arrays import EPS, Array
+from .gsvd import svd
+from .spectrum import filter_factors
 
 # A Cholesky pivot that has lost all but this share of its diagonal entry leaves too few digits.
 SMALLEST_PIVOT = 1e-11
@@ -189,8 +191,8 @@ class WideSearch(Search):
     def _times(self, c: Array) -> Array:
         return (self.box.A @ c) @ self.box.A + self.mu * (self.box.sparse_stiffness @ c)
 
-    def _whitened(self, index: Array) -> tuple[Array, Array, Array]:
-        """Return the penalty's banded factor R, W = (AR⁻¹)ᵀ, and the factor of WᵀW + μ."""
+    def _whitened(self, index: Array) -> tuple[Array, Array, Array | None]:
+        """Return the penalty's banded factor R, W = (AR⁻¹)ᵀ, and any sound factor of WᵀW + μ."""
         lapack = scipy.linalg.lapack
         upper = scipy.sparse.triu(self.box.sparse_stiffness[index][:, index], format="coo")
         width = int((upper.col - upper.row).max())
@@ -200,23 +202,29 @@ class WideSearch(Search):
         root = lapack.dpbtrf(bands, overwrite_ab=True)[0]
         whitened = lapack.dtbtrs(root, self.box.A.take(index, 1).T, trans="T", overwrite_b=True)[0]
         gram = scipy.linalg.blas.dsyrk(1.0, whitened, trans=1) + self.mu * np.eye(len(self.b))
-        factor = self._factor(gram, gram.diagonal().copy())
-        if factor is None:
-            factor = triangle(np.vstack([whitened, np.sqrt(self.mu) * np.eye(len(self.b))]))
-        return root, whitened, factor
+        return root, whitened, self._factor(gram, gram.diagonal().copy())
 
     def _step(self, c: Array, index: Array) -> Array:
         lapack, box = scipy.linalg.lapack, self.box
         root, whitened, factor = self._whitened(index)
+        if factor is None:
+            u, sizes, vh = svd(whitened)
         new = c.copy()
         for _ in range(3):  # later rounds remove the damping and the rounding of the first
             pull = lapack.dtbtrs(root, (box.sparse_stiffness @ new)[index], trans="T")[0]
-            weights = lapack.dpotrs(factor, self.b - box.A @ new + pull @ whitened)[0]
-            new[index] += lapack.dtbtrs(root, whitened @ weights - pull)[0]
+            rest = self.b - box.A @ new + pull @ whitened
+            if factor is None:
+                fitted = u @ (sizes / (sizes**2 + self.mu + 1e-300) * (vh @ rest))
+            else:
+                fitted = whitened @ lapack.dpotrs(factor, rest)[0]
+            new[index] += lapack.dtbtrs(root, fitted - pull)[0]
         return (new - c)[index]
 
     def freedom(self) -> float:
         if not len(index := self._off_bounds()):
             return 0.0
-        inverse = scipy.linalg.lapack.dtrtri(self._whitened(index)[2])[0]
+        _, whitened, factor = self._whitened(index)
+        if factor is None:
+            return float(filter_factors(svd(whitened)[1], np.array(self.mu)).sum())
+        inverse = scipy.linalg.lapack.dtrtri(factor)[0]
         return float(len(self.b) - self.mu * (np.triu(inverse) ** 2).sum())

@@ -17,6 +17,8 @@ EXCESS = 2.0
 EXACT = 1e-7
 # x piles up where its size at an end is this many times its mean, and half of its largest.
 PILE = 3.0
+# A given noise is in doubt this many times below or above the estimate. Below does more harm.
+TOO_SMALL, TOO_LARGE = 1.3, 3.0
 
 
 def misfit(data: Any, fit: Any, residual_norm: float, noise: float) -> Iterator[str]:
@@ -47,6 +49,15 @@ def misfit(data: Any, fit: Any, residual_norm: float, noise: float) -> Iterator[
         count = residuals.size * (2 if residuals.dtype.kind == "c" else 1)
         if (ratio := residual_norm / np.sqrt(count)) > EXCESS:
             yield f"{verdict} the residuals are {ratio:.1f} times sigma, unless sigma is too small"
+
+
+def doubtful_noise(given: float, estimated: float) -> Iterator[str]:
+    """Yield a sentence if the noise that the user gave is not what the data show."""
+    if given < estimated / TOO_SMALL or EXACT * given < estimated < given / TOO_LARGE:
+        yield (
+            f"noise={given:.3g} was given, but the data show about {estimated:.3g}. It is the "
+            'absolute norm, not a relative level; or leave it out, and rule="auto" estimates it'
+        )
 
 
 def _serial_correlation(residuals: Array) -> float:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, finite, numeric, whole_number
+from .._arrays import Array, numeric, whole_number
 from .._progress import progress
 from ..data.samples import Samples, checked_sigma
 from ..errors import RegularizationWarning, warn
@@ -75,7 +75,9 @@ def solve_many(
     ndim = len(values.shape)
     if not whole_number(axis, "axis", -ndim) < ndim:
         raise ValueError(f"values has {ndim} dimension(s), so it has no axis {axis}")
-    points = Samples(s, np.zeros(len(finite(s, "s").reshape(-1)))).s
+    if np.ndim(s) != 1:
+        raise ValueError("s must be one list of points: write solve_many(K, s, values)")
+    points = Samples(s, np.zeros(len(s))).s
     if values.shape[axis] != len(points):
         raise ValueError(
             f"s has {len(points)} points but axis {axis} of values has {values.shape[axis]}; the "

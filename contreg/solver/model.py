@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Generic, TypeVar
 
@@ -18,7 +18,7 @@ from .bases import Basis, complete_basis, right_vectors, spanned_basis
 from .box_level import Bounds, BoxLevel
 from .level import Level
 from .penalty import Form
-from .reduction import AtPoints, Reduction, View
+from .reduction import AtPoints, OverInterval, Reduction, View
 from .splines import spline_controls
 
 Rung = TypeVar("Rung")
@@ -31,7 +31,7 @@ SINGULAR_TERMS = (32, 64, 128)
 # panels follow them all, with these numbers of terms.
 FOLLOWED_SAMPLES, FEW_TERMS = 1024, (2, 3, 5)
 # The size of the one space on which a kernel of no finite rank acts on splines.
-BOUNDED_SIZE = {True: 1100, False: 600}
+BOUNDED_SIZE = {AtPoints: 1100, OverInterval: 600}
 
 
 class Ladder(Generic[Rung]):
@@ -118,9 +118,8 @@ class Model:
     def _degrees(self, kernel_space: Space) -> Iterator[Space]:
         """Yield spaces for a kernel of finite rank."""
         order = self.form.order
-        if (
-            self.form.gain is not None
-        ):  # x⁽ᵐ⁾ is an m-fold integral of the rows: this holds it exactly
+        if self.form.gain is not None:
+            # x⁽ᵐ⁾ is an m-fold integral of the rows, so this space holds x exactly.
             yield Space(kernel_space.edges, kernel_space.n + 2 * order)
             return
         edges = merge_edges(kernel_space.edges, self.form.edges)
@@ -153,10 +152,11 @@ class Model:
         count, sizes = 4, [0]
         while True:
             edges = (rough.even_panels if order else rough.panels)(count, kinks)
-            space, count = (
-                Space(edges, max(TERMS, order + 8)),
-                2 * count if count < 32 else count + 16,
-            )
+            if not order and isinstance(view, OverInterval):
+                crowded = self._kept(0, partial(rough.crowded, count), "crowded", count)
+                edges = merge_edges(edges, crowded, SAME_KINK * np.ptp(edges))
+            space = Space(edges, max(TERMS, order + 8))
+            count += min(count, 16)
             if space.size > most and len(sizes) > 2:
                 return
             if space.size >= 1.25 * sizes[-1]:  # or two levels could agree by being nearly the same
@@ -196,10 +196,8 @@ class Model:
         source = self._source
         if isinstance(source, Reduction):
             return source.shortened()
-        *_, space = self._panels(
-            source, BOUNDED_SIZE[isinstance(self.view, AtPoints)], follow=False
-        )
-        return self._reduction(space).shortened()
+        *_, space = self._panels(source, BOUNDED_SIZE[type(self.view)], follow=False)
+        return replace(self._reduction(space).shortened(), exact=False)
 
     @cached_property
     def box_levels(self) -> Ladder[BoxLevel]:

@@ -109,6 +109,8 @@ class Penalty:
 
 def as_list(functions: Any) -> tuple[Any, ...]:
     """Accept one function or number where a list of them is expected."""
+    if functions is None:
+        return ()
     return tuple(functions) if isinstance(functions, Iterable) else (functions,)
 
 

@@ -37,6 +37,7 @@ class Reduction:
     count: int | None = None  # how many numbers the data are; None for a function
     split: bool = False  # the real parts of all rows are followed by their imaginary parts
     strong: Array | None = None  # the directions, within the frame, to which the rows were cut
+    exact: bool = True  # the operator sees nothing outside `space`
 
     def reduce(self, data: Any) -> tuple[Array, Array]:
         b, outside = self.frame.reduce(data)

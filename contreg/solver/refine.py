@@ -26,7 +26,8 @@ GOALS = ((320, 1e-6), (640, 1e-4), (np.inf, 1e-3))
 BOUNDED_GOAL = 1.5e-3
 # Without a tol, a solution that settled no better than this warns; the second is under bounds.
 ACCEPTABLE, BOUNDED_ACCEPTABLE = 1e-3, 1e-2
-AMPLE_SIZE = 400
+# A basis of this size resolves all that the reading of a function's noise looks at.
+AMPLE_SIZE = 340
 # Rounding may take a solution this far past a bound, relative to its size.
 BOUND_SLACK = 1e-13
 
@@ -103,7 +104,15 @@ class Task:
         batch, data = batch.where(~keep), _some(data, np.flatnonzero(~keep))
         spectrum = level.expand(data)[1]
         least, deviation = noise_model(noise_reader(self.levels, batch.level).white(data, spectrum))
-        b, outside = self.box_levels[0].reduction.reduce(data)
+        reduction = self.box_levels[0].reduction
+        b, outside = reduction.reduce(data)
+        # Finer splines cannot show what the operator's own space misses; the unbounded x can.
+        x, missed = x[:, ~keep], np.zeros(len(b))
+        if not reduction.exact and level.space.size > reduction.space.size:
+            missed = _change(
+                reduction.space, level.space.convert(x, reduction.space), level.space, x
+            )
+        batch = replace(batch, accuracy=missed)
         for i, mu in enumerate(batch.mu):
             one = slice(i, i + 1)
             rule = BoundedRule(self.asked, spectrum.rows(one), mu, least[i], deviation[i])
@@ -120,7 +129,7 @@ class Task:
             mu=np.array([found.mu]),
             residual=np.array([found.residual]),
             penalty=np.array([found.penalty]),
-            accuracy=np.array([found.accuracy]),
+            accuracy=np.maximum(found.accuracy, linear.accuracy),
             level=found.level,
             bounded=True,
         )

@@ -115,10 +115,13 @@ class Solution:
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
-        """Sentences on any sign that the model does not fit, or that x piles up at an end."""
+        """Sentences on any sign of a misfit, of x piling up at an end, or of a wrong `noise`."""
         fit = None if callable(self.data) else self.fit
         misfit = diagnosis.misfit(self.data, fit, self.residual_norm, self.noise)
-        return (*misfit, *diagnosis.pile_ups(self.x))
+        notes = [*misfit, *diagnosis.pile_ups(self.x)]
+        if self._asked.noise and self.rule == "discrepancy":
+            notes += diagnosis.doubtful_noise(self._asked.noise, self._source.noise(self._answer))
+        return tuple(notes)
 
     @cached_property
     def _spectrum(self) -> Spectrum:

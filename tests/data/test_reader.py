@@ -173,3 +173,30 @@ def test_a_huge_file_and_a_missing_column_are_refused(read, tmp_path):
         read(ROWS, columns=(0, 2))
     with pytest.raises(cr.FileFormatError, match="line 3.*sigma"):
         read(ROWS, sigma=1)
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        (["6 2", *ROWS], "line 1.*may be a count"),
+        (["0.25 1.5", "paused", *ROWS], "line 2.*interrupts"),
+        ([*ROWS[:3], "3,75 1,0625", *ROWS[4:]], "line 4.*decimal"),
+        ([*ROWS, "9.5 1 2", "10.5 1 2", "11.5 1 2"], "line 7"),
+    ],
+)
+def test_a_doubtful_line_is_named(read, lines, words):
+    with pytest.raises(cr.FileFormatError, match=words):
+        read(lines)
+
+
+def test_bad_options_are_refused(read):
+    for options, words in [
+        ({"columns": "t"}, "columns must name"),
+        ({"columns": ("t", "a")}, "no line of names"),
+        ({"separator": "ab"}, "one character"),
+        ({"skip": 3}, "list of line numbers"),
+    ]:
+        with pytest.raises((ValueError, TypeError), match=words):
+            read(ROWS, **options)
+    with pytest.raises(cr.FileFormatError, match="all named"):
+        read(["a a", *ROWS], columns=("a", 1))

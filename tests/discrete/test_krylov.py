@@ -164,3 +164,10 @@ def test_mistakes_are_refused():
     ]:
         with pytest.raises(error, match=words):
             action()
+
+
+def test_a_null_space_that_a_cannot_see_and_an_operator_that_gives_nan():
+    with pytest.raises(ValueError, match="null space"):
+        d.arnoldi_tikhonov(A - A.mean(axis=1)[:, None], B, d.first_difference(60), NOISE)
+    with pytest.raises(ValueError, match="NaN"):
+        d.hybrid_gmres(aslinearoperator(A * np.nan), B, noise=NOISE)

@@ -142,3 +142,8 @@ def test_random_functions_are_standard_normal_and_band_limited():
     assert np.cov(values.T) == pytest.approx(np.eye(3), abs=0.15)
     f = cr.random_fun((0, 10), rng=1)
     assert f.derivative().norm() / f.norm() == pytest.approx(2 * np.pi / 0.1 / 3**0.5, rel=0.15)
+
+
+def test_the_root_of_a_function_that_touches_zero():
+    f = np.sqrt(cr.Fun(lambda t: np.sin(3 * t - 1) ** 2, UNIT))
+    assert f(T) == pytest.approx(abs(np.sin(3 * T - 1)), abs=1e-7)

@@ -75,3 +75,9 @@ def test_mismatched_dimensions_are_refused():
     ]:
         with pytest.raises((ValueError, TypeError), match="dimension"):
             action()
+
+
+def test_a_rank_past_the_limit_is_refused(monkeypatch):
+    monkeypatch.setattr("contreg.operators.ndkernel.MAX_RANK", 20)
+    with pytest.raises(cr.ResolutionError, match="rank is past"):
+        cr.NdKernel(lambda a, b, u, v: first(a, u) * first(b, v), s=SQUARE, t=SQUARE).sve(1)

@@ -1,4 +1,5 @@
 import math
+import pickle
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
@@ -205,6 +206,8 @@ def test_mistakes_are_refused():
         (lambda: cr.Kernel(np.eye(3), t=UNIT), TypeError, "discrete.tikhonov"),
         (lambda: cr.Kernel(lambda s: s, s=UNIT, t=UNIT).rank, TypeError, "2 argument"),
         (lambda: cr.Kernel(np.add, s=S, t=UNIT), TypeError, "leave it out"),
+        (lambda: cr.Kernel(np.add, t=S), TypeError, "no grid"),
+        (lambda: cr.Kernel(np.add, t=[UNIT, UNIT]), TypeError, "NdKernel"),
         (lambda: cr.Kernel(np.add, t=UNIT) @ 1, ValueError, "s interval"),
         (lambda: kernel("volterra").sve(), ValueError, "how many"),
         (lambda: kernel("debye").sve(99), ValueError, "exceeds the rank"),
@@ -214,9 +217,25 @@ def test_mistakes_are_refused():
             action()
 
 
+def test_a_kernel_pickles_if_its_function_does():
+    assert (pickle.loads(pickle.dumps(kernel("minimum"))) @ 1)(1.0) == pytest.approx(0.5)
+
+
 def test_threads_can_share_a_kernel():
     K, g = cr.problems.gravity().kernel, problem("gravity").data
     with ThreadPoolExecutor(4) as pool:
         found = list(pool.map(lambda i: cr.solve(K, g, mu=1e-3, penalty=i % 3).x(0.3), range(12)))
     alone = [cr.solve(problem("gravity").kernel, g, mu=1e-3, penalty=i).x(0.3) for i in range(3)]
     assert found == pytest.approx(alone * 4, rel=1e-12)
+
+
+def test_zero_over_zero_on_the_diagonal_is_mended():
+    K = cr.Kernel(lambda s, t: np.sin(s - t) / (s - t), s=UNIT, t=UNIT)
+    assert K(0.5, 0.5) == pytest.approx(1)
+    assert (K @ 1)(S) == pytest.approx(special.sici(S)[0] + special.sici(1 - S)[0], abs=1e-13)
+
+
+def test_a_speck_in_a_kernel_that_is_otherwise_zero_warns():
+    speck = lambda s, t: 1.0 * (np.hypot(s - 0.4001, t - 0.7123) < 0.002)
+    with pytest.warns(cr.ResolutionWarning, match="too narrow"):
+        cr.Kernel(speck, s=UNIT, t=UNIT) @ 1

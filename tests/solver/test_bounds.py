@@ -44,6 +44,18 @@ def test_function_data_of_a_kinked_kernel_match_nnls():
     assert (solution.fit - g).norm() == pytest.approx(solution.residual_norm, rel=1e-6)
 
 
+def test_a_solution_finer_than_a_kinked_kernels_space_warns():
+    volterra = cr.Kernel(lambda s, t: 1.0 * (t < s), s=UNIT, t=UNIT)
+    with pytest.warns(cr.ResolutionWarning, match="settled only"):
+        cr.solve(
+            volterra,
+            lambda s: s / 2 + np.sin(1000 * s) / 1000,
+            penalty=0,
+            mu=1e-8,
+            bounds=(0, None),
+        )
+
+
 def test_bounds_that_already_hold_change_nothing():
     data = noisy_samples("deriv2")[0]
     free, bounded = (cr.solve(problem("deriv2").kernel, data, bounds=b) for b in (None, (0, 5)))

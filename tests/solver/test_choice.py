@@ -180,3 +180,18 @@ def test_bad_arguments_name_the_cause():
     ]:
         with pytest.raises(error, match=words):
             cr.solve(*arguments)
+
+
+@pytest.mark.parametrize(("name", "factor"), [("deriv2", 10), ("abel", 0.5)])
+def test_the_summary_doubts_a_noise_that_the_data_do_not_show(name, factor):
+    K, (data, noise) = problem(name).kernel, noisy_samples(name)
+    assert "absolute norm" in repr(cr.solve(K, data, noise=factor * noise, tol=0.5))
+    assert cr.solve(K, data, noise=noise).notes == ()
+
+
+def test_truncation_by_error_bars_keeps_no_more_terms_than_auto():
+    K, (data, noise) = problem("shaw").kernel, noisy_samples("shaw")
+    cut = lambda **options: cr.solve(
+        K, data.with_sigma(0.095 * noise), method="truncated", **options
+    )
+    assert 3 < cut(rule="discrepancy").terms <= cut().terms

@@ -192,3 +192,29 @@ def test_what_is_for_one_dimension_is_refused():
         cr.solve(PRODUCT, cr.random_fun(SQUARE, rng=0), noise=0.1)
     with pytest.raises(ValueError, match="one dimension"):
         cr.solve(PRODUCT, g, mu=math.inf).band()
+
+
+@pytest.mark.parametrize("real", [None, True])
+def test_few_scattered_samples_of_a_kernel_of_high_rank_match_the_dual_solution(real):
+    k = lambda s, t: np.exp(-(((s - t) / 0.15) ** 2))
+    s, (t, w) = np.random.default_rng(0).uniform(size=(150, 2)), gauss(60)
+    values, sigma = g(*s.T), 1 + s[:, 0]
+    rows = [k(s[:, [axis]], t) for axis in (0, 1)]
+    gram = (rows[0] * w @ rows[0].T) * (rows[1] * w @ rows[1].T)
+    shares = np.linalg.solve(gram + 1e-4 * np.diag(sigma**2), values)
+    K = cr.kron(*[cr.Kernel(k, t=UNIT)] * 2)
+    x = cr.solve(K, cr.Samples(s, values, sigma), penalty=0, mu=1e-4, real=real).x
+    assert distance(x.on_grid(t, t), rows[0].T * shares @ rows[1]) < 1e-7
+
+
+def test_bounds_with_a_prior_and_bounds_that_already_hold():
+    x, s = cr.NdFun(lambda u, v: u * v, SQUARE), np.linspace(0, 1, 20)
+    data = cr.GridSamples((s, s), (PRODUCT @ x).on_grid(s, s) + 1e-9j)
+    solve = lambda **options: cr.solve(PRODUCT, data, mu=1.0, **options)
+    assert solve(prior=x, bounds=(0, None)).error(x) < 1e-8
+    assert solve(bounds=(-9, 9)).error(solve().x.real) < 1e-9
+    assert "piles up" in repr(cr.solve(PRODUCT, PRODUCT @ x, prior=x**9, mu=np.inf, penalty=0))
+    with pytest.raises(ValueError, match="not in three"):
+        cr.solve(cr.kron(*[PRODUCT.factors[0]] * 3), lambda a, b, c: a, bounds=(0, None))
+    with pytest.raises(TypeError, match="GridSamples"):
+        cr.solve(PRODUCT, data.values)

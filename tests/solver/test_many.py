@@ -1,6 +1,6 @@
 import multiprocessing
 import pickle
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -123,3 +123,21 @@ def test_mistakes_are_refused():
     ]:
         with pytest.raises(error, match=words):
             cr.solve_many(K, S, VALUES, **options)
+
+
+def test_many_chunks_come_back_from_an_executor_in_place(monkeypatch):
+    monkeypatch.setattr("contreg.solver.many.CHUNK", 2)
+    values = np.outer(np.arange(1, 201), VALUES[0, 0]).tolist()
+    with ThreadPoolExecutor(2) as pool:
+        totals = cr.solve_many(K, S, values, executor=pool).integrate()
+    assert totals / totals[0] == pytest.approx(np.arange(1, 201), rel=1e-6)
+
+
+def test_doubts_are_counted_and_progress_shows_only_at_a_terminal(monkeypatch, capsys):
+    monkeypatch.setattr("contreg._progress.PATIENCE", 0)
+    with pytest.warns(cr.RegularizationWarning, match="for 6 curve"):
+        cr.solve_many(K, S, VALUES, sigma=1e-6, rule="discrepancy")
+    assert capsys.readouterr() == ("", "")
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    cr.solve_many(K, S, VALUES)
+    assert "curves" in capsys.readouterr().err

@@ -187,3 +187,12 @@ def test_accuracy_bounds_the_distance_to_a_tighter_solve():
     assert 0 < loose.error(tight.x) < loose.accuracy < 1e-2
     with pytest.warns(cr.ResolutionWarning, match="settled only"):
         cr.solve(problem("shaw").kernel, noisy_function("shaw")[0], mu=1e-25, penalty=0, tol=1e-10)
+
+
+def test_a_row_that_the_first_look_missed_is_resolved():
+    k = lambda s, t: np.cos(np.where(abs(s - 0.3137) < 2e-4, 90, 1) * t)
+    s, K = np.linspace(0, 1, 5000), cr.Kernel(k, t=UNIT)
+    rates = np.where(abs(s - 0.3137) < 2e-4, 90, 1)
+    values = np.sin(rates) / rates
+    assert K.apply(1, s) == pytest.approx(values, abs=1e-13)
+    assert cr.solve(K, cr.Samples(s, values), penalty=1, mu=1).error(1) < 1e-10

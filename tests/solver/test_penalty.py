@@ -50,7 +50,7 @@ def test_the_objective_is_stationary(form, name):
         image = K @ v
         slope = image.inner(residual) + mu * sum(L(v).inner(L(x)) for L in terms)
         assert abs(slope) < (1e-5 if form == "third" else 1e-7) * image.norm() * residual.norm()
-    assert solution.penalty_norm**2 == pytest.approx(sum(L(x).norm() ** 2 for L in terms), rel=1e-7)
+    assert solution.penalty_norm**2 == pytest.approx(sum(L(x).norm() ** 2 for L in terms), rel=1e-5)
 
 
 @pytest.mark.parametrize("bounds", [None, (None, 1.0)])

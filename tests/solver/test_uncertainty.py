@@ -89,3 +89,12 @@ def test_propagation_says_when_it_cannot_be_trusted():
         cr.propagate(abs, chaospy.Uniform(0, 1))
     with pytest.raises(ValueError, match="independent"):
         cr.propagate(abs, chaospy.MvNormal([0, 0], [[1, 0.5], [0.5, 1]]))
+
+
+def test_a_band_is_cut_at_bounds_that_x_itself_obeys():
+    K, data = problem("deriv2").kernel, noisy_samples("deriv2", level=1e-2)[0]
+    free = cr.solve(K, data)
+    bounds = (free.x.min() - 1e-3, free.x.max() + 1e-3)
+    lower, upper = cr.solve(K, data, bounds=bounds).band()
+    assert (lower.min(), upper.max()) == pytest.approx(bounds)
+    assert upper(0.5) == pytest.approx(free.band()[1](0.5))

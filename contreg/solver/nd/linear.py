@@ -76,7 +76,8 @@ class Linear:
             raise ValueError(BLIND)
         b = small.b[None]
         spectrum = factors.spectrum(b, small.outside, small.count)
-        work = small.matrix.size * min(small.matrix.shape)
+        rows, unknowns = small.matrix.shape
+        work = max(rows * unknowns * min(rows, unknowns), unknowns**3 / 10)
         goal = next(goal for most, goal in GOALS if work <= most)
         return self.filter(spectrum, spaces, lambda f: synthesize(factors.solution(b, f)[0]), goal)
 

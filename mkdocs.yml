@@ -1,0 +1,30 @@
+site_name: contreg
+use_directory_urls: false
+theme: readthedocs
+nav:
+  - index.md
+  - tutorial.md
+  - penalties.md
+  - measured-data.md
+  - dimensions.md
+  - matrices.md
+  - accuracy.md
+  - performance.md
+  - migrating.md
+  - Gallery: gallery/index.md
+  - reference.md
+  - architecture.md
+markdown_extensions: [tables, fenced_code]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_options: { warnings: false }
+            show_source: false
+            show_root_heading: true
+            show_signature_annotations: false
+            merge_init_into_class: true
+            filters: ["!^_"]
