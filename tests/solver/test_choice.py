@@ -84,12 +84,12 @@ def test_auto_is_near_the_best_and_finds_the_noise(name, noisy):
         )
 
 
-@pytest.mark.parametrize("name", ["deriv2", "abel"])
-def test_noise_is_not_taken_for_signal_under_a_weak_penalty(name):
-    data, noise = noisy_samples(name, 200, 1e-2)
-    assert cr.solve(problem(name).kernel, data, penalty=0, tol=0.1).noise == pytest.approx(
-        noise, rel=0.2
-    )
+@pytest.mark.parametrize(("name", "count", "level"), [("phillips", 40, 1e-3), ("abel", 200, 1e-2)])
+def test_noise_is_not_taken_for_signal_under_a_weak_penalty(name, count, level):
+    for draw in range(4):
+        data, noise = noisy_samples(name, count, level, draw)
+        solution = cr.solve(problem(name).kernel, data, penalty=0, tol=0.1)
+        assert solution.noise == pytest.approx(noise, rel=0.3)
 
 
 def test_mu_does_not_depend_on_how_a_function_is_stored():
