@@ -67,6 +67,7 @@ def resolve_slices(
         edges,
         lambda u: formula.describe(None, u),
         tol=formula.tol,
+        at_least=128,  # for a few slices, a longer first grid costs less than a second try
         largest=1024,
         max_pieces=MAX_PANELS + len(edges),
         exhausted=give_up,

@@ -193,5 +193,6 @@ def comparison(table: Comparison, ax: Axes | None) -> Axes:
         )
     else:
         ax.axvline(1e3 * continuous.seconds, color=SOLUTION, label="continuous")
+    ax.margins(0.1)
     legend(ax)
     return label(ax, "time (ms)", f"relative {table.measure}")

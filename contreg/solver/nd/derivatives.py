@@ -23,7 +23,7 @@ from .reduced import Factored, Reduced
 CHEAP_WORK = 2e9
 # A direct solution that changes by less than this has a μ that a finer basis will not alter.
 NEARLY_SETTLED = 3e-2
-# Iterating on more unknowns than this ends at the second change between bases, not the first.
+# The change between bases at which iterating stops: the fine one, up to so many unknowns.
 MANY_UNKNOWNS, FINE_GOAL, COARSE_GOAL = 20_000, 1e-5, 1e-3
 
 
@@ -33,7 +33,7 @@ def under_derivatives(linear: Linear, reduced: Reduced) -> Iterator[Attempt]:
     separable = None if linear.asked.truncated else linear.separable(reduced)
     last = fixed = None
     for n in DEGREES[len(ends)]:
-        if n <= linear.order + 1:
+        if not linear.order + 1 < n <= reduced.reach:
             continue
         energy = Energy(ends, n, linear.order, linear.weight)
         parts = zip(energy.spaces, energy.bases, reduced.spaces, strict=True)

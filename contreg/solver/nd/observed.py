@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
-from typing import Any
+from functools import partial, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,8 @@ from .reduced import Dense, Factored, Reduced, Scattered, Small, project, thin
 
 # The numbers of panels on which a factor of no finite rank is integrated, by dimension.
 PANELS = {2: (4, 8, 16, 32), 3: (2, 4, 8)}
+# Under derivatives one count is enough, for polynomials of up to this share of the space's size.
+SMOOTH_PANELS, REACH = {2: 16, 3: 8}, 0.6
 MOST_WHITE_TERMS = 96
 
 
@@ -37,6 +39,14 @@ class Grid:
     axes: Sequence[Array]
     weights: Sequence[Array]
     values: Array
+
+
+class Axis(NamedTuple):
+    """One factor as a matrix on a space, which stands for it up to the degree `reach`."""
+
+    space: Space
+    matrix: Array
+    reach: float = math.inf
 
 
 def on_grid(data: GridSamples, values: Array) -> Grid | Samples:
@@ -58,30 +68,27 @@ def reduce_to(kernel: Kronecker | NdKernel, data: NdFun | Grid | Samples, panels
     if isinstance(kernel, NdKernel):
         return _dense(kernel, data)
     if isinstance(data, Samples):
-        columns = kernel._columns(data.s)
-        spaces, matrices = zip(
-            *(_rows(f, s, panels) for f, s in zip(kernel.factors, columns, strict=True)),
-            strict=True,
-        )
-        return Scattered(spaces, matrices, _weights(data), data.values)
+        columns = zip(kernel.factors, kernel._columns(data.s), strict=True)
+        axes = [_rows(factor, s, panels) for factor, s in columns]
+        spaces, matrices, reaches = zip(*axes, strict=True)
+        return Scattered(spaces, matrices, _weights(data), data.values, min(reaches))
     B = data.values if isinstance(data, Grid) else data._coordinates
-    count, outside, spaces_, matrices_ = B.size, 0.0, [], []
-    for axis, factor in enumerate(kernel.factors):
+    count, outside, axes = B.size, 0.0, []
+    for i, factor in enumerate(kernel.factors):
         if isinstance(data, Grid):
-            space, matrix = _rows(factor, data.axes[axis], panels)
-            weights = data.weights[axis]
-            matrix, B = weights[:, None] * matrix, _scaled(weights, B, axis)
+            axis = _rows(factor, data.axes[i], panels)
+            matrix, B = data.weights[i][:, None] * axis.matrix, _scaled(data.weights[i], B, i)
         else:
-            space, s_space, matrix = _image(factor, panels)
-            wide = _wide(s_space, data._spaces[axis], factor)
-            matrix = s_space.convert(matrix, wide)
-            B = on_axis(lambda c, own=data._spaces[axis], wide=wide: own.convert(c, wide), B, axis)  # type: ignore[misc]
+            axis, s_space = _image(factor, panels)
+            wide = _wide(s_space, data._spaces[i], axis)
+            matrix = s_space.convert(axis.matrix, wide)
+            B = on_axis(partial(data._spaces[i].convert, target=wide), B, i)
         left, sigma, vh = thin(matrix)
-        B, rest = project(left, B, axis)
+        B, rest = project(left, B, i)
         outside = math.hypot(outside, rest)
-        spaces_.append(space)
-        matrices_.append(sigma[:, None] * vh)
-    return Factored(spaces_, matrices_, B, outside, count)
+        axes.append(axis._replace(matrix=sigma[:, None] * vh))
+    spaces, matrices, reaches = zip(*axes, strict=True)
+    return Factored(spaces, matrices, B, outside, count, min(reaches))
 
 
 def _scaled(weights: Array, array: Array, axis: int) -> Array:
@@ -96,32 +103,33 @@ def _weights(data: Samples) -> Array:
     return np.ones(len(data)) if data.sigma is None else 1 / data.sigma
 
 
-def _wide(s_space: Space, own: Space, factor: Kernel) -> Space:
+def _wide(s_space: Space, own: Space, axis: Axis) -> Space:
     """Return a space that holds both the data and the images along one axis."""
-    if factor.rank is None:  # the images are smooth across their many panels, nearly
+    if math.isfinite(axis.reach):  # the images are smooth across their many panels, nearly
         return Space(own.edges, max(own.n, 2 * s_space.size // own.panels))
     return hull(s_space, own)
 
 
-def _rows(factor: Kernel, s: Array, panels: int) -> tuple[Space, Array]:
-    """Return a space in t, and the factor's rows at the points s on it."""
+def _rows(factor: Kernel, s: Array, panels: int) -> Axis:
+    """Return the factor's rows at the points s."""
     rows = factor._rows(factor._v(s))
     matrix = rows.times(lambda space: np.eye(space.size))
     if matrix is not None and rows.space is not None:
-        return rows.space, matrix
+        return Axis(rows.space, matrix)
     assert rows.rough is not None
     kinks = rows.rough.with_kinks(rows.rough.ends, np.array([rows.v.min(), rows.v.max()]))
     space = Space(rows.rough.even_panels(panels, kinks), TERMS)
-    return space, rows.on(space)
+    return Axis(space, rows.on(space), REACH * space.size)
 
 
-def _image(factor: Kernel, panels: int) -> tuple[Space, Space, Array]:
-    """Return spaces in t and in s, and the factor's matrix between them."""
+def _image(factor: Kernel, panels: int) -> tuple[Axis, Space]:
+    """Return the factor's matrix, and the space in s that it maps to."""
     form = factor._form
     if isinstance(form, Expansion):
-        return form.t_space, form.s_space, form.left @ form.right.T
+        return Axis(form.t_space, form.left @ form.right.T), form.s_space
     space = Space(form.even_panels(panels, form.kinks), TERMS)
-    return space, *factor._cached(("galerkin", panels), lambda: form.galerkin(space))
+    s_space, matrix = factor._cached(("galerkin", panels), lambda: form.galerkin(space))
+    return Axis(space, matrix, REACH * space.size), s_space
 
 
 def _dense(kernel: NdKernel, data: NdFun | Grid | Samples) -> Dense:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache, cached_property, partial
 from numbers import Integral
 from typing import Any
@@ -31,7 +33,7 @@ from ..refine import climb_bounded
 from .derivatives import under_derivatives
 from .identity import under_identity
 from .linear import Attempt, Linear, change
-from .observed import PANELS, noise_density, on_grid, reduce_to
+from .observed import PANELS, SMOOTH_PANELS, noise_density, on_grid, reduce_to
 from .surfaces import SurfaceLevel, affordable_spans
 
 # Under bounds, the change between bases at which to stop.
@@ -84,16 +86,12 @@ class FieldProblem(Problem):
     def _attempts(self, linear: Linear) -> Iterator[Attempt]:
         panels = PANELS[self.kernel.ndim]
         if self.order:
-            yield from under_derivatives(linear, self._reduced(panels[-2]))
+            yield from under_derivatives(linear, self._reduced(SMOOTH_PANELS[self.kernel.ndim]))
             return
-        sizes = None
-        scattered = isinstance(self._target, Samples)
-        for count in panels[-3:-1] if scattered else panels:
-            # Only a factor of no finite rank depends on the count.
-            reduced = self._reduced(count)
-            if sizes == (sizes := [space.size for space in reduced.spaces]):
+        for count in panels[-3:-1] if isinstance(self._target, Samples) else panels:
+            yield from under_identity(linear, self._reduced(count))
+            if math.isinf(self._reduced(count).reach):  # no factor depends on the count
                 return
-            yield from under_identity(linear, reduced)
 
     def _unbounded(self, linear: Linear) -> tuple[Attempt, float]:
         previous, accuracy = None, 0.0
@@ -102,8 +100,10 @@ class FieldProblem(Problem):
                 advance(1)
                 if previous is not None:
                     accuracy = change(previous, attempt)
-                    goal = BOUNDED_GOAL if self.options.limits else self.options.tol or attempt.goal
-                    if accuracy <= goal:
+                    if accuracy <= (self.options.tol or attempt.goal):
+                        break
+                    # Where x breaks its bounds, it only has to guide the splines.
+                    if accuracy <= BOUNDED_GOAL and not self._obeys(self._function(attempt)):
                         break
                 previous = attempt
         return attempt, accuracy if attempt.converged else max(accuracy, 2 * ACCEPTABLE)
@@ -116,42 +116,43 @@ class FieldProblem(Problem):
         choice.require_reached(asked, attempt.spectrum)
         if choice.doubtful[0]:
             warn(choice.doubt, RegularizationWarning)
+        x, acceptable = self._function(attempt), ACCEPTABLE
+        figures = (attempt.residual, attempt.penalty, max(accuracy, EPS))
+        answer = Answer(x, np.empty(0), choice.first_mu, choice.first_terms, *figures, spectra)
+        if not self._obeys(x):
+            answer, acceptable = self._bounded(asked, answer), BOUNDED_ACCEPTABLE
+        if answer.accuracy > (options.tol or acceptable):
+            warn_unsettled(answer.accuracy)
+        return answer
+
+    def _function(self, attempt: Attempt) -> NdFun:
         assert attempt.coordinates is not None
         x = wrap_nd(self.kernel.t, attempt.spaces, attempt.coordinates)
-        x = x if self.prior is None else x + self.prior
-        mu, residual, penalty, acceptable = (
-            choice.first_mu,
-            attempt.residual,
-            attempt.penalty,
-            ACCEPTABLE,
-        )
-        if options.limits is not None and not _safely_within(x, options.limits):
-            least, deviation = noise_model(spectra[1])
-            rule = BoundedRule(asked, attempt.spectrum, mu or 0, least[0], deviation[0])
-            found = climb_bounded(
-                self._surfaces, None, rule, options.tol or BOUNDED_GOAL, BOUNDED_ACCEPTABLE
-            )
-            if np.isnan(found.mu):
-                raise unreachable(
-                    asked.eta * (asked.noise or 0), found.residual, attempt.spectrum.total[0]
-                )
-            x = self._surfaces[found.level].function(found.weights)
-            mu, residual, penalty, accuracy = (
-                found.mu,
-                found.residual,
-                found.penalty,
-                found.accuracy,
-            )
-            acceptable = BOUNDED_ACCEPTABLE
-        if accuracy > (options.tol or acceptable):
-            warn_unsettled(accuracy)
-        return Answer(
-            x, np.empty(0), mu, choice.first_terms, residual, penalty, max(accuracy, EPS), spectra
+        return x if self.prior is None else x + self.prior
+
+    def _obeys(self, x: NdFun) -> bool:
+        return self.options.limits is None or _safely_within(x, self.options.limits)
+
+    def _bounded(self, asked: rules.Request, unbounded: Answer) -> Answer:
+        spectrum, white = unbounded.work
+        (least,), (deviation,) = noise_model(white)
+        rule = BoundedRule(asked, spectrum, unbounded.mu or 0, least, deviation)
+        goal = self.options.tol or BOUNDED_GOAL
+        found = climb_bounded(self._surfaces, None, rule, goal, BOUNDED_ACCEPTABLE)
+        if np.isnan(found.mu):
+            raise unreachable(asked.eta * (asked.noise or 0), found.residual, spectrum.total[0])
+        return replace(
+            unbounded,
+            x=self._surfaces[found.level].function(found.weights),
+            mu=found.mu,
+            residual_norm=found.residual,
+            penalty_norm=found.penalty,
+            accuracy=max(found.accuracy, EPS),
         )
 
     @cached_property
     def _surfaces(self) -> Ladder[SurfaceLevel]:
-        reduced, bounds = self._reduced(PANELS[2][-2]), self.options.limits
+        reduced, bounds = self._reduced(SMOOTH_PANELS[2]), self.options.limits
         assert bounds is not None
         shared = (self.order, self.weight, bounds, self.prior)
         return Ladder(
@@ -191,13 +192,7 @@ def _safely_within(x: NdFun, bounds: tuple[float, float]) -> bool:
 
 def _checked(kernel: Kronecker | NdKernel, data: Any) -> NdFun | GridSamples | Samples:
     if isinstance(data, GridSamples | Samples):
-        given = (
-            len(data.s)
-            if isinstance(data, GridSamples)
-            else 1
-            if data.s.ndim == 1
-            else data.s.shape[1]
-        )
+        given = len(data.s) if isinstance(data, GridSamples) else np.size(data.s[0])
         if given != kernel.ndim:
             raise ValueError(
                 f"the samples have {given} dimension(s) but the kernel has {kernel.ndim}"

@@ -1,7 +1,7 @@
 """Operators in several dimensions, reduced together with their data.
 
 Each form gives the small problem for any product basis, whose functions along each axis are given
-as columns of coordinates in that axis's space.
+as columns of coordinates in that axis's space. The spaces serve for degrees up to its `reach`.
 """
 
 from __future__ import annotations
@@ -73,6 +73,7 @@ class Factored:
     B: Array
     outside: float
     count: int
+    reach: float
 
     def rows(self, bases: Sequence[Array], weak: float = WEAK) -> int:
         return len(_strong_products(self.matrices, bases, weak)[1][0])
@@ -100,6 +101,7 @@ class Scattered:
     matrices: Sequence[Array]
     weights: Array
     values: Array
+    reach: float
 
     def rows(self, bases: Sequence[Array], weak: float = WEAK) -> int:
         return min(len(self.values), len(_strong_products(self.matrices, bases, weak)[1][0]))
@@ -129,6 +131,7 @@ class Dense:
     spaces: Sequence[Space]
     right: Array
     core: Small
+    reach: float = math.inf
 
     def rows(self, bases: Sequence[Array], weak: float = WEAK) -> int:
         return len(self.core.b)
