@@ -138,6 +138,7 @@ def picard(solution: Solution, ax: Axes | None) -> Axes:
         ax.axvline((kept or 0) + 0.5, color=MARK, label=f"{kept} terms kept")
     if len(gamma):
         ax.set_yscale("log")
+    ax.locator_params(axis="x", integer=True)
     legend(ax)
     return label(ax, "mode i", "size")
 
