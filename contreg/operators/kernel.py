@@ -165,16 +165,13 @@ class Kernel(Operator):
         if expansion is None:
             return Rough(self._formula, typical_rows(domain))
         if not expansion.right.size:
-            self._confirm_zero(domain)
+            self._confirm_zero(np.linspace(edges_of(domain)[0], edges_of(domain)[-1], 2**16))
         return expansion
 
-    def _confirm_zero(self, domain: Interval) -> None:
-        """Search much harder before believing that a kernel is zero."""
-        shares = np.random.default_rng(0).uniform(size=(2, 2**20))
-        v, u = (
-            np.interp(x, [0, 1], edges_of(d)[[0, -1]])
-            for x, d in zip(shares, (domain, self.t), strict=True)
-        )
+    def _confirm_zero(self, rows: Array) -> None:
+        """Search much harder before believing that a kernel is zero in these rows."""
+        rng, ends = np.random.default_rng(0), edges_of(self.t)
+        v, u = rng.choice(rows, 2**20), rng.uniform(ends[0], ends[-1], 2**20)
         hits = np.flatnonzero(np.nan_to_num(self._formula.raw(v, u)))
         if len(hits):
             warn(
@@ -185,7 +182,14 @@ class Kernel(Operator):
 
     def _rows(self, v: Array) -> Rows:
         """Return the operator restricted to these points."""
-        return Rows(self._formula, v, None if self.s is None else self._form)
+        rows = Rows(self._formula, v, None if self.s is None else self._form)
+        if (
+            self.s is None
+            and rows.space
+            and not self._formula(rows.known[:, None], rows.space.nodes).any()
+        ):
+            self._confirm_zero(v)
+        return rows
 
     @property
     def rank(self) -> int | None:

@@ -44,7 +44,7 @@ class Rough:
             warn(f"the kernel was not resolved: {fault}", ResolutionWarning)
 
     def _calibrate(self, v: Array) -> RowQuadrature:
-        some = v[len(v) // 3 :: max(1, len(v) // 3)][:2]
+        some = v[:: max(1, len(v) // 8)]  # a very fast wave can pass for a slow one in a single row
         scale = np.abs(self.formula(some[:, None], Space(self.ends, 128).nodes)).max() or 1.0
         level = (
             noise.level(lambda u: self.formula.raw(some, u[..., None]), self.ends, scale, v[:0])

@@ -239,3 +239,10 @@ def test_a_speck_in_a_kernel_that_is_otherwise_zero_warns():
     speck = lambda s, t: 1.0 * (np.hypot(s - 0.4001, t - 0.7123) < 0.002)
     with pytest.warns(cr.ResolutionWarning, match="too narrow"):
         cr.Kernel(speck, s=UNIT, t=UNIT) @ 1
+    with pytest.warns(cr.ResolutionWarning, match="too narrow"):
+        cr.Kernel(lambda s, t: np.exp(-(((s - t - 0.1) / 1e-6) ** 2)), t=UNIT).apply(1, S[:9])
+
+
+def test_a_wave_far_too_fast_to_resolve_counts_as_noise():
+    with pytest.warns(cr.ResolutionWarning, match="looks like noise"):
+        cr.Kernel(lambda s, t: np.sin(1e9 * s * t + 1e7 * t), s=UNIT, t=UNIT).sve(1)
