@@ -11,6 +11,7 @@ S = np.linspace(0, 500, 200)
 K = cr.kernels.relaxation(cr.LogInterval(1, 1000))
 VALUES = cr.add_noise(K.apply(lambda t: np.exp(-(np.log(t / 40) ** 2)), S), 0.003, rng=0)
 MODEL = ["--t", "1", "1e3", "--log"]
+USUAL = ["decay.txt", "--columns", "1", "2", "--kernel", "relaxation", *MODEL]
 
 
 @pytest.fixture
@@ -112,18 +113,7 @@ def test_a_mistake_gives_one_line_and_changes_no_file(folder, capsys, words, hin
     (folder / "kept.csv").write_text("earlier results")
     (folder / "link.txt").hardlink_to("decay.txt")
     before = {path: path.read_bytes() for path in folder.iterdir()}
-    usual = [
-        "decay.txt",
-        "--columns",
-        "1",
-        "2",
-        "--kernel",
-        "relaxation",
-        *MODEL,
-        "--out",
-        "kept.csv",
-    ]
-    assert main([*usual, *words.split()]) == 2
+    assert main([*USUAL, "--out", "kept.csv", *words.split()]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert any(word in line for word in hint.split("|"))
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
@@ -131,23 +121,6 @@ def test_a_mistake_gives_one_line_and_changes_no_file(folder, capsys, words, hin
 
 def test_a_missing_file_and_a_warning_are_one_line_each(folder, capsys):
     assert main(["absent.txt", "--kernel", "laplace", *MODEL]) == 2
-    assert (
-        main(
-            [
-                "decay.txt",
-                "--columns",
-                "1",
-                "2",
-                "--kernel",
-                "relaxation",
-                *MODEL,
-                "--mu",
-                "0",
-                "--tol",
-                "1e-12",
-            ]
-        )
-        == 0
-    )
+    assert main([*USUAL, "--mu", "0", "--tol", "1e-12"]) == 0
     first, second = capsys.readouterr().err.splitlines()
     assert "absent.txt" in first and second.startswith("contreg: warning")

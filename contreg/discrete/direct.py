@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
 from ..errors import RegularizationWarning, warn
 from ..regularization import rules
 from ..regularization.gsvd import decompose
@@ -51,13 +50,6 @@ def tikhonov(
     choice.require_reached(asked, spectrum)
     if choice.doubtful[0]:
         warn(choice.doubt, RegularizationWarning)
-    kept = spectrum.factors(choice.mu, choice.terms)
-    x: Array = factors.solution(b[None], kept * spectrum.beta / spectrum.gamma)[0]
-    return MatrixSolution(
-        x,
-        choice.first_mu,
-        float(spectrum.residual_norm(kept)[0]),
-        0,
-        np.empty(0),
-        choice.first_terms,
-    )
+    filtered, (residual,) = spectrum.filtered(choice.mu, choice.terms)
+    x = factors.solution(b[None], filtered)[0]
+    return MatrixSolution(x, choice.first_mu, float(residual), 0, np.empty(0), choice.first_terms)

@@ -141,12 +141,12 @@ class Hybrid:
         spectrum = factors.spectrum(small.b[None], small.outside, self.count)
         choice = rules.choose(spectrum, self.asked)
         assert choice.mu is not None
-        reached = not np.isnan(choice.mu[0])
-        mu = choice.mu * self.mu_factor if reached else np.zeros(1)
-        kept = spectrum.factors(mu)
-        y = factors.solution(small.b[None], kept * spectrum.beta / spectrum.gamma)[0]
-        residual = float(spectrum.residual_norm(kept)[0])
-        doubt = UNREACHED if not reached else choice.doubt if choice.doubtful[0] else ""
-        return Step(
-            lambda: self.restore(small.basis.combine(y)), residual, reached, float(mu[0]), doubt
-        ), y
+        mu = choice.mu * self.mu_factor if choice.reached else np.zeros(1)
+        filtered, (residual,) = spectrum.filtered(mu)
+        y = factors.solution(small.b[None], filtered)[0]
+        doubt = UNREACHED if not choice.reached else choice.doubt if choice.doubtful[0] else ""
+
+        def x() -> Array:
+            return self.restore(small.basis.combine(y))
+
+        return Step(x, float(residual), choice.reached, float(mu[0]), doubt), y

@@ -132,10 +132,12 @@ class Space:
 
     def basis_at(self, u: Array) -> Array:
         """Return all the basis functions' values, a row per point."""
-        panel, values = self.local_basis(u)
-        rows = np.zeros((len(u), self.panels, self.n))
-        rows[np.arange(len(u)), panel] = values
-        return rows.reshape(len(u), self.size)
+        return self._on_all_panels(*self.local_basis(u))
+
+    def _on_all_panels(self, panel: Array, values: Array) -> Array:
+        rows = np.zeros((len(panel), self.panels, self.n))
+        rows[np.arange(len(panel)), panel] = values
+        return rows.reshape(len(panel), self.size)
 
     def interpolation(self, u: Array) -> Array:
         """Return the matrix from values at the nodes to values at u, by the barycentric formula."""
@@ -143,9 +145,7 @@ class Space:
         panel = locate(self.edges, u)
         gaps = local(u, self.edges[panel], self.edges[panel + 1])[:, None] - x
         terms = (-1.0) ** np.arange(self.n) * np.sqrt((1 - x * x) * weights) / (gaps + 1e-100)
-        rows = np.zeros((len(u), self.panels, self.n))
-        rows[np.arange(len(u)), panel] = terms / terms.sum(axis=1, keepdims=True)
-        return rows.reshape(len(u), self.size)
+        return self._on_all_panels(panel, terms / terms.sum(axis=1, keepdims=True))
 
     def blocks(self, coordinates: Array) -> Array:
         """Return a view with the degree along the first axis and the panel along the second."""
@@ -210,10 +210,7 @@ class Space:
 
     def distance(self, f: Pieces, coordinates: Array) -> float:
         """Return the L² distance from f to a function of the space, free of cancellation."""
-        f, g = piecewise.align(f, self.pieces(coordinates))
-        n = max(len(f.coefs), len(g.coefs))
-        gap = chebyshev.pad(f.coefs, n) - chebyshev.pad(g.coefs, n)
-        return piecewise.l2_norm(Pieces(f.edges, gap))
+        return piecewise.l2_norm(piecewise.padded_sum(f, self.pieces(-coordinates)))
 
     def integrate(self, coordinates: Array) -> Array:
         """Return antiderivatives that start at zero, exact if the top degree is unused."""

@@ -146,10 +146,15 @@ def shorten(f: Pieces, longest: int) -> Pieces:
     return f
 
 
-def add(f: Pieces, g: Pieces) -> Pieces:
+def padded_sum(f: Pieces, g: Pieces) -> Pieces:
     f, g = align(f, g)
     n = max(len(f.coefs), len(g.coefs))
-    return Pieces(f.edges, chop(chebyshev.pad(f.coefs, n) + chebyshev.pad(g.coefs, n), 0.0))
+    return Pieces(f.edges, chebyshev.pad(f.coefs, n) + chebyshev.pad(g.coefs, n))
+
+
+def add(f: Pieces, g: Pieces) -> Pieces:
+    edges, coefs = padded_sum(f, g)
+    return Pieces(edges, chop(coefs, 0.0))
 
 
 def multiply(f: Pieces, g: Pieces) -> Pieces:

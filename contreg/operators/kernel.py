@@ -27,7 +27,7 @@ from .rows import Rows
 Kept = TypeVar("Kept")
 # How many factorizations an operator keeps for later solves, the least recently used going first.
 KEPT_RESULTS = 24
-# `K @ x` stops refining after integrating over so many cells, which takes up to ten seconds.
+# `K @ x` stops refining after integrating over so many cells, which takes ten to twenty seconds.
 MAX_IMAGE_CELLS = 2_000_000
 
 
@@ -183,11 +183,7 @@ class Kernel(Operator):
     def _rows(self, v: Array) -> Rows:
         """Return the operator restricted to these points."""
         rows = Rows(self._formula, v, None if self.s is None else self._form)
-        if (
-            self.s is None
-            and rows.space
-            and not self._formula(rows.known[:, None], rows.space.nodes).any()
-        ):
+        if rows.scale == 0:
             self._confirm_zero(v)
         return rows
 

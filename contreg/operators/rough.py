@@ -125,6 +125,10 @@ class Rough:
         """Where a solution is not smooth: where the kernel's curves leave the s interval."""
         return self.with_kinks(self.ends, _just_inside(self.image_edges(self.ends)))
 
+    def kinks_at(self, v: Array) -> Array:
+        """The same as `kinks`, for samples at v: those of the outermost two rows."""
+        return self.with_kinks(self.ends, np.array([v.min(), v.max()]))
+
     def even_panels(self, count: int, kinks: Array) -> Array:
         """Return about `count` panels that have these kinks among their edges."""
         return subdivide(kinks, np.ptp(self.ends) / count)

@@ -30,6 +30,7 @@ class Rows:
         self.space: Space | None = form.t_space if isinstance(form, Expansion) else None
         self.rough = form if isinstance(form, Rough) else None
         self.allowed: float | None = None
+        self.scale = np.nan  # the largest value of the rows that `space` was fitted to
         if form is None and len(v):
             self.known, self.retries = representatives(v), 0
             self._fit()
@@ -37,23 +38,22 @@ class Rows:
     def _fit(self) -> None:
         found = space_for_rows(self.formula, self.known) if self.retries <= MAX_RETRIES else None
         self.space, self.allowed = found or (None, None)
-        if found is None:
+        if self.space is not None:
+            self.scale = np.abs(self.formula(self.known[:, None], self.space.nodes)).max()
+        else:
             self.rough = Rough(self.formula, self.known[:: -(-len(self.known) // SURVEYED_ROWS)])
 
     def batches(self) -> Iterator[Array]:
         """Yield the rows' values at the nodes of `space`, checking that it resolves them."""
         assert self.space is not None
         step = max(4 * self.space.size, ENTRIES_PER_BATCH // self.space.size)
-        scale = 0.0
-        if self.allowed is not None:
-            scale = np.abs(self.formula(self.known[:, None], self.space.nodes)).max()
         for start in range(0, len(self.v), step):
             v = self.v[start : start + step]
             values = self.formula(v[:, None], self.space.nodes)
             if self.allowed is not None:
                 errors = tails(self.space, values)
-                if errors.max() > self.allowed * scale:
-                    worst = representatives(v[errors > self.allowed * scale])
+                if errors.max() > self.allowed * self.scale:
+                    worst = representatives(v[errors > self.allowed * self.scale])
                     self.known, self.retries = np.union1d(self.known, worst), self.retries + 1
                     self._fit()
                     raise Unresolved

@@ -108,12 +108,10 @@ def lcurve(solution: Solution, ax: Axes | None) -> Axes:
     ax, spectrum = new_axes(ax), solution._spectrum.pooled()
     if len(spectrum.gamma) and spectrum.power.any():
         mu = spectrum.unit * np.geomspace(10, max(spectrum.squares[-1], 1e-24) / 10, 300)
-        kept = spectrum.factors(mu)
-        sizes = np.linalg.norm(kept * spectrum.beta / spectrum.gamma, axis=1)
+        filtered, residuals = spectrum.filtered(mu)
+        sizes = np.linalg.norm(filtered, axis=1)
         shown = sizes < 1e5 * max(solution.penalty_norm, sizes[0] * 10)
-        ax.loglog(
-            spectrum.residual_norm(kept)[shown], sizes[shown], color=SOLUTION, label="L-curve"
-        )
+        ax.loglog(residuals[shown], sizes[shown], color=SOLUTION, label="L-curve")
     name = f"{solution.terms} terms" if solution.mu is None else f"μ = {solution.mu:.3g}"
     if solution.penalty_norm:
         ax.plot(solution.residual_norm, solution.penalty_norm, "o", color=MARK, label=name)

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import EPS, Array
+from .._arrays import EPS, Array, norm
 
 # Even exact data carry about this much rounding error, relative to their norm.
 DATA_ROUNDING = 50 * EPS
@@ -130,7 +130,25 @@ class Spectrum:
         assert mu is not None
         return filter_factors(self.gamma, mu[:, None])
 
+    def filtered(self, mu: Array | None, terms: Array | None = None) -> tuple[Array, Array]:
+        """Return each curve's coefficients f·β/γ of the solution, and its residual's norm."""
+        kept = self.factors(mu, terms)
+        return kept * self.beta / self.gamma, self.residual_norm(kept)
+
     def residual_norm(self, factors: Array) -> Array:
         return self.scale * np.sqrt(
             self.floor[:, 0] + ((1 - factors) ** 2 * self.power).sum(axis=1)
         )
+
+
+def in_order(
+    gamma: Array, beta: Array, outside: float, count: int, null: int = 0
+) -> tuple[Spectrum, Array]:
+    """Return the spectrum of one curve's modes given in any order, and which of them it holds.
+
+    The `null` strongest count as unpenalized, and those at rounding level as outside.
+    """
+    order = np.argsort(-gamma)[null:]
+    kept, weak = np.split(order, [(gamma[order] > 4 * EPS * gamma.max(initial=0)).sum()])
+    rest, total = np.hypot([[norm(beta[weak])], [norm(beta)]], outside)
+    return Spectrum(gamma[kept], beta[None, kept], rest, total, count - null, null), kept

@@ -157,18 +157,17 @@ class Level(Columns):
             spectrum, asked, reader.white(data, spectrum) if asked.estimates else None
         )
         gamma, mu, terms = spectrum.gamma, choice.mu, choice.terms
-        kept = spectrum.factors(mu, terms)
+        filtered, residual = spectrum.filtered(mu, terms)
         if terms is not None:
             mu = np.concatenate([[np.inf], gamma**2, [np.nan]])[terms]
         assert mu is not None
-        filtered = kept * spectrum.beta / gamma
         weights = np.hstack([filtered, b @ self.factors.null_left.conj()])
         return Batch(
             np.arange(len(b)),
             weights,
             mu,
             np.zeros(len(b), int) if terms is None else terms,
-            np.where(np.isnan(mu), spectrum.outside, spectrum.residual_norm(kept)),
+            np.where(np.isnan(mu), spectrum.outside, residual),
             norm(filtered, axis=1),
             np.zeros(len(b)),
             choice.doubtful,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -48,9 +48,6 @@ class Ladder(Generic[Rung]):
         if index not in self._made:
             self._made[index] = self._makers[index]()
         return self._made[index]
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return tuple, (tuple(self[i] for i in range(len(self))),)
 
 
 @dataclass(frozen=True, eq=False)

@@ -178,7 +178,7 @@ class AtPoints:
         return rows.rough
 
     def kinks(self, rough: Rough) -> Array:
-        return rough.with_kinks(rough.ends, np.array([self.v.min(), self.v.max()]))
+        return rough.kinks_at(self.v)
 
     def integrate(self, rough: Rough, space: Space) -> Reduction:
         return self.assemble(space, rough.rows(self.v, space))

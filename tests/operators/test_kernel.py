@@ -128,7 +128,7 @@ def test_eight_decades():
     assert (K @ 1)(s) == pytest.approx(special.exp1(s / 1e4) - special.exp1(s / 1e-4), abs=1e-11)
     linear = cr.kernels.relaxation(K.t, s=UNIT)
     assert (linear @ 1)(S) == pytest.approx(
-        special.exp1(S / 1e4) - special.exp1(S / 1e-4), abs=1e-10
+        special.exp1(S / 1e4) - special.exp1(S / 1e-4), abs=1e-11
     )
 
 
@@ -160,6 +160,13 @@ def test_shifting_and_scaling_the_intervals_changes_nothing(name, shift, exponen
     ends = (shift * width, (shift + 1) * width)
     K = cr.Kernel(lambda s, t: k(s / width - shift, t / width - shift) / width, s=ends, t=ends)
     assert K.apply(1, (S + shift) * width) == pytest.approx(image(S), abs=1e-11)
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_every_kind_has_its_transpose(name):
+    y = cr.Fun(np.cos, UNIT)
+    expected = (y * (kernel(name) @ 1)).integrate()
+    assert (kernel(name).T @ y).integrate() == pytest.approx(expected, abs=1e-10)
 
 
 def test_the_transpose_does_not_conjugate():

@@ -74,7 +74,7 @@ def test_three_dimensions_match_a_dense_reference(order):
         mu=1e-2,
     ).x
     assert (
-        distance(x.on_grid(t, t, t), expected) < [1e-9, 1e-5, 1e-4][order]
+        distance(x.on_grid(t, t, t), expected) < [1e-9, 2e-6, 2e-6][order]
     )  # the reference's own error
 
 

@@ -9,10 +9,10 @@ from functools import reduce
 
 import numpy as np
 
-from ..._arrays import EPS, Array, adjoint, along_each, norm
+from ..._arrays import EPS, Array, adjoint, along_each
 from ...functions.tensor import row_products
 from ...regularization.gsvd import Decomposition
-from ...regularization.spectrum import Spectrum
+from ...regularization.spectrum import in_order
 from .linear import DEGREES, MAX_DENSE, Attempt, Linear
 from .reduced import Dense, Factored, Reduced, Scattered, thin
 
@@ -86,17 +86,7 @@ def _diagonal(linear: Linear, reduced: Factored, gain: float) -> Attempt:
     lefts, sigmas, rights = zip(*map(thin, reduced.matrices), strict=True)
     B, outside = reduced.rotated(lefts)
     gamma = reduce(np.multiply.outer, sigmas).ravel() / gain
-    order = np.argsort(-gamma)
-    kept, weak = np.split(order, [(gamma > EPS * gamma.max(initial=0)).sum()])
-    total, outside = math.hypot(norm(B), outside), math.hypot(outside, norm(B.ravel()[weak]))
-    spectrum = Spectrum(
-        gamma[kept],
-        B.ravel()[None, kept],
-        np.array([outside]),
-        np.array([total]),
-        reduced.count,
-        0,
-    )
+    spectrum, kept = in_order(gamma, B.ravel(), outside, reduced.count)
 
     def synthesize(filtered: Array) -> Array:
         z = np.zeros(B.size, filtered.dtype)

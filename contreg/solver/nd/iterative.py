@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from ..._arrays import Array, adjoint, along_each, norm
-from ...regularization.spectrum import Spectrum
+from ...regularization.spectrum import Spectrum, in_order
 from .energy import Energy
 from .reduced import Factored, thin
 
@@ -44,15 +44,9 @@ class Iterative:
             [np.abs(vh) ** 2 for vh in rights], 1 / np.maximum(stiffness, softest)
         )
         gamma = (reduce(np.multiply.outer, sigmas) * np.sqrt(variances)).ravel()
-        order = np.argsort(-gamma)
         # The strongest modes are nearly the null space, whose size says nothing about μ.
         null = int((~self.energy.penalized).sum())
-        kept, weak = np.split(order[null:], [(gamma[order[null:]] > 1e-15 * gamma.max()).sum()])
-        beta, outside = B.ravel()[kept], math.hypot(outside, norm(B.ravel()[weak]))
-        total = np.array([math.hypot(norm(B), outside)])
-        return Spectrum(
-            gamma[kept], beta[None], np.array([outside]), total, self.reduced.count - null, null
-        )
+        return in_order(gamma, B.ravel(), outside, self.reduced.count, null)[0]
 
     def solve(self, mu: float) -> Array:
         if mu == self.mu:

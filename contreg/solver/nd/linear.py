@@ -60,12 +60,9 @@ class Linear:
         choice = rules.choose(spectrum, self.asked, self.white(spectrum))
         if not choice.reached:
             return Attempt(spectrum, choice)
-        kept = spectrum.factors(choice.mu, choice.terms)
-        filtered = kept * spectrum.beta / spectrum.gamma
-        residual = float(spectrum.residual_norm(kept)[0])
-        return Attempt(
-            spectrum, choice, spaces, synthesize(filtered), residual, float(norm(filtered)), goal
-        )
+        filtered, (residual,) = spectrum.filtered(choice.mu, choice.terms)
+        x, penalty = synthesize(filtered), float(norm(filtered))
+        return Attempt(spectrum, choice, spaces, x, float(residual), penalty, goal)
 
     def direct(
         self, small: Small, null: int, spaces: Sequence[Space], synthesize: Callable[[Array], Array]

@@ -117,8 +117,7 @@ def _rows(factor: Kernel, s: Array, panels: int) -> Axis:
     if matrix is not None and rows.space is not None:
         return Axis(rows.space, matrix)
     assert rows.rough is not None
-    kinks = rows.rough.with_kinks(rows.rough.ends, np.array([rows.v.min(), rows.v.max()]))
-    space = Space(rows.rough.even_panels(panels, kinks), TERMS)
+    space = Space(rows.rough.even_panels(panels, rows.rough.kinks_at(rows.v)), TERMS)
     return Axis(space, rows.on(space), REACH * space.size)
 
 
