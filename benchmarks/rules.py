@@ -4,9 +4,9 @@ import itertools
 import warnings
 
 import numpy as np
+from contreg.regularization import rules
 
 import contreg as cr
-from contreg.regularization import rules
 from contreg.solver.options import Options
 
 from .measure import row

@@ -18,16 +18,17 @@ from .functions.fun import Fun
 from .functions.ndfun import NdFun
 from .functions.quasimatrix import Quasimatrix
 from .functions.random import random_fun
+from .models.many import solve_many
+from .models.propagate import Propagation, propagate
+from .models.solve import solve
 from .operators.kernel import Kernel
 from .operators.kronecker import kron
 from .operators.ndkernel import NdKernel
-from .solver.gsvd import gsvd
-from .solver.many import solve_many
+from .results.estimate import Estimate
+from .results.solution import Solution
+from .results.solutions import Solutions
+from .solver.generalized_expansion import gsvd
 from .solver.penalty import Penalty
-from .solver.propagate import Propagation, propagate
-from .solver.solution import Solution
-from .solver.solutions import Solutions
-from .solver.solve import solve
 
 if TYPE_CHECKING:
     from . import discrete, problems
@@ -37,6 +38,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Comparison",
+    "Estimate",
     "FileFormatError",
     "Fun",
     "GridSamples",

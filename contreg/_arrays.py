@@ -3,7 +3,7 @@
 import difflib
 import hashlib
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
 
@@ -18,15 +18,30 @@ EPS = float(np.finfo(float).eps)
 
 def numeric(values: Any, name: str) -> Array:
     """Return `values` as a float64 or complex128 array, without a copy where it is one."""
-    if isinstance(values, np.ma.MaskedArray):
-        values = np.ma.filled(values.astype(np.result_type(values, float)), np.nan)
+    if type(values) is np.ndarray and values.dtype == float:
+        return values
+    kind = "O"
     try:
-        array = np.asarray(values)
-        if array.dtype.kind in "USMm" or values is None:
+        array = np.asarray(_unmasked(values))
+        if (kind := array.dtype.kind) in "USMm" or values is None:
             raise TypeError
-        return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+        return array.astype(complex if kind == "c" else float, copy=False)
     except (TypeError, ValueError):
+        if kind in "Mm":
+            raise TypeError(
+                f"{name} holds dates or times; turn them into numbers in a unit of your choice, "
+                f"as ({name} - {name}[0]) / np.timedelta64(1, 's')"
+            ) from None
         raise TypeError(f"{name} must be numbers, not {type(values).__name__}") from None
+
+
+def _unmasked(values: Any) -> Any:
+    """Return NaN for masked entries, also those in nested lists, where NumPy drops the masks."""
+    if isinstance(values, np.ma.MaskedArray):
+        return np.ma.filled(values.astype(np.result_type(values, float)), np.nan)
+    if isinstance(values, list | tuple) and len(values) and not np.isscalar(values[0]):
+        return [_unmasked(part) for part in values]
+    return values
 
 
 def finite(values: Any, name: str) -> Array:
@@ -132,3 +147,10 @@ def along_each(matrices: Any, array: Array) -> Array:
     for axis, matrix in enumerate(matrices):
         array = along(matrix, array, axis)
     return array
+
+
+def as_list(functions: Any) -> tuple[Any, ...]:
+    """Accept one function or number where a list of them is expected."""
+    if functions is None:
+        return ()
+    return tuple(functions) if isinstance(functions, Iterable) else (functions,)

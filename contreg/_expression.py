@@ -1,4 +1,4 @@
-"""Formulas typed as text, evaluated from their syntax tree and never run as Python."""
+"""Expressions typed as text, evaluated from their syntax tree and never run as Python."""
 
 import ast
 from collections.abc import Callable, Sequence
@@ -29,10 +29,10 @@ _OPERATORS: dict[type, Any] = {
     ast.GtE: np.greater_equal,
 }
 
-Formula = Callable[..., Any]
+Expression = Callable[..., Any]
 
 
-def parse(text: str, variables: Sequence[str]) -> Formula:
+def parse(text: str, variables: Sequence[str]) -> Expression:
     """Return a function of the variables, in their order. Both ** and ^ mean a power."""
     if len(text) > MAX_LENGTH:
         raise ValueError(f"a formula can have at most {MAX_LENGTH} characters")
@@ -42,8 +42,8 @@ def parse(text: str, variables: Sequence[str]) -> Formula:
         raise ValueError(f"{text!r} is not a formula, such as exp(-s/t)") from None
 
 
-def _build(node: ast.expr, variables: Sequence[str]) -> Formula:
-    def applied(function: Any, *operands: ast.expr) -> Formula:
+def _build(node: ast.expr, variables: Sequence[str]) -> Expression:
+    def applied(function: Any, *operands: ast.expr) -> Expression:
         parts = [_build(operand, variables) for operand in operands]
         return lambda *values: 1.0 * function(*(part(*values) for part in parts))
 

@@ -47,3 +47,7 @@ def noisy_samples(name, count=100, level=1e-3, rng=0):
 def noisy_function(name, level=1e-3, rng=0):
     data = problem(name).data
     return cr.add_noise(data, level, rng=rng), level * data.norm()
+
+
+def normal(count, seed):
+    return np.random.default_rng(seed).normal(size=count)

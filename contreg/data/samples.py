@@ -11,6 +11,7 @@ import numpy as np
 
 from .._arrays import Array, finite, frozen
 from .reader import read_columns
+from .whitening import Whitening
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,6 +55,8 @@ class Samples:
         The measured values, real or complex.
     sigma
         Their standard deviations, or one for all. For complex values, that of each part.
+    covariance
+        In place of `sigma`, the covariance matrix of noise that is correlated.
 
     Examples
     --------
@@ -65,8 +68,10 @@ class Samples:
     s: Array
     values: Array
     sigma: Array | None
+    covariance: Array | None
+    _whitening: Whitening
 
-    def __init__(self, s: Any, values: Any, sigma: Any = None) -> None:
+    def __init__(self, s: Any, values: Any, sigma: Any = None, *, covariance: Any = None) -> None:
         if callable(values):
             raise TypeError("values must be an array; evaluate the function first, as g(s)")
         s, values = _kept(s, "s", real=True), _kept(values, "values")
@@ -83,7 +88,15 @@ class Samples:
             )
         if not len(s):
             raise ValueError("there are no samples: s and values are empty")
-        self.__dict__.update(s=s, values=values, sigma=checked_sigma(sigma, values.shape))
+        if covariance is None:
+            whitening = Whitening(checked_sigma(sigma, values.shape))
+        elif sigma is None:
+            covariance = _kept(covariance, "covariance", real=True)
+            whitening = Whitening.of_covariance(covariance, len(s))
+        else:
+            raise ValueError("give sigma or covariance, not both: the diagonal holds sigma squared")
+        vars(self).update(s=s, values=values, covariance=covariance)
+        vars(self).update(sigma=whitening.sigma, _whitening=whitening)
 
     @classmethod
     def read(
@@ -137,6 +150,10 @@ class Samples:
     def __getitem__(self, index: Any) -> Samples:
         """Return the samples that a slice, a mask or a list of rows picks."""
         rows = np.atleast_1d(np.arange(len(self))[index])
+        if self.covariance is not None:
+            return Samples(
+                self.s[rows], self.values[rows], covariance=self.covariance[np.ix_(rows, rows)]
+            )
         return Samples(
             self.s[rows], self.values[rows], None if self.sigma is None else self.sigma[rows]
         )
@@ -173,7 +190,13 @@ class Samples:
                     changes = [values(self.values + h) - values(self.values - h) for h in steps]
                     parts = 2 if new.dtype.kind == "c" else 1
                     sigma = np.linalg.norm(changes, axis=0) / (2 * SLOPE_STEP * np.sqrt(parts))
-        return Samples(self.s if s is None else s(self.s.copy()), new, sigma)
+        points = self.s if s is None else s(self.s.copy())
+        if self.covariance is None:
+            return Samples(points, new, sigma)
+        slopes = sigma / self.sigma  # type: ignore[operator]
+        if values is not None:  # a falling function turns a correlation round
+            slopes = slopes * np.where((changes[0] * changes[0][0].conj()).real < 0, -1, 1)
+        return Samples(points, new, covariance=self.covariance * np.outer(slopes, slopes))
 
     def with_sigma(self, sigma: Any) -> Samples:
         """Return the same samples with these standard deviations, or with none."""

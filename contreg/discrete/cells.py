@@ -7,27 +7,41 @@ from scipy import sparse
 
 from .._arrays import Array
 from ..functions.legendre import Space
-from ..solver.penalty import Form
-from ..solver.splines import Controls
+from ..functions.piecewise import Pieces
+from ..solver.penalty import ResolvedPenalty
 
 
-def cell_controls(space: Space, sites: Array, form: Form) -> Controls:
-    """Return the cells' values as unknowns. They belong to evenly spaced `sites`."""
+class Cells:
+    """Functions that are constant in each cell, in the place of `BSplines`."""
+
+    def __init__(self, space: Space, sites: Array) -> None:
+        self.space, self.sites = space, sites
+        self.synthesis = sparse.csr_array(sparse.diags(np.sqrt(space.weights)))
+
+    def envelope(self, f: Pieces) -> tuple[Array, Array]:
+        means = self.space.project(f) / np.sqrt(self.space.weights)
+        return means, means
+
+
+def cell_penalty(space: Space, sites: Array, penalty: ResolvedPenalty) -> sparse.csr_array:
+    """Return the penalty's matrix on the cells' values, which belong to evenly spaced `sites`."""
     n, (a, b) = len(sites), space.edges[[0, -1]]
-    if n <= form.order:
-        raise ValueError(f"a penalty of order {form.order} needs n above {form.order}, not {n}")
+    if n <= penalty.order:
+        raise ValueError(
+            f"a penalty of order {penalty.order} needs n above {penalty.order}, not {n}"
+        )
     step = sites[1] - sites[0] if n > 1 else b - a
     identity = sparse.csr_array(sparse.identity(n))
     rows = []
-    for term in form.terms:
+    for term in penalty.terms:
         order = max(term)
         padded, first = identity, sites[0]
-        if "periodic" in form.ends[0]:
+        if "periodic" in penalty.ends[0]:
             padded = identity[np.arange(n + order) % n]
         if order:
             # A boundary condition gives a ghost value beyond the end.
             gap = (sites[0] - a) / step
-            lower, upper = (_ghost(kinds, gap) for kinds in form.ends)
+            lower, upper = (_ghost(kinds, gap) for kinds in penalty.ends)
             before = [] if lower is None else [lower * identity[[0]]]
             after = [] if upper is None else [upper * identity[[n - 1]]]
             padded = sparse.csr_array(sparse.vstack([*before, padded, *after]))
@@ -44,9 +58,10 @@ def cell_controls(space: Space, sites: Array, form: Form) -> Controls:
 
         centres = first + step * (np.arange(padded.shape[0] - order) + order / 2)
         centres = np.where(centres > b + step / 4, centres - (b - a), np.clip(centres, a, b))
-        rows += Form((term,), form.ends, ()).rows(derivative, centres, np.full(len(centres), step))
-    synthesis = sparse.csr_array(sparse.diags(np.sqrt(space.weights)))
-    return Controls(space, synthesis, sparse.csr_array(sparse.vstack(rows)), sites, np.arange(n))
+        rows += ResolvedPenalty((term,), penalty.ends, ()).rows(
+            derivative, centres, np.full(len(centres), step)
+        )
+    return sparse.csr_array(sparse.vstack(rows))
 
 
 def _ghost(kinds: frozenset[str], gap: float) -> float | None:

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..errors import UnreachableNoiseError
+from ..models.solve import solve
 from ..operators.kernel import Kernel
+from ..results.solution import Solution
 from ..solver.options import Options, check_operator, curve_data
-from ..solver.solution import Solution
-from ..solver.solve import solve
 from . import solving
 
 if TYPE_CHECKING:

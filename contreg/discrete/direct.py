@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import RegularizationWarning, warn
-from ..regularization import rules
-from ..regularization.gsvd import decompose
+from ..linear import rules
+from ..linear.discrepancy import unreachable
+from ..linear.fit import fit
+from ..linear.problem import SmallProblem
 from .operands import check_columns, checked, dense, system
 from .result import MatrixSolution
 
@@ -39,17 +41,16 @@ def tikhonov(
     b = system(A, b)[1]
     if L is not None:
         check_columns(L := checked(L, "L"), A.shape[1])
-    factors = decompose(dense(A, "A"), None if L is None else dense(L, "L"))
-    if factors.blind.shape[1]:
+    problem = SmallProblem(dense(A, "A"), L=None if L is None else dense(L, "L"))
+    if problem.factors.blind.shape[1]:
         raise ValueError(
             "A cannot see all of the null space of L, so the solution is not unique; choose "
             "another L, or stack a small multiple of the identity below it"
         )
-    spectrum = factors.spectrum(b[None])
-    choice = rules.choose(spectrum, asked)
-    choice.require_reached(asked, spectrum)
-    if choice.doubtful[0]:
-        warn(choice.doubt, RegularizationWarning)
-    filtered, (residual,) = spectrum.filtered(choice.mu, choice.terms)
-    x = factors.solution(b[None], filtered)[0]
-    return MatrixSolution(x, choice.first_mu, float(residual), 0, np.empty(0), choice.first_terms)
+    found = fit(problem.with_data(b[None], 0.0), asked)
+    if np.isnan(found.mu[0]):
+        raise unreachable(asked.target, found.residual[0], found.spectrum.total[0])
+    if found.doubtful[0]:
+        warn(asked.doubt, RegularizationWarning)
+    mu, terms = (float(found.mu[0]), None) if found.terms is None else (None, int(found.terms[0]))
+    return MatrixSolution(found.unknowns[0], mu, float(found.residual[0]), 0, np.empty(0), terms)

@@ -85,11 +85,11 @@ def filtered_krylov(
     def iterates() -> Iterator[Step]:
         yield stopped_step(lambda: np.zeros(A.shape[1], b.dtype), size, target)
         previous = np.inf
-        for small in arnoldi(A.H @ A, A.H @ b) if normal else arnoldi(A, b):
-            count = small.matrix.shape[1]
-            y = _apply_function(gain, small.matrix[:count], small.b[:count], process != "arnoldi")
-            x = partial(small.basis.combine, y)
-            residual = float(norm(A @ x() - b if normal else small.matrix @ y - small.b))
+        for small, basis in arnoldi(A.H @ A, A.H @ b) if normal else arnoldi(A, b):
+            count = small.A.shape[1]
+            y = _apply_function(gain, small.A[:count], small.b[0, :count], process != "arnoldi")
+            x = partial(basis.combine, y)
+            residual = float(norm(A @ x() - b if normal else small.A @ y - small.b[0]))
             stagnant = stagnates and abs(previous - residual) < still
             yield Step(x, residual, True) if stagnant else stopped_step(x, residual, target)
             previous = residual

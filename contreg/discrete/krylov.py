@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._arrays import EPS, Array, norm
-from ..regularization import rules
-from ..regularization.gsvd import decompose
+from ..linear import rules
+from ..linear.fit import fit
+from ..linear.problem import SmallProblem
 from .result import UNREACHED, Step
 
 # Vectors are stored in blocks of this many, so that memory grows with the steps actually taken.
@@ -73,17 +74,11 @@ def _length(vector: Array) -> float:
     return quick if 1e-140 < quick < 1e140 else float(norm(vector))
 
 
-@dataclass(frozen=True, eq=False)
-class Projection:
-    """For x = basis.combine(y), ‖Ax − b‖² is ‖matrix·y − b‖² + outside²."""
-
-    matrix: Array
-    b: Array
-    outside: float
-    basis: Orthonormal
+# For x = basis.combine(y), the problem's misfit in y is ‖Ax − b‖².
+Projections = Iterator[tuple[SmallProblem, Orthonormal]]
 
 
-def arnoldi(A: Any, b: Array, start: Array | None = None) -> Iterator[Projection]:
+def arnoldi(A: Any, b: Array, start: Array | None = None) -> Projections:
     """Project Ax = b on the Krylov spaces of A and `start`, by default b, while they grow."""
     shares: list[Any] = []
     basis, rest = Orthonormal(), b
@@ -93,16 +88,19 @@ def arnoldi(A: Any, b: Array, start: Array | None = None) -> Iterator[Projection
         for i in range(len(shares), basis.size):
             shares.append(np.vdot(basis[i], rest))
             rest = rest - shares[-1] * basis[i]
-        yield Projection(basis.coefficients(), np.array(shares), _length(rest), basis)
+        yield SmallProblem(basis.coefficients()).with_data(np.array([shares]), _length(rest)), basis
 
 
-def golub_kahan(A: Any, b: Array) -> Iterator[Projection]:
+def golub_kahan(A: Any, b: Array) -> Projections:
     """Project Ax = b on the Krylov spaces of AᴴA and Aᴴb, until they stop growing."""
     left, right = Orthonormal(), Orthonormal()
     grew = left.extend(b, start=True)
     while grew and right.extend(A.H @ left[left.size - 1]):
         grew = left.extend(A @ right[right.size - 1])
-        yield Projection(left.coefficients(), _length(b) * np.eye(left.size)[0], 0.0, right)
+        yield (
+            SmallProblem(left.coefficients()).with_data(_length(b) * np.eye(1, left.size), 0.0),
+            right,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,33 +118,33 @@ class Hybrid:
     tol: float | None = None
     mu_factor: float = 1.0
 
-    def steps(self, projections: Iterator[Projection], zero: Array, size: float) -> Iterator[Step]:
+    def steps(self, projections: Projections, zero: Array, size: float) -> Iterator[Step]:
         """Yield the start, where x is `zero` and the residual `size`, and then each step."""
         asked = self.asked
-        fits = asked.rule == "discrepancy" and size <= asked.eta * (asked.noise or 0)
+        fits = asked.rule == "discrepancy" and size <= asked.target
         yield Step(lambda: self.restore(zero), size, (fits and self.L is None) or not size, np.inf)
         penalized, previous = Orthonormal(), np.zeros(0)
-        for small in projections:
+        for small, basis in projections:
             L = None
             if self.L is not None:
-                penalized.extend(self.L @ small.basis[small.matrix.shape[1] - 1])
+                penalized.extend(self.L @ basis[small.A.shape[1] - 1])
                 L = penalized.coefficients()
-            step, y = self._solve(small, L)
+            step, y = self._solve(replace(small, L=L, count=self.count), basis)
             settled = self.tol is None or norm(y - np.append(previous, 0)) <= self.tol * norm(y)
             yield step._replace(done=step.done and settled)
             previous = y
 
-    def _solve(self, small: Projection, L: Array | None) -> tuple[Step, Array]:
-        factors = decompose(small.matrix, L)
-        spectrum = factors.spectrum(small.b[None], small.outside, self.count)
-        choice = rules.choose(spectrum, self.asked)
-        assert choice.mu is not None
-        mu = choice.mu * self.mu_factor if choice.reached else np.zeros(1)
-        filtered, (residual,) = spectrum.filtered(mu)
-        y = factors.solution(small.b[None], filtered)[0]
-        doubt = UNREACHED if not choice.reached else choice.doubt if choice.doubtful[0] else ""
+    def _solve(self, problem: SmallProblem, basis: Orthonormal) -> tuple[Step, Array]:
+        found = fit(problem, self.asked)
+        reached = not np.isnan(found.mu[0])
+        doubt = UNREACHED if not reached else self.asked.doubt if found.doubtful[0] else ""
+        if not reached or self.mu_factor != 1:
+            found = fit(
+                problem, rules.Request(None, self.mu_factor * found.mu[0] if reached else 0)
+            )
+        y = found.unknowns[0]
 
         def x() -> Array:
-            return self.restore(small.basis.combine(y))
+            return self.restore(basis.combine(y))
 
-        return Step(x, float(residual), choice.reached, float(mu[0]), doubt), y
+        return Step(x, float(found.residual[0]), reached, float(found.mu[0]), doubt), y

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from .._arrays import Array, adjoint, norm
-from ..regularization import rules
-from ..regularization.gsvd import NEGLIGIBLE, svd
+from ..linear import rules
+from ..linear.gsvd import NEGLIGIBLE, svd
 from .krylov import Hybrid, arnoldi
 from .operands import check_columns, system
 from .plane import ImplicitPenalty

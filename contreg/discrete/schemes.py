@@ -90,20 +90,22 @@ class Discretization:
                 yield self.kernel._formula(part[:, None], space.nodes) * roots
 
     def _galerkin(self, s_space: Space) -> Array:
-        form = self.kernel._form
-        if isinstance(form, Expansion):
+        analysis = self.kernel._analysis
+        if isinstance(analysis, Expansion):
             return (
-                form.s_space.convert(form.left, s_space)
-                @ form.t_space.convert(form.right, self._space).T
+                analysis.s_space.convert(analysis.left, s_space)
+                @ analysis.t_space.convert(analysis.right, self._space).T
             )
         # On a fine grid a few points per cell leave an error far below the scheme's own.
         edges, order = s_space.edges, 3
         if self.n <= 256:
-            edges = merge_edges(edges, form.image_edges(self._space.edges), 1e-9 * np.ptp(edges))
+            edges = merge_edges(
+                edges, analysis.image_edges(self._space.edges), 1e-9 * np.ptp(edges)
+            )
             edges, order = subdivide(edges, np.ptp(edges) / 64), 6
         rule = Space(edges, order)
         return rule.convert(
-            rule.from_values(np.vstack(list(form.rows(rule.nodes, self._space)))), s_space
+            rule.from_values(np.vstack(list(analysis.rows(rule.nodes, self._space)))), s_space
         )
 
     @cached_property

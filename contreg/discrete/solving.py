@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,16 +12,20 @@ from ..functions import piecewise
 from ..functions.legendre import Space, polynomials
 from ..functions.piecewise import Pieces
 from ..operators.kernel import Kernel
-from ..solver.bases import Basis, complete_basis, right_vectors, spanned_basis
-from ..solver.box_level import BoxLevel
-from ..solver.frames import FunctionFrame
-from ..solver.level import Level
-from ..solver.model import Ladder, Model
-from ..solver.options import Options, curve_data, is_complex
-from ..solver.problem import CurveProblem
-from ..solver.reduction import AtPoints, Reduction
-from ..solver.solution import Solution
-from .cells import cell_controls
+from ..results.solution import Solution
+from ..solver.bases.basis import Basis, Ladder
+from ..solver.bases.polynomial import PolynomialBasis, complete_basis, spanned_basis
+from ..solver.bases.singular import row_space
+from ..solver.bases.spline import SplineBasis
+from ..solver.observations.curves import Compressed
+from ..solver.observations.frames import FunctionFrame
+from ..solver.observations.samples import SampleObservations
+from ..solver.options import Options
+from ..solver.penalty import ResolvedPenalty
+from ..solver.refine import Solver
+from ..solver.report import solution
+from ..solver.setup import checked_penalty, observe
+from .cells import Cells, cell_penalty
 from .graph import GraphScheme
 from .schemes import Discretization, coordinates
 
@@ -40,7 +43,7 @@ class GridFrame(FunctionFrame):
 
     noise: float = np.inf
 
-    def reduce(self, g: Pieces) -> tuple[Array, Array]:
+    def project(self, g: Pieces) -> tuple[Array, Array]:
         smooth = Space(self.space.edges[[0, -1]], SIGNAL_TERMS)
         rough = piecewise.add(g, smooth.pieces(-smooth.project(g)))
         missed = self.space.distance(rough, self.space.project(rough))
@@ -55,67 +58,33 @@ class GridFrame(FunctionFrame):
         return self.window(len(coefficients)) @ self.space.project(g)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class GridModel(Model):
-    """A model whose ladders have one rung: the grid."""
+def _on_grid(observations: Any, grid: Discretization, noise: float | None) -> Compressed:
+    """Return the grid's matrix in the place of the operator."""
+    space = grid._space
+    if isinstance(observations, SampleObservations):
+        nodal, free, frame = observations._compress(space, grid._rows(observations.v))
+    else:
+        s_space = grid._s_grid[0]
+        free = np.column_stack([np.empty((grid.n, 0)), *map(s_space.project, observations.terms)])
+        nodal = coordinates(s_space, grid.matrix)
+        frame = GridFrame(s_space, noise=np.inf if noise is None else noise)
+    return observations._finished(space, coordinates(space, nodal.T).T, free, frame)
 
-    grid: Discretization
-    noise: float
 
-    @classmethod
-    def of(cls, model: Model, grid: Discretization, noise: float | None) -> GridModel:
-        def on_grid(f: Pieces) -> Pieces:
-            return grid._space.pieces(grid._space.project(f))
-
-        form = replace(model.form, unpenalized=tuple(map(on_grid, model.form.unpenalized)))
-        projected = replace(model, form=form, prior=model.prior and on_grid(model.prior))
-        return cls(**vars(projected), grid=grid, noise=np.inf if noise is None else noise)
-
-    @cached_property
-    def _on_grid(self) -> Reduction:
-        view, grid, space = self.view, self.grid, self.grid._space
-        if isinstance(view, AtPoints):
-            nodal = view.assemble(space, grid._rows(view.v))
-        else:
-            s_space = grid._s_grid[0]
-            free = np.column_stack([np.empty((grid.n, 0)), *map(s_space.project, view.pieces)])
-            frame = GridFrame(s_space, noise=self.noise)
-            nodal = Reduction(space, coordinates(s_space, grid.matrix), free, frame)
-        return self._finish(replace(nodal, matrix=coordinates(space, nodal.matrix.T).T))
-
-    def _basis(self) -> Basis:
-        space, form = self.grid._space, self.form
-        span = right_vectors(self._on_grid.matrix) if self.singular else None
-        if space.n > 1 or (form.gain and not form.order):
-            if space.n <= form.order:
-                raise ValueError(
-                    f"a penalty of order {form.order} needs n above that, not {space.n}"
-                )
-            return complete_basis(space, form) if span is None else spanned_basis(space, span, form)
-        L = cell_controls(space, self.grid._sites, form).L.toarray() / np.sqrt(space.weights)
-        return Basis(space, np.eye(space.size), L) if span is None else Basis(space, span, L @ span)
-
-    @cached_property
-    def levels(self) -> Ladder[Level]:
-        return Ladder(
-            [lambda: Level(self._on_grid, self._basis(), self.form.unpenalized, self.prior)]
+def _basis(grid: Discretization, penalty: ResolvedPenalty, span: Array | None) -> Basis:
+    space = grid._space
+    if space.n > 1 or (penalty.gain and not penalty.order):
+        if space.n <= penalty.order:
+            raise ValueError(
+                f"a penalty of order {penalty.order} needs n above that, not {space.n}"
+            )
+        return (
+            complete_basis(space, penalty) if span is None else spanned_basis(space, span, penalty)
         )
-
-    @cached_property
-    def box_levels(self) -> Ladder[BoxLevel]:
-        grid, bounds = self.grid, self.bounds
-        if bounds is None:
-            return Ladder([])
-        if grid.scheme == "gauss":
-            raise ValueError('a polynomial cannot be held within bounds; use scheme="galerkin"')
-        controls = cell_controls(grid._space, grid._sites, self.form)
-        return Ladder(
-            [
-                lambda: BoxLevel(
-                    self._on_grid.shortened(), controls, bounds, self.form.unpenalized, self.prior
-                )
-            ]
-        )
+    L = cell_penalty(space, grid._sites, penalty).toarray() / np.sqrt(space.weights)
+    if span is None:
+        return PolynomialBasis(space, penalty, np.eye(space.size), L)
+    return PolynomialBasis(space, penalty, span, L @ span)
 
 
 def solve(
@@ -134,8 +103,31 @@ def solve(
     0.02
     """
     chosen, grid = Options.given(options), Discretization(K, n, scheme)
-    data = curve_data(K, data)
-    asked = chosen.request(getattr(data, "sigma", None), is_complex(data))
-    model = GridModel.of(chosen.model(chosen.view(K, data), is_complex(data)), grid, asked.noise)
-    problem = CurveProblem(model, data, None)
-    return Solution(problem, problem.answer(asked), asked)
+    if not chosen.is_plain:
+        raise ValueError(
+            'a grid takes neither penalty="auto", a penalty on ln x, weights= nor robust=; use '
+            "contreg.solve"
+        )
+    space, bounds, observations = grid._space, chosen.limits, observe(K, data, chosen)
+    if bounds and scheme == "gauss":
+        raise ValueError('a polynomial cannot be held within bounds; use scheme="galerkin"')
+    asked = chosen.request(getattr(observations.data, "sigma", None), observations.complex_data)
+    observations.use(lambda: _on_grid(observations, grid, asked.noise))
+
+    def projected(f: Pieces) -> Pieces:
+        return space.pieces(space.project(f))
+
+    penalty = checked_penalty(K, chosen)
+    unpenalized = tuple(map(projected, penalty.unpenalized))
+    penalty = replace(
+        penalty, unpenalized=unpenalized, prior=penalty.prior and projected(penalty.prior)
+    )
+    span = (
+        row_space(observations.compressed(space).on(space)) if chosen.basis == "singular" else None
+    )
+    cells = None
+    if bounds:
+        L = cell_penalty(space, grid._sites, penalty)
+        cells = Ladder([SplineBasis(Cells(space, grid._sites), L, None, penalty, bounds)])
+    solver = Solver(observations, Ladder([_basis(grid, penalty, span)]), bounds, cells)
+    return solution(solver, asked)._with(options=chosen.described())._announced()

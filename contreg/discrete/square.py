@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, splu
 
 from .._arrays import Array, adjoint, finite, triangle
-from ..regularization.gsvd import NEGLIGIBLE, split_null_space, svd
+from ..linear.gsvd import NEGLIGIBLE, split_null_space, svd
 from .operands import checked, dense, operator
 
 # A matrix of unknown structure is analysed by a dense SVD up to this size.

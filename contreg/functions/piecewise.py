@@ -1,6 +1,8 @@
 """Piecewise Chebyshev series: one padded coefficient array for all pieces and columns."""
 
 import math
+from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -155,6 +157,11 @@ def padded_sum(f: Pieces, g: Pieces) -> Pieces:
 def add(f: Pieces, g: Pieces) -> Pieces:
     edges, coefs = padded_sum(f, g)
     return Pieces(edges, chop(coefs, 0.0))
+
+
+def combination(parts: Sequence[Pieces], weights: Sequence[float]) -> Pieces:
+    """Return the sum of these functions, each times its weight."""
+    return reduce(add, (Pieces(f.edges, w * f.coefs) for f, w in zip(parts, weights, strict=True)))
 
 
 def multiply(f: Pieces, g: Pieces) -> Pieces:

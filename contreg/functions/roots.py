@@ -4,7 +4,7 @@ import numpy as np
 
 from .._arrays import EPS, Array
 from . import chebyshev
-from .piecewise import Pieces, chop, derivative, evaluate, lengths, shorten
+from .piecewise import Pieces, chop, derivative, evaluate, lengths, merge_edges, refine, shorten
 
 # Eigenvalues cost the cube of the length, so longer series are cut into cells first.
 LONGEST = 50
@@ -86,3 +86,20 @@ def turning_points(f: Pieces) -> tuple[Array, Array]:
     values = np.concatenate([right, left, evaluate(f, inner)])
     order = np.argsort(places, kind="stable")
     return places[order], values[order]
+
+
+def clipped(f: Pieces, bounds: tuple[float, float] | None) -> Pieces:
+    """Return a real f, cut off where it lies beyond the bounds."""
+    for bound, side in zip(bounds or (), (1, -1), strict=False):
+        if not np.isfinite(bound):
+            continue
+        excess = f.coefs.copy()
+        excess[0] -= bound
+        if (side * excess[0] >= np.abs(excess[1:]).sum(axis=0)).all():
+            continue
+        f = refine(f, merge_edges(f.edges, candidates(Pieces(f.edges, excess))))
+        beyond = side * (chebyshev.integrals(len(f.coefs)) @ f.coefs / 2 - bound) < 0
+        coefs = np.where(beyond, 0, f.coefs)
+        coefs[0, beyond] = bound
+        f = Pieces(f.edges, coefs)
+    return f

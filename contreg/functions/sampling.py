@@ -1,7 +1,6 @@
 """Calling a user's function on arrays, whatever it was written for."""
 
 import inspect
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -10,13 +9,22 @@ import numpy as np
 from .._arrays import EPS, Array, numeric
 from ..errors import ResolutionError
 
+# Adaptive routines, and float32 arithmetic, may differ by this share between two arrays.
+ARRAY_ROUNDING = 1e-4
+
 
 class Vectorised:
-    """A callable that takes arrays that broadcast, and returns a float or complex array."""
+    """A callable that takes arrays that broadcast, and returns a float or complex array.
 
-    def __init__(self, function: Callable[..., Any], name: str, arguments: int = 1) -> None:
+    Unless `pointwise` is off, it is refused if a value depends on the other points passed with it.
+    """
+
+    def __init__(
+        self, function: Callable[..., Any], name: str, arguments: int = 1, pointwise: bool = True
+    ) -> None:
         self.function, self.name, self.arguments = function, name, arguments
-        self.takes_arrays = True
+        self.takes_arrays, self.pointwise = True, pointwise
+        self.uses_all_points: bool | None = None  # not known yet
 
     def __call__(self, *args: Any) -> Array:
         shape = np.shape(args[0]) if len(args) == 1 else np.broadcast(*args).shape
@@ -42,6 +50,8 @@ class Vectorised:
             self.takes_arrays = False
             return None
         if values.shape == (size * repeats,):
+            if self.uses_all_points is None and size > 2:
+                self._check_pointwise([_flat_copy(arg, shape) for arg in args], values)
             return values[:size].reshape(shape)
         if values.ndim == 0:
             # A constant, unless the function reduced its argument as max or sum do.
@@ -50,6 +60,30 @@ class Vectorised:
                 return np.full(shape, values)
         self.takes_arrays = False
         return None
+
+    def _check_pointwise(self, flat: list[Array], values: Array) -> None:
+        """Evaluate a few points again without the others, which changes any mean, sum or end."""
+        some = np.arange(3 * len(values) // 5, len(values) // 8, -max(1, len(values) // 23))[:12]
+        some = np.append(some, np.argmax(np.nan_to_num(np.abs(values), posinf=0)))
+
+        def again() -> Array:
+            try:
+                return numeric(self.function(*(arg[some] for arg in flat)), self.name) + 0 * some
+            except Exception:  # it needs just the points that it had
+                return np.full(len(some), np.inf)
+
+        first, good = again(), np.isfinite(values[some])
+        size = np.abs(values[some][good]).max(initial=0)
+        differs = not (np.abs(first - values[some])[good] <= ARRAY_ROUNDING * size).all()
+        # A function with random noise differs from itself too, and gets a warning of its own.
+        uses_all_points = differs and np.array_equal(first, again(), equal_nan=True)
+        if uses_all_points and self.pointwise:
+            raise ValueError(
+                f"{self.name} gives a value that depends on which other points it is given, as "
+                "with t.mean(), t.max() or cumsum; compute such numbers beforehand, so that each "
+                "value depends on its own point alone"
+            )
+        self.uses_all_points = uses_all_points
 
     def _check_arity(self) -> None:
         try:
@@ -66,16 +100,13 @@ class Vectorised:
 
     def _one_by_one(self, args: tuple[Any, ...], shape: tuple[int, ...]) -> Array:
         results = []
-        with warnings.catch_warnings():
-            # Ends and singular points are probed on purpose.
-            warnings.simplefilter("ignore")
-            for point in zip(*(_flat_copy(arg, shape).tolist() for arg in args), strict=True):
-                try:
-                    results.append(self.function(*point))
-                except (ArithmeticError, ValueError) as error:
-                    if isinstance(error, ValueError) and not _is_domain_error(error):
-                        raise
-                    results.append(np.nan)
+        for point in zip(*(_flat_copy(arg, shape).tolist() for arg in args), strict=True):
+            try:
+                results.append(self.function(*point))
+            except (ArithmeticError, ValueError) as error:  # singular points are probed on purpose
+                if isinstance(error, ValueError) and not _is_domain_error(error):
+                    raise
+                results.append(np.nan)
         if any(result is None for result in results):
             raise TypeError(f"{self.name} returned None; it must return a number everywhere")
         values = numeric(results, f"the values of {self.name}")

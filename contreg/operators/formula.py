@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,11 @@ class Formula:
     breaks: Callable[[float], Any] | None = None
     tol: float | None = None
     swapped: bool = False  # this is the transpose of the formula that the user wrote
+    faults: list[str] = field(default_factory=list)  # why it could not be resolved, if so
+
+    def complain(self, fault: str) -> None:
+        if not self.faults:
+            self.faults.append(f"the kernel was not resolved: {fault}")
 
     def s_of(self, v: Any) -> Any:
         return v if self.s is None else to_t(self.s, v)
@@ -53,7 +58,9 @@ class Formula:
     def transposed(self) -> Formula:
         assert self.s is not None
         k = self.k
-        return Formula(lambda t, s: k(s, t), self.t, self.s, None, self.tol, not self.swapped)
+        return Formula(
+            lambda t, s: k(s, t), self.t, self.s, None, self.tol, not self.swapped, self.faults
+        )
 
     def conjugated(self) -> Formula:
         k = self.k

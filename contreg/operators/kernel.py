@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from numbers import Number
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, TypeVar
@@ -19,6 +20,7 @@ from ..functions.quasimatrix import Quasimatrix, wrap_columns
 from ..functions.resolving import resolve
 from ..functions.sampling import Vectorised
 from ..functions.tensor import is_box
+from . import algebra
 from .formula import Formula
 from .lowrank import Expansion, expand
 from .rough import MAX_SINGULAR_BASIS, Rough, typical_rows
@@ -56,6 +58,16 @@ class Operator:
     def __setstate__(self, state: dict[str, Any]) -> None:
         Operator.__init__(self)
         vars(self).update(state)
+
+    @property
+    def _faults(self) -> list[str]:
+        """Why the kernel could not be resolved, if so."""
+        return []
+
+    def _warn(self) -> None:
+        """Warn at every use, and not only at the one that met the fault."""
+        for fault in self._faults[:1]:
+            warn(fault, ResolutionWarning)
 
     def _once(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
         with self._lock:
@@ -156,8 +168,8 @@ class Kernel(Operator):
         return finite(s, "s") if self.s is None else inside(self.s, finite(s, "s"), "s")
 
     @property
-    def _form(self) -> Expansion | Rough:
-        return self._once("form", self._analyse)
+    def _analysis(self) -> Expansion | Rough:
+        return self._once("analysis", self._analyse)
 
     def _analyse(self) -> Expansion | Rough:
         domain = self._s_domain("this")
@@ -174,15 +186,42 @@ class Kernel(Operator):
         v, u = rng.choice(rows, 2**20), rng.uniform(ends[0], ends[-1], 2**20)
         hits = np.flatnonzero(np.nan_to_num(self._formula.raw(v, u)))
         if len(hits):
-            warn(
-                f"the kernel was not resolved: {self._formula.describe(v[hits[0]], u[hits[0]])} "
-                "has a feature too narrow to follow, and counts as zero; declare it with breaks=",
-                ResolutionWarning,
+            self._formula.complain(
+                f"{self._formula.describe(v[hits[0]], u[hits[0]])} has a feature too narrow to "
+                "follow, and counts as zero; declare it with breaks="
             )
+
+    @property
+    def _faults(self) -> list[str]:
+        return self._formula.faults
+
+    def _probe(self, v: Array) -> Array:
+        """Return k at a few points inside the intervals, with a row for each v."""
+        return np.nan_to_num(self._formula.raw(v[:, None], typical_rows(self.t)))
+
+    def _folded(self, s: Array) -> Array:
+        """Return each point's distance from a centre about which k is even in s; or else s."""
+        some = s[:: max(1, len(s) // 8)]
+        for centre in () if self.s and self.s.log else (0.0, (s.min() + s.max()) / 2):
+            if s.min() < centre < s.max():
+                near = np.clip(some, 2 * centre - s.max(), 2 * centre - s.min())
+                rows, mirrored = self._probe(near), self._probe(2 * centre - near)
+                if rows.any() and np.allclose(
+                    rows, mirrored, rtol=0, atol=1e-9 * np.abs(rows).max()
+                ):
+                    return np.abs(s - centre)
+        return s
+
+    def _starts_at_centre(self, v: Array) -> bool:
+        """Say whether t starts at 0 and only s = 0 sees that, as for a radius under Abel's kernel."""
+        if self.t[0] != 0:
+            return False
+        at_start = np.abs(np.nan_to_num(self._formula.raw(v[v != 0], 1e-12 * self.t[-1])))
+        return bool(at_start.max(initial=0) <= 1e-6 * np.abs(self._probe(v)).max())
 
     def _rows(self, v: Array) -> Rows:
         """Return the operator restricted to these points."""
-        rows = Rows(self._formula, v, None if self.s is None else self._form)
+        rows = Rows(self._formula, v, None if self.s is None else self._analysis)
         if rows.scale == 0:
             self._confirm_zero(v)
         return rows
@@ -191,8 +230,9 @@ class Kernel(Operator):
     def rank(self) -> int | None:
         """The number of terms that reach the tolerance, or None if no finite number does."""
         self._s_domain("the rank")
-        form = self._form
-        return len(form.singular[1]) if isinstance(form, Expansion) else None
+        analysis = self._analysis
+        self._warn()
+        return len(analysis.singular[1]) if isinstance(analysis, Expansion) else None
 
     def __call__(self, s: Any, t: Any) -> Any:
         """Return k(s, t) itself."""
@@ -208,49 +248,96 @@ class Kernel(Operator):
         """Return the values of Kx at the points s."""
         v = self._v(s)
         values = self._rows(v.ravel()).apply(as_fun(x, self.t, "x")._pieces)
+        self._warn()
         return values.reshape(v.shape) if v.ndim else values.item()
 
     def __matmul__(self, x: Any) -> Any:
         domain = self._s_domain("K @ x (unlike K.apply(x, s))")
         if isinstance(x, Quasimatrix):
             require_same(x.domain, self.t, "the columns and the kernel")
-            return wrap_columns(domain, self._image(x._pieces))
-        return wrap(domain, self._image(as_fun(x, self.t, "x")._pieces))
+            image: Any = wrap_columns(domain, self._image(x._pieces))
+        else:
+            image = wrap(domain, self._image(as_fun(x, self.t, "x")._pieces))
+        self._warn()
+        return image
 
     def _image(self, x: Pieces) -> Pieces:
         """Return Kx, for one function or for columns."""
-        domain, form = self._s_domain("K @ x"), self._form
+        domain, analysis = self._s_domain("K @ x"), self._analysis
         if not x.coefs.size:
             return Pieces(edges_of(domain), np.zeros((1, len(domain) - 1, 0)))
-        if isinstance(form, Rough):
-            return self._rough_image(form, x, domain)
-        values = self._rows(form.s_space.nodes).apply(x)
-        image = form.s_space.pieces(form.s_space.from_values(values))
-        floor = 4e-16 * form.s_space.n**0.5 * np.abs(values).max()
+        if isinstance(analysis, Rough):
+            return self._rough_image(analysis, x, domain)
+        values = self._rows(analysis.s_space.nodes).apply(x)
+        image = analysis.s_space.pieces(analysis.s_space.from_values(values))
+        floor = 4e-16 * analysis.s_space.n**0.5 * np.abs(values).max()
         return Pieces(image.edges, piecewise.chop(image.coefs, floor))
 
-    def _rough_image(self, form: Rough, x: Pieces, domain: Interval) -> Pieces:
+    def _rough_image(self, analysis: Rough, x: Pieces, domain: Interval) -> Pieces:
         # Where Kx cancels to nearly nothing, its error is still that of the terms that cancel.
-        goal = max(form.findings.accuracy, 10 * form.quadrature.accuracy)
-        size = np.abs(form.apply(typical_rows(domain), x)).max()
-        terms = form.quadrature.size * np.abs(x.coefs).sum(axis=0).max()
-        limit = form.findings.cells + MAX_IMAGE_CELLS
+        goal = max(analysis.findings.accuracy, 10 * analysis.quadrature.accuracy)
+        size = np.abs(analysis.apply(typical_rows(domain), x)).max()
+        terms = analysis.quadrature.size * np.abs(x.coefs).sum(axis=0).max()
+        limit = analysis.findings.cells + MAX_IMAGE_CELLS
         return resolve(
-            lambda v: form.apply(v.ravel(), x).reshape(*v.shape, *x.coefs.shape[2:]),
+            lambda v: analysis.apply(v.ravel(), x).reshape(*v.shape, *x.coefs.shape[2:]),
             domain,
-            form.image_edges(x.edges if len(x.edges) <= 16 else x.edges[[0, -1]]),
+            analysis.image_edges(x.edges if len(x.edges) <= 16 else x.edges[[0, -1]]),
             "K @ x",
             tol=min(max(goal, 1e-14 * terms / (size or 1)), 0.5),
             largest=max(256, 2 * len(x.coefs)),
             probes=256,
             max_pieces=512,
-            exhausted=lambda: form.findings.cells > limit,
+            exhausted=lambda: analysis.findings.cells > limit,
         )
 
     def _derived(self, formula: Formula) -> Kernel:
         other = Kernel(formula.k, t=formula.t)
         other._formula = formula
         return other
+
+    def scaled(self, *, s: Any = 1.0, t: Any = 1.0) -> Kernel:
+        """Multiply the kernel by a function of s, a function of t, or both.
+
+        Parameters
+        ----------
+        s, t
+            Numbers or functions, f and w.
+
+        Returns
+        -------
+        Kernel
+            That of f(s)·k(s, t)·w(t).
+
+        Examples
+        --------
+        >>> K = cr.Kernel(np.minimum, t=(0, 1))
+        >>> (2 * K + K.scaled(s=np.square, t=10))(3.0, 0.5)
+        46.0
+        """
+        return self._derived(algebra.scaled(self._formula, s, t))
+
+    def __mul__(self, factor: complex) -> Kernel:
+        return self.scaled(s=factor) if isinstance(factor, Number) else NotImplemented
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: complex) -> Kernel:
+        return self * (1 / divisor) if isinstance(divisor, Number) else NotImplemented
+
+    def __neg__(self) -> Kernel:
+        return self * -1.0
+
+    def __add__(self, other: Kernel) -> Kernel:
+        if not isinstance(other, Kernel):
+            return NotImplemented
+        return self._derived(algebra.added(self._formula, other._formula))
+
+    def __radd__(self, other: int) -> Kernel:
+        return self if other == 0 else NotImplemented  # `sum` starts from 0
+
+    def __sub__(self, other: Kernel) -> Kernel:
+        return self + -other if isinstance(other, Kernel) else NotImplemented
 
     @property
     def T(self) -> Kernel:
@@ -269,11 +356,11 @@ class Kernel(Operator):
         A kernel whose `rank` is None has infinitely many, so it needs n.
         """
         domain = self._s_domain("the singular value expansion")
-        form = self._form
-        if isinstance(form, Expansion):
-            left, sigma, right = form.singular
+        analysis = self._analysis
+        if isinstance(analysis, Expansion):
+            left, sigma, right = analysis.singular
             n = how_many(n, len(sigma))
-            phi, psi = form.s_space.pieces(left[:, :n]), form.t_space.pieces(right[:, :n])
+            phi, psi = analysis.s_space.pieces(left[:, :n]), analysis.t_space.pieces(right[:, :n])
         elif n is None:
             raise ValueError("this kernel has no finite rank, so say how many terms: K.sve(n)")
         elif whole_number(n, "n", 1) > MAX_SINGULAR_BASIS // 4:
@@ -282,13 +369,20 @@ class Kernel(Operator):
             )
         else:
             count = n
-            phi, sigma, psi = self._cached(("sve", n), lambda: form.singular(count))
+            phi, sigma, psi, unsettled = self._cached(("sve", n), lambda: analysis.singular(count))
+            if unsettled:
+                warn(f"the kernel was not resolved: {unsettled}", ResolutionWarning)
+        self._warn()
         return SingularExpansion(
             wrap_columns(domain, phi), sigma[:n].copy(), wrap_columns(self.t, psi)
         )
 
     def __repr__(self) -> str:
         rank = ""
-        if "form" in self._permanent:
-            rank = ", no finite rank" if self.rank is None else f", rank {self.rank}"
+        if "analysis" in self._permanent:
+            rank = (
+                ", no finite rank"
+                if isinstance(self._analysis, Rough)
+                else f", rank {len(self._analysis.singular[1])}"
+            )
         return f"<Kernel from t in {self.t} to s in {self.s or 'any samples'}{rank}>"

@@ -20,7 +20,7 @@ from .kernel import Kernel, Operator, SingularExpansion, how_many
 MAX_TERMS = 10_000
 
 
-class BoxOperator(Operator):
+class NdOperator(Operator):
     """An integral operator in two or three dimensions."""
 
     s: tuple[Interval | None, ...]
@@ -43,9 +43,9 @@ class BoxOperator(Operator):
 
     def apply(self, x: Any, s: Any) -> Any:
         """Return the values of Kx at the points s, which has a row of coordinates per point."""
-        return self._at_points(as_ndfun(x, self.t, "x"), self._columns(s)).reshape(
-            np.shape(s)[:-1]
-        )[()]
+        values = self._at_points(as_ndfun(x, self.t, "x"), self._columns(s))
+        self._warn()
+        return values.reshape(np.shape(s)[:-1])[()]
 
     def _at_points(self, x: NdFun, columns: Sequence[Array]) -> Array:
         return (self @ x)(*columns)
@@ -57,13 +57,17 @@ class BoxOperator(Operator):
         raise TypeError(f"{type(self).__name__} cannot be applied")
 
 
-class Kronecker(BoxOperator):
+class Kronecker(NdOperator):
     """A separable kernel, with the methods of an `NdKernel` and its `factors`."""
 
     def __init__(self, factors: Sequence[Kernel]) -> None:
         super().__init__()
         self.factors = tuple(factors)
         self.s, self.t = tuple(f.s for f in factors), tuple(f.t for f in factors)
+
+    @property
+    def _faults(self) -> list[str]:
+        return [fault for factor in self.factors for fault in factor._faults]
 
     @property
     def rank(self) -> int | None:
@@ -105,6 +109,7 @@ class Kronecker(BoxOperator):
                 return result if q is None else result @ q.T
 
             coordinates = on_axis(image, coordinates, axis)
+        self._warn()
         return wrap_nd(tuple(f._s_domain("K @ x") for f in self.factors), spaces, coordinates)
 
     def _at_points(self, x: NdFun, columns: Sequence[Array]) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from .._arrays import Array, adjoint, tolerance
 from .._progress import progress
-from ..errors import ResolutionError, ResolutionWarning, warn
+from ..errors import ResolutionError
 from ..functions.domain import inside
 from ..functions.legendre import Space
 from ..functions.ndfun import NdFun, as_ndfun, wrap_nd
@@ -20,7 +20,7 @@ from ..functions.sampling import Vectorised
 from ..functions.tensor import Box, Field, as_box, on_each, values_at
 from .cross import blocked_cross
 from .kernel import SingularExpansion, how_many
-from .kronecker import BoxOperator
+from .kronecker import NdOperator
 
 # The samples take 8 bytes each, and the factors of the largest rank about as much again.
 MAX_SAMPLES, MAX_RANK = 6e7, 2500
@@ -41,9 +41,10 @@ class NdExpansion:
     sigma: Array
     t_spaces: tuple[Space, ...]
     right: Array
+    faults: tuple[str, ...] = ()
 
 
-class NdKernel(BoxOperator):
+class NdKernel(NdOperator):
     """The integral operator of a smooth kernel on a rectangle or a box.
 
     Parameters
@@ -85,13 +86,18 @@ class NdKernel(BoxOperator):
         )
 
     @property
-    def _form(self) -> NdExpansion:
-        return self._once("form", lambda: _expand(self._field, self._tol))
+    def _analysis(self) -> NdExpansion:
+        return self._once("analysis", lambda: _expand(self._field, self._tol))
+
+    @property
+    def _faults(self) -> list[str]:
+        return list(self._analysis.faults)
 
     @property
     def rank(self) -> int:
         """The number of terms that reach the tolerance."""
-        return len(self._form.sigma)
+        self._warn()
+        return len(self._analysis.sigma)
 
     def __call__(self, *points: Any) -> Any:
         """Return k(s₁, s₂, …, t₁, t₂, …) itself."""
@@ -102,20 +108,23 @@ class NdKernel(BoxOperator):
         return self._field.raw(*map(inside, self._field.box, points))[()]
 
     def __matmul__(self, x: Any) -> NdFun:
-        form = self._form
-        coordinates = as_ndfun(x, self.t, "x")._in(form.t_spaces)
-        weights = np.tensordot(coordinates.conj(), form.right, self.ndim).conj()
-        return wrap_nd(self.s, form.s_spaces, form.left @ (form.sigma * weights))
+        analysis = self._analysis
+        coordinates = as_ndfun(x, self.t, "x")._in(analysis.t_spaces)
+        weights = np.tensordot(coordinates.conj(), analysis.right, self.ndim).conj()
+        self._warn()
+        return wrap_nd(self.s, analysis.s_spaces, analysis.left @ (analysis.sigma * weights))
 
     def _flipped(self, conjugate: bool) -> NdKernel:
-        k, d, form = self._field.f, self.ndim, self._form
+        k, d, analysis = self._field.f, self.ndim, self._analysis
         value: Any = np.conj if conjugate else np.asarray
         other = NdKernel(lambda *p: value(k(*p[d:], *p[:d])), s=self.t, t=self.s, tol=self._tol)
         right, left = (
-            (form.right, form.left) if conjugate else (form.right.conj(), form.left.conj())
+            (analysis.right, analysis.left)
+            if conjugate
+            else (analysis.right.conj(), analysis.left.conj())
         )
-        other._permanent["form"] = NdExpansion(
-            form.t_spaces, right, form.sigma, form.s_spaces, left
+        other._permanent["analysis"] = NdExpansion(
+            analysis.t_spaces, right, analysis.sigma, analysis.s_spaces, left, analysis.faults
         )
         return other
 
@@ -131,14 +140,14 @@ class NdKernel(BoxOperator):
 
     def sve(self, n: int | None = None) -> SingularExpansion:
         """Return the first n singular triples, by default all; φ and ψ are tuples of `NdFun`."""
-        form = self._form
+        analysis = self._analysis
         terms = range(how_many(n, self.rank))
-        phi = tuple(wrap_nd(self.s, form.s_spaces, form.left[..., i]) for i in terms)
-        psi = tuple(wrap_nd(self.t, form.t_spaces, form.right[..., i]) for i in terms)
-        return SingularExpansion(phi, form.sigma[: len(terms)].copy(), psi)
+        phi = tuple(wrap_nd(self.s, analysis.s_spaces, analysis.left[..., i]) for i in terms)
+        psi = tuple(wrap_nd(self.t, analysis.t_spaces, analysis.right[..., i]) for i in terms)
+        return SingularExpansion(phi, analysis.sigma[: len(terms)].copy(), psi)
 
     def __repr__(self) -> str:
-        rank = f", rank {self.rank}" if "form" in self._permanent else ""
+        rank = f", rank {len(self._analysis.sigma)}" if "analysis" in self._permanent else ""
         return f"<NdKernel from t in {list(self.t)} to s in {list(self.s)}{rank}>"
 
 
@@ -161,20 +170,17 @@ def _expand(field: Field, tol: float) -> NdExpansion:
                 f"the kernel needs {sizes} points, past the memory limit; {ADVICE}"
             )
         tol = max(tol, *(8 * noise for _, noise in found))
-        form, scale = _factor(field, spaces[:d], spaces[d:], tol)
-        phi = values_at([s.basis_at for s in form.s_spaces], form.left, list(points.T[:d]))
-        psi = values_at([s.basis_at for s in form.t_spaces], form.right, list(points.T[d:]))
-        errors = np.abs((phi * psi.conj()) @ form.sigma - expected) / (
+        analysis, scale = _factor(field, spaces[:d], spaces[d:], tol)
+        phi = values_at([s.basis_at for s in analysis.s_spaces], analysis.left, list(points.T[:d]))
+        psi = values_at([s.basis_at for s in analysis.t_spaces], analysis.right, list(points.T[d:]))
+        errors = np.abs((phi * psi.conj()) @ analysis.sigma - expected) / (
             max(scale, np.abs(expected).max()) or 1
         )
         if errors.max() <= min(POINT_LEEWAY * tol, 0.1):
-            return form
+            return analysis
         through = np.vstack([through, points[np.argsort(errors)[-LINES:]]])
-    warn(
-        f"the kernel was resolved only to {errors.max():.0e} of its size; {ADVICE}",
-        ResolutionWarning,
-    )
-    return form
+    fault = f"the kernel was resolved only to {errors.max():.0e} of its size; {ADVICE}"
+    return replace(analysis, faults=(fault,))
 
 
 def _factor(

@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import Array, adjoint, norm
-from ..errors import ResolutionWarning, warn
 from ..functions import noise, piecewise
 from ..functions.domain import Interval, edges_of
 from ..functions.legendre import Space, space_of
@@ -35,13 +34,7 @@ class Rough:
         self.formula = formula
         self.ends = edges_of(formula.t)[[0, -1]]
         self.findings = Findings()
-        self.warned = False
         self.quadrature = v if isinstance(v, RowQuadrature) else self._calibrate(v)
-
-    def _complain(self, fault: str) -> None:
-        if not self.warned:
-            self.warned = True
-            warn(f"the kernel was not resolved: {fault}", ResolutionWarning)
 
     def _calibrate(self, v: Array) -> RowQuadrature:
         some = v[:: max(1, len(v) // 8)]  # a very fast wave can pass for a slow one in a single row
@@ -52,9 +45,11 @@ class Rough:
         )
         noisy = level > noise.TOLERABLE_NOISE
         if noisy and level > (self.formula.tol or 0):
-            self._complain(f"it looks like noise at {level:.0e} of its size; smooth it first")
+            self.formula.complain(
+                f"it looks like noise at {level:.0e} of its size; smooth it first"
+            )
         elif self.formula.breaks is None and self._has_needle(v):
-            self._complain(
+            self.formula.complain(
                 f"it has a ridge narrower than {NARROW_RIDGE:g} of the interval, which can be "
                 "missed; declare it with breaks=, or treat it as a multiple of the identity"
             )
@@ -76,7 +71,7 @@ class Rough:
             if np.abs(coarse - finest).max() <= allowed * np.abs(finest).max():
                 return replace(rule, size=size)
         if self.formula.breaks is None:
-            self._complain(
+            self.formula.complain(
                 "it has features narrower than about 0.1% of the interval, which can be missed; "
                 "declare where they lie with breaks="
             )
@@ -97,7 +92,9 @@ class Rough:
         """Yield (K bⱼ)(vᵢ) for the space's basis, a batch of rows at a time."""
         yield from self.quadrature.moments(v, space, self.findings)
         if self.findings.unresolved:
-            self._complain(f"{self.findings.unresolved} varies too fast; loosen tol=, or smooth it")
+            self.formula.complain(
+                f"{self.findings.unresolved} varies too fast; loosen tol=, or smooth it"
+            )
 
     def apply(self, v: Array, x: Pieces) -> Array:
         x = piecewise.shorten(x, ORDER)
@@ -167,8 +164,9 @@ class Rough:
         s_space = self.s_space(space)
         return s_space, s_space.from_values(np.vstack(list(self.rows(s_space.nodes, space))))
 
-    def singular(self, n: int) -> tuple[Pieces, Array, Pieces]:
-        """Return the first n singular triples, refining until the values settle."""
+    def singular(self, n: int) -> tuple[Pieces, Array, Pieces, str]:
+        """Return the first n singular triples, and what to say if the values did not settle."""
+        unsettled = ""
         count, previous = max(2, -(-2 * n // TERMS)), np.zeros(n)
         goal = max(self.findings.accuracy / 2, self.quadrature.accuracy * 10)
         while True:
@@ -176,16 +174,14 @@ class Rough:
             s_space, matrix = self.galerkin(space)
             u, sigma, vh = np.linalg.svd(matrix, full_matrices=False)
             change = norm(sigma[:n] - previous) / (sigma[0] or 1)
-            if change <= goal or self.warned:
+            if change <= goal or self.formula.faults:
                 break
             if 2 * space.size > max(MAX_SINGULAR_BASIS // (1 if change > 1e-6 else 2), 6 * n):
                 if change > 1e-6:
-                    self._complain(
-                        f"its singular values settled only to {change:.0e}; ask for fewer"
-                    )
+                    unsettled = f"its singular values settled only to {change:.0e}; ask for fewer"
                 break
             count, previous = 2 * count, sigma[:n]
-        return s_space.pieces(u[:, :n]), sigma[:n], space.pieces(adjoint(vh[:n]))
+        return s_space.pieces(u[:, :n]), sigma[:n], space.pieces(adjoint(vh[:n])), unsettled
 
 
 def _just_inside(edges: Array) -> Array:

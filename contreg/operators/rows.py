@@ -25,13 +25,13 @@ class Unresolved(Exception):
 class Rows:
     """The rows k(vᵢ, ·). `space` resolves them all, or is None if they need `rough` quadrature."""
 
-    def __init__(self, formula: Formula, v: Array, form: Expansion | Rough | None) -> None:
+    def __init__(self, formula: Formula, v: Array, analysis: Expansion | Rough | None) -> None:
         self.formula, self.v = formula, v
-        self.space: Space | None = form.t_space if isinstance(form, Expansion) else None
-        self.rough = form if isinstance(form, Rough) else None
+        self.space: Space | None = analysis.t_space if isinstance(analysis, Expansion) else None
+        self.rough = analysis if isinstance(analysis, Rough) else None
         self.allowed: float | None = None
         self.scale = np.nan  # the largest value of the rows that `space` was fitted to
-        if form is None and len(v):
+        if analysis is None and len(v):
             self.known, self.retries = representatives(v), 0
             self._fit()
 

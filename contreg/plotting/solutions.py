@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._arrays import norm
 from .functions import abscissae, field, function, image, parts, points, spans_decades
 from .style import (
     COLOURS,
@@ -25,8 +26,8 @@ from .style import (
 
 if TYPE_CHECKING:
     from ..discrete.compare import Comparison
-    from ..solver.propagate import Propagation
-    from ..solver.solution import Solution
+    from ..models.propagate import Propagation
+    from ..results.solution import Modes, Solution
 
 MOST_MODES = 400
 
@@ -60,7 +61,7 @@ def rendered(solution: Solution, title: str, kind: str) -> bytes:
 def _curve(solution: Solution, ax: Axes, exact: Any) -> None:
     x, t = solution.x, abscissae(solution.x)
     function(x, label(ax, "t", "x(t)"), color=SOLUTION, label="solution")
-    if solution._has_band:
+    if solution.has_band:
         lower, upper = solution.band()
         ax.fill_between(
             t, lower(t), upper(t), color=SOLUTION, alpha=0.2, linewidth=0, label="95% band"
@@ -104,12 +105,24 @@ def _fields(solution: Solution, *axes: Axes) -> None:
             points(ax, data.s, shown, name)
 
 
+def _modes(solution: Solution) -> Modes:
+    if solution.modes is None:
+        raise ValueError(
+            "this solution has no single penalty, and so no spectrum; plot a candidate that has one"
+        )
+    return solution.modes
+
+
 def lcurve(solution: Solution, ax: Axes | None) -> Axes:
-    ax, spectrum = new_axes(ax), solution._spectrum.pooled()
-    if len(spectrum.gamma) and spectrum.power.any():
-        mu = spectrum.unit * np.geomspace(10, max(spectrum.squares[-1], 1e-24) / 10, 300)
-        filtered, residuals = spectrum.filtered(mu)
-        sizes = np.linalg.norm(filtered, axis=1)
+    ax, (gamma, beta, outside) = new_axes(ax), _modes(solution)
+    if len(gamma) and beta.any():
+        squares = (gamma / gamma[0]) ** 2
+        kept = (
+            squares / (squares + lam) for lam in np.geomspace(10, max(squares[-1], 1e-24) / 10, 300)
+        )
+        residuals, sizes = np.transpose(
+            [(np.hypot(norm((1 - f) * beta), outside), norm(f * beta / gamma)) for f in kept]
+        )
         shown = sizes < 1e5 * max(solution.penalty_norm, sizes[0] * 10)
         ax.loglog(residuals[shown], sizes[shown], color=SOLUTION, label="L-curve")
     name = f"{solution.terms} terms" if solution.mu is None else f"μ = {solution.mu:.3g}"
@@ -122,10 +135,10 @@ def lcurve(solution: Solution, ax: Axes | None) -> Axes:
 
 
 def picard(solution: Solution, ax: Axes | None) -> Axes:
-    ax, spectrum = new_axes(ax), solution._spectrum
+    ax, spectrum = new_axes(ax), _modes(solution)
     step = max(1, len(spectrum.gamma) // MOST_MODES)
     index = np.arange(1, len(spectrum.gamma) + 1)[::step]
-    gamma, beta = spectrum.gamma[::step], np.abs(spectrum.beta[0, ::step])
+    gamma, beta = spectrum.gamma[::step], np.abs(spectrum.beta[::step])
     ax.plot(index, gamma, ".-", color=SOLUTION, label="γᵢ")
     ax.plot(index, beta, "x", color=DATA, markersize=4, label="|βᵢ|")
     ax.plot(index, beta / gamma, "o", color=SECOND, markersize=3, label="|βᵢ|/γᵢ")

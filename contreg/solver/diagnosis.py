@@ -1,87 +1,150 @@
-"""Signs, in a finished solution, that the model or the interval is wrong."""
+"""The notes on a finished solution: whether it fits, and if not, the likeliest reason."""
 
-from collections.abc import Iterator
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Array, norm
-from ..data.samples import Samples
-from ..functions import piecewise
-from ..functions.fun import Fun
-from ..functions.ndfun import NdFun
+from ..linear.rules import Request
+from ..linear.search import EXACT
+from ..linear.spectrum import Spectrum
+from ..results.notes import doubtful_noise, pile_ups
+from .bases.basis import Trial
+from .observations.curves import CurveObservations
+from .observations.samples import SampleObservations
+from .observations.stacked import StackedObservations
+from .refine import Solver
+from .residuals import autoregression, outlying_rows
 
 # Residuals this many times the noise, or the error bars, are no accident.
 EXCESS = 2.0
-# Residuals below this share of the data are numerical error, whatever their pattern.
-EXACT = 1e-7
-# x piles up where its size at an end is this many times its mean, and half of its largest.
-PILE = 3.0
-# A given noise is in doubt this many times below or above the estimate. Below does more harm.
-TOO_SMALL, TOO_LARGE = 1.3, 3.0
+# Neighbouring residuals that correlate by more than this, and three standard errors, run together.
+# Above the second figure, no instrument's smoothing explains it.
+CORRELATED, SYSTEMATIC = 0.2, 0.9
+# A fit may have followed correlated noise if it takes this share of the data's freedom.
+BUSY = 0.1
+# Then a residual below this share of σ shows it, or so large a gain in 2 ln(likelihood).
+FAR_BELOW, CORRELATION_GAIN = 0.6, 14.0
+# With fewer samples than this beyond the fit's freedom, the noise is not known.
+FEWEST_SPARE = 2.5
+NO_FIT = "the model does not fit the data:"
+CORRELATION_REMEDY = 'use weights="correlated", or give Samples their covariance='
+TOO_FEW = (
+    "there are too few samples to show the noise, so bands and errors are a guess; give the samples "
+    "a sigma, or give noise="
+)
 
 
-def misfit(data: Any, fit: Any, residual_norm: float, noise: float) -> Iterator[str]:
-    """Yield a sentence if the residuals show that the model does not fit."""
-    verdict = "the model does not fit the data:"
-    if isinstance(data, Fun | NdFun):
-        size, residuals = data.norm(), None
-    else:
-        sigma = 1.0 if data.sigma is None else data.sigma
-        size, residuals = norm(data.values / sigma), (data.values - fit) / sigma
-    if residual_norm <= EXACT * size:
+def too_few(spectrum: Spectrum, freedom: float) -> bool:
+    return spectrum.deviation is None and spectrum.count + spectrum.null - freedom < FEWEST_SPARE
+
+
+def notes(
+    solver: Solver,
+    asked: Request,
+    trial: Trial,
+    spectrum: Spectrum,
+    x: Any,
+    fitted: Callable[[], Any],
+) -> Iterator[str]:
+    observations, estimated = solver.observations, float(spectrum.noise_norm()[0])
+    if not spectrum.total[0] and not x.norm():
+        yield "the data are all zero, and so is x; check that the right column was read"
+    elif too_few(spectrum, (trial.guide or trial).fit.freedom[0]):
+        yield from [] if asked.noise or asked.expected_noise else [TOO_FEW]
+    elif trial.fit.residual[0] > EXCESS * EXACT * spectrum.total[0]:
+        yield from _on_the_fit(solver, asked, trial, asked.noise or estimated, fitted)
+    v = observations.some_points if isinstance(observations, CurveObservations) else None
+    yield from pile_ups(x, v is not None and observations.kernel._starts_at_centre(v))
+    if asked.noise and asked.rule == "discrepancy":
+        yield from doubtful_noise(asked.noise, estimated)
+    if v is not None and x.imag.norm() and observations.kernel._probe(v).imag.any():
+        yield (
+            "x is complex, since the kernel is. For a real distribution, as of an impedance, give "
+            "real=True or bounds"
+        )
+
+
+def _serial_correlation(observations: SampleObservations, fitted: Array) -> float:
+    """Return the correlation of neighbouring residuals, or 0 if chance explains it."""
+    residuals = observations.whitening((observations.values[0] - fitted)[:, None])[:, 0]
+    if not observations.whitening.mixes:  # repeats of one point are no neighbours
+        residuals = residuals[np.unique(observations.s, return_index=True)[1]]
+    unit = residuals / (norm(residuals) or 1)
+    correlation = float(np.vdot(unit[:-1], unit[1:]).real)
+    return correlation if correlation > CORRELATED + 3 / np.sqrt(len(unit)) else 0.0
+
+
+def _on_the_fit(
+    solver: Solver, asked: Request, trial: Trial, noise: float, fitted: Callable[[], Any]
+) -> Iterator[str]:
+    observations, residual = solver.observations, float(trial.fit.residual[0])
+    samples = observations if isinstance(observations, SampleObservations) else None
+    correlation = _serial_correlation(samples, fitted()) if samples else 0.0
+    if isinstance(observations, StackedObservations):
+        correlation = max(map(_serial_correlation, observations.parts, fitted()))
+    if samples and (rows := outlying_rows(samples, trial, fitted())):
+        listed = (
+            f"row {rows[0]} is" if len(rows) == 1 else f"rows {', '.join(map(str, rows[:8]))} are"
+        )
+        yield f"{listed} far out of line with the others; if that is a fault, use robust=True"
         return
-    if residuals is not None and isinstance(data, Samples) and data.s.ndim == 1:
-        correlation = _serial_correlation(residuals[np.argsort(data.s, kind="stable")])
-        if correlation > 0.2 + 3 / np.sqrt(len(data)):
+    excess = residual / noise if residual > EXCESS * noise > 0 else 0.0
+    bars = residual / (asked.expected_noise or np.nan)
+    if (excess or correlation) and asked.rule != "auto":
+        least = _least_residual(solver)
+        if least < residual * (1 / EXCESS if excess else np.sqrt(1 - correlation / 2)):
             yield (
-                f"{verdict} neighbouring residuals run together (correlation {correlation:.2f}). "
-                "Check the kernel, the interval, the bounds and any baseline, unless the noise is "
-                "itself correlated"
+                f"mu smooths too much: the residual is {residual / noise:.1f} times the noise, and "
+                'a smaller mu would fit; rule="auto" finds one'
             )
             return
-    if residual_norm > EXCESS * noise > 0:
+    hint = _what_would_fit(solver, residual) if excess or correlation or bars > EXCESS else ""
+    if excess:
+        remedy = hint or "Check the kernel, the interval, the bounds and any baseline"
+        yield f"{NO_FIT} the residual is {excess:.1f} times the noise. {remedy}"
+    elif correlation > SYSTEMATIC or (correlation and hint):
+        remedy = hint or "Check the kernel, the interval, the bounds and any baseline"
+        yield f"{NO_FIT} neighbouring residuals run together (correlation {correlation:.2f}). {remedy}"
+    elif correlation:
         yield (
-            f"{verdict} the residual is {residual_norm / noise:.1f} times the noise. Check the "
-            "bounds and mu"
+            f"neighbouring residuals run together (correlation {correlation:.2f}). If the noise is "
+            f"correlated, {CORRELATION_REMEDY}; otherwise check the kernel, the interval, the "
+            "bounds and any baseline"
         )
-    elif residuals is not None and data.sigma is not None:
-        count = residuals.size * (2 if residuals.dtype.kind == "c" else 1)
-        if (ratio := residual_norm / np.sqrt(count)) > EXCESS:
-            yield f"{verdict} the residuals are {ratio:.1f} times sigma, unless sigma is too small"
+    elif bars > EXCESS:
+        yield f"the residuals are {bars:.1f} times sigma. {hint or 'Check sigma, and the model'}"
+    elif samples and trial.fit.freedom[0] > BUSY * samples.count and not samples.whitening.mixes:
+        spare = np.sqrt(max(1 - trial.fit.freedom[0] / samples.count, 0))
+        low = f"the residual is far below the given sigma, at {bars:.2f} of it, and "
+        low = low if bars < FAR_BELOW * spare else ""
+        if low or autoregression(samples, (trial.guide or trial).basis, 1)[1] > CORRELATION_GAIN:
+            yield f"{low}the noise seems correlated, so x may follow it; {CORRELATION_REMEDY}"
 
 
-def doubtful_noise(given: float, estimated: float) -> Iterator[str]:
-    """Yield a sentence if the noise that the user gave is not what the data show."""
-    if given < estimated / TOO_SMALL or EXACT * given < estimated < given / TOO_LARGE:
-        yield (
-            f"noise={given:.3g} was given, but the data show about {estimated:.3g}. It is the "
-            'absolute norm, not a relative level; or leave it out, and rule="auto" estimates it'
-        )
+def _least_residual(solver: Solver) -> float:
+    return float(solver.solve(Request("auto"))[0].fit.residual[0])
 
 
-def _serial_correlation(residuals: Array) -> float:
-    unit = residuals / (norm(residuals) or 1)
-    return float(np.vdot(unit[:-1], unit[1:]).real)
-
-
-def pile_ups(x: Fun | NdFun) -> Iterator[str]:
-    """Yield a sentence for each end of an interval against which x piles up."""
-    for marginal in _marginals(x):
-        pieces = marginal._pieces
-        sizes = np.abs(
-            piecewise.evaluate(pieces, np.linspace(pieces.edges[0], pieces.edges[-1], 512))
-        )
-        for end, name in ((0, "lower"), (-1, "upper")):
-            if sizes[end] > max(PILE * sizes.mean(), sizes.max() / 2):
-                yield (
-                    f"x piles up against the {name} end of its interval, {marginal.domain[end]:g}. "
-                    "If it can go on past that, widen the interval or add a free term"
-                )
-
-
-def _marginals(x: Any) -> list[Fun]:
-    """Return x integrated over all axes but one, for each axis."""
-    if isinstance(x, Fun):
-        return [x]
-    return [_marginals(x.integrate(-1))[0], *_marginals(x.integrate(0))]
+def _what_would_fit(solver: Solver, residual: float) -> str:
+    """Try the usual mistakes of sign, and return a sentence on the one that mends the fit."""
+    observations = solver.observations
+    if not isinstance(observations, SampleObservations):
+        return ""
+    values, tries = observations.values, {}
+    if observations.complex_data:
+        tries["The conjugate of the data would fit: read them with conjugate=True"] = values.conj()
+    if solver.bounds in ((0, np.inf), (-np.inf, 0)) and not solver.splines_only:
+        other = "bounds=(None, 0)" if solver.bounds[1] else "bounds=(0, None)"
+        tries[f"An x of the other sign would fit: use {other}"] = -values
+    for sentence, changed in tries.items():
+        if (
+            _least_residual(replace(solver, observations=observations.changed(values=changed)))
+            < residual / EXCESS
+        ):
+            return sentence
+    return ""

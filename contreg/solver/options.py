@@ -1,4 +1,4 @@
-"""The options that `solve` and its relatives share: their checks, and the model they describe."""
+"""The options that `solve` and its relatives share, and their checks."""
 
 from __future__ import annotations
 
@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, one_of, tolerance
+from .._arrays import Array, as_list, one_of, tolerance
 from ..data.samples import GridSamples, Samples
 from ..functions.fun import Fun, as_fun
+from ..linear import rules
 from ..operators.kernel import Kernel, Operator
-from ..regularization import rules
-from .box_level import Bounds
-from .model import Model
-from .penalty import as_list, form_of
-from .reduction import AtPoints, FreeTerms, OverInterval, View
+from .bounds import Bounds
+from .penalty import Penalty
+
+WEIGHTS = ("relative", "poisson", "correlated")
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,8 @@ class Options:
     free: Any = ()
     real: bool | None = None
     tol: float | None = None
+    weights: str | None = None
+    robust: bool = False
 
     @classmethod
     def given(cls, keywords: dict[str, Any]) -> Options:
@@ -50,7 +52,36 @@ class Options:
     def __post_init__(self) -> None:
         one_of(self.basis, "basis", ("complete", "singular"))
         tolerance(self.tol)
-        if self.limits is None:
+        if self.weights is not None:
+            if not isinstance(self.weights, str):
+                raise TypeError(
+                    f"weights is one of {', '.join(WEIGHTS)}; for your own, use Samples(s, values, sigma)"
+                )
+            one_of(self.weights, "weights", WEIGHTS)
+        if not isinstance(self.robust, bool | np.bool_):
+            raise TypeError(f"robust is True or False, not {self.robust!r}")
+        if isinstance(self.penalty, str):
+            one_of(self.penalty, "penalty", ("auto",))
+            fixed = {
+                "mu": None,
+                "terms": None,
+                "method": "tikhonov",
+                "basis": "complete",
+                "prior": None,
+            }
+            clashes = [name for name, value in fixed.items() if getattr(self, name) not in (value,)]
+            clashes += ["rule"] * (self.rule not in (None, "auto"))
+            if clashes:
+                raise ValueError(
+                    f'{clashes[0]}= has no meaning with penalty="auto", whose models each choose '
+                    "their own mu; leave it out, or give the penalty's order"
+                )
+        if self.on_logarithm:
+            if self.limits not in (None, (0, math.inf)) or self.prior is not None:
+                raise ValueError("a penalty on ln x takes no prior, and no bounds but (0, None)")
+            if self.rule not in (None, "auto", "discrepancy"):
+                raise ValueError('a penalty on ln x needs rule="auto" or "discrepancy", or mu=')
+        elif self.limits is None:
             return
         if self.real is not None and not self.real:
             raise ValueError("bounds need a real solution; drop real=False")
@@ -79,33 +110,41 @@ class Options:
 
     @property
     def wants_real(self) -> bool:
-        return bool(self.real) or self.bounds is not None
+        return bool(self.real) or self.bounds is not None or self.on_logarithm
+
+    @property
+    def on_logarithm(self) -> bool:
+        return isinstance(self.penalty, Penalty) and self.penalty._log
+
+    @property
+    def chooses_shape(self) -> bool:
+        return isinstance(self.penalty, str)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether one small problem serves for any values of the data."""
+        return not (self.chooses_shape or self.weights or self.robust or self.on_logarithm)
+
+    def described(self) -> dict[str, Any]:
+        """Return the options that are not defaults, as numbers, words and lists of them."""
+
+        def plain(value: Any) -> Any:
+            if isinstance(value, list | tuple | np.ndarray):
+                return [plain(part) for part in as_list(value)]
+            value = value.item() if isinstance(value, np.generic) else value
+            if value is None or isinstance(value, bool | int | float | str):
+                return value
+            return "a function" if callable(value) else repr(value)
+
+        given = {name: plain(value) for name, value in vars(self).items()}
+        defaults = {name: plain(field.default) for name, field in self.__dataclass_fields__.items()}
+        return {name: value for name, value in given.items() if value != defaults[name]}
 
     def request(self, sigma: Array | None = None, complex_data: bool = False) -> rules.Request:
         expected = None if sigma is None else math.sqrt(sigma.size * (2 if complex_data else 1))
         return rules.request(
             self.noise, self.mu, self.rule, self.eta, self.method, self.terms, expected
         )
-
-    def view(self, kernel: Kernel, data: Fun | Samples) -> View:
-        free = FreeTerms(as_list(self.free))
-        if isinstance(data, Fun):
-            return OverInterval(kernel, free)
-        return AtPoints(kernel, free, data.s, data.sigma, data.values)
-
-    def model(self, view: View, complex_data: bool) -> Model:
-        domain = view.kernel.t
-        form = form_of(self.penalty, domain)
-        prior = None if self.prior is None else as_fun(self.prior, domain, "the prior")._pieces
-        known = [f for f in (*form.unpenalized, *form.coefficients, prior) if f is not None]
-        if self.wants_real and any(f.coefs.dtype.kind == "c" for f in known):
-            raise ValueError(
-                "a real solution needs a real prior and penalty; take their real parts"
-            )
-        if self.limits and form.unpenalized and any(form.ends):
-            raise ValueError("bounds work with boundary= or with unpenalized=, but not with both")
-        singular = self.basis == "singular"
-        return Model(view, form, prior, self.limits, self.wants_real, complex_data, singular)
 
 
 def check_operator(K: Any, data: Any = None) -> None:
@@ -135,7 +174,3 @@ def curve_data(kernel: Kernel, data: Any) -> Fun | Samples:
             "values with their points, as Samples(s, values)"
         )
     return as_fun(data, kernel._s_domain("data given as a function"), "the data")
-
-
-def is_complex(data: Fun | Samples) -> bool:
-    return (data._pieces.coefs if isinstance(data, Fun) else data.values).dtype.kind == "c"

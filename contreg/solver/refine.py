@@ -1,206 +1,190 @@
-"""Climbing the ladder of bases until each curve's solution settles."""
+"""The one refinement loop: solve on ever larger bases until each curve's solution settles."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, norm
-from ..errors import UnreachableNoiseError
-from ..functions import chebyshev
-from ..functions.legendre import Space, hull
-from ..functions.roots import turning_points
-from ..regularization import rules
-from ..regularization.bounded import Search
-from ..regularization.bounded_rule import MU_STEP, BoundedRule
-from ..regularization.criteria import noise_model
-from .box_level import Bounds
-from .level import BLIND, Batch, Level
+from .._arrays import EPS, Array, norm
+from ..linear.fit import Start, fit
+from ..linear.problem import SmallProblem
+from ..linear.rules import Request
+from ..linear.search import MU_STEP
+from ..linear.spectrum import STIFFEST
+from .bases.basis import Basis, Ladder, Trial
+from .bases.spline import Infeasible
+from .bounds import Bounds, may_obey, obeys
+from .observations.observations import Observations
 
-# The change between levels at which to stop, by the size of the basis: as tight as is cheap.
-# The change is the coarser level's error; the finer one is usually far better.
-GOALS = ((320, 1e-6), (640, 1e-4), (np.inf, 1e-3))
-# Splines converge slowly at the edge of a bound. The finer level is some three times better still.
-BOUNDED_GOAL = 1.5e-3
-# Without a tol, a solution that settled no better than this warns; the second is under bounds.
-ACCEPTABLE, BOUNDED_ACCEPTABLE = 1e-3, 1e-2
-# A basis of this size resolves all that the reading of a function's noise looks at.
-AMPLE_SIZE = 340
-# Rounding may take a solution this far past a bound, relative to its size.
-BOUND_SLACK = 1e-13
+BLIND = (
+    "the kernel cannot see all of the penalty's null space (nor tell it apart from any free or "
+    "unpenalized terms), so the solution is not unique; lower the penalty's order, add a small "
+    "multiple of Penalty(0), or drop the term that repeats another"
+)
+# A coarse basis may be blind, or too stiff for the bounds, where one of these first few is not.
+SECOND_CHANCES = 2
+# Once a finer basis changes x by less than this, it no longer changes a μ that is costly to find.
+MU_SETTLED = 3e-2
+# A solution that breaks its bounds by this share only guides the splines, and need be no better.
+GUIDE_GOAL = 1e-2
+# An objective that rises by this factor has done so by more than its own rounding.
+WORSE = 1 + 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
-    """What it takes to solve for any data: arrays only, once its ladders are built."""
+class Solver:
+    """Observations and the bases to try. If x breaks its bounds, it goes on to `splines`."""
 
-    levels: Any
-    box_levels: Any
-    bounds: Bounds | None
-    asked: rules.Request
-    tol: float | None
+    observations: Observations
+    ladder: Ladder
+    bounds: Bounds | None = None
+    splines: Ladder | None = None
+    tol: float | None = None
+    splines_only: bool = False  # the first ladder only finds the noise
 
-    def solve(self, data: Any) -> list[Batch]:
-        """Solve for a function, or for samples with a row per curve."""
-        batches = self._climb(data)
+    def solve(self, asked: Request) -> list[Trial]:
+        """Return the finished trials, which hold each curve once."""
+        first = replace(asked, rule="auto", mu=None) if self.splines_only else asked
+        trials = self.refine(self.ladder, first, np.arange(len(self.observations)), 0)
         if self.bounds is None:
-            return batches
-        return [part for batch in batches for part in self._enforce(batch, _some(data, batch.rows))]
+            return trials
+        done = []
+        for trial in trials:
+            fine = np.isnan(trial.fit.mu) | (not self.splines_only and obeys(trial, self.bounds))
+            done += [trial.where(fine)] if fine.any() else []
+            done += [] if fine.all() else self._within_bounds(trial.where(~fine), asked)
+        return done
 
-    def level_of(self, batch: Batch) -> Any:
-        return (self.box_levels if batch.bounded else self.levels)[batch.level]
+    def _within_bounds(self, guide: Trial, asked: Request) -> list[Trial]:
+        assert self.splines is not None
+        ladder, done = self.splines, []
+        rungs = ladder.first_rungs(guide)
+        for rung in np.unique(rungs).tolist():
+            some = guide.where(rungs == rung)
+            for trial in self.refine(ladder, asked, some.rows, rung, some):
+                done += self._calmed(trial) if asked.rule == "auto" else [trial]
+        return done
 
-    def _climb(self, data: Any) -> list[Batch]:
-        rows = np.arange(len(data) if isinstance(data, np.ndarray) else 1)
-        done, previous = [], None
-        for index in range(len(self.levels)):
-            level, last = self.levels[index], index == len(self.levels) - 1
-            if not level.sees_all:
-                if last or index >= 2:
-                    raise ValueError(BLIND)
+    def refine(
+        self, ladder: Ladder, asked: Request, rows: Array, rung: int, guide: Trial | None = None
+    ) -> list[Trial]:
+        pending: list[tuple[Basis | None, int, Array, Trial | None]]
+        pending, done = [(ladder.rung(rung), rung, rows, None)], []
+        while pending:
+            basis, rung, rows, coarser = pending.pop()
+            assert basis is not None
+            guide = coarser.guide if coarser else guide
+            try:
+                problem = self.problem(basis, rows, asked.estimates, guide)
+                if not basis.determines_x(problem):
+                    raise Infeasible(BLIND)
+            except Infeasible as error:
+                if coarser or rung >= SECOND_CHANCES or not ladder.rung(rung + 1):
+                    raise ValueError(*error.args) from None
+                pending.append((ladder.rung(rung + 1), rung + 1, rows, None))
                 continue
-            batch = replace(
-                level.solve(_some(data, rows), self.asked, noise_reader(self.levels, index)),
-                rows=rows,
-                level=index,
-                linear_level=index,
-            )
-            if len(self.levels) == 1:
-                return [batch]
-            x = level.unknowns(batch.weights)[0]
-            change = np.ones(len(rows)) if previous is None else _change(*previous, level.space, x)
-            goal: Any = self.tol or next(goal for size, goal in GOALS if level.space.size <= size)
-            if self.bounds and not self.tol:
-                goal = np.where(self._may_obey(level.space, x, 1e-2), goal, BOUNDED_GOAL)
-            settled = (change <= goal) | last
-            done.append(replace(batch, accuracy=change).where(settled))
-            rows, previous = rows[~settled], (level.space, x[:, ~settled])
-            if not len(rows):
-                break
-        return [batch for batch in done if len(batch.rows)]
+            trial = self._attempt(problem, asked, basis, rung, rows, coarser, guide)
+            if coarser and self._lost_in_rounding(trial, coarser):
+                done.append(self._assessed(coarser, problem))
+                continue
+            following = ladder.after(trial, self._settled(trial, problem))
+            pending += [(b, rung + 1, rows[mask], trial.where(mask)) for b, mask in following]
+            finished = ~sum((mask for _, mask in following), np.zeros(len(rows), bool))
+            if finished.any():
+                done.append(self._assessed(trial, problem).where(finished))
+        return done
 
-    def _may_obey(self, space: Space, x: Array, slack: float) -> Array:
-        """Check the bounds at some points only, which is cheap and rules out most curves."""
-        assert self.bounds is not None
-        values = chebyshev.to_values(space.pieces(x).coefs, space.n).reshape(space.size, -1)
-        return _within(values, self.bounds, slack)
+    def problem(
+        self, basis: Basis, rows: Array, estimates: bool, guide: Trial | None = None
+    ) -> SmallProblem:
+        return self.observations.problem(basis, rows, estimates, guide and guide.basis)
 
-    def _enforce(self, batch: Batch, data: Any) -> list[Batch]:
-        """Keep the solutions that obey the bounds, and solve the other curves again with them."""
-        assert self.bounds is not None
-        level: Level = self.levels[batch.level]
-        x = level.unknowns(batch.weights)[0]
-        keep = self._may_obey(level.space, x, BOUND_SLACK)
-        for i in np.flatnonzero(keep).tolist():
-            keep[i] = _within(
-                turning_points(level.space.pieces(x[:, i]))[1], self.bounds, BOUND_SLACK
-            )
-        keep |= np.isnan(batch.mu)
-        parts = [batch.where(keep)] if keep.any() else []
-        if keep.all():
-            return parts
-        batch, data = batch.where(~keep), _some(data, np.flatnonzero(~keep))
-        spectrum = level.expand(data)[1]
-        least, deviation = noise_model(noise_reader(self.levels, batch.level).white(data, spectrum))
-        reduction = self.box_levels[0].reduction
-        b, outside = reduction.reduce(data)
-        # Finer splines cannot show what the operator's own space misses; the unbounded x can.
-        x, missed = x[:, ~keep], np.zeros(len(b))
-        if not reduction.exact and level.space.size > reduction.space.size:
-            missed = _change(
-                reduction.space, level.space.convert(x, reduction.space), level.space, x
-            )
-        batch = replace(batch, accuracy=missed)
-        for i, mu in enumerate(batch.mu):
-            one = slice(i, i + 1)
-            rule = BoundedRule(self.asked, spectrum.rows(one), mu, least[i], deviation[i])
-            parts.append(self._climb_bounded(batch.where(one), (b[i], outside[i]), rule))
-        return parts
+    def _attempt(
+        self,
+        problem: SmallProblem,
+        asked: Request,
+        basis: Basis,
+        rung: int,
+        rows: Array,
+        coarser: Trial | None,
+        guide: Trial | None,
+    ) -> Trial:
+        start, ones = None, np.ones(len(rows))
+        if not problem.filterable:
+            earlier = coarser or guide
+            assert earlier is not None
+            change = coarser.accuracy + coarser.leftover if coarser else ones
+            start = Start(earlier.fit, basis.guess(earlier), change < MU_SETTLED, bool(coarser))
+        coarser = coarser and replace(coarser, coarser=None)
+        trial = Trial(basis, rung, rows, fit(problem, asked, start), ones, 0 * ones, coarser, guide)
+        if coarser:
+            ones[:] = trial.distance(coarser)
+        if not guide:
+            trial.leftover[:] = self.observations.leftover(trial)
+        elif len(rows) == 1 and ones[0] < MU_SETTLED:
+            return replace(trial, sketch=(coarser and coarser.sketch) or trial)
+        return trial
 
-    def _climb_bounded(self, linear: Batch, data: tuple[Array, float], rule: BoundedRule) -> Batch:
-        found = climb_bounded(
-            self.box_levels, data, rule, self.tol or BOUNDED_GOAL, BOUNDED_ACCEPTABLE
-        )
-        return replace(
-            linear,
-            weights=found.weights[None],
-            mu=np.array([found.mu]),
-            residual=np.array([found.residual]),
-            penalty=np.array([found.penalty]),
-            accuracy=np.maximum(found.accuracy, linear.accuracy),
-            level=found.level,
-            bounded=True,
+    def _lost_in_rounding(self, trial: Trial, coarser: Trial) -> bool:
+        """Say whether finer splines did worse than good ones that they contain, at the same μ."""
+        comparable = trial.guide and trial.fit.given and np.isfinite(trial.fit.mu).all()
+        good = (coarser.accuracy <= coarser.basis.acceptable).all()
+        return bool(
+            comparable and good and (trial.fit.objective > WORSE * coarser.fit.objective).all()
         )
 
+    def _settled(self, trial: Trial, problem: SmallProblem) -> Array:
+        if trial.coarser is None:
+            return np.zeros(len(trial.rows), bool)
+        goal: Array | float = self.tol or trial.basis.goal(problem)
+        if self.bounds and not trial.guide:
+            needed = not self.splines_only and may_obey(trial, self.bounds, GUIDE_GOAL)
+            goal = np.where(needed, goal, max(goal, GUIDE_GOAL))
+        return (trial.accuracy <= goal) & (trial.leftover == 0)
 
-class Bounded(NamedTuple):
-    """Where a climb under bounds ended. μ is NaN if the noise cannot be reached."""
+    def _assessed(self, trial: Trial, problem: SmallProblem) -> Trial:
+        """Count in the accuracy all that the change between two bases does not show."""
+        accuracy = trial.accuracy * (trial.coarser is not None)  # a lone basis is exact
+        if trial.guide:  # splines cannot show what the operator's own space misses
+            missed = trial.guide.accuracy * self.observations.approximate
+            accuracy = np.maximum(accuracy, np.where(missed > GUIDE_GOAL, missed, 0))
+        rounding = self._rounding(trial, problem) if problem.filterable else 0 * accuracy
+        accuracy = np.where(trial.fit.optimal, np.maximum(accuracy, EPS), np.inf)
+        assessed = replace(trial, accuracy=accuracy, rounding=rounding)
+        vars(assessed)["coordinates"] = trial.coordinates
+        return assessed
 
-    level: int
-    weights: Array
-    mu: float
-    residual: float
-    penalty: float
-    accuracy: float
+    def _rounding(self, trial: Trial, problem: SmallProblem) -> Array:
+        """Estimate the relative change in x from the relative error of the operator."""
+        found, spectrum = trial.fit, trial.fit.spectrum
+        gamma, count = spectrum.gamma, len(trial.rows)
+        push = gamma * spectrum.total[:, None] + gamma[:1] * found.residual[:, None]
+        filtered = push / (gamma**2 + np.nan_to_num(found.mu, nan=np.inf, posinf=np.inf)[:, None])
+        weights, modes = problem.unfiltered(filtered)
+        z = weights.T if modes is None else modes[:, : len(gamma)] @ filtered.T
+        moved = norm(trial.basis.synthesize(z[: trial.basis.size]).reshape(-1, count), axis=0)
+        size = norm(trial.coordinates.reshape(-1, count), axis=0)
+        error = max(self.observations.kernel_error, 2 * EPS) * moved
+        return np.minimum(error, size) / np.maximum(size, 1e-300)
 
+    def _calmed(self, trial: Trial) -> list[Trial]:
+        """Raise an automatic μ until the finest bases agree, where they did not."""
+        rough = np.isfinite(trial.accuracy) & (trial.accuracy > trial.basis.acceptable)
+        done = [] if rough.all() else [trial.where(~rough)]
+        for curve in np.flatnonzero(rough):
+            one = trial.where(np.arange(len(rough)) == curve)
+            calm, stiffest = one, STIFFEST * one.fit.spectrum.unit
+            while calm.coarser and calm.accuracy[0] > one.basis.acceptable:
+                if not (mu := MU_STEP * calm.fit.mu[0]) < stiffest:
+                    calm = one
+                    break
+                coarse, fine = (self._again(t, Request(None, mu)) for t in (calm.coarser, calm))
+                calm = replace(fine, coarser=coarse, accuracy=fine.distance(coarse))
+            done.append(calm)
+        return done
 
-def climb_bounded(
-    levels: Any, data: Any, rule: BoundedRule, goal: float, acceptable: float
-) -> Bounded:
-    """Solve on ever finer splines, each time from the solution before, until it settles.
-
-    Under ``rule="auto"``, μ is raised until the finest splines settle to `acceptable`.
-    """
-    searches: list[Search] = []
-    change = 1.0
-    for index in range(len(levels)):
-        level = levels[index]
-        start = (
-            level.start_from(levels[index - 1], searches[-1].c)
-            if searches
-            else np.zeros(len(level.box.lower))
-        )
-        search = level.search(data, start)
-        try:
-            mu = rule.choose(search, settled=change)
-        except UnreachableNoiseError:
-            mu, searches = np.nan, []
-            continue
-        search.solve(rule.finite(mu))
-        if searches:
-            change = level.change_from(levels[index - 1], searches[-1].c, search.c)
-        searches = [*searches[-1:], search]
-        if change <= goal:
-            break
-    if rule.asked.rule == "auto" and len(searches) == 2:
-        while change > acceptable and (mu * MU_STEP) < rule.most:
-            mu *= MU_STEP
-            change = level.change_from(levels[index - 1], *(each.solve(mu) for each in searches))
-    accuracy = 1.0 if not search.converged else 0.0 if len(levels) == 1 else change
-    penalty = float(norm(level.box.L @ search.c))
-    return Bounded(index, search.c, mu, search.residual_norm(search.mu), penalty, accuracy)
-
-
-def noise_reader(levels: Any, index: int) -> Level:
-    """Return the level that reads a function's noise for this one. Past a size, all would agree."""
-    return levels[next((i for i in range(index) if levels[i].space.size >= AMPLE_SIZE), index)]
-
-
-def _some(data: Any, rows: Array) -> Any:
-    return data[rows] if isinstance(data, np.ndarray) and len(rows) < len(data) else data
-
-
-def _within(values: Array, bounds: Bounds, slack: float) -> Any:
-    room = slack * np.abs(values).max(axis=0)
-    return (values.min(axis=0) >= bounds[0] - room) & (values.max(axis=0) <= bounds[1] + room)
-
-
-def _change(old_space: Space, old: Array, space: Space, new: Array) -> Array:
-    """Return the relative L² distance between columns; 1 where either is missing."""
-    both = hull(space, old_space)
-    missing = np.isnan(old[0]) | np.isnan(new[0])
-    old, new = np.nan_to_num(old), np.nan_to_num(new)
-    gap = norm(space.convert(new, both) - old_space.convert(old, both), axis=0)
-    return np.where(missing, 1, gap / np.maximum(norm(new, axis=0), 1e-300))
+    def _again(self, trial: Trial, asked: Request) -> Trial:
+        problem = self.problem(trial.basis, trial.rows, False, trial.guide)
+        start = Start(trial.fit, trial.fit.unknowns, np.ones(1, bool), True)
+        return replace(trial, fit=fit(problem, asked, start))

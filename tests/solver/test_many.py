@@ -126,7 +126,7 @@ def test_mistakes_are_refused():
 
 
 def test_many_chunks_come_back_from_an_executor_in_place(monkeypatch):
-    monkeypatch.setattr("contreg.solver.many.CHUNK", 2)
+    monkeypatch.setattr("contreg.models.many.CHUNK", 2)
     values = np.outer(np.arange(1, 201), VALUES[0, 0]).tolist()
     with ThreadPoolExecutor(2) as pool:
         totals = cr.solve_many(K, S, values, executor=pool).integrate()

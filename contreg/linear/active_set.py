@@ -1,0 +1,347 @@
+"""Penalized least squares with bounds on the unknowns, solved until optimality is proved."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy
+
+from .._arrays import EPS, Array, norm, triangle
+from .gsvd import svd
+from .search import Minimum, Search
+from .spectrum import filter_factors
+
+# A Cholesky pivot that has lost all but this share of its diagonal entry leaves too few digits.
+SMALLEST_PIVOT = 1e-10
+# An answer is optimal when freeing any one unknown would lower the objective by less than this.
+NEGLIGIBLE_GAIN = 1e-11
+# The limits: rounds of freeing unknowns, beyond four for each unknown; and calls of `nnls`.
+EXTRA_ROUNDS, MAX_NNLS_CALLS = 50, 200
+# `nnls` gets all unknowns up to this many, and otherwise those this near one that wants to move.
+FEW_UNKNOWNS, REACH = 250, 6
+# Up to this many entries in A, the fit without a penalty takes less time than a scan of μ saves.
+CHEAP_ENTRIES = 60_000
+# A wide step is damped by this share of the penalty's diagonal, so its null space does no harm.
+DAMPING = 1e-10
+
+
+class IllConditioned(Exception):
+    """The normal equations have too few digits left."""
+
+
+class BoundedSystem:
+    """The matrices of min ‖Ac − b‖² + μ‖Lc‖², lower ≤ c ≤ upper. A is dense and L sparse."""
+
+    def __init__(self, A: Array, L: Any, lower: Array, upper: Array) -> None:
+        self.A, self.lower, self.upper = A, lower, upper
+        self.L = scipy.sparse.csr_array((L.data, L.indices, L.indptr), (L.shape[0], A.shape[1]))
+
+    @cached_property
+    def normal(self) -> Array:
+        return self.A.T @ self.A
+
+    @cached_property
+    def sparse_stiffness(self) -> Any:
+        return (self.L.T @ self.L).tocsr()
+
+    @cached_property
+    def stiffness(self) -> Array:
+        return self.sparse_stiffness.toarray()
+
+    @cached_property
+    def root(self) -> Array:
+        """A square matrix with the penalty's norm."""
+        return triangle(self.L.toarray())
+
+    @cached_property
+    def unpenalized(self) -> tuple[Array, Array, Array] | None:
+        """For a lower bound alone: what the unbounded columns span, the rest, and their bounds."""
+        held = np.isfinite(self.lower)
+        if np.isfinite(self.upper).any() or not 0 < self.A[:, held].size <= CHEAP_ENTRIES:
+            return None
+        span = _span(self.A[:, ~held])
+        return (
+            span,
+            _unit_columns(_without(span, self.A[:, held]))[0],
+            self.A[:, held] @ self.lower[held],
+        )
+
+
+def _unit_columns(matrix: Array) -> tuple[Array, Array]:
+    sizes = norm(matrix, axis=0)
+    sizes[sizes == 0] = 1
+    return matrix / sizes, sizes
+
+
+def _span(columns: Array) -> Array:
+    """Return an orthonormal basis of the columns' span."""
+    if not columns.shape[1]:
+        return columns
+    u, sizes, _ = svd(_unit_columns(columns)[0])
+    return u[:, sizes > 100 * EPS]
+
+
+def _without(span: Array, array: Array) -> Array:
+    return array - span @ (span.T @ array)
+
+
+def _nnls(matrix: Array, b: Array) -> tuple[Array, float]:
+    return scipy.optimize.nnls(matrix, b, maxiter=30 * matrix.shape[1])
+
+
+class ActiveSet(Search):
+    """Frees and fixes unknowns in blocks, by Cholesky factors, while those have digits enough.
+
+    Otherwise it takes orthogonal steps, through SciPy's Lawson–Hanson method. Neither depends on
+    the scale of a column.
+    """
+
+    def __init__(
+        self, system: BoundedSystem, b: Array, outside: float, start: Array | None
+    ) -> None:
+        start = np.minimum(np.maximum(0.0 if start is None else start, system.lower), system.upper)
+        super().__init__(b, outside, system.L.shape[0], start)
+        self.system = system
+
+    def _minimise(self, mu: float, start: Array) -> Minimum:
+        system, self.mu, self.c = self.system, mu, start
+        self.load = self.b @ system.A
+        if self.pull is not None:
+            self.load += math.sqrt(mu) * (self.pull @ system.L)
+        self._prepare(mu)
+        try:
+            optimal = self._by_blocks()
+        except IllConditioned:
+            optimal = self._by_orthogonal_steps()
+        rest, rough = system.A @ self.c - self.b, system.L @ self.c
+        residual = math.sqrt(rest @ rest + self.outside**2)
+        return Minimum(self.c, residual, math.sqrt(rough @ rough), optimal)
+
+    def _prepare(self, mu: float) -> None:
+        self.hessian = mu * self.system.stiffness
+        self.hessian += self.system.normal
+        self.diagonal = self.hessian.diagonal()
+
+    def _times(self, c: Array) -> Array:
+        return self.hessian @ c
+
+    def _by_blocks(self) -> bool:
+        lower, upper = self.system.lower, self.system.upper
+        movable, sizes = lower < upper, np.sqrt(self.diagonal)
+        c = self.c = self._descend(self.c, (self.c > lower) & (self.c < upper), in_blocks=True)
+        for _ in range(4 * len(c) + EXTRA_ROUNDS):
+            at_lower = c <= lower
+            held = at_lower | (c >= upper)
+            gradient = self._times(c) - self.load
+            inwards = np.where(at_lower, -gradient, gradient)
+            rounding = 8 * EPS * (sizes * (sizes @ np.abs(c)) + np.abs(self.load))
+            unsure = (inwards > -rounding) & held & movable
+            if not unsure.any():
+                return True
+            trial = self._descend(c, unsure | ~held, in_blocks=True)
+            if not self._improves(c, trial, gradient):
+                # A step of Lawson and Hanson's method cannot fail to, but for rounding.
+                best = np.argmax(np.where(unsure, inwards / (rounding + 1e-300), -np.inf))
+                if inwards[best] <= rounding[best]:
+                    return True
+                held[best] = False
+                trial = self._descend(c, ~held, in_blocks=False)
+                if not self._improves(c, trial, gradient):
+                    movable[best] = False
+                    continue
+            c = self.c = trial
+        return False
+
+    def _improves(self, c: Array, trial: Array, gradient: Array) -> bool:
+        step = trial - c
+        change = step @ (2 * gradient + self._times(step))
+        return bool(change < -((8 * EPS) ** 2) * (self.diagonal @ c**2))
+
+    def _descend(self, c: Array, free: Array, in_blocks: bool) -> Array:
+        """Return a feasible minimiser over some subset of the free unknowns."""
+        c, index = c.copy(), free.nonzero()[0]
+        while len(index):  # each round fixes at least one unknown
+            old, lower, upper = c[index], self.system.lower[index], self.system.upper[index]
+            new = old + self._step(c, index)
+            clipped = np.minimum(np.maximum(new, lower), upper)
+            inside = clipped == new
+            if inside.all():
+                c[index] = new
+                break
+            if not in_blocks:
+                clipped, inside = _to_first_bound(old, new, lower, upper)
+            c[index] = clipped
+            index = index[inside]
+        return c
+
+    def _factor(self, block: Array, diagonal: Array) -> Array:
+        """Overwrite a matrix by its Cholesky factor."""
+        factor, failed = scipy.linalg.lapack.dpotrf(block, 0, 0, 1)
+        if failed or (factor.diagonal() ** 2 / diagonal).min() < SMALLEST_PIVOT:
+            raise IllConditioned
+        return factor
+
+    def _step(self, c: Array, index: Array) -> Array:
+        rows = self.hessian.take(index, 0)
+        factor = self._factor(rows.take(index, 1).T, self.diagonal[index])
+        return scipy.linalg.lapack.dpotrs(factor, self.load[index] - rows @ c)[0]
+
+    def _stacked(self, mu: float) -> tuple[Array, Array]:
+        system = self.system
+        L = system.root if self.pull is None else system.L.toarray()
+        pull = np.zeros(len(L)) if self.pull is None else self.pull
+        return np.vstack([system.A, math.sqrt(mu) * L]), np.append(self.b, pull)
+
+    def _by_orthogonal_steps(self) -> bool:
+        lower, upper = self.system.lower, self.system.upper
+        matrix, target = self._stacked(self.mu)
+        matrix, sizes = _unit_columns(matrix)
+        c = aim = self.c
+        unbounded, wanting = np.isinf(lower) & np.isinf(upper), np.zeros(len(c), bool)
+        span = _span(matrix[:, unbounded])
+        for _ in range(MAX_NNLS_CALLS):
+            free = (c > lower) & (c < upper)
+            near = np.convolve(free | wanting, np.ones(2 * REACH + 1))[REACH:-REACH] > 0
+            work = (near | (len(c) <= FEW_UNKNOWNS)) & ~unbounded & (lower < upper)
+            # `nnls` knows one bound for each unknown: the one that it is on, or heading for.
+            heading = np.where(free, aim, c)
+            signs = np.where(upper - heading < heading - lower, -1.0, 1.0)
+            aim = np.where(work, np.where(signs > 0, lower, upper), np.where(unbounded, 0, c))
+            if work.any():
+                columns, rest = (matrix * signs)[:, work], target - matrix @ (sizes * aim)
+                rows = slice(None) if span.size else columns.any(axis=1)
+                try:
+                    shares = _nnls(_without(span, columns)[rows], _without(span, rest)[rows])[0]
+                except RuntimeError:
+                    return False
+                aim[work] += signs[work] * shares / sizes[work]
+            if span.size:
+                rest = target - matrix @ (sizes * aim)
+                aim[unbounded] = np.linalg.lstsq(matrix[:, unbounded], rest)[0] / sizes[unbounded]
+            if ((aim < lower) | (aim > upper)).any():
+                c = self.c = _to_first_bound(c, aim, lower, upper)[0]
+                continue
+            c = self.c = aim
+            wanting = self._would_gain(matrix, target, sizes)
+            if not (wanting & ~work).any():  # within `work`, any gain left is lost in rounding
+                return True
+        return False
+
+    def _would_gain(self, matrix: Array, target: Array, sizes: Array) -> Array:
+        """Return which unknowns would lower the objective, if freed from their bounds."""
+        c, lower, upper = self.c, self.system.lower, self.system.upper
+        free = (c > lower) & (c < upper)
+        span = np.linalg.qr(matrix[:, free])[0]
+        self._freedoms[self.mu] = float(np.square(span[: len(self.b)]).sum())
+        rest = _without(span, _without(span, target - matrix @ (sizes * c)))
+        slope = (rest @ matrix) * np.where(c <= lower, 1, -1)
+        least = NEGLIGIBLE_GAIN * (rest @ rest + self.outside**2) + EPS**2 * (target @ target)
+        candidates = np.flatnonzero(~free & (lower < upper) & (slope > 0))
+        lengths = norm(_without(span, matrix[:, candidates]), axis=0) + 16 * EPS
+        gains = np.zeros(len(c))
+        gains[candidates] = (slope[candidates] / lengths) ** 2
+        return gains > least
+
+    def _off_bounds(self, mu: float) -> Array:
+        c = self.at(mu).unknowns
+        if mu != self.mu:
+            self.mu = mu
+            self._prepare(mu)
+        return ((c > self.system.lower) & (c < self.system.upper)).nonzero()[0]
+
+    def freedom(self, mu: float) -> float:
+        """Return the trace of the influence matrix of the unknowns that are off the bounds."""
+        self.at(mu)
+        if mu not in self._freedoms:
+            index = self._off_bounds(mu)
+            self._freedoms[mu] = self._trace(index) if len(index) else 0.0
+        return self._freedoms[mu]
+
+    def _trace(self, index: Array) -> float:
+        try:
+            block = self.hessian.take(index, 0).take(index, 1).T
+            factor = self._factor(block, self.diagonal[index])
+            share = scipy.linalg.lapack.dtrtrs(factor, self.system.A.take(index, 1).T, 0, 1)[0]
+        except IllConditioned:
+            share = np.linalg.qr(self._stacked(self.mu)[0][:, index])[0][: len(self.b)]
+        return float(np.einsum("ij,ij->", share, share))
+
+    @cached_property
+    def _least_residual(self) -> float:
+        if self.system.unpenalized is None:
+            return 0.0
+        span, columns, floor = self.system.unpenalized
+        try:
+            return math.hypot(_nnls(columns, _without(span, self.b - floor))[1], self.outside)
+        except RuntimeError:
+            return 0.0
+
+    def least_residual(self) -> float:
+        return self._least_residual
+
+
+def _to_first_bound(old: Array, new: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """Go from `old` towards `new` until a bound is met; also return who has not met theirs."""
+    clipped = np.clip(new, lower, upper)
+    out = clipped != new
+    shares = np.where(out, (clipped - old) / np.where(out, new - old, 1), np.inf)
+    inside = shares > shares.min()
+    return np.where(
+        inside, np.clip(old + shares.min() * (new - old), lower, upper), clipped
+    ), inside
+
+
+class WideActiveSet(ActiveSet):
+    """The same for many unknowns, few rows and a banded penalty. It never forms the Hessian.
+
+    Each step takes unknowns in which the penalty is a plain norm, and solves in the rows' space.
+    """
+
+    def _prepare(self, mu: float) -> None:
+        A, stiffness = self.system.A, self.system.sparse_stiffness
+        self.diagonal = np.einsum("ij,ij->j", A, A) + mu * stiffness.diagonal()
+
+    def _times(self, c: Array) -> Array:
+        return (self.system.A @ c) @ self.system.A + self.mu * (self.system.sparse_stiffness @ c)
+
+    def _whitened(self, index: Array) -> tuple[Array, Array, Array | None]:
+        """Return the penalty's banded factor R, W = (AR⁻¹)ᵀ, and any sound factor of WᵀW + μ."""
+        lapack, system = scipy.linalg.lapack, self.system
+        upper = scipy.sparse.triu(system.sparse_stiffness[index][:, index], format="coo")
+        width = int((upper.col - upper.row).max())
+        bands = np.zeros((width + 1, len(index)), order="F")
+        bands[width + upper.row - upper.col, upper.col] = upper.data
+        bands[width] *= 1 + DAMPING
+        root = lapack.dpbtrf(bands, overwrite_ab=True)[0]
+        whitened = lapack.dtbtrs(root, system.A.take(index, 1).T, trans="T", overwrite_b=True)[0]
+        gram = scipy.linalg.blas.dsyrk(1.0, whitened, trans=1) + self.mu * np.eye(len(self.b))
+        try:
+            return root, whitened, self._factor(gram, gram.diagonal().copy())
+        except IllConditioned:
+            return root, whitened, None
+
+    def _step(self, c: Array, index: Array) -> Array:
+        lapack, system = scipy.linalg.lapack, self.system
+        root, whitened, factor = self._whitened(index)
+        if factor is None:
+            u, sizes, vh = svd(whitened)
+        new = c.copy()
+        for _ in range(3):  # later rounds remove the damping and the rounding of the first
+            rough = lapack.dtbtrs(root, (system.sparse_stiffness @ new)[index], trans="T")[0]
+            rest = self.b - system.A @ new + rough @ whitened
+            if factor is None:
+                fitted = u @ (sizes / (sizes**2 + self.mu + 1e-300) * (vh @ rest))
+            else:
+                fitted = whitened @ lapack.dpotrs(factor, rest)[0]
+            new[index] += lapack.dtbtrs(root, fitted - rough)[0]
+        return (new - c)[index]
+
+    def _trace(self, index: Array) -> float:
+        _, whitened, factor = self._whitened(index)
+        if factor is None:
+            return float(filter_factors(svd(whitened)[1], np.array(self.mu)).sum())
+        inverse = scipy.linalg.lapack.dtrtri(factor)[0]
+        return float(len(self.b) - self.mu * (np.triu(inverse) ** 2).sum())

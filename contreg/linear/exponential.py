@@ -1,0 +1,129 @@
+"""The small problem for the logarithm: min ‖A·exp(Ez) + Fc − b‖² + μ‖Lz‖², by Gauss and Newton."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy
+
+from .._arrays import Array, norm
+from .gsvd import decompose, thin_svd
+from .problem import SmallProblem
+from .search import Minimum, Search
+
+# The limits on steps, and on halvings of one step.
+MAX_STEPS, MAX_HALVINGS = 200, 12
+# It has converged when a step lowers the objective by less than this share.
+CONVERGED = 1e-7
+# Where x counts, no step may raise ln x by more than this above its largest value so far.
+LONGEST_RISE = 2.0
+# Data that no positive constant fits start from this share of their size.
+FAINT = 1e-3
+# This share of the Hessian's diagonal damps the directions that nothing determines.
+DAMPING = 1e-14
+# μ moves by at most this factor at once, since the objective is not convex.
+LONGEST_MOVE = 100.0
+
+
+@dataclass(frozen=True, eq=False)
+class ExponentialProblem(SmallProblem):
+    """E is `exponents`, a sparse matrix whose rows add up to 1."""
+
+    exponents: Any = None
+
+    @property
+    def bounded(self) -> bool:
+        return True
+
+    def search(self, curve: int, start: Array | None) -> Search:
+        return GaussNewton(self, curve, start)
+
+
+class GaussNewton(Search):
+    """Starts from a constant, at a μ that allows little else, unless it is given a `start`."""
+
+    price_of_gain = 0.0  # a small μ does little harm: the solution cannot ring
+
+    def __init__(self, problem: ExponentialProblem, curve: int, start: Array | None) -> None:
+        assert problem.free is not None
+        self.problem, self.E, self.L = problem, problem.exponents, problem.L
+        self.stiffness = problem.once("stiffness", lambda: (self.L.T @ self.L).toarray())
+        span = thin_svd(problem.free / np.maximum(norm(problem.free, axis=0), 1e-300))[0]
+        self.outer = np.eye(len(span)) - span @ span.T
+        self.A, self.fixed = self.outer @ problem.A, span.shape[1]
+        b, image = problem.b[curve], self.A.sum(axis=1)
+        size = norm(self.outer @ b) / (norm(image) or 1) or 1e-300
+        level = max(image @ b / (image @ image or 1), FAINT * size)
+        constant = np.full(self.E.shape[1], math.log(level))
+        # Scaled by the data's norm, which the fit of any shape has too.
+        roughness = problem.once("softest", lambda: self._softest())
+        self.unit = float(norm(self.outer @ b) ** 2 / roughness) or 1.0
+        self.cold = start is None
+        super().__init__(
+            b, problem.outside[curve], self.L.shape[0], constant if start is None else start
+        )
+
+    def _softest(self) -> float:
+        """Return ‖Lz‖² for the smoothest penalized z of unit root mean square."""
+        return float(
+            decompose(np.eye(self.L.shape[1]), self.L.toarray()).gamma[0] ** -2 * self.L.shape[1]
+        )
+
+    def at(self, mu: float) -> Minimum:
+        assert self.unit is not None
+        if self.cold and mu not in self._found:
+            known = min(self._found, default=self.unit * LONGEST_MOVE)
+            while known > LONGEST_MOVE * mu:
+                super().at(known := known / LONGEST_MOVE)
+        return super().at(mu)
+
+    def _jacobian(self, x: Array) -> Array:
+        return (self.A * x) @ self.E
+
+    def _step(self, jacobian: Array, mu: float, rest: Array, rough: Array) -> Array:
+        hessian = jacobian.T @ jacobian + mu * self.stiffness
+        hessian.flat[:: len(hessian) + 1] *= 1 + DAMPING
+        factor, failed = scipy.linalg.lapack.dpotrf(hessian.T)
+        if not failed:
+            return scipy.linalg.lapack.dpotrs(
+                factor, rest @ jacobian + math.sqrt(mu) * (rough @ self.L)
+            )[0]
+        stacked = np.vstack([jacobian, math.sqrt(mu) * self.L.toarray()])
+        return scipy.linalg.lstsq(stacked, np.append(rest, rough), lapack_driver="gelsy")[0]
+
+    def _minimise(self, mu: float, start: Array) -> Minimum:
+        b, pull = self.outer @ self.b, 0.0 if self.pull is None else self.pull
+
+        def state(z: Array) -> tuple[float, Array, Array, Array]:
+            x = np.exp(self.E @ z)
+            rest, rough = b - self.A @ x, pull - math.sqrt(mu) * (self.L @ z)
+            return rest @ rest + rough @ rough + self.outside**2, x, rest, rough
+
+        z, converged = start[: self.E.shape[1]], False
+        objective, x, rest, rough = state(z)
+        for _ in range(MAX_STEPS):
+            step = self._step(self._jacobian(x), mu, rest, rough)
+            room = (z.max() + LONGEST_RISE - z) / np.maximum(step, 1e-100)
+            step = step * min(1.0, room.min())
+            for _ in range(MAX_HALVINGS):
+                if (trial := state(z + step))[0] < objective:
+                    break
+                step /= 2
+            converged = not trial[0] < (1 - CONVERGED) * objective
+            if trial[0] < objective:
+                z, (objective, x, rest, rough) = z + step, trial
+            if converged:
+                break
+        free = np.linalg.lstsq(self.problem.free, self.b - self.problem.A @ x)[0]  # type: ignore[arg-type]
+        residual = math.hypot(norm(rest), self.outside)
+        return Minimum(np.append(z, free), residual, float(norm(self.L @ z)), converged)
+
+    def freedom(self, mu: float) -> float:
+        if mu not in self._freedoms:
+            jacobian = self._jacobian(np.exp(self.E @ self.at(mu).unknowns[: self.E.shape[1]]))
+            q = np.linalg.qr(np.vstack([jacobian, math.sqrt(mu) * self.L.toarray()]))[0]
+            self._freedoms[mu] = float(np.square(q[: len(jacobian)]).sum()) + self.fixed
+        return self._freedoms[mu]

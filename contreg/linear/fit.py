@@ -1,0 +1,109 @@
+"""`fit`: the minimiser of a small problem, with μ given or chosen, with or without bounds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, norm
+from .problem import SmallProblem
+from .rules import Request, by_criterion, choose
+from .search import Searches, least_deviation, solvable
+from .spectrum import Spectrum
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The minimisers, with an entry or a row per curve. Their spread is in `spread.py`.
+
+    μ is NaN where the noise cannot be reached, and the residual is then the least that can be.
+    """
+
+    weights: Array
+    modes: Array | None  # the unknowns are ``weights @ modes.T``, which takes less room
+    mu: Array
+    terms: Array | None
+    residual: Array
+    penalty: Array
+    freedom: Array  # the effective number of parameters
+    doubtful: Array  # the rule had no proper answer
+    optimal: Array  # the solver reached the minimiser within its limits
+    spectrum: Spectrum  # of this problem, or of the one that guided its search
+    given: bool = False  # μ was not chosen
+
+    @property
+    def objective(self) -> Array:
+        return self.residual**2 + np.where(np.isinf(self.mu), 0, self.mu) * self.penalty**2
+
+    @cached_property
+    def unknowns(self) -> Array:
+        return self.weights if self.modes is None else self.weights @ self.modes.T
+
+    def rows(self, index: Array) -> Fit:
+        """Return some of the curves, picked by a mask."""
+        if index.all():
+            return self
+        names = ("weights", "mu", "residual", "penalty", "freedom", "doubtful", "optimal")
+        terms = None if self.terms is None else self.terms[index]
+        picked = {name: getattr(self, name)[index] for name in names}
+        return replace(self, terms=terms, spectrum=self.spectrum.rows(index), **picked)
+
+
+class Start(NamedTuple):
+    """An earlier fit of the same curves, for a problem that has to be searched."""
+
+    fit: Fit
+    unknowns: Array | None  # its solutions, in the unknowns of the new problem
+    keep: Array  # the curves whose μ has settled
+    alike: bool  # it had the same bounds, in a coarser basis
+
+
+def fit(problem: SmallProblem, asked: Request, start: Start | None = None) -> Fit:
+    """Choose μ as asked, and minimise. A problem that no filter solves needs a `start`."""
+    if problem.filterable:
+        return _by_filter(problem, asked)
+    assert start is not None
+    return _by_search(problem, asked, start)
+
+
+def _by_filter(problem: SmallProblem, asked: Request) -> Fit:
+    spectrum = problem.spectrum
+    mu, terms, doubtful = choose(spectrum, asked)
+    reached = ~np.isnan(mu)
+    kept = spectrum.factors(np.where(reached, mu, np.inf), terms)
+    filtered = kept * spectrum.beta / spectrum.gamma
+    residual = np.where(reached, spectrum.residual_norm(kept), spectrum.outside)
+    figures = (residual, norm(filtered, axis=1), spectrum.tally(kept) + spectrum.null)
+    optimal = np.ones(len(mu), bool)
+    return Fit(*problem.unfiltered(filtered), mu, terms, *figures, doubtful, optimal, spectrum)
+
+
+def _by_search(problem: SmallProblem, asked: Request, start: Start) -> Fit:
+    earlier, keep = start.fit, start.keep
+    spectrum, mu, doubtful = earlier.spectrum, earlier.mu, earlier.doubtful
+    if not problem.bounded:  # its own spectrum is approximate, but good enough to choose by
+        if not keep.all():
+            spectrum = problem.spectrum
+            if asked.estimates:
+                mu, doubtful = by_criterion(spectrum, asked.rule or "auto")
+        keep = np.ones(len(mu), bool)
+    elif asked.rule not in ("auto", "discrepancy"):  # the other rules have no bounded form
+        keep = np.ones(len(mu), bool)
+    elif asked.rule == "auto":  # the bounds make sense of exact data
+        doubtful = doubtful & (spectrum.noise_model.deviation > least_deviation(spectrum))
+    guesses = [None] * len(mu) if start.unknowns is None else start.unknowns
+    searches = [problem.search(curve, guess) for curve, guess in enumerate(guesses)]
+    if not start.alike and searches[0].unit:  # the earlier μ is on another scale
+        mu = np.full(len(mu), np.inf)
+    objective = earlier.objective if start.alike else np.full(len(mu), np.nan)
+    mu = choose(spectrum, asked, Searches(searches, spectrum, mu, keep, objective)).mu
+    units = (search.unit or spectrum.unit for search in searches)
+    used = list(map(solvable, np.nan_to_num(mu).tolist(), units))
+    minima = [search.at(value) for search, value in zip(searches, used, strict=True)]
+    unknowns, residual, penalty, optimal = map(np.array, zip(*minima, strict=True))
+    freedom = np.array([search.freedom(v) for search, v in zip(searches, used, strict=True)])
+    figures = (residual, penalty, freedom, doubtful, optimal)
+    return Fit(unknowns, None, mu, None, *figures, spectrum, asked.mu is not None)

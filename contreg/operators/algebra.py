@@ -1,0 +1,75 @@
+"""Sums and scalings of kernels, as formulas that keep what is known of their kinks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array, finite
+from ..functions.domain import Interval, require_same
+from ..functions.fun import Fun
+from ..functions.sampling import Vectorised
+from .formula import Formula
+
+Call = Callable[..., Any]
+# A factor with more breakpoints than this leaves them to be found.
+MOST_BREAKPOINTS = 64
+
+
+def _with_points(domain: Interval, points: Any) -> Interval:
+    inner = {float(point) for point in (*domain, *points) if domain[0] < point < domain[-1]}
+    return type(domain)(domain[0], *sorted(inner), domain[-1])
+
+
+def _product(k: Call, f: Any, w: Any, s: Array, t: Array) -> Array:
+    return k(s, t) * (f(s) if callable(f) else f) * (w(t) if callable(w) else w)
+
+
+def _factor(factor: Any, name: str) -> Any:
+    if callable(factor):
+        return Vectorised(factor, f"the factor in {name}")
+    if finite(factor, f"the factor in {name}").ndim:
+        raise TypeError(f"the factor in {name} is a number or a function of {name}, not an array")
+    return factor
+
+
+def scaled(formula: Formula, f: Any, w: Any) -> Formula:
+    """Return f(s)·k(s, t)·w(t)."""
+    s, t = (
+        _with_points(domain, factor.breakpoints)
+        if domain and isinstance(factor, Fun) and len(factor.breakpoints) <= MOST_BREAKPOINTS
+        else domain
+        for domain, factor in ((formula.s, f), (formula.t, w))
+    )
+    k = partial(_product, formula.k, _factor(f, "s"), _factor(w, "t"))
+    return replace(formula, k=k, s=s, t=t, faults=[])  # type: ignore[arg-type]
+
+
+def _sum(first: Call, second: Call, s: Array, t: Array) -> Array:
+    return first(s, t) + second(s, t)
+
+
+def _all_breaks(hints: list[Call], s: float) -> Array:
+    found = [hint(s) for hint in hints]
+    return np.concatenate([np.ravel(() if points is None else points) for points in found])
+
+
+def added(first: Formula, second: Formula) -> Formula:
+    """Return the sum of two kernels on the same intervals."""
+    require_same(first.t, second.t, "the two kernels' solutions")
+    s = first.s or second.s
+    if first.s and second.s:
+        require_same(first.s, second.s, "the two kernels' data")
+        s = _with_points(first.s, second.s[1:-1])
+    hints = [formula.breaks for formula in (first, second) if formula.breaks]
+    return Formula(
+        partial(_sum, first.k, second.k),
+        s,
+        _with_points(first.t, second.t[1:-1]),
+        partial(_all_breaks, hints) if hints else None,
+        max(first.tol or 0, second.tol or 0) or None,
+    )

@@ -1,1 +1,0 @@
-"""The small matrix problem: its GSVD, its filters, the rules for μ, and bounds."""

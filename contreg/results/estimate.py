@@ -1,0 +1,74 @@
+"""`Estimate`: a number with its standard error; and tables of things that hold them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+Row = TypeVar("Row")
+
+# Outside these powers of ten, a number prints with an exponent.
+PLAIN_POWERS = range(-4, 7)
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate:
+    """A value, and one standard error of it. It converts to `float`.
+
+    Parameters
+    ----------
+    value, error
+        The error is not negative. It sets how many digits are printed.
+
+    Examples
+    --------
+    >>> cr.Estimate(42.1234, 3.14), float(cr.Estimate(2, 1))
+    (42.1 +/- 3.1, 2.0)
+    """
+
+    value: float
+    error: float
+
+    def __post_init__(self) -> None:
+        if self.error < 0:
+            raise ValueError(f"a standard error cannot be negative, as {self.error} is")
+        vars(self).update(value=float(self.value), error=float(self.error))
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __format__(self, style: str) -> str:
+        return f"{self.value:{style}} +/- {self.error:{style}}" if style else repr(self)
+
+    def __repr__(self) -> str:
+        value, error = self.value, self.error
+        if not 0 < error < math.inf or not math.isfinite(value):
+            return f"{value:.6g} +/- {error:g}"
+        power = math.floor(math.log10(max(abs(value), error)))
+        last = max(
+            int(f"{error:.1e}".partition("e")[2]) - 1, power - 15
+        )  # the error's second digit
+        if power in PLAIN_POWERS:
+            digits = max(-last, 0)
+            return f"{round(value, -last) + 0:.{digits}f} +/- {round(error, -last):.{digits}f}"
+        digits, unit = max(power - last, 0), 10.0**power
+        return f"({value / unit:.{digits}f} +/- {error / unit:.{digits}f})e{power:+03d}"
+
+
+class Listing(tuple[Row, ...]):
+    """A tuple that prints as a table, with a column for each name in its rows' `COLUMNS`."""
+
+    def __repr__(self) -> str:
+        if not self:
+            return "none"
+
+        def cell(value: Any) -> str:
+            return (
+                "" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
+            )
+
+        names = self[0].COLUMNS  # type: ignore[attr-defined]
+        rows = [names, *([cell(getattr(row, name)) for name in names] for row in self)]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

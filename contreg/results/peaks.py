@@ -1,0 +1,111 @@
+"""The peaks of a solution, each with the errors of its position, width and area."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import ClassVar
+
+import numpy as np
+import scipy
+
+from .._arrays import Array
+from ..functions import piecewise
+from ..functions.domain import Interval, to_t
+from ..functions.piecewise import Pieces
+from .estimate import Estimate, Listing
+
+# Peaks are measured between at least so many points, and so many on each piece of x.
+POINTS, POINTS_PER_PIECE = 4096, 8
+# Values within this share of the top are level with it, so a flat top has its middle as its place.
+LEVEL = 1e-9
+
+
+@dataclass(frozen=True)
+class Peak:
+    """A stretch of |x| from one valley or change of sign to the next.
+
+    Attributes
+    ----------
+    position
+        The t at which |x| is largest.
+    width
+        The full width at half height, in t, or in ln t on a `LogInterval`.
+    area
+        The integral of x over the peak, with its sign.
+    share
+        The size of that area, over the integral of |x|.
+    """
+
+    COLUMNS: ClassVar = ("position", "width", "area", "share")
+    position: Estimate
+    width: Estimate
+    area: Estimate
+    share: Estimate
+
+
+def find_peaks(
+    x: Pieces, draws: Sequence[Pieces], domain: Interval, prominence: float
+) -> Listing[Peak]:
+    """Find the peaks of x, and measure each in the draws too, between the same two points."""
+    fine = np.interp(
+        np.arange(0, len(x.edges) - 1, 1 / POINTS_PER_PIECE), np.arange(len(x.edges)), x.edges
+    )
+    u = piecewise.subdivide(np.append(fine, x.edges[-1]), np.ptp(x.edges) / POINTS)
+    values = np.array([piecewise.evaluate(f, u) for f in (x, *draws)])
+    integrals = np.array([piecewise.evaluate(piecewise.antiderivative(f), u) for f in (x, *draws)])
+    fences, tops = _stretches(values[0], prominence)
+    areas = np.diff(integrals[:, fences], axis=1)
+    shares = np.abs(areas) / np.maximum(np.abs(areas).sum(axis=1, keepdims=True), 1e-300)
+    peaks = []
+    for top in tops:
+        i = int(np.searchsorted(fences, top)) - 1
+        part = slice(fences[i], fences[i + 1] + 1)
+        places, widths = np.transpose(
+            [_top(u[part], row) for row in np.sign(values[0, top]) * values[:, part]]
+        )
+        # On a log axis the error is that of ln t, carried over to t, since the tails are long.
+        position = _estimate(places)
+        t = float(to_t(domain, position.value))
+        position = Estimate(t, position.error * (t if domain.log else 1))
+        peaks.append(Peak(position, *map(_estimate, (widths, areas[:, i], shares[:, i]))))
+    return Listing(peaks)
+
+
+def _estimate(values: Array) -> Estimate:
+    return Estimate(values[0], np.sqrt(np.mean((values[1:] - values[0]) ** 2)))
+
+
+def _stretches(x: Array, prominence: float) -> tuple[Array, Array]:
+    """Return the indices that part the peaks and what lies beside them, and those of the tops."""
+    sizes = np.round(np.abs(x) / (np.abs(x).max() or 1) / LEVEL) * LEVEL
+    signs = np.sign(x) * (sizes > 0)
+    crossings = np.flatnonzero(signs[1:] * signs[:-1] < 0)
+    sizes[crossings] = 0
+    # A rise towards an end is no peak, but is not part of its neighbour either.
+    rises = scipy.signal.find_peaks(np.pad(sizes, 1), prominence=max(prominence, 4 * LEVEL))[0] - 1
+    tops = scipy.signal.find_peaks(sizes, prominence=max(prominence, 4 * LEVEL))[0]
+    fences = [0, len(x) - 1]
+    for left, right in pairwise(np.union1d(rises, tops)):
+        lowest = left + np.flatnonzero(sizes[left:right] == sizes[left:right].min())
+        fences.append(lowest[len(lowest) // 2])
+    return np.unique(fences), tops
+
+
+def _top(u: Array, y: Array) -> tuple[float, float]:
+    """Return the place of the largest value, and the width at half of it."""
+    i = int(y.argmax())
+    level = np.flatnonzero(y >= y[i] - LEVEL * abs(y[i]))
+    place = (u[level[0]] + u[level[-1]]) / 2
+    if len(level) == 1 and 0 < i < len(y) - 1:
+        left, right = np.diff(y[i - 1 : i + 2]) / np.diff(u[i - 1 : i + 2])
+        place = (u[i - 1] + u[i]) / 2 + (u[i + 1] - u[i - 1]) / 2 * left / (left - right)
+    above = np.flatnonzero(y >= y[i] / 2)
+    if y[i] <= 0:
+        return place, 0.0
+    first, last = above[[0, -1]]
+    before, after = [max(first - 1, 0), first], [min(last + 1, len(y) - 1), last]
+    return place, np.interp(y[i] / 2, y[after], u[after]) - np.interp(
+        y[i] / 2, y[before], u[before]
+    )

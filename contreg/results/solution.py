@@ -1,0 +1,406 @@
+"""`Solution`: the function that `solve` found, and all that can be said about it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping
+from statistics import NormalDist
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, Seed, non_negative, positive, whole_number
+from ..errors import RegularizationWarning, warn
+from ..functions.fun import Fun, as_fun, wrap
+from ..functions.ndfun import NdFun, as_ndfun
+from .estimate import Estimate, Listing
+from .peaks import Peak, find_peaks
+from .posterior import Posterior
+from .saving import save
+from .shapes import Candidate, Feature
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Later(NamedTuple):
+    """A field that is costly, and so is computed when it is first read."""
+
+    compute: Callable[[], Any]
+
+
+class Modes(NamedTuple):
+    """The generalized singular values, the data's coefficients, and the norm of the data's rest."""
+
+    gamma: Array
+    beta: Array
+    outside: float
+
+
+def _field(name: str, doc: str) -> Any:
+    return property(lambda self: self._get(name), doc=doc)
+
+
+_DEFAULTS: dict[str, Any] = {
+    "terms": None,
+    "parameters": {},
+    "options": {},
+    "outliers": (),
+    "candidates": Listing(),
+    "features": Listing(),
+    "concerns": (),
+    "noise_given": False,
+    "modes": None,
+}
+# The fields that hold on to the kernel.
+_WITH_KERNEL = ("again", "predictor")
+
+
+class Solution:
+    """The result of `solve`, `fit` or `load`. Print it for a summary.
+
+    Examples
+    --------
+    >>> problem = cr.problems.gravity()
+    >>> solution = cr.solve(problem.kernel, cr.add_noise(problem.data, 1e-3, rng=0))
+    >>> solution.rule, solution.error(problem.solution) < 0.02
+    ('auto', True)
+    """
+
+    _fields: dict[str, Any]
+
+    def __init__(self, **fields: Any) -> None:
+        vars(self)["_fields"] = _DEFAULTS | fields
+
+    x: Any = _field("x", "The solution, as a `Fun` or an `NdFun`.")
+    mu: float | None = _field("mu", "The regularization parameter; None for a truncation.")
+    terms: int | None = _field("terms", "How many penalized terms a truncation kept, or None.")
+    rule: str | None = _field("rule", "The rule that chose μ or the terms; None if given.")
+    free: Any = _field("free", "The coefficients of the free terms; a list for several data sets.")
+    residual_norm: float = _field("residual_norm", "The norm of the data less the fit, over σ.")
+    penalty_norm: float = _field("penalty_norm", "‖L(x − prior)‖.")
+    freedom: float = _field("freedom", "The effective number of parameters; NaN if not known.")
+    accuracy: float = _field(
+        "accuracy", "The relative L² distance to the exact minimiser, estimated; ∞ if not known."
+    )
+    data: Any = _field("data", "The data that were inverted, with any σ that `weights` set.")
+    noise: Any = _field("noise", "The norm of the noise: as given, or else as estimated.")
+    fit: Any = _field("fit", "Kx plus the free terms: a function, or the values at the samples.")
+    notes: tuple[str, ...] = _field("notes", "Sentences on any sign that something is wrong.")
+    modes: Modes | None = _field("modes", "γ, β and `outside`: what the Picard plot shows.")
+    outliers: Any = _field("outliers", "The rows that ``robust=True`` left out.")
+    candidates: Listing[Candidate] = _field(
+        "candidates", 'The models that ``penalty="auto"`` tried, best first. It prints as a table.'
+    )
+    features: Listing[Feature] = _field(
+        "features", "The jumps, kinks, fronts and peaks that the leading candidate found."
+    )
+
+    @property
+    def parameters(self) -> Mapping[str, Estimate]:
+        """The unknowns that `fit` found, by name."""
+        return dict(self._get("parameters"))
+
+    @property
+    def options(self) -> Mapping[str, Any]:
+        """The options of the solve that were not defaults, with any functions described in words."""
+        return MappingProxyType(self._get("options"))
+
+    def _get(self, name: str) -> Any:
+        if name not in self._fields:
+            raise ValueError(
+                "this needs the kernel, which a saved or pickled Solution leaves behind; ask for "
+                "it before pickling or saving, or solve again"
+            )
+        if isinstance(value := self._fields[name], Later):
+            value = self._fields[name] = value.compute()
+        if isinstance(value, np.ndarray):
+            value.flags.writeable = False
+        return value
+
+    def _with(self, **changes: Any) -> Solution:
+        return Solution(**self._fields | changes)
+
+    def _announced(self) -> Solution:
+        """Warn of the concerns. They wait until now, since a search discards many solutions."""
+        for message, category in dict.fromkeys(self._get("concerns")):
+            warn(message, category)
+        return self
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("a Solution does not change; use with_mu, or solve again")
+
+    def __copy__(self) -> Solution:
+        return self._with()
+
+    def __deepcopy__(self, memo: Any) -> Solution:
+        return self._with()
+
+    def __getstate__(self) -> dict[str, Any]:
+        unused = ("posterior",) if isinstance(self._fields.get("posterior"), Later) else ()
+        kept = (name for name in self._fields if name not in _WITH_KERNEL + unused)
+        return {"_fields": {name: self._get(name) for name in kept}}
+
+    @property
+    def has_band(self) -> bool:
+        """Whether `band` can be given: x is real and of one variable, and its spread is at hand."""
+        real = isinstance(self.x, Fun) and self.x._pieces.coefs.dtype.kind != "c"
+        return real and "posterior" in self._fields
+
+    def _posterior(self, real: bool = True) -> Posterior:
+        if not isinstance(self.x, Fun):
+            raise ValueError("bands and standard errors are available in one dimension only")
+        if real and self.x._pieces.coefs.dtype.kind == "c":
+            raise TypeError(
+                "a complex solution has no band or peaks; solve with real=True, or use uncertainty"
+            )
+        posterior: Posterior = self._get("posterior")
+        if posterior.caveat:
+            warn(posterior.caveat, RegularizationWarning)
+        return posterior
+
+    def predict(self, s: Any) -> Any:
+        """Evaluate Kx plus the free terms at new points.
+
+        Parameters
+        ----------
+        s
+            The points; in several dimensions, a row for each.
+
+        Returns
+        -------
+        ndarray
+            The values; for several data sets, a list with those of each.
+        """
+        return self._get("predictor")(s)
+
+    def error(self, exact: Any) -> float:
+        """Measure x against a known solution.
+
+        Parameters
+        ----------
+        exact
+            A function, a callable or a number.
+
+        Returns
+        -------
+        float
+            ‖x − exact‖ / ‖exact‖, in L².
+        """
+        convert: Any = as_ndfun if isinstance(self.x, NdFun) else as_fun
+        truth = convert(exact, self.x.domain, "the exact solution")
+        if not truth.norm():
+            raise ValueError("an error relative to zero has no meaning; use solution.x.norm()")
+        return float((self.x - truth).norm() / truth.norm())
+
+    def with_mu(self, mu: float) -> Solution:
+        """Solve again at another μ, reusing the work done.
+
+        Parameters
+        ----------
+        mu
+            It may be infinite. Any weights and fitted parameters stay as they are.
+
+        Returns
+        -------
+        Solution
+            Tikhonov's solution.
+        """
+        return self._get("again")(non_negative(mu, "mu", infinite=True))._announced()
+
+    def band(self, level: float = 0.95) -> tuple[Fun, Fun]:
+        """Find a pointwise band around x, within any bounds.
+
+        It assumes that the model is right, that the noise is Gaussian, and that the true x is
+        about as smooth as the penalty says.
+
+        Parameters
+        ----------
+        level
+            The probability that it holds the true x at any one t.
+
+        Returns
+        -------
+        lower, upper : Fun
+            Its edges.
+        """
+        if positive(level, "level") >= 1:
+            raise ValueError(f"level is a probability, such as 0.95, not {level}")
+        lower, upper = self._posterior().band(NormalDist().inv_cdf((1 + level) / 2))
+        return wrap(self.x.domain, lower), wrap(self.x.domain, upper)
+
+    def uncertainty(self, weight: Any = 1.0) -> float:
+        """Find the standard error of ∫ weight·x, under the assumptions of `band`.
+
+        Parameters
+        ----------
+        weight
+            A number or a function of t.
+
+        Returns
+        -------
+        float
+            One standard error.
+        """
+        posterior = self._posterior(real=False)
+        return posterior.uncertainty(as_fun(weight, self.x.domain, "the weight")._pieces)
+
+    def estimate(self, f: Callable[[Fun], float]) -> Estimate:
+        """Find any number that depends on x, with its error under the assumptions of `band`.
+
+        Parameters
+        ----------
+        f
+            Takes a `Fun` and returns a real number. It is called a few hundred times.
+
+        Returns
+        -------
+        Estimate
+            f(x), and its root mean square change over plausible solutions.
+
+        Examples
+        --------
+        >>> problem = cr.problems.gravity()
+        >>> solution = cr.solve(problem.kernel, cr.add_noise(problem.data, 1e-3, rng=0))
+        >>> total = solution.estimate(lambda x: x.integrate())
+        >>> abs(total.value - 2 / np.pi) < 3 * total.error
+        True
+        """
+        if not callable(f) or isinstance(f, Fun):
+            raise TypeError("estimate takes a function of x, such as lambda x: x.integrate()")
+        draws, value = self._posterior(real=False).survey(), f(self.x)
+        if np.ndim(value) or np.asarray(value).dtype.kind not in "fiub":
+            raise TypeError(f"f must return one real number, not {type(value).__name__}")
+        with np.errstate(all="ignore"):
+            changes = np.array([f(wrap(self.x.domain, draw)) for draw in draws], float) - value
+        if not np.isfinite(changes).all():
+            warn(
+                "f is not finite for some plausible solutions, so its error is infinite; bounds "
+                "on x may keep them where f is defined",
+                RegularizationWarning,
+            )
+            return Estimate(value, np.inf)
+        return Estimate(value, np.sqrt(np.mean(changes**2)))
+
+    def draw(self, n: int, rng: Seed = None) -> list[Fun]:
+        """Draw plausible solutions, within any bounds.
+
+        Parameters
+        ----------
+        n
+            How many.
+        rng
+            A seed or a `numpy.random.Generator`.
+
+        Returns
+        -------
+        list of Fun
+            They spread as `band` and `uncertainty` say.
+        """
+        draws = self._posterior(real=False).draw(
+            whole_number(n, "n", 1), np.random.default_rng(rng)
+        )
+        return [wrap(self.x.domain, draw) for draw in draws]
+
+    def peaks(self, prominence: float = 0.02) -> Listing[Peak]:
+        """Find the peaks of |x|. The ends of the interval are never peaks.
+
+        Parameters
+        ----------
+        prominence
+            How far a peak must stand above its valleys, as a share of the largest |x|.
+
+        Returns
+        -------
+        sequence of Peak
+            In order of t, each with a `position`, `width`, `area` and `share` that are
+            `Estimate`s. It prints as a table.
+        """
+        draws, prominence = self._posterior().survey(), non_negative(prominence, "prominence")
+        return find_peaks(self.x._pieces, draws, self.x.domain, prominence)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write all but the kernel to a JSON file, which `load` reads in any later release.
+
+        Parameters
+        ----------
+        path
+            An earlier file there is replaced, once the new one is complete.
+        """
+        save(self, path)
+
+    def plot(self, ax: Any = None, *, exact: Any = None) -> Any:
+        """Draw x with its band, the data with the fit, and the residuals.
+
+        Parameters
+        ----------
+        ax
+            One `Axes` for x alone, or three; for complex samples a fourth takes a Nyquist plot.
+        exact
+            A known solution, to draw beside x.
+
+        Returns
+        -------
+        Axes or array of Axes
+            Those that were given, or new ones.
+        """
+        from ..plotting import solutions
+
+        return solutions.overview(self, ax, exact)
+
+    def plot_lcurve(self, ax: Axes | None = None) -> Axes:
+        """Draw ‖Lx‖ against the residual as μ varies, without bounds, and mark this solution.
+
+        Returns
+        -------
+        Axes
+            `ax`, or a new one.
+        """
+        from ..plotting import solutions
+
+        return solutions.lcurve(self, ax)
+
+    def plot_picard(self, ax: Axes | None = None) -> Axes:
+        """Draw the generalized singular values and the data's coefficients, and mark √μ.
+
+        Returns
+        -------
+        Axes
+            `ax`, or a new one.
+        """
+        from ..plotting import solutions
+
+        return solutions.picard(self, ax)
+
+    def summary(self) -> str:
+        """Describe the solution.
+
+        Returns
+        -------
+        str
+            The main figures, any parameters, and the `notes`.
+        """
+        if self.candidates:
+            best = self.candidates[0]
+            how = f"an average of {len(self.candidates)} models, led by {best.name} ({best.weight:.0%})"
+        else:
+            how = f"{self.terms} terms" if self.mu is None else f"mu = {self.mu:.4g}"
+            how += f", by rule {self.rule!r}" if self.rule else ", as given"
+        noise = ", ".join(f"{size:.4g}" for size in np.atleast_1d(self.noise))
+        lines = [
+            f"Solution on {self.x.domain}: {how}",
+            f"  residual {self.residual_norm:.4g}, penalty {self.penalty_norm:.4g}, "
+            f"accuracy {self.accuracy:.0e}",
+            f"  noise {noise} ({'given' if self._get('noise_given') else 'estimated'})",
+        ]
+        free = np.concatenate(self.free) if isinstance(self.free, list) else self.free
+        lines += [f"  free terms {', '.join(f'{c:.6g}' for c in free)}"] if len(free) else []
+        lines += [f"  {name} = {value}" for name, value in self.parameters.items()]
+        lines += [f"  {f.kind} at {f.position}, of size {f.size}" for f in self.features]
+        sets = self.outliers if isinstance(self.free, list) else [self.outliers]
+        if any(map(len, sets)):
+            lines.append(f"  outliers in rows {', '.join(str(list(rows)) for rows in sets)}")
+        return "\n".join(lines + [f"  Note: {note}." for note in self.notes])
+
+    __repr__ = summary

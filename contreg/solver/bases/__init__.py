@@ -1,0 +1,1 @@
+"""The kinds of basis for x. Each knows its penalty, and how to become a function."""

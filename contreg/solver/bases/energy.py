@@ -1,0 +1,146 @@
+"""The penalty Σ ‖∂ᵅx‖² over all partial derivatives of one order, on products of polynomials."""
+
+from __future__ import annotations
+
+import copy
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property, lru_cache, reduce
+
+import numpy as np
+import scipy
+
+from ..._arrays import Array, along, along_each, frozen
+from ...functions import piecewise
+from ...functions.legendre import Space
+from ...linear.gsvd import decompose
+from ..penalty import PartialPenalty
+from .polynomial import Integration
+
+
+def partial_derivatives(order: int, ndim: int) -> Iterator[tuple[int, tuple[int, ...]]]:
+    """Yield how often each mixed derivative occurs, and its order along each axis."""
+    for orders in itertools.product(range(order + 1), repeat=ndim):
+        if sum(orders) == order:
+            yield math.factorial(order) // math.prod(map(math.factorial, orders)), orders
+
+
+@lru_cache(maxsize=32)
+def _reference(n: int, order: int) -> tuple[Array, tuple[Array, ...]]:
+    """Return a basis on (−1, 1) in which the highest derivative's Gram matrix is diagonal.
+
+    The basis is orthonormal and starts with the polynomials that the derivative annihilates. The
+    Gram matrices of all its derivatives come with it.
+    """
+    space = Space(np.array([-1.0, 1.0]), n)
+    integration = Integration(space, order, 1.0)
+    factors = decompose(np.eye(n) @ integration, null=order)
+    basis = np.hstack([np.eye(n, order), factors.left])
+    grams = []
+    for j in range(order):
+        derivative = space.project(piecewise.derivative(space.pieces(basis), j))
+        grams.append(frozen(derivative.T @ derivative))
+    return frozen(basis), (
+        *grams,
+        frozen(np.diag(np.concatenate([np.zeros(order), factors.gamma**-2.0]))),
+    )
+
+
+class Energy:
+    """The penalty's matrix S, for x = Σ z·(a product of one column of each of `bases`)."""
+
+    def __init__(self, ends: Sequence[Array], n: int, penalty: PartialPenalty) -> None:
+        self.order, self.weight = penalty.order, penalty.weight
+        basis, grams = _reference(n, self.order)
+        self.spaces = [Space(pair, n) for pair in ends]
+        self.bases = [basis] * len(ends)
+        self.grams = [
+            [g * (2 * factor / np.ptp(pair)) ** (2 * j) for j, g in enumerate(grams)]
+            for pair, factor in zip(ends, penalty.axes, strict=True)
+        ]
+        self.shape = tuple(basis.shape[1] for basis in self.bases)
+
+    def rotated(self, rotations: Sequence[Array]) -> Energy:
+        """Return the same penalty, in orthogonal combinations of each axis's basis."""
+        other = copy.copy(self)
+        vars(other).pop("diagonal", None)
+        other.bases = [basis @ q for basis, q in zip(self.bases, rotations, strict=True)]
+        other.grams = [
+            [q.conj().T @ g @ q for g in grams]
+            for grams, q in zip(self.grams, rotations, strict=True)
+        ]
+        return other
+
+    def _terms(self) -> Iterator[tuple[float, list[Array], tuple[int, ...]]]:
+        for count, orders in partial_derivatives(self.order, len(self.shape)):
+            yield (
+                self.weight * count,
+                [grams[j] for grams, j in zip(self.grams, orders, strict=True)],
+                orders,
+            )
+
+    def apply(self, z: Array) -> Array:
+        total = np.zeros_like(z)
+        for weight, factors, orders in self._terms():
+            term = z
+            for axis in np.flatnonzero(orders).tolist():
+                term = along(factors[axis], term, axis)
+            total += weight * term
+        return total
+
+    @cached_property
+    def diagonal(self) -> Array:
+        return np.asarray(
+            sum(
+                w * reduce(np.multiply.outer, (f.diagonal().real for f in fs))
+                for w, fs, _ in self._terms()
+            )
+        )
+
+    @cached_property
+    def penalized(self) -> Array:
+        """Which products are not polynomials of a degree below the order."""
+        return np.indices(self.shape).sum(axis=0).ravel() >= self.order
+
+    @cached_property
+    def _root(self) -> Array:
+        """The Cholesky factor of S on the penalized products; its diagonal, if that is all."""
+        if self.order == 1:
+            return np.sqrt(self.diagonal.ravel()[self.penalized])
+        matrix = np.zeros((self.penalized.size,) * 2)
+        for weight, factors, _ in self._terms():
+            matrix += reduce(np.kron, [weight * factors[0], *factors[1:]])
+        return scipy.linalg.cholesky(
+            matrix[np.ix_(self.penalized, self.penalized)].T, overwrite_a=True, check_finite=False
+        )
+
+    def _divide(self, columns: Array, trans: int) -> Array:
+        if self._root.ndim == 1:
+            return columns / self._root[:, None]
+        return scipy.linalg.solve_triangular(self._root, columns, trans, check_finite=False)
+
+    def standard_form(self, matrix: Array) -> Array:
+        """Return the matrix on unknowns whose norm is the penalty, followed by the unpenalized."""
+        return np.hstack(
+            [
+                self._divide(matrix[:, self.penalized].T, 1).T,
+                self._unit * matrix[:, ~self.penalized],
+            ]
+        )
+
+    def coordinates(self, unknowns: Array) -> Array:
+        """Return the coordinates of the x that such unknowns stand for."""
+        z, count = np.empty_like(unknowns), self.penalized.sum()
+        z[self.penalized] = self._divide(unknowns[:count, None], 0)[:, 0]
+        z[~self.penalized] = self._unit * unknowns[count:]
+        return along_each(self.bases, z.reshape(self.shape))
+
+    @property
+    def softest(self) -> float:
+        return float(self.diagonal.ravel()[self.penalized].min())
+
+    @cached_property
+    def _unit(self) -> float:
+        """A scale for the unpenalized unknowns that matches the smoothest penalized one."""
+        return self.softest**-0.5

@@ -1,0 +1,89 @@
+"""Products of B-splines as the basis under bounds in two dimensions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import scipy
+
+from ..._arrays import Array, along_each, norm, triangle
+from ...functions.ndfun import NdFun
+from ...linear.problem import SmallProblem
+from ..bounds import Bounds
+from ..observations.products import Product
+from ..penalty import PartialPenalty
+from .basis import Basis, Trial
+from .bsplines import BSplines, resampled
+from .energy import partial_derivatives
+from .tensor import PANELS
+
+# The finest splines are affordable only under a kernel of few modes, as for relaxation data.
+SPANS, FINEST, FEW_MODES = (12, 24, 48), 96, 900
+# Modes weaker than this share of the strongest would take a μ that no spline could resolve.
+WEAK = 1e-9
+# With so many times more unknowns than rows, it pays to solve in the rows' space.
+WIDE = 3
+GOAL = 1e-2
+
+
+class SurfaceBasis(Basis):
+    """The unknowns are the splines' coefficients less the prior's, flattened."""
+
+    acceptable, panels = 0.1, PANELS[2]
+
+    def __init__(
+        self, axes: list[BSplines], penalty: PartialPenalty, bounds: Bounds, prior: NdFun | None
+    ) -> None:
+        self.axes, self.penalty, self.bounds = axes, penalty, bounds
+        self.spaces = tuple(splines.space for splines in axes)
+        self.columns = [splines.synthesis.toarray() for splines in axes]
+        self.prior = np.zeros([len(splines.sites) for splines in axes])
+        if prior is not None:
+            self.prior = along_each(map(np.linalg.pinv, self.columns), prior._in(self.spaces))
+        self.size, self.offset = self.prior.size, along_each(self.columns, self.prior)
+
+    def pose(self, operator: Product) -> SmallProblem:
+        sparse, (order, weight, factors) = scipy.sparse, self.penalty
+        parts = zip(self.spaces, self.columns, operator.spaces, strict=True)
+        problem = operator.problem([own.convert(c, space) for own, c, space in parts], WEAK)
+        terms = [
+            (weight * count) ** 0.5 * sparse.kron(*map(_root, self.axes, orders, factors))
+            for count, orders in partial_derivatives(order, 2)
+        ]
+        lower, upper = (bound - self.prior.ravel() for bound in self.bounds)
+        L, wide = sparse.csr_array(sparse.vstack(terms)), 0 < WIDE * len(problem.A) < self.size
+        return problem.with_unknowns(problem.A, L=L, lower=lower, upper=upper, wide=wide)
+
+    def synthesize(self, z: Array) -> Array:
+        return along_each(self.columns, z.reshape(*self.prior.shape, -1))
+
+    def goal(self, problem: SmallProblem) -> float:
+        return GOAL
+
+    def guess(self, coarser: Trial) -> Array | None:
+        other = coarser.basis
+        if not isinstance(other, SurfaceBasis):
+            return None
+        c = coarser.fit.unknowns.reshape(other.prior.shape) + other.prior
+        for axis, (own, old) in enumerate(zip(self.axes, other.axes, strict=True)):
+            c = resampled(own.sites, old.sites, c, axis)
+        return (c - self.prior).reshape(1, -1)
+
+
+def surface_bases(
+    operator: Product, penalty: PartialPenalty, bounds: Bounds, prior: NdFun | None
+) -> Iterator[Basis]:
+    few = operator.rows([np.eye(space.size) for space in operator.spaces], WEAK) <= FEW_MODES
+    degree = max(3, penalty.order + 1)
+    for spans in (*SPANS, FINEST) if few else SPANS:
+        edges = (np.linspace(s.edges[0], s.edges[-1], spans + 1) for s in operator.spaces)
+        yield SurfaceBasis([BSplines(e, degree) for e in edges], penalty, bounds, prior)
+
+
+def _root(splines: BSplines, order: int, factor: float) -> Any:
+    """Return a banded R with ‖Rc‖ the norm of the spline's derivative."""
+    root = triangle(splines.roughness(order, factor**order).toarray())
+    band = np.tril(root, splines.degree)[: len(splines.sites) - order]
+    return scipy.sparse.csr_array(band * (np.abs(band) > 1e-15 * norm(band)))

@@ -1,0 +1,86 @@
+"""`gsvd`: the generalized singular value expansion of an integral operator and a penalty."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, whole_number
+from ..errors import ResolutionWarning, warn
+from ..functions.fun import Fun
+from ..functions.quasimatrix import Quasimatrix, wrap_columns
+from ..operators.kernel import Kernel, how_many
+from .bases.polynomial import polynomial_bases
+from .options import Options, check_operator
+from .penalty import resolve_penalty
+from .refine import BLIND
+from .setup import observe
+
+# The values have settled when they change by less than the first share of γ₁, and draw a warning
+# when the largest basis leaves them changing by more than the second.
+SETTLED, ACCEPTABLE = 1e-12, 1e-6
+
+
+class GeneralizedExpansion(NamedTuple):
+    """``K @ right[i] = gamma[i] * left[i]``; `null` spans the penalty's null space."""
+
+    left: Quasimatrix
+    gamma: Array
+    right: Quasimatrix
+    null: Quasimatrix
+
+
+def gsvd(K: Kernel, penalty: Any = 2, n: int | None = None) -> GeneralizedExpansion:
+    """Return the first n terms of the generalized singular value expansion; by default all.
+
+    `left` is orthonormal, and orthogonal to the image of the null space. `right` is orthonormal
+    under the penalty, and `null` is orthonormal. A kernel of no finite rank needs n.
+
+    Examples
+    --------
+    >>> left, gamma, right, null = cr.gsvd(cr.problems.shaw().kernel, 2, n=5)
+    >>> len(null), np.allclose(right.derivative(2).gram(), np.eye(5))
+    (2, True)
+    """
+    check_operator(K)
+    if not isinstance(K, Kernel):
+        raise TypeError("gsvd takes a Kernel of one variable; in more dimensions use K.sve(n)")
+    domain = K._s_domain("gsvd")
+    if n is None and K.rank is None:
+        raise ValueError(
+            "this kernel has no finite rank, so say how many terms: gsvd(K, penalty, n)"
+        )
+    n = None if n is None else whole_number(n, "n")
+    if (resolved := resolve_penalty(penalty, K.t)).log:
+        raise ValueError("a penalty on ln x is not linear, so it has no expansion; drop log=True")
+    observations = observe(K, Fun(0, domain), Options())
+    previous, change = None, 0.0
+    basis: Any
+    for basis in polynomial_bases(observations, resolved):
+        problem = observations.problem(basis, np.arange(1), False, None)
+        gamma = problem.factors.gamma[:n]
+        if previous is not None:
+            gaps = np.polynomial.polynomial.polysub(np.append(gamma, 0), np.append(previous, 0))
+            change = np.abs(gaps).max() / (gamma.max(initial=0) or 1)
+            if change <= SETTLED:
+                break
+        previous = gamma
+    if not basis.determines_x(problem):
+        raise ValueError(BLIND)
+    K._warn()
+    if change > ACCEPTABLE:
+        warn(
+            f"the values settled only to {change:.0e} of the first; ask for fewer",
+            ResolutionWarning,
+        )
+    factors, frame = problem.factors, observations.compressed(basis.space).frame
+    n, columns = how_many(n, len(factors.gamma)), basis.synthesize(factors.modes)
+    left = frame.space.pieces(frame.coordinates(factors.left[:, :n]))
+    right, null = columns[:, :n], np.linalg.qr(columns[:, len(factors.gamma) :])[0]
+    return GeneralizedExpansion(
+        wrap_columns(domain, left),
+        gamma.copy(),
+        wrap_columns(K.t, basis.spaces[0].pieces(right)),
+        wrap_columns(K.t, basis.spaces[0].pieces(null)),
+    )

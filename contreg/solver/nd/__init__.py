@@ -1,1 +1,0 @@
-"""Solving on rectangles and boxes."""

@@ -1,0 +1,1 @@
+"""The kinds of data. Each turns a basis into a small problem."""

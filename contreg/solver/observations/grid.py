@@ -1,0 +1,276 @@
+"""Data in two or three dimensions: a function, a grid or scattered samples."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial, reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._arrays import Array, along, norm
+from ...data.samples import GridSamples, Samples
+from ...data.scatter import scatter
+from ...functions.domain import inside
+from ...functions.legendre import Space, hull
+from ...functions.ndfun import NdFun, as_ndfun, wrap_nd
+from ...functions.tensor import on_axis, values_at
+from ...linear.gsvd import thin_svd
+from ...linear.kronecker import projected
+from ...linear.problem import SmallProblem
+from ...linear.spectrum import Spectrum
+from ...operators.kernel import Kernel
+from ...operators.kronecker import Kronecker
+from ...operators.lowrank import Expansion
+from ...operators.ndkernel import NdKernel
+from ...operators.rough import TERMS
+from .frames import absorb
+from .function_noise import noise_per_mode
+from .leftover import leftover
+from .observations import Observations
+from .products import BATCH, LowRank, OnGrid, Product, Scattered
+
+# A factor of no finite rank stands for polynomials of up to this share of its space's size.
+REACH = 0.6
+# So many lines along each axis show a grid's noise well enough.
+SURVEYED_LINES = 32
+
+
+class GridObservations(Observations):
+    """The kernel is a `kron` product or an `NdKernel`. Its image of the prior is taken off first."""
+
+    def __init__(self, kernel: Kronecker | NdKernel, data: Any, prior: Any, real: bool) -> None:
+        self.kernel, self.data, self.real = kernel, _checked(kernel, data), real
+        self.prior = None if prior is None else as_ndfun(prior, kernel.t, "the prior")
+        self._operators: dict[int, Product] = {}
+        data = self.data
+        self.target = data if isinstance(data, NdFun) else data.values
+        if self.prior is not None:
+            self.target = self.target - self.fitted(self.prior, np.empty(0))
+        if isinstance(data, GridSamples):
+            self.target = _on_grid(data, self.target)
+        elif isinstance(data, Samples):
+            self.target = Samples(data.s, self.target, data.sigma)
+
+    def operator(self, panels: int) -> Product:
+        """Return the operator, with any factor of no finite rank integrated on so many panels."""
+        if panels not in self._operators:
+            self._operators[panels] = _compress(self.kernel, self.target, panels, self.real)
+        return self._operators[panels]
+
+    def problem(self, basis: Any, rows: Array, estimates: bool, guide: Any) -> SmallProblem:
+        problem = basis.pose(self.operator(basis.panels))
+        if estimates and guide is None and isinstance(self.data, NdFun):
+            return replace(problem, deviation=self._deviation)
+        return problem
+
+    @cached_property
+    def _deviation(self) -> Array:
+        def spectrum_of(window: Array) -> Spectrum:
+            """The signal is taken to end before the upper half of the degrees along every axis."""
+            corner = window[tuple(slice(count // 2, None) for count in window.shape)]
+            size = np.array([norm(corner)])
+            return Spectrum(np.empty(0), np.empty((1, 0)), size, size, corner.size, 0)
+
+        return np.array([noise_per_mode(self.data._spaces, self.data._coordinates, spectrum_of)])
+
+    @cached_property
+    def _scatter(self) -> Array:
+        """The least of the noise levels that the differences along each axis show."""
+        grid, levels = self.target, []
+        for axis, points in enumerate(grid.axes):
+            weights = reduce(np.multiply.outer, (*grid.weights[:axis], *grid.weights[axis + 1 :]))
+            some = np.unique(np.linspace(0, weights.size - 1, SURVEYED_LINES).astype(int))
+            lines = np.moveaxis(grid.values, axis, -1)[np.unravel_index(some, weights.shape)]
+            each = scatter(points, lines, 1 / grid.weights[axis]) * weights.ravel()[some]
+            levels.append(each.mean())
+        parts = np.sqrt(2) if np.iscomplexobj(grid.values) and not self.real else 1
+        return parts * np.array([min(levels)])
+
+    def leftover(self, trial: Any) -> Array:
+        operator = self.operator(trial.basis.panels)
+        if not isinstance(self.target, Grid) or not isinstance(operator, OnGrid):
+            return super().leftover(trial)
+        spectrum = trial.fit.spectrum
+        unseen = (
+            (operator.count - operator.values.size)
+            * (spectrum.count + spectrum.null)
+            // operator.count
+        )
+        return leftover(spectrum, self._scatter, operator.outside, unseen)
+
+    def fitted(self, x: Any, free: Array) -> Any:
+        if isinstance(self.data, GridSamples):
+            return self.kernel._on_grid(x, self.data.s)
+        return self.kernel @ x if callable(self.data) else self.kernel.apply(x, self.data.s)
+
+    def predict(self, x: Any, free: Array, s: Any) -> Any:
+        return self.kernel.apply(x, s)
+
+
+def _checked(kernel: Kronecker | NdKernel, data: Any) -> NdFun | GridSamples | Samples:
+    if isinstance(data, GridSamples | Samples):
+        given = len(data.s) if isinstance(data, GridSamples) else np.size(data.s[0])
+        if given != kernel.ndim:
+            raise ValueError(
+                f"the samples have {given} dimension(s) but the kernel has {kernel.ndim}"
+            )
+        if getattr(data, "covariance", None) is not None:
+            raise ValueError("covariance= is for one dimension only; give sigma instead")
+        return data
+    if not callable(data):
+        raise TypeError(
+            "the data must be a function or samples; pass an array as GridSamples(axes, values)"
+        )
+    region = tuple(domain for domain in kernel.s if domain is not None)
+    if len(region) < kernel.ndim:
+        raise ValueError(
+            "data given as a function need every factor's s interval; give Kernel(k, s=…)"
+        )
+    return as_ndfun(data, region, "the data")
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Values on a grid, with a weight for each point along each axis."""
+
+    axes: Sequence[Array]
+    weights: Sequence[Array]
+    values: Array
+
+
+class Axis(NamedTuple):
+    """One factor as a matrix on a space, which stands for it up to the degree `reach`."""
+
+    space: Space
+    matrix: Array
+    reach: float = math.inf
+
+
+def _on_grid(data: GridSamples, values: Array) -> Grid | Samples:
+    """Return a `Grid` if the weights are a product of one per axis, else scattered samples."""
+    if data.sigma is None:
+        return Grid(data.s, [np.ones(len(points)) for points in data.s], values)
+    sigma, d = data.sigma, len(data.s)
+    lines = [sigma[tuple(slice(None) if j == i else 0 for j in range(d))] for i in range(d)]
+    lines = [lines[0], *(line / line[0] for line in lines[1:])]
+    if not any(sigma.strides) or np.allclose(
+        reduce(np.multiply.outer, lines), sigma, rtol=1e-12, atol=0
+    ):
+        return Grid(data.s, [1 / line for line in lines], values)
+    points = np.stack(np.meshgrid(*data.s, indexing="ij"), axis=-1).reshape(-1, d)
+    return Samples(points, values.ravel(), sigma.ravel())
+
+
+def _compress(kernel: Kronecker | NdKernel, data: Any, panels: int, real: bool) -> Product:
+    if isinstance(kernel, NdKernel):
+        return _low_rank(kernel, data, real)
+    if isinstance(data, Samples):
+        columns = zip(kernel.factors, kernel._columns(data.s), strict=True)
+        axes = [_rows(factor, s, panels) for factor, s in columns]
+        spaces, matrices, reaches = zip(*axes, strict=True)
+        weights = _weights(data)
+        values = weights * data.values
+        return Scattered(spaces, values, 0.0, len(data), min(reaches), real, matrices, weights)
+    B = data.values if isinstance(data, Grid) else data._coordinates
+    count, outside, axes = B.size, 0.0, []
+    for i, factor in enumerate(kernel.factors):
+        if isinstance(data, Grid):
+            axis = _rows(factor, data.axes[i], panels)
+            matrix, B = data.weights[i][:, None] * axis.matrix, _scaled(data.weights[i], B, i)
+        else:
+            axis, s_space = _image(factor, panels)
+            wide = _wide(s_space, data._spaces[i], axis)
+            matrix = s_space.convert(axis.matrix, wide)
+            B = on_axis(partial(data._spaces[i].convert, target=wide), B, i)
+        left, sigma, vh = thin_svd(matrix)
+        B, outside = projected([None] * i + [left], B, outside)
+        axes.append(axis._replace(matrix=sigma[:, None] * vh))
+    spaces, matrices, reaches = zip(*axes, strict=True)
+    if real and np.iscomplexobj(B) and not any(map(np.iscomplexobj, matrices)):
+        B, outside, count = B.real, math.hypot(outside, norm(B.imag)), 2 * count
+    return OnGrid(spaces, B, outside, count, min(reaches), real, matrices)
+
+
+def _scaled(weights: Array, array: Array, axis: int) -> Array:
+    return (
+        array
+        if (weights == 1).all()
+        else array * weights.reshape(-1, *[1] * (array.ndim - axis - 1))
+    )
+
+
+def _weights(data: Samples) -> Array:
+    return np.ones(len(data)) if data.sigma is None else 1 / data.sigma
+
+
+def _wide(s_space: Space, own: Space, axis: Axis) -> Space:
+    """Return a space that holds both the data and the images along one axis."""
+    if math.isfinite(axis.reach):  # the images are smooth across their many panels, nearly
+        return Space(own.edges, max(own.n, 2 * s_space.size // own.panels))
+    return hull(s_space, own)
+
+
+def _rows(factor: Kernel, s: Array, panels: int) -> Axis:
+    """Return the factor's rows at the points s."""
+    rows = factor._rows(factor._v(s))
+    matrix = rows.times(lambda space: np.eye(space.size))
+    if matrix is not None and rows.space is not None:
+        return Axis(rows.space, matrix)
+    assert rows.rough is not None
+    space = Space(rows.rough.even_panels(panels, rows.rough.kinks_at(rows.v)), TERMS)
+    return Axis(space, rows.on(space), REACH * space.size)
+
+
+def _image(factor: Kernel, panels: int) -> tuple[Axis, Space]:
+    """Return the factor's matrix, and the space in s that it maps to."""
+    analysis = factor._analysis
+    if isinstance(analysis, Expansion):
+        return Axis(analysis.t_space, analysis.left @ analysis.right.T), analysis.s_space
+    space = Space(analysis.even_panels(panels, analysis.kinks), TERMS)
+    s_space, matrix = factor._cached(("galerkin", panels), lambda: analysis.galerkin(space))
+    return Axis(space, matrix, REACH * space.size), s_space
+
+
+def _low_rank(kernel: NdKernel, data: NdFun | Grid | Samples, real: bool) -> LowRank:
+    analysis = kernel._analysis
+    rank = len(analysis.sigma)
+    if isinstance(data, NdFun):
+        b = np.tensordot(data._in(analysis.s_spaces).conj(), analysis.left, kernel.ndim).conj()
+        outside = (data - wrap_nd(kernel.s, analysis.s_spaces, analysis.left @ b)).norm()
+        core = np.diag(analysis.sigma)
+        return LowRank(
+            analysis.t_spaces, b, outside, data.size, math.inf, real, analysis.right, core
+        )
+    if isinstance(data, Grid):
+        B, left, outside = data.values, analysis.left, 0.0
+        for axis, (space, domain) in enumerate(zip(analysis.s_spaces, kernel.s, strict=True)):
+            weights = data.weights[axis]
+            q, r = np.linalg.qr(
+                weights[:, None] * space.basis_at(inside(domain, data.axes[axis], "s"))
+            )
+            B, outside = projected([None] * axis + [q], _scaled(weights, B, axis), outside)
+            left = along(r, left, axis)
+        batches: Any = [(left.reshape(B.size, rank), B.reshape(-1, 1))]
+    else:
+        batches, outside = _scattered_rows(kernel, data), 0.0
+    triangle, frame = absorb(batches)
+    outside, core = math.hypot(outside, frame.outside), triangle * analysis.sigma
+    return LowRank(
+        analysis.t_spaces, frame.b, outside, data.values.size, math.inf, real, analysis.right, core
+    )
+
+
+def _scattered_rows(kernel: NdKernel, data: Samples) -> Iterator[tuple[Array, Array]]:
+    analysis, weights = kernel._analysis, _weights(data)[:, None]
+    u = [
+        inside(domain, s, "s") for domain, s in zip(kernel.s, kernel._columns(data.s), strict=True)
+    ]
+    step = max(4 * len(analysis.sigma), BATCH)
+    for part in (slice(i, i + step) for i in range(0, len(data), step)):
+        rows = values_at(
+            [space.basis_at for space in analysis.s_spaces], analysis.left, [c[part] for c in u]
+        )
+        yield rows * weights[part], data.values[part, None] * weights[part]
