@@ -8,6 +8,7 @@ from .data.noise import add_noise
 from .data.samples import GridSamples, Samples
 from .errors import (
     FileFormatError,
+    FileFormatWarning,
     RegularizationWarning,
     ResolutionError,
     ResolutionWarning,
@@ -40,6 +41,7 @@ __all__ = [
     "Comparison",
     "Estimate",
     "FileFormatError",
+    "FileFormatWarning",
     "Fun",
     "GridSamples",
     "Kernel",

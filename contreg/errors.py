@@ -19,6 +19,10 @@ class FileFormatError(ValueError):
     """A file holds no table, or holds one that can be read in more than one way."""
 
 
+class FileFormatWarning(UserWarning):
+    """A file was read, but rows were left out, or another of its tables may have been meant."""
+
+
 class ResolutionWarning(UserWarning):
     """A function, kernel or solution did not reach its tolerance."""
 

@@ -51,3 +51,9 @@ def noisy_function(name, level=1e-3, rng=0):
 
 def normal(count, seed):
     return np.random.default_rng(seed).normal(size=count)
+
+
+@cache
+def differentiation(length):
+    """The kernel that integrates from 0, so that solving for x differentiates."""
+    return cr.Kernel(lambda s, t: 1.0 * (t < s), t=(0, length))

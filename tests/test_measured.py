@@ -38,7 +38,9 @@ def test_nmr_recovery(measured):
 
 def test_light_scattering(measured):
     data = (
-        cr.Samples.read(measured / "080622_3_0033_0001.ASC").window(0.001, 2.5).transform(np.sqrt)
+        cr.Samples.read(measured / "080622_3_0033_0001.ASC", block=0)
+        .window(0.001, 2.5)
+        .transform(np.sqrt)
     )
     x = cr.solve(cr.kernels.relaxation(cr.LogInterval(0.01, 100)), data, **NONNEGATIVE).x
     assert 0.945 < x.integrate() < 0.955 and 1.43 < log_mean(x) < 1.47

@@ -1,201 +1,157 @@
-"""Columns of numbers from a text file: exactly what it holds, or an error that names the line."""
+"""Columns of numbers from a file: exactly what it holds, or an error that names the line."""
 
-import math
+from __future__ import annotations
+
 import os
 import re
 from collections.abc import Collection
+from dataclasses import dataclass
 from numbers import Integral
 
 import numpy as np
 
 from .._arrays import Array, one_of, whole_number
-from ..errors import FileFormatError
-from .tables import Line, Table, find_separator, find_tables, parse
-from .text import SEPARATORS, could_be_grouped, is_number, read_lines, split, to_float
+from ..errors import FileFormatError, FileFormatWarning, warn
+from .bulk import condensed, some_lines
+from .columns import Column, FoundTable, NeedsEveryLine
+from .tables import find_separator, find_tables, parse
+from .text import read_bytes, text_of
+from .workbook import SIGNATURES, sheets_of
 
-# Column names are looked for in this many lines above a table; units may stand between.
-HEADER_LINES = 6
-# A first table with fewer rows than this, before a far longer one, may not be the data.
+# A first table with fewer rows than this, before one this many times longer, may not be the data.
 FEW_ROWS = 5
+# A message lists so many gaps or tables, and counts the rest.
+MOST_LISTED = 20
+# So many characters show what a file without a table holds instead.
+GLANCE = 100_000
 
 
-def read_columns(
-    path: str | os.PathLike[str],
-    wanted: dict[str, int | str],
-    block: int | str | None,
-    separator: str | None,
-    decimal: str | None,
-    skip: Collection[int],
-) -> dict[str, Array]:
-    """Return the columns `wanted`, under the names of their roles."""
-    if not np.iterable(skip):
-        raise TypeError("skip takes a list of line numbers, such as [1, 2] or range(1, 6)")
-    if decimal is not None:
-        one_of(decimal, "decimal mark", (".", ","))
-    if separator is not None and (not isinstance(separator, str) or len(separator) != 1):
-        raise ValueError(f"separator must be one character, not {separator!r}")
-    raw = read_lines(path)
-    mark = separator or find_separator(raw)
-    numbers = sorted(set(range(1, len(raw) + 1)) - set(skip))
-    # Skipped lines must not leave gaps, which would look like the end of a block.
-    kept = [raw[number - 1] for number in numbers]
-    try:
-        tables = _chosen(find_tables(parse(kept, mark, range(1, len(kept) + 1)), kept), block)
-        parts = [
-            _columns(table, kept, wanted, mark, separator is None, decimal) for table in tables
-        ]
-    except _Fault as fault:
-        line, reason = fault.args
-        place = f", line {numbers[line.number - 1]}: {line.text.strip()[:60]!r}" if line else ""
-        raise FileFormatError(f"{path}{place} {reason}") from None
-    return {role: np.concatenate([part[role] for part in parts]) for role in wanted}
+@dataclass(frozen=True)
+class Reader:
+    """A file, and the options of `Samples.read` that say how to understand it."""
 
+    path: str | os.PathLike[str]
+    separator: str | None = None
+    decimal: str | None = None
+    skip: Collection[int] = ()
+    sheet: int | str | None = None
 
-class _Fault(Exception):
-    """A line, or None for the whole file, and what is wrong with it."""
+    def __post_init__(self) -> None:
+        if not np.iterable(self.skip):
+            raise TypeError("skip takes a list of line numbers, such as [1, 2] or range(1, 6)")
+        if self.decimal is not None:
+            one_of(self.decimal, "decimal mark", (".", ","))
+        separator = self.separator
+        if separator is not None and (not isinstance(separator, str) or len(separator) != 1):
+            raise ValueError(f"separator must be one character, not {separator!r}")
 
-
-def _chosen(tables: list[Table], block: int | str | None) -> list[Table]:
-    if not tables:
-        raise _Fault(None, "holds no table with two or more columns of numbers; check separator=")
-    if block == "all":
-        return tables
-    if block is not None:
-        if whole_number(block, "block") >= len(tables):
-            raise _Fault(
-                None, f"has {len(tables)} table(s), counted from 0, and so no block={block}"
-            )
-        return [tables[int(block)]]
-    # Rows that start with words, before a table that does not, are an instrument's settings.
-    first = next(
-        (t for t in tables if t.model.shape[0] and len(t.rows) >= len(tables[0].rows)), tables[0]
-    )
-    longest = max(tables, key=lambda table: len(table.rows))
-    if len(first.rows) < FEW_ROWS <= len(longest.rows) / 5:
-        raise _Fault(
-            first.model,
-            f"starts a table of only {len(first.rows)} rows, which may be a header; choose it with "
-            f"block={tables.index(first)}, or the long one with block={tables.index(longest)}",
-        )
-    if first.doubts:
-        raise _Fault(*first.doubts[0])
-    return [first]
-
-
-def _headers(table: Table, raw: list[str], separator: str) -> list[list[str]]:
-    """Return the lines above a table, split in each way that gives a name to every column."""
-    above = raw[max(0, table.rows[0].number - 1 - HEADER_LINES) : table.rows[0].number - 1]
-    found = []
-    for text in above[::-1]:
-        text = re.sub(r"^ *(#|%|//|!)+ *", "", text)
-        ways = [split(text, mark) for mark in (separator, *SEPARATORS)]
-        ways += [re.split(r"\s{2,}", text.strip()), re.split(r"\s+(?![(\[])", text.strip())]
-        found += [names for names in ways if len(names) == len(table.model.fields)][:1]
-        if separator != " " and len(ways[0]) > len(
-            table.model.fields
-        ):  # the last columns are empty
-            found.append(ways[0])
-    return [names for names in found if not all(map(is_number, names))]
-
-
-def _index(column: int | str, table: Table, headers: list[list[str]]) -> int:
-    count = len(table.model.fields)
-    if isinstance(column, Integral) and not isinstance(column, bool):
-        if not -count <= int(column) < count:
-            raise _Fault(
-                table.model, f"has {count} columns, counted from 0, and so no column {column}"
-            )
-        return int(column) % count
-    if not isinstance(column, str):
-        raise TypeError(f"a column is given by its index or its name, not by {column!r}")
-
-    def folded(name: str) -> str:
-        return " ".join(name.casefold().split())
-
-    def without_unit(name: str) -> str:
-        return folded(re.split(r"[(\[/]", name)[0])
-
-    for form, target in ((str, column), (folded, folded(column)), (without_unit, folded(column))):
-        for names in headers:
-            matches = [i for i, name in enumerate(names) if form(name) == target]
-            if len(matches) > 1:
-                raise _Fault(None, f"has columns {matches} all named {column!r}; give the index")
-            if matches:
-                return matches[0]
-    known = f"its names are {', '.join(headers[0])}" if headers else "it has no line of names"
-    raise _Fault(None, f"has no column named {column!r}: {known}. An index from 0 works too")
-
-
-def _decimal_mark(table: Table, indices: list[int]) -> str:
-    """Return the mark that the columns settle on; either may also group thousands."""
-    unsure: dict[str, Line] = {}
-    sure: dict[str, Line] = {}
-    for row in table.rows:
-        for i, field in enumerate(row.fields):
-            for mark in ".,":
-                if mark in field and row.shape[i]:
-                    if not could_be_grouped(field, mark):
-                        sure.setdefault(mark, row)
-                    elif i in indices and not ("." in field and "," in field):
-                        unsure.setdefault(mark, row)
-    for mark, other in (".,", ",."):
-        if other in unsure and (mark in sure or (other == "," and other not in sure)):
-            raise _Fault(
-                unsure[other],
-                f"has a {other!r} that may mark decimals or thousands; say which mark is the "
-                'decimal one, with decimal="." or decimal=","',
-            )
-    if len(sure) == 2:
-        return min(sure, key=lambda mark: sure[mark].number)
-    return "," if "," in sure else "."
-
-
-def _refuse_split_decimals(table: Table, raw: list[str], headers: list[list[str]]) -> None:
-    """Refuse whole numbers between commas that may be the halves of decimal numbers."""
-    fields = [field for row in table.rows[:200] for field in row.fields]
-    if headers or any("." in field or "," in field for field in fields):
-        return
-    above = split(raw[table.rows[0].number - 2], ",") if table.rows[0].number > 1 else []
-    count = len(table.model.fields)
-    if 2 * len(above) == count > 2 or any(re.match(r"0\d", field) for field in fields):
-        raise _Fault(
-            table.model,
-            "may use commas both between columns and as decimal marks; save it with another "
-            'separator, or confirm that these are whole numbers with separator=","',
-        )
-
-
-def _columns(
-    table: Table,
-    raw: list[str],
-    wanted: dict[str, int | str],
-    separator: str,
-    guessed: bool,
-    decimal: str | None,
-) -> dict[str, Array]:
-    headers = _headers(table, raw, separator)
-    if separator == "," and guessed:
-        _refuse_split_decimals(table, raw, headers)
-    indices = {role: _index(column, table, headers) for role, column in wanted.items()}
-    decimal = decimal or _decimal_mark(table, list(indices.values()))
-    count, remedy = len(table.model.fields), "correct it, or leave it out with skip="
-    found: dict[str, list[float]] = {role: [] for role in wanted}
-    for row in table.rows:
-        # Between blanks, a missing field shifts the later ones; an extra number may do so anywhere.
-        short = len(row.fields) < count and separator in " ," and row.text.count(",") < count - 1
-        if short or any(row.shape[count:]):
-            raise _Fault(row, f"has {len(row.fields)} fields where the table has {count}; {remedy}")
-        for role, i in indices.items():
-            field = row.fields[i] if i < len(row.fields) else ""
-            value = to_float(field, decimal)
-            if value is None and is_number(field):
-                raise _Fault(
-                    row, f"does not use {decimal!r} for decimals; check decimal=, {remedy}"
+    def tables(self, fast: bool = True) -> list[FoundTable]:
+        """Return the tables of every sheet, or of the text; there is at least one."""
+        raw, mark = read_bytes(self.path), self.separator
+        if raw.startswith(SIGNATURES):
+            texts, mark = sheets_of(raw, self.path, self.sheet), "\t"
+        elif self.sheet is None:
+            texts = {"": text_of(raw, self.path)}
+        else:
+            raise FileFormatError(f"{self.path} is a text file, so it has no sheets; drop sheet=")
+        del raw
+        found = []
+        for sheet, text in texts.items():
+            separator = mark or find_separator(some_lines(text))
+            lines, above = condensed(text, separator, set(self.skip), fast), 0
+            for table in find_tables(parse(lines.texts, separator), lines.texts):
+                found.append(
+                    FoundTable(self.path, sheet, lines, table, above, separator, mark is None)
                 )
-            if value is None or not math.isfinite(value):
-                fault = f"has {field!r}, not a finite number," if field else "has no value"
-                raise _Fault(row, f"{fault} in column {i}; choose other columns, {remedy}")
-            if role == "sigma" and value <= 0:
-                raise _Fault(row, f"has a sigma that is not positive; {remedy}")
-            found[role].append(value)
-    return {role: np.array(values) for role, values in found.items()}
+                above = table.rows[-1].number
+        if not found:
+            raise FileFormatError(f"{self.path} {_why_no_table(' '.join(texts.values()))}")
+        return found
+
+    def listing(self) -> str:
+        """Return each table's columns, with their first values."""
+        return "\n\n".join(f"block {i}: {table.preview()}" for i, table in enumerate(self.tables()))
+
+    def columns(
+        self, wanted: dict[str, Column], block: int | str | None, missing: str
+    ) -> dict[str, Array]:
+        """Return the columns `wanted`, under the names of their roles."""
+        skips = one_of(missing, "missing", ("error", "skip")) == "skip"
+        for column in wanted.values():
+            if isinstance(column, bool) or not isinstance(column, Integral | str):
+                raise TypeError(f"a column is given by its index or its name, not by {column!r}")
+        for fast in (True, False):
+            tables, caution = self._chosen(self.tables(fast), list(wanted.values()), block)
+            try:
+                parts = [table.columns(wanted, self.decimal, skips) for table in tables]
+                break
+            except NeedsEveryLine:
+                continue
+        found = {role: np.concatenate([part[0][role] for part in parts]) for role in wanted}
+        if gaps := [gap for part in parts for gap in part[1]]:
+            if not skips or not len(found["s"]):
+                raise FileFormatError(
+                    f"{self.path} has no number in {_listed(gaps, ', ')}; choose other columns, "
+                    'drop such rows with missing="skip", or leave lines out with skip='
+                )
+            warn(
+                f"{self.path}: skipped {len(gaps)} row(s) with gaps: {_listed(gaps, ', ')}",
+                FileFormatWarning,
+            )
+        if caution:
+            warn(caution, FileFormatWarning)
+        return found
+
+    def _chosen(
+        self, tables: list[FoundTable], columns: list[Column], block: int | str | None
+    ) -> tuple[list[FoundTable], str]:
+        """Return the tables to read, and what to say if another may have been meant."""
+        if block == "all":
+            for table in tables[1:]:  # a table that goes on after a pause has no header of its own
+                table.headers = table.headers or tables[0].headers
+            return tables, ""
+        if block is not None:
+            if whole_number(block, "block") >= len(tables):
+                raise FileFormatError(
+                    f"{self.path} has {len(tables)} table(s), counted from 0, and so no block={block}"
+                )
+            return [tables[int(block)]], ""
+        by_name = any(isinstance(column, str) for column in columns)
+        suitable = [table for table in tables if table.has(columns)]
+        pool = suitable if by_name and suitable else tables
+        # Rows that start with words, before a table that does not, are an instrument's settings.
+        first = next((t for t in pool if t.model.shape[0] and t.size >= pool[0].size), pool[0])
+        longest = max(pool, key=lambda table: table.size)
+        if first.size < FEW_ROWS <= longest.size / FEW_ROWS:
+            raise first.fault(
+                first.model,
+                f"starts a table of only {first.size} rows, which may be a header; choose it with "
+                f"block={tables.index(first)}, or the long one with block={tables.index(longest)}",
+            )
+        if first.doubts:
+            raise first.fault(*first.doubts[0])
+        listed = _listed([f"block={i}, {table}" for i, table in enumerate(tables)], "; ")
+        if len(tables) > 1 and first not in suitable and (by_name or suitable):
+            raise FileFormatError(
+                f"{self.path} has no column named or numbered as in {tuple(columns)} in "
+                f"{'any one' if by_name else 'its first'} table. Its tables are: {listed}"
+            )
+        caution = (
+            f"{self.path} has several tables that could be meant, and block={tables.index(first)} "
+            f"was read. Choose one with block=, or name its columns: {listed}"
+        )
+        return [first], caution if len(suitable) > 1 else ""
+
+
+def _listed(entries: list[str], joint: str) -> str:
+    rest = len(entries) - MOST_LISTED
+    return joint.join(entries[:MOST_LISTED]) + (f" and {rest} more" if rest > 0 else "")
+
+
+def _why_no_table(text: str) -> str:
+    lines = [line for line in text[:GLANCE].split("\n") if line.strip(' \t,;"')]
+    if not lines:
+        return "is empty, so it holds no table"
+    if not any(re.match(r'[\s"]*[+-]?[.,]?\d', line) for line in lines):
+        return "holds only a header, and no table of numbers below it"
+    return "holds no table with two or more columns of numbers; check separator="

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._arrays import Array, finite, frozen
-from .reader import read_columns
+from .reader import Reader
 from .whitening import Whitening
 
 if TYPE_CHECKING:
@@ -110,24 +110,40 @@ class Samples:
         separator: str | None = None,
         decimal: str | None = None,
         skip: Collection[int] = (),
+        missing: str = "error",
+        conjugate: bool = False,
+        sheet: int | str | None = None,
     ) -> Samples:
-        """Read a text table, as an instrument or a spreadsheet saved it.
+        """Read a table, as an instrument or a spreadsheet saved it.
 
         Parameters
         ----------
         path
-            A text file of at most 64 MB.
+            A text file, or an .xlsx, .xls or .ods workbook, of at most 64 MB.
         columns
-            The columns of s and of the values, by index from 0 or by name in any case.
+            The columns of s and of the values, by index from 0 or by name, in any case and with
+            or without the unit.
         imag, sigma
             The columns of the imaginary part and of the standard deviation.
         block
-            Which table of several, from 0; ``"all"`` joins them. The default is the first.
+            Which table of several, from 0; ``"all"`` joins them. The default is the first that has
+            the names, with a warning if there are others.
         separator, decimal
             The column separator (``" "`` for any blanks) and the decimal mark, where the file
             does not settle them.
         skip
             The numbers of lines to ignore, from 1.
+        missing
+            What to do with rows that have a gap, such as NaN or an empty cell: ``"error"``, or
+            ``"skip"``, which drops them with a warning that counts them.
+        conjugate
+            Turn the sign of the imaginary part, for a file that holds −Z″.
+        sheet
+            The name or the index of a workbook's sheet. By default all are searched.
+
+        Returns
+        -------
+        Samples
 
         Raises
         ------
@@ -140,8 +156,14 @@ class Samples:
             )
         wanted = {"s": columns[0], "values": columns[1], "imag": imag, "sigma": sigma}
         given = {role: column for role, column in wanted.items() if column is not None}
-        found = read_columns(path, given, block, separator, decimal, skip)
-        values = found["values"] if imag is None else found["values"] + 1j * found["imag"]
+        if conjugate and imag is None:
+            raise ValueError("conjugate= turns the sign of the imaginary part, so it needs imag=")
+        found = Reader(path, separator, decimal, skip, sheet).columns(given, block, missing)
+        values = (
+            found["values"]
+            if imag is None
+            else found["values"] + (-1j if conjugate else 1j) * found["imag"]
+        )
         return cls(found["s"], values, found.get("sigma"))
 
     def __len__(self) -> int:

@@ -12,7 +12,7 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from .text import COMMENT, SEPARATORS, is_number, split, to_float
+from .text import COMMENT, SEPARATORS, is_gap, is_number, split, to_float
 
 # What spreadsheets and instruments write in place of a number, and numbers with a slip in them.
 _DAMAGED = re.compile(
@@ -28,7 +28,8 @@ class Line:
     number: int
     text: str
     fields: list[str]
-    shape: tuple[bool, ...]  # which fields are numbers
+    shape: tuple[bool, ...]  # which fields are numbers, or stand for one as NaN does
+    cells: int = 0  # how many fields there are, with any empty ones at the end
 
     @property
     def is_row(self) -> bool:
@@ -52,23 +53,30 @@ class Table:
     doubts: list[tuple[Line, str]] = field(default_factory=list)
 
 
-def parse(lines: list[str], separator: str, numbers: list[int] | range) -> list[Line]:
-    """Return the lines with these numbers, leaving out empty ones and comments."""
+def parse(lines: list[str], separator: str) -> list[Line]:
+    """Return the lines, numbered from 1, leaving out empty ones and comments."""
     parsed = []
-    for number in numbers:
-        text = lines[number - 1]
+    for number, text in enumerate(lines, 1):
         if text.strip(' \t,;|"') and not COMMENT.match(text):
             fields = split(text, separator)
-            parsed.append(Line(number, text, fields, tuple(map(is_number, fields))))
+            cells = len(fields) if separator == " " or '"' in text else text.count(separator) + 1
+            parsed.append(
+                Line(
+                    number,
+                    text,
+                    fields,
+                    tuple(is_number(f) or is_gap(f, dashes=False) for f in fields),
+                    cells,
+                )
+            )
     return parsed
 
 
 def find_separator(lines: list[str]) -> str:
     """Return the separator under which the most lines are rows of numbers."""
-    some = range(1, len(lines) + 1, max(1, len(lines) // 500))
 
     def score(separator: str) -> float:
-        rows = [line for line in parse(lines, separator, some) if line.is_row]
+        rows = [line for line in parse(lines, separator) if line.is_row]
         # A blank splits any line with tabs or padding too, but loses its empty fields.
         bonus = 1.0 if separator == " " else 1.1
         return bonus * sum((sum(row.shape) / sum(map(bool, row.fields))) ** 2 for row in rows)
@@ -124,7 +132,7 @@ def _may_be_row(line: Line, model: Line, nearest: list[Line]) -> bool:
     ]
     alike = len(line.fields) == len(model.fields)
     fractional = line.shape[0] and not line.fields[0].lstrip("+-").isdigit()
-    if all(_DAMAGED.fullmatch(f) for f in broken):
+    if all(_DAMAGED.fullmatch(f) or is_gap(f) for f in broken):
         return alike or fractional or _continues(line, nearest)
     unordered = fractional and not _direction(nearest[:50])
     return alike and (unordered or _continues(line, nearest))
@@ -143,6 +151,7 @@ def find_tables(lines: list[Line], raw: list[str]) -> list[Table]:
         model, stop = run[0], start + len(run)
         while start > taken and _joins(lines, start - 1, -1, model):
             start -= 1
+        start = _below_a_header(lines, start, taken, model) or start
         while stop < len(lines) and _joins(lines, stop, 1, model):
             stop += 1
         table = Table(lines[start:stop], model)
@@ -153,6 +162,41 @@ def find_tables(lines: list[Line], raw: list[str]) -> list[Table]:
     return tables
 
 
+def _as_wide(line: Line, model: Line) -> bool:
+    return len(line.fields) == len(model.fields) or line.cells == model.cells
+
+
+def _only_gaps(line: Line, model: Line) -> bool:
+    """Say whether a line would be a row if its gaps were filled."""
+    pairs = zip(line.fields, line.shape, model.shape, strict=False)
+    return _as_wide(line, model) and all(
+        good or is_gap(f) or not wanted for f, good, wanted in pairs
+    )
+
+
+def _below_a_header(lines: list[Line], start: int, taken: int, model: Line) -> int | None:
+    """Return the first of any lines between a header and a table that hold words and numbers."""
+    i = start
+    while i > taken and any(lines[i - 1].shape) and _as_wide(lines[i - 1], model):
+        i -= 1
+    if (
+        i == start
+        or i == taken
+        or sum(not _only_gaps(line, model) for line in lines[i:start]) > REAL_TABLE
+    ):
+        return None
+    header = lines[i - 1]
+    # Between blanks, words of a title pass for fields, so a number must look like the table's.
+    spaced = len(model.text.split()) == len(model.fields) and "\t" not in model.text
+    whole = spaced and all(
+        f.isdigit() for f, good in zip(lines[i].fields, lines[i].shape, strict=True) if good
+    )
+    named = not any(header.shape) and len(header.fields) >= len(model.fields)
+    if whole and not _only_gaps(lines[i], model) and not any(f.isdigit() for f in model.fields):
+        return None
+    return i if named and lines[start].number - header.number == start - i + 1 else None
+
+
 def _joins(lines: list[Line], i: int, way: int, model: Line) -> bool:
     """Say whether line i, just before (way −1) or after (way 1) a table, belongs to it."""
     line = lines[i]
@@ -160,6 +204,10 @@ def _joins(lines: list[Line], i: int, way: int, model: Line) -> bool:
     nearest = [row for row in nearest if row.shape == model.shape]
     adjacent = abs(line.number - lines[i - way].number) == 1
     if line.shape == model.shape:
+        return True
+    if way > 0 and len(line.fields) == len(model.fields) and all(map(is_gap, line.fields)):
+        return i + 1 < len(lines) and lines[i + 1].shape == model.shape  # or else it is a rule
+    if way > 0 and adjacent and any(line.shape) and _only_gaps(line, model):
         return True
     beyond = lines[i + way] if 0 <= i + way < len(lines) else None
     if beyond and beyond.shape == model.shape and adjacent and any(line.shape):

@@ -9,7 +9,17 @@ from ..errors import FileFormatError
 
 MAX_BYTES = 64 * 2**20
 SEPARATORS = ("\t", ";", ",", "|", " ")
-COMMENT = re.compile(r"\s*\"?(#(?![A-Z/0]{3,}[!?]|N/A|#{3})|%|//|!)")
+_ERROR_NAME = r"[A-ZÄÖÜ¡¿/0_]{3,}[!?]|N/[AD]|NV\b|#{3}|GETTING_DATA"
+COMMENT = re.compile(rf"\s*\"?(#(?!{_ERROR_NAME})|%|//|!)")
+_TRAILING_COMMENT = re.compile(rf"(?<=\d)\s+#(?!{_ERROR_NAME}).*")
+# What instruments and spreadsheets write where they have no number. Dashes may also be a rule.
+_NOT_A_NUMBER = re.compile(
+    rf"(?i:[+-]?(nan|inf|infinity|∞|1[.,]#(inf|ind|qnan)\d*)|n/?a|n\.a\.|null|err:\d+)|#({_ERROR_NAME})#*"
+)
+_DASHES = re.compile(r"[-–—]*")
+# Thousands that are grouped by blanks or apostrophes.
+_SPACED = re.compile(r"[+-]?[1-9]\d{0,2}([ \xa0'’])\d{3}(?:\1\d{3})*(?:[.,]\d*)?", re.ASCII)
+_GROUPING_BLANK = re.compile(r"(?<=\d)\xa0(?=\d{3}(?!\d))")
 
 # Fortran writes D for the exponent, and drops the letter when the exponent has three digits.
 _NUMBER = re.compile(
@@ -31,7 +41,7 @@ _MARKS = (
 )
 
 
-def read_lines(path: str | os.PathLike[str]) -> list[str]:
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
     with open(os.fspath(path), "rb") as file:
         large = os.fstat(file.fileno()).st_size > MAX_BYTES
         raw = b"" if large else file.read(MAX_BYTES + 1)
@@ -40,20 +50,25 @@ def read_lines(path: str | os.PathLike[str]) -> list[str]:
             f"{path} is too large: the limit is {MAX_BYTES >> 20} MB. Load it with NumPy, and pass "
             "the arrays to Samples"
         )
+    return raw
+
+
+def text_of(raw: bytes, path: str | os.PathLike[str]) -> str:
     text = _decode(raw).rstrip("\x00\x1a")
-    if (raw and not text) or "\x00" in text or len(_CONTROL.findall(text[:4096])) > 8:
+    if ("\x00" in text or len(_CONTROL.findall(text[:4096])) > 8) or (not text and b"\x00" in raw):
         raise FileFormatError(
             f"{path} is a binary file, not a text table; unpack it, or save it as CSV"
         )
-    for typeset, plain in (
-        ("\u2212", "-"),
-        ("\xa0", " "),
-        ("\u202f", " "),
-        ("\ufeff", ""),
-        ("\u200b", ""),
-    ):
-        text = text.replace(typeset, plain)
-    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    return plain(text).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def plain(text: str) -> str:
+    """Replace typeset signs by plain ones, and all unbreakable blanks by one kind."""
+    if not text.isascii():
+        for old, new in zip("\u2212\u202f\u2009\u2007", "-\xa0\xa0\xa0", strict=True):
+            text = text.replace(old, new)
+        text = text.replace("\ufeff", "").replace("\u200b", "")
+    return text
 
 
 def _decode(raw: bytes) -> str:
@@ -70,16 +85,32 @@ def _decode(raw: bytes) -> str:
 def split(line: str, separator: str) -> list[str]:
     """Return a line's fields, without quotes, a trailing comment or trailing empty fields."""
     if "#" in line:
-        line = re.sub(r"(?<=\d)\s+#(?![A-Z/0]{3,}[!?]|N/A|#{3}).*", "", line)
+        line = _TRAILING_COMMENT.sub("", line)
+    if "\xa0" in line:  # it groups thousands if something else parts the columns
+        if separator != " " or re.search(r"\S[ \t]+\S", line):
+            line = _GROUPING_BLANK.sub("'", line)
+        line = line.replace("\xa0", " ")
     if '"' in line and len(line) < csv.field_size_limit():
         line = line.strip().replace("\t", " ") if separator == " " else line
         fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     else:
         fields = line.split(None if separator == " " else separator)
-    fields = [field.strip() for field in fields]
+    fields = [_ungrouped(field.strip()) for field in fields]
     while fields and not fields[-1]:
         fields.pop()
     return fields
+
+
+def _ungrouped(field: str) -> str:
+    match = _SPACED.fullmatch(field) if len(field) > 4 else None
+    if match is None:
+        return field
+    return field.replace(match[1], "")
+
+
+def is_gap(field: str, dashes: bool = True) -> bool:
+    """Say whether a field stands for a missing number."""
+    return bool(_NOT_A_NUMBER.fullmatch(field) or (dashes and _DASHES.fullmatch(field)))
 
 
 def is_number(field: str) -> bool:

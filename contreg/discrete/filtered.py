@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy
 
 from .._arrays import Array, adjoint, non_negative, norm, one_of, positive
 from .krylov import arnoldi
@@ -20,6 +21,8 @@ SHARPNESS, LEAST_STEEPNESS = 1e9, 20.0
 # The residual has stagnated when it changes by less than this share of ‖b‖; the second figure
 # holds from a noise level of a tenth.
 STAGNATION, NOISY_STAGNATION = 1e-5, 1e-3
+# The step counts as 0 or 1 within this distance of either.
+SATURATED = 1e-14
 
 
 def filtered_krylov(
@@ -74,20 +77,19 @@ def filtered_krylov(
     level = (noise or 0) / (size or 1)
     still = size * (STAGNATION if level < 0.1 else NOISY_STAGNATION)
 
-    def gain(values: Array) -> Array:
+    def share(values: Array) -> Array:
         sizes = np.sqrt(np.abs(values)) if normal else values.real
         largest = np.abs(sizes).max() or 1.0
         alpha = THRESHOLD_SHARE * level * largest if threshold is None else threshold
         beta = sharpness or max(SHARPNESS / largest, LEAST_STEEPNESS / (alpha or 1e-16 * largest))
-        share = (1 + np.tanh(beta * (sizes - alpha))) / 2
-        return share / np.where(values == 0, np.inf, values)
+        return (1 + np.tanh(beta * (sizes - alpha))) / 2 * (values != 0)
 
     def iterates() -> Iterator[Step]:
         yield stopped_step(lambda: np.zeros(A.shape[1], b.dtype), size, target)
         previous = np.inf
         for small, basis in arnoldi(A.H @ A, A.H @ b) if normal else arnoldi(A, b):
             count = small.A.shape[1]
-            y = _apply_function(gain, small.A[:count], small.b[0, :count], process != "arnoldi")
+            y = _apply_function(share, small.A[:count], small.b[0, :count], process != "arnoldi")
             x = partial(basis.combine, y)
             residual = float(norm(A @ x() - b if normal else small.A @ y - small.b[0]))
             stagnant = stagnates and abs(previous - residual) < still
@@ -97,13 +99,42 @@ def filtered_krylov(
     return Stopping(steps, max_steps, callback).run(iterates())
 
 
-def _apply_function(f: Any, matrix: Array, vector: Array, symmetric: bool) -> Array:
+def _apply_function(share: Any, matrix: Array, vector: Array, symmetric: bool) -> Array:
+    """Return f(matrix) @ vector, for f(λ) = share(λ)/λ."""
     if symmetric:
         values, vectors = np.linalg.eigh(matrix)
-        return vectors @ (f(values) * (adjoint(vectors) @ vector))
-    values, vectors = np.linalg.eig(matrix)
-    result = vectors @ (f(values) * np.linalg.solve(vectors, vector))
-    return result if matrix.dtype.kind == "c" else result.real
+        return vectors @ (
+            share(values) / np.where(values == 0, np.inf, values) * (adjoint(vectors) @ vector)
+        )
+    # The matrix may be defective, so it is split into blocks by Schur's form, not diagonalised.
+    T, Q = scipy.linalg.schur(matrix, "complex")
+    shares = share(T.diagonal())
+    T, Q, kept = _leading(T, Q, shares > 1 - SATURATED)
+    if (on_step := (shares >= SATURATED) & (shares <= 1 - SATURATED)).any():
+        order = np.argsort(shares <= 1 - SATURATED, kind="stable")
+        T, Q, _ = _leading(T, Q, shares[order] >= SATURATED)
+    y, result = adjoint(Q) @ vector, np.zeros(len(T), complex)
+    sizes = [kept, *[1] * on_step.sum()]
+    gains = np.append(1.0, share(T.diagonal())[kept : kept + on_step.sum()])
+    start, back = 0, np.eye(len(T), dtype=complex)
+    for size, gain in zip(sizes, gains, strict=True):
+        here, later = slice(start, start + size), slice(start + size, None)
+        if size and start + size < len(T):  # decouple this block from those after it
+            X, scale, _ = scipy.linalg.lapack.ztrsyl(
+                T[here, here], T[later, later], T[here, later], isgn=-1
+            )
+            y[here] += X @ y[later] / scale
+            back[:, later] -= back[:, here] @ X / scale
+        if size:
+            result += gain * back[:, here] @ scipy.linalg.solve_triangular(T[here, here], y[here])
+        start += size
+    return Q @ result if matrix.dtype.kind == "c" else (Q @ result).real
+
+
+def _leading(T: Array, Q: Array, chosen: Array) -> tuple[Array, Array, int]:
+    """Reorder a Schur form so that the chosen eigenvalues come first, and count them."""
+    T, Q, *_ = scipy.linalg.lapack.ztrsen(chosen, T, Q, job="N")
+    return T, Q, int(chosen.sum())
 
 
 def _require_symmetric(A: Any) -> None:

@@ -27,6 +27,10 @@ END_MISMATCH = 5e-13
 NOISY_JUMPS = 8
 # Pieces shrink by this factor towards a singular end; `SPLIT_GRID` resolves each of them.
 GRADING = 16
+# The rounding of an argument, relative to the interval's ends, after a few operations.
+ARGUMENT_ROUNDING = 2 * EPS
+# Jumps this near the end of a cell, relative to the interval, may be the steps of that rounding.
+HUDDLE = 1e-11
 
 
 @dataclass
@@ -152,20 +156,23 @@ class _Builder:
             along_roughest = self._column_sampler(trial.roughest[bad])
             level = max(EPS * self.scale, 4 * self.noise, self.tol * self.scale / 64)
             spots = singularities.find(along_roughest, lo, hi, level)
+            spots, steps = self._huddled(spots, lo, hi)
             cuts, exact = self._cuts(spots, lo, hi, trial.stray[bad])
             pole = self._pole(along_roughest, spots, exact, lo, hi)
             if pole is not None:
                 self._keep(trial, bad)
                 return self._result(singular=singular, unbounded_at=pole)
             singular += exact[spots.found].tolist()
-            errors = trial.error[bad][spots.jump & (spots.end == 0)]
-            tiny_jumps += errors[errors < TOLERABLE_NOISE * self.scale].tolist()
+            tiny = spots.jump & (spots.end == 0) & (trial.error[bad] < TOLERABLE_NOISE * self.scale)
+            tiny &= hi - lo > HUDDLE**0.5 * self.width
+            tiny_jumps += trial.error[bad][tiny].tolist()
             if may_restart and len(tiny_jumps) >= NOISY_JUMPS:
                 self.noise = max(2 * self.noise, max(tiny_jumps) / 4)
                 return None
             trial = self._fit(np.concatenate([lo, cuts]), np.concatenate([cuts, hi]), SPLIT_GRID)
             width = trial.hi - trial.lo
             trial.good |= width <= np.maximum(512 * EPS * np.abs(trial.lo), 1e-60 * self.width)
+            trial.good |= np.tile(steps, 2) & (width <= 8 * ARGUMENT_ROUNDING * self.width)
             if not self._keep(trial, trial.good).any():
                 self._join(singular)
                 return self._result(singular=singular)
@@ -173,6 +180,18 @@ class _Builder:
         self._keep(trial, ~trial.good)
         middle = float(trial.lo[worst] + trial.hi[worst]) / 2
         return self._result(singular=singular, unresolved_at=middle)
+
+    def _huddled(
+        self, spots: singularities.Singularities, lo: Array, hi: Array
+    ) -> tuple[singularities.Singularities, Array]:
+        """Put jumps that huddle at an end onto it, so that cells are graded and not cut at each."""
+        steps = spots.jump & (spots.end == 0)
+        near = np.minimum(HUDDLE * self.width, (hi - lo) / GRADING)
+        end = np.select([spots.location - lo < near, hi - spots.location < near], [-1, 1])
+        huddles = steps & (end != 0)
+        return spots._replace(
+            end=np.where(huddles, end, spots.end), jump=spots.jump & ~huddles
+        ), steps
 
     def _join(self, singular: list[float]) -> None:
         """Undo the cuts that only served the search, where one piece reaches between kinks."""
@@ -215,7 +234,11 @@ class _Builder:
         good = error <= allowed
         if not good.all():
             flat = sizes[n // 2 : 3 * n // 4].sum(axis=0) < 1.7 * error
-            good |= flat & (error <= PLATEAU * self.scale)
+            # An argument such as 1 − t is rounded as coarsely at t = 0 as anywhere else.
+            coarse = ARGUMENT_ROUNDING * n**0.5 * np.abs(self.edges).max() * slope
+            good |= flat & (
+                error <= PLATEAU * self.scale + np.minimum(coarse, TOLERABLE_NOISE * self.scale)
+            )
             allowed = np.where(good, np.maximum(allowed, error), allowed)
         stray = np.full(len(lo), np.nan)
         if good.any():

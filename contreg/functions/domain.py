@@ -109,7 +109,11 @@ def inside(domain: Interval, t: Any, name: str = "t") -> Array:
         raise TypeError(f"{name} must be real")
     if points.size and not (points.min() >= domain[0] and points.max() <= domain[-1]):
         below, above = slack(domain)
+        # An end that was stored as float32 is that end too, also once it is float64 again.
+        with np.errstate(over="ignore"):
+            lower, upper = np.float32([domain[0], domain[-1]]).astype(float)
         good = (points >= domain[0] - below) & (points <= domain[-1] + above)
+        good |= np.isfinite(points) & ((points == lower) | (points == upper))
         if not good.all():
             first = int(np.argmin(good))
             row = f" (row {first})" if points.ndim == 1 else ""

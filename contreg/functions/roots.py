@@ -1,10 +1,21 @@
 """Roots of a piecewise Chebyshev series, as eigenvalues of colleague matrices (Good, 1961)."""
 
 import numpy as np
+import scipy
 
 from .._arrays import EPS, Array
 from . import chebyshev
-from .piecewise import Pieces, chop, derivative, evaluate, lengths, merge_edges, refine, shorten
+from .piecewise import (
+    Pieces,
+    chop,
+    derivative,
+    evaluate,
+    lengths,
+    locate,
+    merge_edges,
+    refine,
+    shorten,
+)
 
 # Eigenvalues cost the cube of the length, so longer series are cut into cells first.
 LONGEST = 50
@@ -13,6 +24,10 @@ NEARLY_REAL = 1e-3
 # A function that stays at rounding level over more than this share of the interval has a stretch
 # of zeros there, not a root.
 FLAT_STRETCH = 5e-3
+# Balancing copes with coefficients that decay steadily, but not with a drop by this factor.
+GAP = 300.0
+# The sign is compared this share of the interval to either side of a candidate.
+BESIDE = 1e-6
 
 
 def _eigenvalues(coefs: Array) -> Array:
@@ -24,8 +39,16 @@ def _eigenvalues(coefs: Array) -> Array:
     rows = np.arange(degree - 1)
     colleague[:, rows, rows + 1] = colleague[:, rows + 1, rows] = 0.5
     colleague[:, 0, 1] = 1
-    colleague[:, -1] -= (coefs[:-1] / (2 * coefs[-1])).T
-    return np.linalg.eigvals(colleague)
+    envelope = np.maximum.accumulate(np.abs(coefs[::-1]), axis=0)
+    gaps = (envelope[1:] > GAP * envelope[:-1]).any(axis=0)
+    colleague[~gaps, -1] -= (coefs[:-1, ~gaps] / (2 * coefs[-1, ~gaps])).T
+    found = np.empty((len(gaps), degree), complex)
+    found[~gaps] = np.linalg.eigvals(colleague[~gaps])
+    for i in np.flatnonzero(gaps):  # a pencil needs no division by the leading coefficient
+        c, leading = coefs[:, i] / envelope[-1, i], np.eye(degree, dtype=coefs.dtype)
+        colleague[i, -1], leading[-1, -1] = c[-1] * colleague[i, -1] - c[:-1] / 2, c[-1]
+        found[i] = scipy.linalg.eigvals(colleague[i], leading, check_finite=False)
+    return found
 
 
 def candidates(f: Pieces) -> Array:
@@ -54,12 +77,19 @@ def roots(f: Pieces) -> Array:
     values, slopes = evaluate(f, u), evaluate(derivative(f), u)
     with np.errstate(all="ignore"):
         steps = (values / slopes).real
-    simple = np.abs(steps) < 1e-9 * (b - a)
+    simple = np.abs(steps) < 1e-9 * (b - a) + 4 * EPS * np.abs(u)
     if values.dtype.kind == "c":
         simple &= np.abs(values - np.where(simple, steps, 0) * slopes) <= noise
     small = np.abs(values) <= noise
     if len(f.edges) > 2:  # at a breakpoint, the limit from the left counts too
         small |= np.isin(u, f.edges[1:][np.abs(chebyshev.end_values(f.coefs)[1]) <= noise])
+    if values.dtype.kind != "c":  # however flat f is there, a change of sign within a piece counts
+        beside = np.sign(
+            [evaluate(f, np.clip(u + side * BESIDE * (b - a), a, b)) for side in (-1, 1)]
+        )
+        small |= (beside[0] * beside[1] < 0) & (
+            locate(f.edges, u - BESIDE * (b - a)) == locate(f.edges, u + BESIDE * (b - a))
+        )
     u = np.sort(np.clip(u - np.where(simple, steps, 0), a, b)[simple | small])
     # Points between which f never rises above its noise are one root, or one flat stretch.
     fence = np.concatenate([[a], u, [b]])

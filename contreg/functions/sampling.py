@@ -11,6 +11,8 @@ from ..errors import ResolutionError
 
 # Adaptive routines, and float32 arithmetic, may differ by this share between two arrays.
 ARRAY_ROUNDING = 1e-4
+# Beside a removable singularity, means over two tiny steps differ by less than this share.
+SMOOTH = 1e-9
 
 
 class Vectorised:
@@ -64,7 +66,6 @@ class Vectorised:
     def _check_pointwise(self, flat: list[Array], values: Array) -> None:
         """Evaluate a few points again without the others, which changes any mean, sum or end."""
         some = np.arange(3 * len(values) // 5, len(values) // 8, -max(1, len(values) // 23))[:12]
-        some = np.append(some, np.argmax(np.nan_to_num(np.abs(values), posinf=0)))
 
         def again() -> Array:
             try:
@@ -73,7 +74,7 @@ class Vectorised:
                 return np.full(len(some), np.inf)
 
         first, good = again(), np.isfinite(values[some])
-        size = np.abs(values[some][good]).max(initial=0)
+        size = np.abs(values[np.isfinite(values)]).max(initial=0)
         differs = not (np.abs(first - values[some])[good] <= ARRAY_ROUNDING * size).all()
         # A function with random noise differs from itself too, and gets a warning of its own.
         uses_all_points = differs and np.array_equal(first, again(), equal_nan=True)
@@ -143,9 +144,12 @@ def mend(
     index = np.nonzero(~np.isfinite(values))
     at = np.broadcast_to(u, values.shape)[index]
     step = np.maximum(1e-8 * np.broadcast_to(width, values.shape)[index], 4 * EPS * np.abs(at))
-    left, right = resample(index, at - step), resample(index, at + step)
+    sides = [[resample(index, at + sign * far * step) for sign in (-1, 1)] for far in (1, 2)]
     with np.errstate(all="ignore"):
-        mean = (left + right) / 2
+        mean, wider = np.mean(sides, axis=1)
+        # Where the two agree, the function is smooth, and Richardson's step removes its curvature.
+        smooth = np.abs(mean - wider) < SMOOTH * np.abs(mean)
+        mean = np.where(smooth, (4 * mean - wider) / 3, mean)
     if not np.isfinite(mean).all():
         first = int(np.argmin(np.isfinite(mean)))
         place = tuple(int(axis[first]) for axis in index)

@@ -104,7 +104,7 @@ class ActiveSet(Search):
     ) -> None:
         start = np.minimum(np.maximum(0.0 if start is None else start, system.lower), system.upper)
         super().__init__(b, outside, system.L.shape[0], start)
-        self.system = system
+        self.system, self.costly = system, system.A.size > CHEAP_ENTRIES
 
     def _minimise(self, mu: float, start: Array) -> Minimum:
         system, self.mu, self.c = self.system, mu, start

@@ -49,7 +49,11 @@ def match_misfit(spectrum: Spectrum, goal: Array) -> Array:
 
 
 def match_residual(
-    residual: Callable[[float], float], target: float, start: float, unit: float
+    residual: Callable[[float], float],
+    target: float,
+    start: float,
+    unit: float,
+    tol: float = MU_TOLERANCE,
 ) -> float:
     """Return the same where each residual takes a solve of its own, searching from `start`."""
     bottom, top = np.log(SOFTEST * unit), np.log(STIFFEST * unit)
@@ -59,7 +63,7 @@ def match_residual(
     step = np.log(0.1 if excess(here) > 0 else 10)
     while bottom <= (there := here + step) <= top:
         if (excess(there) > 0) != (excess(here) > 0):
-            return float(np.exp(scipy.optimize.brentq(excess, here, there, xtol=MU_TOLERANCE)))
+            return float(np.exp(scipy.optimize.brentq(excess, here, there, xtol=tol)))
         here = there
     return np.nan if excess(here) > 0 else np.inf
 

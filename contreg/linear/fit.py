@@ -9,10 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, norm
+from .discrepancy import match_residual
 from .problem import SmallProblem
 from .rules import Request, by_criterion, choose
-from .search import Searches, least_deviation, solvable
+from .search import Search, Searches, least_deviation, solvable
 from .spectrum import Spectrum
+
+# An approximate spectrum predicts the residual to within this factor, unless x has a sharp pattern.
+APPROXIMATE = 1.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +85,15 @@ def _by_filter(problem: SmallProblem, asked: Request) -> Fit:
     return Fit(*problem.unfiltered(filtered), mu, terms, *figures, doubtful, optimal, spectrum)
 
 
+def _corrected(search: Search, spectrum: Spectrum, mu: Array) -> Array:
+    """Lower the μ of an approximate spectrum until it leaves about the residual that it predicts."""
+    allowed = APPROXIMATE * float(spectrum.residual_norm(spectrum.factors(mu))[0])
+    if search.at(solvable(mu[0], spectrum.unit)).residual <= allowed:
+        return mu
+    lower = match_residual(lambda mu: search.at(mu).residual, allowed, mu[0], spectrum.unit, 0.1)
+    return mu if np.isnan(lower) else np.array([lower])
+
+
 def _by_search(problem: SmallProblem, asked: Request, start: Start) -> Fit:
     earlier, keep = start.fit, start.keep
     spectrum, mu, doubtful = earlier.spectrum, earlier.mu, earlier.doubtful
@@ -96,6 +109,8 @@ def _by_search(problem: SmallProblem, asked: Request, start: Start) -> Fit:
         doubtful = doubtful & (spectrum.noise_model.deviation > least_deviation(spectrum))
     guesses = [None] * len(mu) if start.unknowns is None else start.unknowns
     searches = [problem.search(curve, guess) for curve, guess in enumerate(guesses)]
+    if not problem.bounded and asked.estimates and not start.keep.all():
+        mu = _corrected(searches[0], spectrum, mu)
     if not start.alike and searches[0].unit:  # the earlier μ is on another scale
         mu = np.full(len(mu), np.inf)
     objective = earlier.objective if start.alike else np.full(len(mu), np.nan)

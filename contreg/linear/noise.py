@@ -20,6 +20,8 @@ CERTAINLY_LIKELIER = 40.0
 QUIET_SHARE, FEWEST_QUIET = 0.2, 10
 # Signal may reach to this share of the γ² at the drop, since a wave leaks into later modes.
 LEAKAGE = 1e-3
+# The last modes can be noise if their variance is below this share of the mean.
+FAR_BELOW = 0.02
 
 
 class NoiseModel(NamedTuple):
@@ -28,6 +30,7 @@ class NoiseModel(NamedTuple):
     mu: Array
     deviation: Array
     doubtful: Array  # the data show no noise
+    wavy: Array  # the signal fits no smooth model, so the last modes had to show the noise
 
 
 def likeliest(spectrum: Spectrum, steepness: int) -> tuple[Array, ...]:
@@ -78,17 +81,32 @@ def _quiet_tail(spectrum: Spectrum, damping: Array) -> tuple[Array, Array]:
     gain = gain - before * np.log(loud) - after * np.log(quiet)
     gain *= (loud > quiet) & (after >= max(QUIET_SHARE * count, FEWEST_QUIET))
     last = gain.argmax(axis=1)
-    return last, np.where(gain[curves, last] > CERTAINLY_LIKELIER, quiet[curves, last], np.inf)
+    variance = spectrum.truncated_misfits[curves, last + 1] / np.maximum(after[last], 1)
+    variance = np.maximum(variance, quiet[curves, last])
+    return last, np.where(gain[curves, last] > CERTAINLY_LIKELIER, variance, np.inf)
+
+
+def _quiet_end(spectrum: Spectrum) -> Array:
+    """Return the variance of the last modes, if they are far below the rest; else 0."""
+    count = int(QUIET_SHARE * spectrum.modes)
+    if count < FEWEST_QUIET or spectrum.repeats is not None:
+        return np.zeros(len(spectrum))
+    last = spectrum.power[:, -count:].mean(axis=1)
+    return np.where(last < FAR_BELOW * spectrum.power.mean(axis=1), last, 0)
 
 
 def fit_noise_model(spectrum: Spectrum) -> NoiseModel:
     if not spectrum.modes:
         deviation = spectrum.outside / np.sqrt(max(spectrum.count, 1))
-        return NoiseModel(np.full(len(spectrum), np.inf), deviation, np.zeros(len(spectrum), bool))
+        no = np.zeros(len(spectrum), bool)
+        return NoiseModel(np.full(len(spectrum), np.inf), deviation, no, no)
     lam, edge, variance, _, steepness = best_model(spectrum)
     damping = 1 / (1 + (spectrum.squares / lam[:, None]) ** steepness[:, None])
     last, quiet = _quiet_tail(spectrum, damping)
     drops = quiet < variance / 2
     lam = np.where(drops, np.minimum(lam, LEAKAGE * spectrum.squares[last]), lam)
-    deviation = spectrum.scale * np.sqrt(np.where(drops, quiet, variance))
-    return NoiseModel(lam * spectrum.unit, deviation, edge)
+    # A fast wave may also pass for a signal so rough that there is no noise at all.
+    spare, end = spectrum.tally(damping) + spectrum.count - spectrum.modes, _quiet_end(spectrum)
+    hidden = (spare < QUIET_SHARE / 2 * spectrum.count) & (end > 0) & ~drops
+    deviation = spectrum.scale * np.sqrt(np.select([drops, hidden], [quiet, end], variance))
+    return NoiseModel(lam * spectrum.unit, deviation, edge & ~hidden, drops | hidden)

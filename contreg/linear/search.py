@@ -29,6 +29,8 @@ EXACT = 1e-7
 USUAL_EXCESS = 12.0
 # A finer basis that lowers the objective by fewer variances than this does not move μ.
 SLIGHT_GAIN = 0.3
+# A costly search goes no lower than this share of the likeliest μ without bounds.
+BELOW_LIKELIEST = 0.1
 
 
 class Minimum(NamedTuple):
@@ -48,6 +50,7 @@ class Search(ABC):
 
     unit: float | None = None  # the scale of μ, if it is not that of the spectrum that guides it
     price_of_gain = PRICE_OF_GAIN
+    costly = False  # its solves are slow at a small μ
 
     def __init__(self, b: Array, outside: float, penalty_rows: int, start: Array) -> None:
         self.b, self.outside, self.penalty_rows, self._start = b, outside, penalty_rows, start
@@ -100,13 +103,19 @@ def working_deviation(search: Search, spectrum: Spectrum, curve: int) -> float:
 
 
 def risks(
-    search: Search, deviation: float, unit: float, start: float, refined: bool = False
+    search: Search, spectrum: Spectrum, curve: int, start: float, refined: bool = False
 ) -> dict[float, float]:
     """Return the risk at values of μ around the best, scanning both ways from `start`.
 
     The scan takes two steps at once, and then single ones beside the best, or if `refined` all.
     """
-    lowest, highest = (round(math.log(end, MU_STEP)) for end in (SOFTEST, STIFFEST))
+    deviation, unit = working_deviation(search, spectrum, curve), search.unit or spectrum.unit
+    softest = SOFTEST
+    if search.costly:
+        softest = np.clip(
+            BELOW_LIKELIEST * spectrum.noise_model.mu[curve] / unit, SOFTEST, BELOW_LIKELIEST**4
+        )
+    lowest, highest = (round(math.log(end, MU_STEP)) for end in (softest, STIFFEST))
     least_misfit = (search.least_residual() / deviation) ** 2
     misfits: dict[int, float] = {}
     found: dict[int, float] = {}
@@ -122,6 +131,7 @@ def risks(
     first = round(
         math.log(solvable(min(start, MU_STEP**NEARLY_STIFF * unit), unit) / unit, MU_STEP)
     )
+    first = max(first, lowest)
     for step in range(first, lowest - 1, -2):
         # Further down, the misfit can fall only to its least value.
         if visit(step) > RISE + min((misfits[step] - least_misfit) / 2, 4 * RISE):
@@ -136,8 +146,8 @@ def risks(
             break
     best = min(found, key=found.__getitem__)
     between = [step - 1 for step in found if step < highest] if refined else [best - 1, best + 1]
-    for step in between if lowest < best < highest else ():
-        visit(step)
+    for step in between if best < highest else ():
+        visit(max(step, lowest))
     return {unit * MU_STEP**step if step < highest else math.inf: found[step] for step in found}
 
 
@@ -155,14 +165,14 @@ class Searches:
     objective: Array  # at that μ in a coarser basis, or NaN
 
     def match(self, target: float) -> Array:
-        def match(search: Search, start: float) -> float:
-            if search.least_residual() > target:
+        def match(search: Search, start: float, outside: float) -> float:
+            if max(search.least_residual(), outside) > target:
                 return math.nan
             return match_residual(
                 lambda mu: search.at(mu).residual, target, start, search.unit or self.spectrum.unit
             )
 
-        return np.array(list(map(match, self.searches, self.mu.tolist())))
+        return np.array(list(map(match, self.searches, self.mu, self.spectrum.outside)))
 
     def automatic(self) -> Array:
         mu = np.nan_to_num(self.mu, nan=self.spectrum.unit, posinf=np.inf)
@@ -176,6 +186,6 @@ class Searches:
                 gain = self.objective[curve] - residual**2 - used * penalty**2
                 if abs(gain) < SLIGHT_GAIN * deviation**2:
                     continue
-            found = risks(search, deviation, unit, mu[curve])
+            found = risks(search, self.spectrum, curve, mu[curve])
             mu[curve] = min(found, key=found.__getitem__)
         return mu

@@ -69,7 +69,7 @@ class Spectrum:
 
     def noise_norm(self) -> Array:
         """Estimate the norm of each curve's noise."""
-        mu, deviation, _ = self.noise_model
+        mu, deviation, *_ = self.noise_model
         if self.deviation is None:
             return deviation * np.sqrt(self.count + self.null)
         # A function's noise is what the fit leaves, and the part that it absorbs.

@@ -15,7 +15,9 @@ from .search import risks, solvable, working_deviation
 # Bounded fits are repeated so often, or for a large problem the second number of times.
 DRAWS, FEW_DRAWS, MANY_UNKNOWNS = 100, 40, 400
 # Each takes a μ with a probability that falls by e as the risk rises by this much.
-RISK_SCALE = 1.3
+RISK_SCALE = 0.7
+# It then takes this share of that μ: the least risk lies smoother than the truth is.
+ROUGHER = 0.55
 
 
 def gaussian_spread(problem: SmallProblem, mu: float, deviation: float, unseen: bool) -> Array:
@@ -40,8 +42,8 @@ def refits(problem: SmallProblem, fit: Fit, deviation: float) -> Array:
     spectrum, rng = fit.spectrum, np.random.default_rng(0)
     search = problem.search(0, fit.unknowns[0])
     working, unit = working_deviation(search, spectrum, 0), search.unit or spectrum.unit
-    found = risks(search, working, unit, float(fit.mu[0]), refined=True)
-    mus = np.array([solvable(min(mu, fit.mu[0]), unit) for mu in found])
+    found = risks(search, spectrum, 0, float(fit.mu[0]), refined=True)
+    mus = np.array([solvable(min(mu, fit.mu[0]) * ROUGHER, unit) for mu in found])
     chances = np.exp((min(found.values()) - np.array(list(found.values()))) / RISK_SCALE)
     count = DRAWS if fit.unknowns.shape[1] <= MANY_UNKNOWNS else FEW_DRAWS
     picks = np.searchsorted(np.cumsum(chances) / chances.sum(), (np.arange(count) + 0.5) / count)

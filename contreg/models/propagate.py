@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import scipy
 
 from .._arrays import Array, along_each, frozen, norm, whole_number
 from .._progress import progress
@@ -25,6 +26,8 @@ DEFAULT_ORDER = {1: 8, 2: 4, 3: 3}
 MAX_SOLVES = 5000
 # The expansion has not converged if its highest degree carries this share of the variance.
 LARGEST_TAIL = 0.05
+# A distribution is known by so many quantiles, out to those of so many normal deviations.
+QUANTILES, QUANTILE_REACH = 20_001, 7.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,11 +125,31 @@ def propagate(
     )
 
 
+def _gauss_points(marginal: Any, count: int) -> tuple[Array, Array]:
+    """Return Gauss's rule for a distribution, by the Lanczos process on its quantiles.
+
+    chaospy's own rules come from moments, which lose all digits when a distribution is narrow.
+    """
+    # Probabilities that crowd towards 0 and 1 follow the tails.
+    z = np.linspace(-QUANTILE_REACH, QUANTILE_REACH, QUANTILES)
+    values, masses = (
+        np.ravel(marginal.inv(scipy.special.ndtr(z))).astype(float),
+        np.exp(-(z**2) / 2),
+    )
+    masses /= masses.sum()
+    centre = masses @ values
+    if (distinct := len(np.unique(values))) < count:
+        raise ValueError(f"a parameter takes only {distinct} value(s); lower order= below that")
+    vectors = np.sqrt(masses)[:, None]
+    for _ in range(count - 1):
+        vectors = np.linalg.qr(np.column_stack([vectors, (values - centre) * vectors[:, -1]]))[0]
+    nodes, modes = np.linalg.eigh(vectors.T * (values - centre) @ vectors)
+    return np.clip(centre + nodes, values.min(), values.max()), modes[0] ** 2
+
+
 def _gauss_rule(marginal: Any, order: int) -> tuple[Array, Array]:
     """Return Gauss points, and the matrix from values there to chaos coefficients."""
-    import chaospy
-
-    (nodes,), weights = chaospy.generate_quadrature(order, marginal, rule="gaussian")
+    nodes, weights = _gauss_points(marginal, order + 1)
     # The orthonormal polynomials at the nodes, by QR: their monomial form loses all digits when
     # a distribution is narrow.
     standard = np.interp(nodes, [nodes.min(), nodes.max()], [-1, 1])

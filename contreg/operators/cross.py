@@ -21,9 +21,9 @@ def cross(matrix: Array, floor: float) -> tuple[Array, Array, list[int]]:
     rest = np.array(matrix, order="F")
     flat = rest.reshape(-1, order="F")
     blas = scipy.linalg.blas
-    largest, multiply = (
-        (blas.izamax, blas.zgemm) if rest.dtype.kind == "c" else (blas.idamax, blas.dgemm)
-    )
+    largest, multiply = blas.idamax, blas.dgemm
+    if rest.dtype.kind == "c":  # BLAS would compare |Re| + |Im|, and not the modulus
+        largest, multiply = lambda entries: int(np.abs(entries).argmax()), blas.zgemm
     m, n = rest.shape
     columns = np.empty((m, min(m, n)), rest.dtype, order="F")
     rows = np.empty((min(m, n), n), rest.dtype)

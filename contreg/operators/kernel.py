@@ -15,6 +15,7 @@ from ..errors import ResolutionWarning, warn
 from ..functions import piecewise
 from ..functions.domain import Interval, as_interval, edges_of, inside, require_same
 from ..functions.fun import as_fun, wrap
+from ..functions.legendre import Space
 from ..functions.piecewise import Pieces
 from ..functions.quasimatrix import Quasimatrix, wrap_columns
 from ..functions.resolving import resolve
@@ -29,8 +30,11 @@ from .rows import Rows
 Kept = TypeVar("Kept")
 # How many factorizations an operator keeps for later solves, the least recently used going first.
 KEPT_RESULTS = 24
-# `K @ x` stops refining after integrating over so many cells, which takes ten to twenty seconds.
-MAX_IMAGE_CELLS = 2_000_000
+# `K @ x` stops refining after integrating over so many cells, which takes a second or two.
+# An x with more coefficients than the second figure may take more in proportion.
+MAX_IMAGE_CELLS, PLAIN_SIZE = 200_000, 50
+# The image under a kernel that was not resolved gets so many terms, and a warning.
+FAULTY_TERMS = 64
 
 
 class SingularExpansion(NamedTuple):
@@ -277,8 +281,11 @@ class Kernel(Operator):
         # Where Kx cancels to nearly nothing, its error is still that of the terms that cancel.
         goal = max(analysis.findings.accuracy, 10 * analysis.quadrature.accuracy)
         size = np.abs(analysis.apply(typical_rows(domain), x)).max()
+        if self._faults:  # the rows themselves are wrong, so one plain fit must do
+            space = Space(edges_of(domain), FAULTY_TERMS)
+            return space.pieces(space.from_values(analysis.apply(space.nodes, x)))
         terms = analysis.quadrature.size * np.abs(x.coefs).sum(axis=0).max()
-        limit = analysis.findings.cells + MAX_IMAGE_CELLS
+        limit = analysis.findings.cells + MAX_IMAGE_CELLS * max(1, x.coefs.size / PLAIN_SIZE)
         return resolve(
             lambda v: analysis.apply(v.ravel(), x).reshape(*v.shape, *x.coefs.shape[2:]),
             domain,

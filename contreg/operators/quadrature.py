@@ -32,6 +32,8 @@ GRADED_CELLS = 15
 BESIDE = 1e-9
 # Rounding can lead the search for a singularity so many floats astray.
 DRIFT = 128
+# Jumps this near the end of a cell, relative to the interval, are taken for rounding.
+STAIRCASE = 1e-13
 SAMPLES_PER_BATCH = 2**20
 
 
@@ -228,6 +230,11 @@ class RowQuadrature:
             sizes = np.nan_to_num(np.abs(self.formula.raw(v[cells.row[which]], u)))
             peaked = sizes.max(axis=0) > 1.1 * np.maximum(sizes[0], sizes[-1])
             spot[which[peaked]] = u[sizes.argmax(axis=0), np.arange(len(which))][peaked]
+            # Where s − t is rounded, a singular end has a staircase beside it, with no place to cut.
+            steps, room = which[~peaked], STAIRCASE * np.ptp(self.edges)
+            end[steps] = np.select(
+                [(spot - cells.lo)[steps] < room, (cells.hi - spot)[steps] < room], [-1, 1]
+            )
         return spots._replace(location=spot, end=end)
 
     def _power_law(

@@ -29,6 +29,8 @@ CORRELATED, SYSTEMATIC = 0.2, 0.9
 BUSY = 0.1
 # Then a residual below this share of σ shows it, or so large a gain in 2 ln(likelihood).
 FAR_BELOW, CORRELATION_GAIN = 0.6, 14.0
+# The search for that gain is skipped past so many operations for each try.
+MOST_WORK = 3e8
 # With fewer samples than this beyond the fit's freedom, the noise is not known.
 FEWEST_SPARE = 2.5
 NO_FIT = "the model does not fit the data:"
@@ -122,8 +124,17 @@ def _on_the_fit(
         spare = np.sqrt(max(1 - trial.fit.freedom[0] / samples.count, 0))
         low = f"the residual is far below the given sigma, at {bars:.2f} of it, and "
         low = low if bars < FAR_BELOW * spare else ""
-        if low or autoregression(samples, (trial.guide or trial).basis, 1)[1] > CORRELATION_GAIN:
+        if low or _seems_correlated(samples, trial.guide or trial):
             yield f"{low}the noise seems correlated, so x may follow it; {CORRELATION_REMEDY}"
+
+
+def _seems_correlated(samples: SampleObservations, trial: Trial) -> bool:
+    spectrum = trial.fit.spectrum
+    costly = samples.count * spectrum.modes**2 > MOST_WORK
+    if costly or samples.count < len(samples.s) or spectrum.noise_model.wavy[0]:
+        return False
+    whitening, gain = autoregression(samples, trial.basis, 1)
+    return gain > CORRELATION_GAIN and whitening.lags[0] > 0
 
 
 def _least_residual(solver: Solver) -> float:

@@ -55,16 +55,21 @@ def outlying_rows(observations: SampleObservations, trial: Trial, fitted: Array)
     return [row for row in worst if excess[row] > excess[worst[0]] / 3]
 
 
+def _design(observations: SampleObservations, basis: Any) -> SmallProblem:
+    """Return the problem with a row for each sample."""
+    weighted = observations.whitening(observations.values.T).T
+    return basis.pose(observations.design(basis.space)).with_data(weighted, 0.0)
+
+
 def _hidden_outlier(observations: SampleObservations, basis: Any) -> int | None:
     """Return a row without which the others are far likelier, at any μ, if there is one.
 
     Leaving out row i lowers the objective by rᵢ²/(1 − hᵢ), where h is the influence's diagonal.
     """
     count = len(observations.s)
-    if count * basis.space.size > KEPT_ENTRIES or observations.count < count:
+    if count * basis.space.size > KEPT_ENTRIES // 2 or observations.count < count:
         return None
-    weighted = observations.whitening(observations.values.T).T
-    problem = basis.pose(observations.design(basis.space)).with_data(weighted, 0.0)
+    problem = _design(observations, basis)
     factors, spectrum, b = problem.factors, problem.spectrum, problem.b[0]
     if not spectrum.modes or spectrum.count < FEWEST_SAMPLES:
         return None
@@ -101,19 +106,17 @@ def _log_likelihood(problem: SmallProblem) -> float:
 def autoregression(observations: SampleObservations, basis: Any, lags: int) -> tuple[Any, float]:
     """Return the likeliest whitening of up to so many lags, and its gain in 2 ln(likelihood)."""
     count, order = len(observations.s), np.argsort(observations.s, kind="stable")
-    if count * basis.space.size > 4 * KEPT_ENTRIES:
-        return observations.whitening, 0.0
-    plain = replace(observations.whitening, order=order)
-    design = basis.pose(observations.design(basis.space))
-    design = design.with_data(observations.whitening(observations.values.T).T, 0.0)
-    parts = len(design.A) // count
-    columns = np.column_stack([design.columns, design.b[0]]).reshape(parts, count, -1)
+    plain, design = replace(observations.whitening, order=order), _design(observations, basis)
+    factors, parts = design.factors, len(design.A) // count
+    # In the white problem's own modes, the penalty is a plain norm and the columns are fewest.
+    columns = np.column_stack([factors.left * factors.gamma, factors.null_left, design.b[0]])
+    columns = columns.reshape(parts, count, -1)
 
     def likelihood(*correlations: float) -> float:
         whitening = replace(plain, sigma=None, lags=correlations)
         rows = np.linalg.qr(np.vstack([whitening(part) for part in columns]), mode="r")
-        A, free, b = np.split(rows, [design.A.shape[1], -1], axis=1)
-        problem = SmallProblem(A, free, design.L, design.null).with_data(b.T, 0.0, parts * count)
+        A, free, b = np.split(rows, [len(factors.gamma), -1], axis=1)
+        problem = SmallProblem(A, free).with_data(b.T, 0.0, parts * count)
         return _log_likelihood(problem) - parts * whitening.log_determinant(count)
 
     best: tuple[float, ...] = ()

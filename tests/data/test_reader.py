@@ -12,17 +12,6 @@ G = np.array([9.5, 4.25, -2.5e-3, 1.0625, 0.5, 0.03])
 ROWS = [f"{s} {g}" for s, g in zip(S, G, strict=True)]
 
 
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("tables") / "table.txt"
-
-    def read(content, **options):
-        path.write_bytes(content if isinstance(content, bytes) else "\n".join(content).encode())
-        return cr.Samples.read(path, **options)
-
-    return read
-
-
 def assert_clean(samples):
     assert samples.s.tolist() == S.tolist() and samples.values.tolist() == G.tolist()
 
@@ -83,7 +72,8 @@ def test_blocks_are_chosen_and_counts_before_a_table_are_not_rows(read):
         "2.0 3.0 4.0",
         "3.0 4.0 5.0",
     ]
-    assert_clean(read(lines))
+    with pytest.warns(cr.FileFormatWarning, match="several tables"):
+        assert_clean(read(lines))
     second = read(lines, block=1, imag=2, sigma=0)
     assert second.values.tolist() == [2 + 3j, 3 + 4j, 4 + 5j] and second.sigma.tolist() == [1, 2, 3]
     with pytest.raises(cr.FileFormatError, match="2 table"):
@@ -91,7 +81,8 @@ def test_blocks_are_chosen_and_counts_before_a_table_are_not_rows(read):
 
 
 def test_a_table_ends_where_s_starts_over_and_a_tiny_first_one_is_in_doubt(read):
-    assert_clean(read([*ROWS, "", *ROWS[1:]]))
+    with pytest.warns(cr.FileFormatWarning, match="several tables"):
+        assert_clean(read([*ROWS, "", *ROWS[1:]]))
     with pytest.raises(cr.FileFormatError, match="only 3 rows.*block=1"):
         read([*ROWS[:3], "", "data", *(f"{i}.5 1 2" for i in range(30))])
 

@@ -171,3 +171,20 @@ def test_a_null_space_that_a_cannot_see_and_an_operator_that_gives_nan():
         d.arnoldi_tikhonov(A - A.mean(axis=1)[:, None], B, d.first_difference(60), NOISE)
     with pytest.raises(ValueError, match="NaN"):
         d.hybrid_gmres(aslinearoperator(A * np.nan), B, noise=NOISE)
+
+
+@pytest.mark.parametrize("n", [10, 50])
+@pytest.mark.parametrize("options", [{"noise": 1e-6}, {"threshold": 1e-3, "steps": 10}])
+def test_the_filter_copes_with_a_defective_matrix(n, options):
+    A = np.eye(n) + 0.5 * np.eye(n, k=-1)
+    x = cr.discrete.filtered_krylov(A, np.eye(n)[0], process="arnoldi", **options).x
+    assert x[:10] == pytest.approx((-0.5) ** np.arange(10), abs=1e-9)
+
+
+def test_a_soft_filter_of_a_nonnormal_matrix_matches_its_eigenvalues():
+    rng, values = np.random.default_rng(0), np.array([2, 1, 0.12, 0.1, 0.07, -3])
+    V, b = np.eye(6) + 0.3 * rng.normal(size=(6, 6)), rng.normal(size=6)
+    gains = (1 + np.tanh(40 * (values - 0.1))) / 2 / values
+    A, options = V * values @ np.linalg.inv(V), {"threshold": 0.1, "sharpness": 40, "steps": 6}
+    x = cr.discrete.filtered_krylov(A, b, process="arnoldi", **options).x
+    assert x == pytest.approx(V @ (gains * np.linalg.solve(V, b)), rel=1e-8)

@@ -141,3 +141,44 @@ def test_doubts_are_counted_and_progress_shows_only_at_a_terminal(monkeypatch, c
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     cr.solve_many(K, S, VALUES)
     assert "curves" in capsys.readouterr().err
+
+
+def test_masks_in_a_list_mark_their_curves():
+    curves = [
+        np.ma.masked_array(curve, (np.arange(32) == 5) * i) for i, curve in enumerate(VALUES[0, :2])
+    ]
+    assert cr.solve_many(K, S, curves).failed.tolist() == [False, True]
+
+
+def test_each_curve_may_have_its_own_sigma():
+    sigma = 0.003 * (1 + VALUES**2)
+    many = cr.solve_many(K, S, VALUES, sigma=sigma, bounds=(0, None))
+    one = cr.solve(K, cr.Samples(S, VALUES[1, 2], sigma[1, 2]), bounds=(0, None))
+    assert many.x(T)[1, 2] == pytest.approx(one.x(T)) and many[1, 2].notes == one.notes
+    with pytest.raises(ValueError, match=r"sigma has shape \(3, 31\) and the values \(2, 3, 32\)"):
+        cr.solve_many(K, S, VALUES, sigma=np.ones((3, 31)))
+
+
+def test_a_lazy_array_is_computed_once_and_the_shared_work_is_sent_once(monkeypatch):
+    array = pytest.importorskip("dask.array")
+    monkeypatch.setattr("contreg.models.many.BOUNDED_CHUNK", 1)
+    computed, sent = [], []
+    lazy = array.from_array(VALUES).map_blocks(lambda v: computed.append(1) or v, meta=VALUES[:0])
+
+    class Counting(ThreadPoolExecutor):
+        def submit(self, function, *arguments):
+            sent.append(len(pickle.dumps(arguments)))
+            return super().submit(function, *arguments)
+
+    with Counting(1) as pool:
+        many = cr.solve_many(K, S, lazy, bounds=(0, None), executor=pool)
+    assert many[0, 0].data.values == pytest.approx(VALUES[0, 0])
+    assert len(computed) == 1 and len(sent) == 6 and sum(size > 2000 for size in sent) == 1
+
+
+def test_workers_need_no_kernel_of_infinite_rank():
+    rough, s = cr.kernels.abel((0, 1)), np.linspace(0, 0.99, 40)
+    values = cr.add_noise(np.exp(-np.outer([9, 30], s**2)), 1e-2, rng=0)
+    with ThreadPoolExecutor(2) as pool:
+        shared = cr.solve_many(rough, s, values, bounds=(0, None), executor=pool)
+    assert shared[1].error(cr.solve(rough, cr.Samples(s, values[1]), bounds=(0, None)).x) < 1e-6

@@ -59,10 +59,13 @@ def test_median_errors_match_the_reference(name):
             ]
         )
     assert (np.median(errors, axis=0) <= 1.25 * np.array(medians)).all()
+    assert (
+        np.median(errors, axis=0)[1] >= 0.75 * medians[1]
+    )  # the paper's method, and no better one
 
 
 @pytest.mark.parametrize("order", [0, 1, 2])
-@pytest.mark.parametrize("name", ["gravity", "shaw", "baart"])
+@pytest.mark.parametrize("name", ["gravity", "shaw", "baart", "foxgood"])
 def test_the_singular_basis_solves_the_papers_equation(name, order):
     K, (g, noise) = problem(name).kernel, noisy_function(name)
     solution = cr.solve(K, g, penalty=order, noise=noise, basis="singular")

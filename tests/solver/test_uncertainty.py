@@ -1,6 +1,7 @@
 import chaospy
 import numpy as np
 import pytest
+from scipy import stats
 
 import contreg as cr
 from tests.support import UNIT, gauss, legendre, noisy_function, noisy_samples, problem
@@ -98,3 +99,17 @@ def test_a_band_is_cut_at_bounds_that_x_itself_obeys():
     lower, upper = cr.solve(K, data, bounds=bounds).band()
     assert (lower.min(), upper.max()) == pytest.approx(bounds)
     assert upper(0.5) == pytest.approx(free.band()[1](0.5))
+
+
+@pytest.mark.parametrize(
+    ("distribution", "deviation"),
+    [
+        (chaospy.Triangle(294, 295, 296), 6**-0.5),
+        (chaospy.TruncNormal(294, 296, 295, 0.5), stats.truncnorm(-2, 2).std() / 2),
+    ],
+)
+def test_propagation_stays_within_a_narrow_support(distribution, deviation):
+    seen = []
+    result = cr.propagate(lambda a: seen.append(a) or cr.Fun(a, UNIT), distribution)
+    assert min(seen) > 294 and max(seen) < 296
+    assert (result.mean(0.5), result.std(0.5)) == pytest.approx((295, deviation), rel=1e-6)

@@ -50,7 +50,7 @@ def noise_per_mode(
         shared = tuple(map(slice, np.minimum(window.shape, coefficients.shape)))
         window[shared] = coefficients[shared]
         spectrum = spectrum_of(window)
-        mu, (deviation,), _ = spectrum.noise_model
+        mu, (deviation,), *_ = spectrum.noise_model
         # Kinks in the signal hide the noise's bandwidth, but past it the noise seems to vanish.
         if deviation < COLLAPSE * earlier:
             return earlier

@@ -29,8 +29,8 @@ if TYPE_CHECKING:
 
 # A factorization of the rows is kept for other data only up to this many entries.
 KEPT_ENTRIES = 2**21
-# A space may have two terms for each sample, up to this many and this many entries in all.
-MOST_TERMS, MOST_ENTRIES = 4400, 2e7
+# A space may have so many terms for each sample, up to so many terms and entries in all.
+TERMS_PER_SAMPLE, MOST_TERMS, MOST_ENTRIES = 4, 5200, 2e7
 # Under a penalty of order 0, x has a kink wherever a sample's row has. Up to this many samples the
 # panels follow them all, on top of so many even ones, with these numbers of terms.
 FOLLOWED_SAMPLES, EVEN_PANELS, FEW_TERMS = 1024, 128, (2, 3, 5)
@@ -58,7 +58,9 @@ class SampleObservations(CurveObservations):
         super().__init__(kernel, free, real, values.dtype.kind == "c")
         self.s, self.v, self.values, self.whitening = s, kernel._v(s), values, whitening
         self.columns, self.lone = free.at_samples(s), lone and not whitening.mixes
-        self.largest = int(max(self.largest, min(2 * len(s), MOST_TERMS, MOST_ENTRIES / len(s))))
+        self.largest = int(
+            max(self.largest, min(TERMS_PER_SAMPLE * len(s), MOST_TERMS, MOST_ENTRIES / len(s)))
+        )
         self._raw: dict[Hashable, Any] = {}
         self._of_values: dict[Hashable, Any] = {}
 

@@ -1,0 +1,82 @@
+"""Removable and periodic singularities, complex pivots, and warnings that must not get lost."""
+
+import math
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import contreg as cr
+from contreg.operators.cross import cross
+from tests.support import UNIT
+
+
+@pytest.mark.parametrize(("c", "rank"), [(20, 26), (50, 48)])
+def test_a_removable_singularity_adds_no_rank(c, rank):
+    K = cr.Kernel(lambda s, t: np.sin(c * (s - t)) / (np.pi * (s - t)), s=(-1, 1), t=(-1, 1))
+    assert K.rank == pytest.approx(rank, abs=1)
+    assert K.sve().sigma.sum() == pytest.approx(2 * c / np.pi, rel=1e-12)  # the trace
+
+
+def test_a_periodic_logarithm_has_cosines_as_eigenfunctions():
+    period = (0, 2 * np.pi)
+    K = cr.Kernel(lambda s, t: np.log(abs(2 * np.sin((s - t) / 2))), s=period, t=period)
+    assert (K @ np.cos + np.pi * cr.Fun(np.cos, period)).norm(np.inf) < 1e-7
+
+
+def test_complex_pivots_are_the_largest_in_modulus():
+    matrix = np.array([[0.8 + 0.8j, 0.1], [1.5, 0.2]])
+    columns, rows, _ = cross(matrix, 0)
+    assert abs(columns).max() == pytest.approx(1) and columns @ rows == pytest.approx(matrix)
+
+
+def test_an_unresolved_kernel_warns_at_every_use():
+    K, s = (
+        cr.Kernel(lambda s, t: np.exp(-(((s - t) / 1e-6) ** 2)), t=UNIT),
+        np.linspace(0.1, 0.9, 9),
+    )
+    for _ in range(2):
+        with pytest.warns(cr.ResolutionWarning, match="not resolved"):
+            cr.solve(K, cr.Samples(s, s), mu=1)
+        with pytest.warns(cr.ResolutionWarning, match="not resolved"):
+            K.apply(1, s)
+
+
+def test_threads_leave_the_filters_alone_and_each_gets_its_warning():
+    barrier, s = threading.Barrier(8), np.linspace(0, 1, 6)
+
+    def work(_):
+        barrier.wait()
+        K = cr.Kernel(lambda s, t: math.exp(-abs(s - t)), t=UNIT)
+        cr.solve(K, cr.Samples(s, np.cos(9 * s), 1e-9), rule="discrepancy", penalty=4, tol=1e-300)
+
+    with warnings.catch_warnings(record=True) as caught, ThreadPoolExecutor(8) as pool:
+        warnings.simplefilter("always")
+        before = list(warnings.filters)
+        list(pool.map(work, range(8)))
+        assert warnings.filters == before
+    assert sum("settled only" in str(warning.message) for warning in caught) == 8
+
+
+@pytest.mark.parametrize(
+    ("k", "middle"),
+    [
+        (lambda s, t: 1.0 * ((s - 0.5) ** 2 + (t - 0.5) ** 2 < 0.16), 0.8),
+        (lambda s, t: abs(t - s / 2) ** -0.8, 5 * (0.25**0.2 + 0.75**0.2)),
+        (lambda s, t: np.sin(2e4 * s * t), (1 - np.cos(1e4)) / 1e4),
+    ],
+)
+def test_a_hard_image_is_right_or_warns_after_limited_work(k, middle):
+    sizes = []
+
+    def counted(s, t):
+        sizes.append(s.size)
+        return k(s, t)
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        image = cr.Kernel(counted, s=UNIT, t=UNIT) @ 1
+    assert caught or image(0.5) == pytest.approx(middle, rel=1e-5)
+    assert sum(sizes) < 6e7
