@@ -4,10 +4,11 @@ import itertools
 import warnings
 
 import numpy as np
-from contreg.regularization import rules
+from contreg.linear import rules
 
 import contreg as cr
 from contreg.solver.options import Options
+from contreg.solver.setup import curve_solver, observe
 
 from .measure import row
 
@@ -30,23 +31,23 @@ def ratios(problem, order, count):
     s = a + (b - a) * (np.arange(count) + 0.5) / count if count else None
     clean = problem.data(s) if count else problem.data
     options = Options(penalty=order)
-    levels = options.model(
-        options.view(problem.kernel, cr.Samples(s, clean) if count else clean), False
-    ).levels
-    level = levels[min(len(levels) - 1, 4 if len(levels) > 3 else 1)]
-    q, r = np.linalg.qr(level.columns)
-    target = q.T @ level.space.project(problem.solution._pieces)
-    beyond = level.space.distance(problem.solution._pieces, q @ target)
+    observed = lambda data: observe(problem.kernel, cr.Samples(s, data) if count else data, options)
+    bases = curve_solver(observed(clean), options).ladder.all()
+    basis = bases[min(len(bases) - 1, 4 if len(bases) > 3 else 1)]
+    factors = observed(clean).problem(basis, np.arange(1), False, None).factors
+    q, r = np.linalg.qr(basis.synthesize(factors.modes))
+    target = q.T @ basis.space.project(problem.solution._pieces)
+    beyond = basis.space.distance(problem.solution._pieces, q @ target)
     for noise, draw in itertools.product((1e-1, 1e-2, 1e-3, 1e-4), range(20)):
         rng = np.random.default_rng([draw, order, int(1 / noise), 7])
         if count:
             sigma = noise * np.linalg.norm(clean) / count**0.5
-            data = (clean + sigma * rng.normal(size=count))[None]
+            data = clean + sigma * rng.normal(size=count)
             size = np.linalg.norm(data - clean)
         else:
-            data, size = cr.add_noise(clean, noise, rng=rng)._pieces, noise * clean.norm()
-        reduced, spectrum = level.expand(data)
-        white = level.white(data, spectrum)
+            data, size = cr.add_noise(clean, noise, rng=rng), noise * clean.norm()
+        small = observed(data).problem(basis, np.arange(1), True, None)
+        spectrum = small.spectrum
         asked = [rules.request(size, None, rule) for rule in rules.RULES]
         asked += (
             [rules.request(None, None, "discrepancy", expected_noise=sigma * count**0.5)]
@@ -54,12 +55,12 @@ def ratios(problem, order, count):
             else []
         )
         mus = np.concatenate(
-            [*(rules.choose(spectrum, each, white).mu for each in asked), spectrum.unit * MUS]
+            [*(rules.choose(spectrum, each).mu for each in asked), spectrum.unit * MUS]
         )
         filtered = (
             spectrum.factors(np.nan_to_num(mus, posinf=np.inf)) * spectrum.beta / spectrum.gamma
         )
-        weights = np.hstack([filtered, np.tile(reduced @ level.factors.null_left, (len(mus), 1))])
+        weights = np.hstack([filtered, np.tile(small.b @ factors.null_left, (len(mus), 1))])
         errors = np.hypot(np.linalg.norm(weights @ r.T - target, axis=1), beyond)
         yield errors[: len(asked)] / errors.min()
 

@@ -20,6 +20,7 @@ from .functions.ndfun import NdFun
 from .functions.quasimatrix import Quasimatrix
 from .functions.random import random_fun
 from .models.many import solve_many
+from .models.parameters import fit
 from .models.propagate import Propagation, propagate
 from .models.solve import solve
 from .operators.kernel import Kernel
@@ -61,6 +62,7 @@ __all__ = [
     "add_noise",
     "compare",
     "discrete",
+    "fit",
     "gsvd",
     "kernels",
     "kron",

@@ -7,6 +7,7 @@ Examples
 1.0
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ _DIPOLAR_CONSTANT = 52.04102
 
 def relaxation(t: Any, *, s: Any = None) -> Kernel:
     """exp(−s/t): a decay at time s, from relaxation times t in the same unit."""
-    return Kernel(lambda s, t: np.exp(-s / t), s=s, t=t)
+    return Kernel(_relaxation, s=s, t=t)
 
 
 def inversion_recovery(t: Any, *, s: Any = None, factor: float = 2.0) -> Kernel:
@@ -41,12 +42,12 @@ def inversion_recovery(t: Any, *, s: Any = None, factor: float = 2.0) -> Kernel:
     The factor is 2 for a perfect inversion, and 1 for saturation recovery.
     """
     factor = positive(factor, "factor")
-    return Kernel(lambda s, t: 1 - factor * np.exp(-s / t), s=s, t=t)
+    return Kernel(partial(_recovery, factor), s=s, t=t)
 
 
 def laplace(t: Any, *, s: Any = None) -> Kernel:
     """exp(−st): the Laplace transform, with rates t in the inverse of the unit of s."""
-    return Kernel(lambda s, t: np.exp(-s * t), s=s, t=t)
+    return Kernel(_laplace, s=s, t=t)
 
 
 def impedance(t: Any, *, s: Any = None) -> Kernel:
@@ -54,37 +55,63 @@ def impedance(t: Any, *, s: Any = None) -> Kernel:
 
     Add ``free=[1, lambda f: 2j * np.pi * f]`` for a series resistance and an inductance.
     """
-    return Kernel(lambda s, t: 1 / (1 + 2j * np.pi * s * t), s=s, t=t)
+    return Kernel(_debye, s=s, t=t)
 
 
 def small_angle_scattering(t: Any, *, s: Any = None) -> Kernel:
     """sin(st)/(st): intensity at the scattering vector s, from distances t in its inverse unit."""
-    return Kernel(lambda s, t: np.sinc(s * t / np.pi), s=s, t=t)
+    return Kernel(_sinc, s=s, t=t)
 
 
 def dipolar(t: Any, *, s: Any = None) -> Kernel:
     """∫₀¹ cos((1 − 3z²)ωs) dz, ω = 2π·52.04/t³: DEER at time s in µs, from distances t in nm."""
-
-    def powder_average(s: Array, t: Array) -> Array:
-        phase = 2 * np.pi * _DIPOLAR_CONSTANT * np.abs(s) / t**3
-        root = np.sqrt(6 * phase / np.pi)
-        sine, cosine = scipy.special.fresnel(root)
-        return np.where(root > 0, (cosine * np.cos(phase) + sine * np.sin(phase)) / root, 1.0)
-
-    return Kernel(powder_average, s=s, t=t)
+    return Kernel(_powder_average, s=s, t=t)
 
 
 def abel(t: Any, *, s: Any = None) -> Kernel:
     """2t/√(t² − s²) for t > |s|: the projection at offset s of a profile in the radius t."""
-
-    def chord(s: Array, t: Array) -> Array:
-        return np.where(t > abs(s), 2 * t / np.sqrt((t - s) * (t + s)), 0.0)
-
-    return Kernel(chord, s=s, t=t, breaks=abs)
+    return Kernel(_chord, s=s, t=t, breaks=abs)
 
 
 def gaussian_blur(t: Any, *, width: float, s: Any = None) -> Kernel:
     """exp(−(s − t)²/(2·width²))/(width·√(2π)): a blur of unit area, all in one unit."""
     width = positive(width, "width")
-    height = 1 / (width * np.sqrt(2 * np.pi))
-    return Kernel(lambda s, t: height * np.exp(-(((s - t) / width) ** 2) / 2), s=s, t=t)
+    return Kernel(partial(_gaussian, width), s=s, t=t)
+
+
+# These are named functions, and not lambdas, so that the kernels can be pickled.
+
+
+def _relaxation(s: Array, t: Array) -> Array:
+    return np.exp(-s / t)
+
+
+def _recovery(factor: float, s: Array, t: Array) -> Array:
+    return 1 - factor * np.exp(-s / t)
+
+
+def _laplace(s: Array, t: Array) -> Array:
+    return np.exp(-s * t)
+
+
+def _debye(s: Array, t: Array) -> Array:
+    return 1 / (1 + 2j * np.pi * s * t)
+
+
+def _sinc(s: Array, t: Array) -> Array:
+    return np.sinc(s * t / np.pi)
+
+
+def _gaussian(width: float, s: Array, t: Array) -> Array:
+    return np.exp(-(((s - t) / width) ** 2) / 2) / (width * np.sqrt(2 * np.pi))
+
+
+def _powder_average(s: Array, t: Array) -> Array:
+    phase = 2 * np.pi * _DIPOLAR_CONSTANT * np.abs(s) / t**3
+    root = np.sqrt(6 * phase / np.pi)
+    sine, cosine = scipy.special.fresnel(root)
+    return np.where(root > 0, (cosine * np.cos(phase) + sine * np.sin(phase)) / root, 1.0)
+
+
+def _chord(s: Array, t: Array) -> Array:
+    return np.where(t > abs(s), 2 * t / np.sqrt((t - s) * (t + s)), 0.0)

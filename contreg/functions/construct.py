@@ -31,6 +31,8 @@ GRADING = 16
 ARGUMENT_ROUNDING = 2 * EPS
 # Jumps this near the end of a cell, relative to the interval, may be the steps of that rounding.
 HUDDLE = 1e-11
+# Early coefficients within this factor of the last are noise; a jump's fall five times as far.
+WHITE = 2.0
 
 
 @dataclass
@@ -234,11 +236,11 @@ class _Builder:
         good = error <= allowed
         if not good.all():
             flat = sizes[n // 2 : 3 * n // 4].sum(axis=0) < 1.7 * error
-            # An argument such as 1 − t is rounded as coarsely at t = 0 as anywhere else.
-            coarse = ARGUMENT_ROUNDING * n**0.5 * np.abs(self.edges).max() * slope
-            good |= flat & (
-                error <= PLATEAU * self.scale + np.minimum(coarse, TOLERABLE_NOISE * self.scale)
-            )
+            good |= flat & (error <= PLATEAU * self.scale)
+            # Beside a singular point, rounding in the argument is magnified into local noise.
+            white = sizes[n // 8 : n // 4].mean(axis=0) < WHITE * tail.mean(axis=0)
+            local = (width <= self.width / GRADING) & (error <= TOLERABLE_NOISE * self.scale)
+            good |= flat & white & local
             allowed = np.where(good, np.maximum(allowed, error), allowed)
         stray = np.full(len(lo), np.nan)
         if good.any():

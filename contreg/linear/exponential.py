@@ -15,9 +15,9 @@ from .problem import SmallProblem
 from .search import Minimum, Search
 
 # The limits on steps, and on halvings of one step.
-MAX_STEPS, MAX_HALVINGS = 200, 12
+MAX_STEPS, MAX_HALVINGS = 100, 10
 # It has converged when a step lowers the objective by less than this share.
-CONVERGED = 1e-7
+CONVERGED = 1e-5
 # Where x counts, no step may raise ln x by more than this above its largest value so far.
 LONGEST_RISE = 2.0
 # Data that no positive constant fits start from this share of their size.

@@ -25,6 +25,19 @@ def _with_points(domain: Interval, points: Any) -> Interval:
     return type(domain)(domain[0], *sorted(inner), domain[-1])
 
 
+def _refuse(hooks: list[Call], v: Array) -> None:
+    if any(hook(v) for hook in hooks):
+        raise ValueError(
+            "a kernel with kinks can be convolved only as the last step; scale it or add to it first"
+        )
+
+
+def _guard(*formulas: Formula) -> Call | None:
+    """Sampling the convolution of a kinked kernel point by point would take minutes."""
+    hooks = [formula.quadrature for formula in formulas if formula.quadrature]
+    return partial(_refuse, hooks) if hooks else None
+
+
 def _product(k: Call, f: Any, w: Any, s: Array, t: Array) -> Array:
     return k(s, t) * (f(s) if callable(f) else f) * (w(t) if callable(w) else w)
 
@@ -46,7 +59,7 @@ def scaled(formula: Formula, f: Any, w: Any) -> Formula:
         for domain, factor in ((formula.s, f), (formula.t, w))
     )
     k = partial(_product, formula.k, _factor(f, "s"), _factor(w, "t"))
-    return replace(formula, k=k, s=s, t=t, faults=[])  # type: ignore[arg-type]
+    return replace(formula, k=k, s=s, t=t, faults=[], quadrature=_guard(formula))  # type: ignore[arg-type]
 
 
 def _sum(first: Call, second: Call, s: Array, t: Array) -> Array:
@@ -72,4 +85,5 @@ def added(first: Formula, second: Formula) -> Formula:
         _with_points(first.t, second.t[1:-1]),
         partial(_all_breaks, hints) if hints else None,
         max(first.tol or 0, second.tol or 0) or None,
+        quadrature=_guard(first, second),
     )

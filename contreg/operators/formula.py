@@ -24,6 +24,8 @@ class Formula:
     tol: float | None = None
     swapped: bool = False  # this is the transpose of the formula that the user wrote
     faults: list[str] = field(default_factory=list)  # why it could not be resolved, if so
+    # For rows v, a way to integrate them that is better than sampling k, if there is one.
+    quadrature: Callable[[Array], Any] | None = None
 
     def complain(self, fault: str) -> None:
         if not self.faults:

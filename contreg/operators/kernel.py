@@ -21,7 +21,7 @@ from ..functions.quasimatrix import Quasimatrix, wrap_columns
 from ..functions.resolving import resolve
 from ..functions.sampling import Vectorised
 from ..functions.tensor import is_box
-from . import algebra
+from . import algebra, convolution
 from .formula import Formula
 from .lowrank import Expansion, expand
 from .rough import MAX_SINGULAR_BASIS, Rough, typical_rows
@@ -32,7 +32,7 @@ Kept = TypeVar("Kept")
 KEPT_RESULTS = 24
 # `K @ x` stops refining after integrating over so many cells, which takes a second or two.
 # An x with more coefficients than the second figure may take more in proportion.
-MAX_IMAGE_CELLS, PLAIN_SIZE = 200_000, 50
+MAX_IMAGE_CELLS, PLAIN_SIZE = 350_000, 50
 # The image under a kernel that was not resolved gets so many terms, and a warning.
 FAULTY_TERMS = 64
 
@@ -177,6 +177,8 @@ class Kernel(Operator):
 
     def _analyse(self) -> Expansion | Rough:
         domain = self._s_domain("this")
+        if self._formula.quadrature and (rough := self._formula.quadrature(edges_of(domain))):
+            return rough
         expansion = expand(self._formula)
         if expansion is None:
             return Rough(self._formula, typical_rows(domain))
@@ -323,6 +325,34 @@ class Kernel(Operator):
         46.0
         """
         return self._derived(algebra.scaled(self._formula, s, t))
+
+    def convolved(self, response: Any, shift: float = 0) -> Kernel:
+        """Blur the kernel along s by an instrument's response.
+
+        Parameters
+        ----------
+        response
+            `Samples`, taken as linear between them and zero outside; or a `Fun`. It is scaled to
+            unit area.
+        shift
+            How much later the response comes than it was measured.
+
+        Returns
+        -------
+        Kernel
+            That of ∫ r(s − shift − u) k(u, t) du over u ≥ 0. It is exact also for a k that decays
+            within one step of the response.
+
+        Examples
+        --------
+        >>> K = cr.kernels.laplace((1, 2)).convolved(cr.Fun(1, (0, 1)))
+        >>> bool(np.isclose(K(1.0, 1.0), 1 - np.exp(-1)))
+        True
+        """
+        if finite(shift if np.ndim(shift) else float(shift), "shift").ndim:
+            raise TypeError("shift is one number")
+        pieces = convolution.unit_response(response)
+        return self._derived(convolution.convolved(self._formula, pieces, float(shift)))
 
     def __mul__(self, factor: complex) -> Kernel:
         return self.scaled(s=factor) if isinstance(factor, Number) else NotImplemented

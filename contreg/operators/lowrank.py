@@ -18,7 +18,8 @@ from .formula import Formula
 
 # Past this many points in one variable, integrating row by row is cheaper than a low-rank form.
 MAX_POINTS = 1000
-# More are allowed where the rank is plainly small, as for √(st) with its many graded panels.
+# More are allowed where the rank is plainly small, as for √(st) with its many graded panels,
+# and for rows at samples, which are resolved along t alone.
 MAX_POINTS_OF_SMALL_RANK, SMALL_RANK = 1600, 32
 MAX_PANELS, MAX_ROUNDS = 24, 5
 # So many slices nearly always show what all of them would; later rounds take all.
@@ -229,7 +230,7 @@ def space_for_rows(formula: Formula, v: Array) -> tuple[Space, float] | None:
     if fit is not None and len(v) > len(few):
         fit = resolve_slices(formula, v, np.ones(len(v)), edges_of(formula.t))
     space = None if fit is None else _space(fit)
-    if fit is None or space is None or space.size > MAX_POINTS:
+    if fit is None or space is None:
         return None
     shake = np.abs(space.edges).max() / np.ptp(space.edges) * space.n
     return space, max(LINE_ERROR, formula.tol or 0, 8 * fit.noise) + 4 * EPS * shake

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -31,9 +32,24 @@ class Rows:
         self.rough = analysis if isinstance(analysis, Rough) else None
         self.allowed: float | None = None
         self.scale = np.nan  # the largest value of the rows that `space` was fitted to
-        if analysis is None and len(v):
+        if analysis is None and len(v) and formula.quadrature:
+            self.rough = formula.quadrature(v)
+        if analysis is None and len(v) and not self.rough:
             self.known, self.retries = representatives(v), 0
             self._fit()
+
+    @classmethod
+    def on_trust(cls, formula: Formula, v: Array, space: Space) -> Rows:
+        """Return the rows at this space's nodes, whether or not it resolves them."""
+        rows = cls(formula, v[:0], None)
+        rows.v, rows.space = v, space
+        return rows
+
+    def for_formula(self, formula: Formula) -> Rows:
+        """Return the rows of a similar kernel, starting from this space. It is still checked."""
+        rows = copy.copy(self)
+        rows.formula, rows.retries = formula, 0
+        return rows
 
     def _fit(self) -> None:
         found = space_for_rows(self.formula, self.known) if self.retries <= MAX_RETRIES else None

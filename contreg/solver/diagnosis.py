@@ -93,7 +93,7 @@ def _on_the_fit(
         listed = (
             f"row {rows[0]} is" if len(rows) == 1 else f"rows {', '.join(map(str, rows[:8]))} are"
         )
-        yield f"{listed} far out of line with the others; if that is a fault, use robust=True"
+        yield f'{listed} far out of line with the others; if that is a fault, use robust=True, and if x has a jump there, penalty="auto"'
         return
     excess = residual / noise if residual > EXCESS * noise > 0 else 0.0
     bars = residual / (asked.expected_noise or np.nan)

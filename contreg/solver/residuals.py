@@ -42,14 +42,20 @@ def outlying_rows(observations: SampleObservations, trial: Trial, fitted: Array)
     if count < FEWEST_SAMPLES or observations.whitening.mixes:
         return []
     sizes = np.abs(observations.whitening((observations.values[0] - fitted)[:, None])[:, 0])
+    if observations.are_counts:  # Anscombe's roots of small counts are nearly normal
+        roots = 2 * np.sqrt(np.maximum([observations.values[0], fitted.real], 0) + 3 / 8)
+        sizes = np.minimum(sizes, np.abs(roots[0] - roots[1]))
     order, local = np.argsort(observations.s, kind="stable"), np.empty(count)
     local[order] = scipy.ndimage.median_filter(sizes[order], NEIGHBOURHOOD, mode="mirror")
     level = np.maximum(np.maximum(local, np.median(sizes)) / MEDIAN_SIZE, 1e-300)
     level = np.maximum(level, ROUNDING * trial.fit.spectrum.total[0] / np.sqrt(count))
     level = np.maximum(level * np.sqrt(count / max(spare, 1)), np.quantile(sizes, 0.9) / 2)
-    excess = sizes / level / outlier_limit(count, spare)
+    excess = sizes / np.maximum(level, observations.are_counts) / outlier_limit(count, spare)
     worst = [row for row in np.argsort(-excess).tolist()[: count // 10] if excess[row] > 1]
-    hidden = _hidden_outlier(observations, (trial.guide or trial).basis)
+    alone = (
+        trial.fit.spectrum.count <= 2 * count and not observations.are_counts
+    )  # and not one of several sets
+    hidden = _hidden_outlier(observations, (trial.guide or trial).basis) if alone else None
     if hidden is not None:  # it has pulled the fit away from its neighbours, who are not to blame
         return [hidden]
     return [row for row in worst if excess[row] > excess[worst[0]] / 3]
@@ -58,7 +64,7 @@ def outlying_rows(observations: SampleObservations, trial: Trial, fitted: Array)
 def _design(observations: SampleObservations, basis: Any) -> SmallProblem:
     """Return the problem with a row for each sample."""
     weighted = observations.whitening(observations.values.T).T
-    return basis.pose(observations.design(basis.space)).with_data(weighted, 0.0)
+    return basis.pose(observations.design(basis.space)).with_data(weighted, 0.0, observations.count)
 
 
 def _hidden_outlier(observations: SampleObservations, basis: Any) -> int | None:
@@ -67,7 +73,10 @@ def _hidden_outlier(observations: SampleObservations, basis: Any) -> int | None:
     Leaving out row i lowers the objective by rᵢ²/(1 − hᵢ), where h is the influence's diagonal.
     """
     count = len(observations.s)
-    if count * basis.space.size > KEPT_ENTRIES // 2 or observations.count < count:
+    if (
+        count * basis.space.size > KEPT_ENTRIES // 2
+        or observations.count + observations.ignored < count
+    ):
         return None
     problem = _design(observations, basis)
     factors, spectrum, b = problem.factors, problem.spectrum, problem.b[0]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from abc import abstractmethod
 from collections.abc import Callable, Hashable, Iterator
 from functools import cached_property
@@ -108,6 +109,13 @@ class CurveObservations(Observations):
     def _finished(self, space: Space, A: Array, free: Array, frame: Any) -> Compressed:
         problem = SmallProblem(A, free)
         return Compressed(space, problem.real(self.complex_data) if self.real else problem, frame)
+
+    def as_real(self) -> CurveObservations:
+        """Return the same observations, for real unknowns."""
+        other = copy.copy(self)
+        other.real, other._own = True, {}
+        vars(other).pop("source", None)
+        return other
 
     def use(self, source: Callable[[], Compressed]) -> None:
         """Take other rows for the kernel's own, such as those of a grid."""

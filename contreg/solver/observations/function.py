@@ -29,6 +29,7 @@ AMPLE_SIZE = 340
 
 class FunctionObservations(CurveObservations):
     spline_size = 512
+    _finest: Compressed | None = None
 
     def __init__(self, kernel: Kernel, data: Fun, free: FreeTerms, real: bool) -> None:
         super().__init__(kernel, free, real, data._pieces.coefs.dtype.kind == "c")
@@ -39,6 +40,9 @@ class FunctionObservations(CurveObservations):
     @property
     def some_points(self) -> Array:
         return typical_rows(self.data.domain)
+
+    def as_real(self) -> CurveObservations:
+        return FunctionObservations(self.kernel, self.data, self.free, True)
 
     def _source(self) -> Compressed | Rough:
         analysis = self.kernel._analysis
@@ -78,11 +82,12 @@ class FunctionObservations(CurveObservations):
         )
 
     def with_data(self, problem: SmallProblem, operator: Compressed, rows: Array) -> SmallProblem:
-        self._last = operator
+        if self._finest is None or operator.space.size > self._finest.space.size:
+            self._finest = operator
         key = ("data", id(operator.frame))
         if key not in self._own:
-            self._own[key] = operator.frame.project(self.data._pieces)
-        return problem.with_data(*self._own[key])
+            self._own[key] = *operator.frame.project(self.data._pieces), operator.frame
+        return problem.with_data(*self._own[key][:2])
 
     def problem(self, basis: Any, rows: Array, estimates: bool, guide: Any) -> SmallProblem:
         problem = super().problem(basis, rows, estimates, guide)
@@ -114,7 +119,8 @@ class FunctionObservations(CurveObservations):
         return factors.spectrum((seen - shift)[None], 0.0, None)
 
     def fitted(self, x: Any, free: Array) -> Fun:
-        operator = self._last
+        operator = self._finest
+        assert operator is not None
         rows = operator.problem.unsplit(operator.image(x._pieces) + operator.problem.free @ free)
         frame = operator.frame
         return from_coordinates(self.data.domain, frame.space, frame.coordinates(rows))

@@ -12,6 +12,7 @@ import numpy as np
 from ..._arrays import Array, fingerprint
 from ...data.scatter import copies, scatter
 from ...data.whitening import Whitening
+from ...functions.domain import edges_of
 from ...functions.legendre import Space
 from ...functions.piecewise import merge_edges, subdivide
 from ...linear.problem import SmallProblem
@@ -34,6 +35,8 @@ TERMS_PER_SAMPLE, MOST_TERMS, MOST_ENTRIES = 4, 5200, 2e7
 # Under a penalty of order 0, x has a kink wherever a sample's row has. Up to this many samples the
 # panels follow them all, on top of so many even ones, with these numbers of terms.
 FOLLOWED_SAMPLES, EVEN_PANELS, FEW_TERMS = 1024, 128, (2, 3, 5)
+# A search for a model's parameters integrates on so many panels, with so many points on each.
+PLAIN_PANELS, PLAIN_TERMS = 16, 16
 
 
 class SampleObservations(CurveObservations):
@@ -42,6 +45,8 @@ class SampleObservations(CurveObservations):
     """
 
     spline_size = 1024
+    ignored = 0  # how many rows have been given no weight
+    are_counts = False
 
     def __init__(
         self,
@@ -85,6 +90,24 @@ class SampleObservations(CurveObservations):
         for name in ("key", "source", "exact_space"):
             vars(other).pop(name, None)
         return other
+
+    def by_plain_quadrature(self) -> SampleObservations:
+        """Return a rough copy for a search, whose rows are values at fixed Gauss points, unchecked."""
+        edges = edges_of(self.kernel.t)
+        space, other = (
+            Space(subdivide(edges, np.ptp(edges) / PLAIN_PANELS), PLAIN_TERMS),
+            self.changed(),
+        )
+        other.private, other._raw = (
+            True,
+            {"rows": Rows.on_trust(self.kernel._formula, self.v, space)},
+        )
+        return other
+
+    def start_like(self, other: SampleObservations) -> None:
+        """Spare the analysis of the kernel, which differs little from the other's."""
+        if other.rows.allowed and self.kernel.t == other.kernel.t and self.kernel.s is None:
+            self._raw["rows"] = other.rows.for_formula(self.kernel._formula)
 
     def detached(self, spaces: Iterable[Space]) -> SampleObservations:
         """Return a copy that holds only arrays, and serves these spaces, for a worker."""
@@ -188,7 +211,8 @@ class SampleObservations(CurveObservations):
     @property
     def count(self) -> int:
         """How many samples carry news of the noise."""
-        return len(self.s) - self._once("copies", lambda: copies(lambda: self.folded, self.values))
+        copied = self._once("copies", lambda: copies(lambda: self.folded, self.values))
+        return len(self.s) - self.ignored - copied
 
     def with_data(self, problem: SmallProblem, operator: Compressed, rows: Array) -> SmallProblem:
         def project() -> Any:  # the frame is held, so that its id stays its own
@@ -221,4 +245,11 @@ class SampleObservations(CurveObservations):
         return leftover(spectrum, parts * self.scatter[trial.rows])
 
     def fitted(self, x: Any, free: Array) -> Array:
-        return self.rows.apply(x._pieces) + self.columns @ free
+        space = self.rows.space
+        kept = space and self._raw.get((fingerprint(space.edges), space.n))
+        image = (
+            np.vstack(kept) @ space.nodal_weights(space.project(x._pieces))
+            if kept and space
+            else self.rows.apply(x._pieces)
+        )
+        return image + self.columns @ free

@@ -29,6 +29,7 @@ class StackedObservations(CurveObservations):
         first = parts[0]
         super().__init__(first.kernel, first.free, first.real, first.complex_data)
         self.parts, self.weights, self.tied = parts, weights, tied
+        self.data = [part.data for part in parts]
         self.own_counts = [part.free_count - tied for part in parts]
         self.free_count = sum(self.own_counts) + tied
 
@@ -70,6 +71,9 @@ class StackedObservations(CurveObservations):
             b.append(weight * posed.b)
             outside, count = np.hypot(outside, weight * posed.outside), count + (posed.count or 0)
         return problem.with_data(np.hstack(b), outside, count)
+
+    def as_real(self) -> StackedObservations:
+        return StackedObservations([part.as_real() for part in self.parts], self.weights, self.tied)  # type: ignore[misc]
 
     def split(self, free: Array) -> list[Array]:
         """Return the coefficients of each part's free columns."""

@@ -1,0 +1,25 @@
+"""Candidates: a few jumps, kinks, fronts and peaks on a smooth background."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from .fitted import model_of
+from .greedy import Greedy
+from .profiles import BUMP, FRONT, JUMP, KINK
+from .setting import Model, Setting
+
+MOST_FEATURES = 4
+
+
+def features(setting: Setting) -> Iterator[Model]:
+    # Where x may rest on zero, the background may also be nothing at all.
+    for order in (1, 2, 3, *[None] * setting.nonnegative) if setting.allows_features else ():
+        search = Greedy(setting, order)
+        states = (
+            search.search((JUMP, KINK, FRONT, BUMP), MOST_FEATURES) if search.determined else []
+        )
+        if len(states) > 1:
+            best = min(states[1:], key=lambda state: state.score)
+            counts = Counter(profile.kind for profile, _ in best.parts)
+            found = ", ".join(f"{n} {kind}{'s' * (n > 1)}" for kind, n in sorted(counts.items()))
+            yield model_of(search, best, f"{found} on {f'derivative {order}' if order else 'zero'}")

@@ -1,0 +1,108 @@
+"""What all candidates share: the data, the level of their noise, and the operator on fine cells."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._arrays import Array
+from ...functions import piecewise
+from ...linear.problem import SmallProblem
+from ...linear.rules import Request
+from ...linear.search import least_deviation, working_deviation
+from ...results.shapes import Feature
+from ...results.solution import Solution
+from ...solver.observations.curves import Compressed, CurveObservations
+from ...solver.options import Options
+from ...solver.penalty import Penalty
+from ...solver.report import noise_level, solution
+from ...solver.setup import curve_solver
+
+# Features are fitted as means over so many even cells. No peak is narrower than one of them.
+CELLS = 1024
+# An average needs its parts no more exactly than this.
+TOL = 3e-3
+# With more rows than this, the data show far more than a few features could explain.
+MOST_ROWS = 600
+
+
+class Model(NamedTuple):
+    """One fitted candidate. A function from a `Setting` to some of these is all that it takes."""
+
+    name: str
+    solution: Solution
+    features: Callable[[], list[Feature]] = list
+
+
+Family = Callable[["Setting"], Iterator[Model]]
+
+
+class Setting:
+    """The second derivative's solution, `plain`, finds the noise for all."""
+
+    def __init__(self, observations: CurveObservations, options: Options, asked: Request) -> None:
+        self.observations, self.bounds, self.domain = (
+            observations,
+            options.limits,
+            observations.kernel.t,
+        )
+        self.options, self.asked = options, replace(asked, rule="auto")
+        self._images: dict[Any, Array] = {}
+        solver = curve_solver(observations, replace(options, penalty=2))
+        (self.trial,) = solver.solve(self.asked)
+        self.plain, spectrum = solution(solver, self.asked, self.trial), self.trial.fit.spectrum
+        deviation, self.caveat = noise_level(
+            self.asked, spectrum, (self.trial.guide or self.trial).fit.freedom[0]
+        )
+        if self.trial.guide:
+            problem = solver.problem(self.trial.basis, self.trial.rows, False, self.trial.guide)
+            deviation = max(
+                deviation * bool(asked.noise),
+                working_deviation(problem.search(0, None), spectrum, 0),
+            )
+        self.deviation = max(deviation, float(least_deviation(spectrum)[0])) or 1.0
+
+    def with_penalty(self, penalty: int | Penalty) -> Solution:
+        options = replace(self.options, penalty=penalty, tol=self.options.tol or TOL)
+        solver = curve_solver(self.observations, options)
+        found = solution(solver, self.asked)
+        # The tolerance was ours, so only what is far from it is of concern.
+        good = not self.options.tol and found.accuracy <= self.trial.basis.acceptable + TOL
+        return found._with(concerns=()) if good else found
+
+    @property
+    def nonnegative(self) -> bool:
+        return self.bounds is not None and self.bounds[0] == 0
+
+    @cached_property
+    def operator(self) -> Compressed:
+        plain = (self.trial.guide or self.trial).basis
+        whole = self.observations.operator_for(None, plain)
+        return whole._replace(problem=whole.problem.shortened())
+
+    @property
+    def allows_features(self) -> bool:
+        real = self.plain.x._pieces.coefs.dtype.kind != "c"
+        return real and not self.caveat and 0 < len(self.operator.problem.A) <= MOST_ROWS
+
+    @cached_property
+    def ends(self) -> Array:
+        return self.operator.space.edges[[0, -1]]
+
+    def images(self, profile: Any) -> Array:
+        """Return the image of each of a profile's starts, in units of the noise."""
+        if profile not in self._images:
+            self._images[profile] = self.on_cells.A @ profile.start_means / self.deviation
+        return self._images[profile]
+
+    @cached_property
+    def on_cells(self) -> SmallProblem:
+        """The problem whose unknowns are the means of x over the cells."""
+        space, problem, _ = self.operator
+        integrals = piecewise.antiderivative(space.pieces(problem.A.T))
+        A = np.diff(piecewise.evaluate(integrals, np.linspace(*self.ends, CELLS + 1)), axis=0).T
+        return self.observations.with_data(problem.with_unknowns(A), self.operator, np.arange(1))
