@@ -4,9 +4,9 @@ import itertools
 import warnings
 
 import numpy as np
-from contreg.linear import rules
 
 import contreg as cr
+from contreg.linear import rules
 from contreg.solver.options import Options
 from contreg.solver.setup import curve_solver, observe
 

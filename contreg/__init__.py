@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from . import kernels
+from ._version import __version__ as __version__
 from .data.noise import add_noise
 from .data.samples import GridSamples, Samples
 from .errors import (
@@ -27,6 +28,7 @@ from .operators.kernel import Kernel
 from .operators.kronecker import kron
 from .operators.ndkernel import NdKernel
 from .results.estimate import Estimate
+from .results.saving import load
 from .results.solution import Solution
 from .results.solutions import Solutions
 from .solver.generalized_expansion import gsvd
@@ -35,8 +37,6 @@ from .solver.penalty import Penalty
 if TYPE_CHECKING:
     from . import discrete, problems
     from .discrete.compare import Comparison, compare
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Comparison",
@@ -66,6 +66,7 @@ __all__ = [
     "gsvd",
     "kernels",
     "kron",
+    "load",
     "problems",
     "propagate",
     "random_fun",

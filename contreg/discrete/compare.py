@@ -10,12 +10,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from .._arrays import norm
 from ..errors import UnreachableNoiseError
+from ..functions.fun import as_fun
 from ..models.solve import solve
 from ..operators.kernel import Kernel
 from ..results.solution import Solution
 from ..solver.options import Options, check_operator, curve_data
 from . import solving
+from .schemes import Discretization
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,7 +39,7 @@ class Comparison:
     """The result of `compare`, which prints as a table.
 
     Each of its `rows` has a `scheme`, `n`, `error`, `seconds` and `solution`. The first is the
-    continuous one.
+    continuous one. Errors are relative: at the nodes for cells, and otherwise in L².
     """
 
     rows: tuple[Row, ...]
@@ -60,7 +63,16 @@ class Comparison:
             else:
                 mu = "" if row.solution.mu is None else f"{row.solution.mu:.3e}"
                 lines.append(f"{start}{row.error:>14.3e}{mu:>12}{1e3 * row.seconds:>12.1f}")
-        return "\n".join(lines)
+        how = "over the nodes of cells, and in L2 for the continuous and gauss rows"
+        return "\n".join([*lines, f"The {self.measure} is relative: {how}."])
+
+
+def _error(solution: Solution, reference: Any, grid: Discretization | None) -> float:
+    """A user of cells plots their values at the nodes, and never sees the staircase between."""
+    if grid is None or grid.scheme == "gauss":
+        return solution.error(reference)
+    exact = as_fun(reference, solution.x.domain, "the exact solution")(grid.t)
+    return float(norm(solution.x(grid.t) - exact) / norm(exact))
 
 
 def compare(
@@ -85,6 +97,11 @@ def compare(
         Gauss scheme is left out.
     **options
         Those of `solve`, for both paths.
+
+    Returns
+    -------
+    Comparison
+        A row for each solve. It prints as a table, and has a `plot`.
 
     Examples
     --------
@@ -119,5 +136,15 @@ def compare(
         reference = (
             exact if exact is not None else (rows[0].solution or solution).x if rows else solution.x
         )
-        rows.append(Row(str(name), size, solution.error(reference), seconds, solution))
+        rows.append(
+            Row(
+                str(name),
+                size,
+                _error(
+                    solution, reference, None if size is None else Discretization(K, size, name)
+                ),
+                seconds,
+                solution,
+            )
+        )
     return Comparison(tuple(rows), "difference" if exact is None else "error")

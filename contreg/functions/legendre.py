@@ -15,6 +15,8 @@ from .piecewise import Pieces, local, locate, place
 
 # Series up to this length are projected by a kept matrix, which is faster than two transforms.
 LONG_SERIES = 1024
+# Onto panels with no more terms than this, as splines have, a projection goes cell by cell.
+FEW_TERMS = 10
 
 
 @lru_cache(maxsize=256)
@@ -206,7 +208,34 @@ class Space:
             return np.zeros((target.size, *coordinates.shape[1:]), coordinates.dtype)
         if self.edges is target.edges or np.array_equal(self.edges, target.edges):
             return self.resize(coordinates, target.n)
+        if target.n <= FEW_TERMS:
+            return self._convert_by_cells(coordinates, target)
         return target.project(self.pieces(coordinates))
+
+    def _convert_by_cells(self, coordinates: Array, target: Space) -> Array:
+        """Integrate the two bases against each other first, so that columns cost one product."""
+        edges = piecewise.merge_edges(target.edges, self.edges)
+        lo, hi = edges[:-1], edges[1:]
+        own, other = (locate(space.edges, (lo + hi) / 2) for space in (self, target))
+        ends = [np.clip(local(u, self.edges[own], self.edges[own + 1]), -1, 1) for u in (lo, hi)]
+        x, weights, _ = gauss((piecewise.terms_on_part(self.n, *ends) + target.n + 1) // 2)
+        others = [local(u, target.edges[other], target.edges[other + 1]) for u in (lo, hi)]
+        scales = (hi - lo) / 2 / np.sqrt(self.halves[own] * target.halves[other])
+        weighted = vandermonde(place(x, *others), target.n) * (weights[:, None] * scales)
+        blocks = weighted.transpose(2, 0, 1) @ vandermonde(place(x, *ends), self.n).T
+        columns = coordinates.reshape(self.panels, self.n, -1)
+        if self.n <= FEW_TERMS:
+            parts = blocks @ columns[own]
+        else:
+            groups = np.split(blocks, np.searchsorted(own, np.arange(1, self.panels)))
+            parts = np.vstack(
+                [g.reshape(-1, self.n) @ c for g, c in zip(groups, columns, strict=True)]
+            )
+        parts = parts.reshape(len(lo), -1)
+        if len(lo) > target.panels:
+            starts = np.searchsorted(other, np.arange(target.panels + 1))
+            parts = scipy.sparse.csr_array((np.ones(len(lo)), np.arange(len(lo)), starts)) @ parts
+        return parts.reshape(target.size, *coordinates.shape[1:])
 
     def distance(self, f: Pieces, coordinates: Array) -> float:
         """Return the L² distance from f to a function of the space, free of cancellation."""

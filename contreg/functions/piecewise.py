@@ -112,6 +112,13 @@ def subdivide(edges: Array, longest: float) -> Array:
     return np.interp(np.arange(marks[-1] + 1), marks, edges)
 
 
+def terms_on_part(terms: Array | int, left: Array, right: Array) -> int:
+    """Return how many terms series of these lengths need on these parts of [−1, 1]."""
+    # On an arc Δθ, Tₙ is no rougher than cos(n sin(Δθ/2) x), whose series ends soon after.
+    reach = terms * np.sin((np.arccos(left) - np.arccos(right)) / 2)
+    return int(np.minimum(terms, reach + 12 * np.cbrt(reach) + 8).max())
+
+
 def refine(f: Pieces, edges: Array) -> Pieces:
     """Re-expand f on cells that each lie within one of its pieces."""
     if len(edges) == len(f.edges) and (edges is f.edges or (edges == f.edges).all()):
@@ -119,10 +126,8 @@ def refine(f: Pieces, edges: Array) -> Pieces:
     parent = locate(f.edges, (edges[:-1] + edges[1:]) / 2)
     lo, hi = f.edges[parent], f.edges[parent + 1]
     left, right = (np.clip(local(u, lo, hi), -1, 1) for u in (edges[:-1], edges[1:]))
-    # On an arc Δθ, Tₙ is no rougher than cos(n sin(Δθ/2) x), whose series ends soon after.
     used = lengths(f.coefs)[parent]
-    reach = used * np.sin((np.arccos(left) - np.arccos(right)) / 2)
-    n = int(np.minimum(used, reach + 12 * np.cbrt(reach) + 8).max())
+    n = terms_on_part(used, left, right)
     x = place(chebyshev.points(n), left, right)
     values = evaluate_cells(f.coefs, np.tile(parent, n), x.ravel())
     coefs = chebyshev.to_coefs(values.reshape(*x.shape, *f.coefs.shape[2:]))

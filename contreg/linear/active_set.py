@@ -9,21 +9,27 @@ from typing import Any
 import numpy as np
 import scipy
 
-from .._arrays import EPS, Array, norm, triangle
+from .._arrays import EPS, Array, triangle
 from .gsvd import svd
+from .orthogonal import (
+    OrthogonalSteps,
+    nonnegative_fit,
+    span_of,
+    to_first_bound,
+    unit_columns,
+    without,
+)
 from .search import Minimum, Search
 from .spectrum import filter_factors
 
 # A Cholesky pivot that has lost all but this share of its diagonal entry leaves too few digits.
 SMALLEST_PIVOT = 1e-10
-# An answer is optimal when freeing any one unknown would lower the objective by less than this.
-NEGLIGIBLE_GAIN = 1e-11
-# The limits: rounds of freeing unknowns, beyond four for each unknown; and calls of `nnls`.
-EXTRA_ROUNDS, MAX_NNLS_CALLS = 50, 200
-# `nnls` gets all unknowns up to this many, and otherwise those this near one that wants to move.
-FEW_UNKNOWNS, REACH = 250, 6
+# The limit on rounds of freeing unknowns, beyond four for each unknown.
+EXTRA_ROUNDS = 50
 # Up to this many entries in A, the fit without a penalty takes less time than a scan of μ saves.
-CHEAP_ENTRIES = 60_000
+CHEAP_ENTRIES = 100_000
+# Past this many, a solve at a small μ takes seconds.
+COSTLY_ENTRIES = 200_000
 # A wide step is damped by this share of the penalty's diagonal, so its null space does no harm.
 DAMPING = 1e-10
 
@@ -53,8 +59,15 @@ class BoundedSystem:
 
     @cached_property
     def root(self) -> Array:
-        """A square matrix with the penalty's norm."""
-        return triangle(self.L.toarray())
+        """A square triangle with the penalty's norm."""
+        root = triangle(self.L.toarray())
+        return np.pad(root, [(0, root.shape[1] - len(root)), (0, 0)])
+
+    @cached_property
+    def rotation(self) -> Array:
+        """The matrix from the rows of L to those of `root`."""
+        q = np.linalg.qr(self.L.toarray())[0]
+        return np.pad(q.T, [(0, self.L.shape[1] - q.shape[1]), (0, 0)])
 
     @cached_property
     def unpenalized(self) -> tuple[Array, Array, Array] | None:
@@ -62,41 +75,18 @@ class BoundedSystem:
         held = np.isfinite(self.lower)
         if np.isfinite(self.upper).any() or not 0 < self.A[:, held].size <= CHEAP_ENTRIES:
             return None
-        span = _span(self.A[:, ~held])
+        span = span_of(self.A[:, ~held])
         return (
             span,
-            _unit_columns(_without(span, self.A[:, held]))[0],
+            unit_columns(without(span, self.A[:, held]))[0],
             self.A[:, held] @ self.lower[held],
         )
-
-
-def _unit_columns(matrix: Array) -> tuple[Array, Array]:
-    sizes = norm(matrix, axis=0)
-    sizes[sizes == 0] = 1
-    return matrix / sizes, sizes
-
-
-def _span(columns: Array) -> Array:
-    """Return an orthonormal basis of the columns' span."""
-    if not columns.shape[1]:
-        return columns
-    u, sizes, _ = svd(_unit_columns(columns)[0])
-    return u[:, sizes > 100 * EPS]
-
-
-def _without(span: Array, array: Array) -> Array:
-    return array - span @ (span.T @ array)
-
-
-def _nnls(matrix: Array, b: Array) -> tuple[Array, float]:
-    return scipy.optimize.nnls(matrix, b, maxiter=30 * matrix.shape[1])
 
 
 class ActiveSet(Search):
     """Frees and fixes unknowns in blocks, by Cholesky factors, while those have digits enough.
 
-    Otherwise it takes orthogonal steps, through SciPy's Lawson–Hanson method. Neither depends on
-    the scale of a column.
+    Otherwise it takes `OrthogonalSteps`. Neither depends on the scale of a column.
     """
 
     def __init__(
@@ -104,7 +94,7 @@ class ActiveSet(Search):
     ) -> None:
         start = np.minimum(np.maximum(0.0 if start is None else start, system.lower), system.upper)
         super().__init__(b, outside, system.L.shape[0], start)
-        self.system, self.costly = system, system.A.size > CHEAP_ENTRIES
+        self.system, self.costly = system, system.A.size > COSTLY_ENTRIES
 
     def _minimise(self, mu: float, start: Array) -> Minimum:
         system, self.mu, self.c = self.system, mu, start
@@ -115,7 +105,9 @@ class ActiveSet(Search):
         try:
             optimal = self._by_blocks()
         except IllConditioned:
-            optimal = self._by_orthogonal_steps()
+            steps = self._orthogonal()
+            self.c, optimal = steps.minimise(self.c)
+            self._freedoms[mu] = steps.freedom(self.c)
         rest, rough = system.A @ self.c - self.b, system.L @ self.c
         residual = math.sqrt(rest @ rest + self.outside**2)
         return Minimum(self.c, residual, math.sqrt(rough @ rough), optimal)
@@ -172,7 +164,7 @@ class ActiveSet(Search):
                 c[index] = new
                 break
             if not in_blocks:
-                clipped, inside = _to_first_bound(old, new, lower, upper)
+                clipped, inside = to_first_bound(old, new, lower, upper)
             c[index] = clipped
             index = index[inside]
         return c
@@ -189,61 +181,13 @@ class ActiveSet(Search):
         factor = self._factor(rows.take(index, 1).T, self.diagonal[index])
         return scipy.linalg.lapack.dpotrs(factor, self.load[index] - rows @ c)[0]
 
-    def _stacked(self, mu: float) -> tuple[Array, Array]:
+    def _orthogonal(self) -> OrthogonalSteps:
         system = self.system
-        L = system.root if self.pull is None else system.L.toarray()
-        pull = np.zeros(len(L)) if self.pull is None else self.pull
-        return np.vstack([system.A, math.sqrt(mu) * L]), np.append(self.b, pull)
-
-    def _by_orthogonal_steps(self) -> bool:
-        lower, upper = self.system.lower, self.system.upper
-        matrix, target = self._stacked(self.mu)
-        matrix, sizes = _unit_columns(matrix)
-        c = aim = self.c
-        unbounded, wanting = np.isinf(lower) & np.isinf(upper), np.zeros(len(c), bool)
-        span = _span(matrix[:, unbounded])
-        for _ in range(MAX_NNLS_CALLS):
-            free = (c > lower) & (c < upper)
-            near = np.convolve(free | wanting, np.ones(2 * REACH + 1))[REACH:-REACH] > 0
-            work = (near | (len(c) <= FEW_UNKNOWNS)) & ~unbounded & (lower < upper)
-            # `nnls` knows one bound for each unknown: the one that it is on, or heading for.
-            heading = np.where(free, aim, c)
-            signs = np.where(upper - heading < heading - lower, -1.0, 1.0)
-            aim = np.where(work, np.where(signs > 0, lower, upper), np.where(unbounded, 0, c))
-            if work.any():
-                columns, rest = (matrix * signs)[:, work], target - matrix @ (sizes * aim)
-                rows = slice(None) if span.size else columns.any(axis=1)
-                try:
-                    shares = _nnls(_without(span, columns)[rows], _without(span, rest)[rows])[0]
-                except RuntimeError:
-                    return False
-                aim[work] += signs[work] * shares / sizes[work]
-            if span.size:
-                rest = target - matrix @ (sizes * aim)
-                aim[unbounded] = np.linalg.lstsq(matrix[:, unbounded], rest)[0] / sizes[unbounded]
-            if ((aim < lower) | (aim > upper)).any():
-                c = self.c = _to_first_bound(c, aim, lower, upper)[0]
-                continue
-            c = self.c = aim
-            wanting = self._would_gain(matrix, target, sizes)
-            if not (wanting & ~work).any():  # within `work`, any gain left is lost in rounding
-                return True
-        return False
-
-    def _would_gain(self, matrix: Array, target: Array, sizes: Array) -> Array:
-        """Return which unknowns would lower the objective, if freed from their bounds."""
-        c, lower, upper = self.c, self.system.lower, self.system.upper
-        free = (c > lower) & (c < upper)
-        span = np.linalg.qr(matrix[:, free])[0]
-        self._freedoms[self.mu] = float(np.square(span[: len(self.b)]).sum())
-        rest = _without(span, _without(span, target - matrix @ (sizes * c)))
-        slope = (rest @ matrix) * np.where(c <= lower, 1, -1)
-        least = NEGLIGIBLE_GAIN * (rest @ rest + self.outside**2) + EPS**2 * (target @ target)
-        candidates = np.flatnonzero(~free & (lower < upper) & (slope > 0))
-        lengths = norm(_without(span, matrix[:, candidates]), axis=0) + 16 * EPS
-        gains = np.zeros(len(c))
-        gains[candidates] = (slope[candidates] / lengths) ** 2
-        return gains > least
+        pull = np.zeros(len(self.c)) if self.pull is None else system.rotation @ self.pull
+        stacked = np.vstack([math.sqrt(self.mu) * system.root, system.A])
+        return OrthogonalSteps(
+            stacked, np.append(pull, self.b), self.outside, system.lower, system.upper
+        )
 
     def _off_bounds(self, mu: float) -> Array:
         c = self.at(mu).unknowns
@@ -266,7 +210,7 @@ class ActiveSet(Search):
             factor = self._factor(block, self.diagonal[index])
             share = scipy.linalg.lapack.dtrtrs(factor, self.system.A.take(index, 1).T, 0, 1)[0]
         except IllConditioned:
-            share = np.linalg.qr(self._stacked(self.mu)[0][:, index])[0][: len(self.b)]
+            return self._orthogonal().freedom(self.at(self.mu).unknowns)
         return float(np.einsum("ij,ij->", share, share))
 
     @cached_property
@@ -275,7 +219,9 @@ class ActiveSet(Search):
             return 0.0
         span, columns, floor = self.system.unpenalized
         try:
-            return math.hypot(_nnls(columns, _without(span, self.b - floor))[1], self.outside)
+            return math.hypot(
+                nonnegative_fit(columns, without(span, self.b - floor))[1], self.outside
+            )
         except RuntimeError:
             return 0.0
 
@@ -283,22 +229,15 @@ class ActiveSet(Search):
         return self._least_residual
 
 
-def _to_first_bound(old: Array, new: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
-    """Go from `old` towards `new` until a bound is met; also return who has not met theirs."""
-    clipped = np.clip(new, lower, upper)
-    out = clipped != new
-    shares = np.where(out, (clipped - old) / np.where(out, new - old, 1), np.inf)
-    inside = shares > shares.min()
-    return np.where(
-        inside, np.clip(old + shares.min() * (new - old), lower, upper), clipped
-    ), inside
-
-
 class WideActiveSet(ActiveSet):
     """The same for many unknowns, few rows and a banded penalty. It never forms the Hessian.
 
     Each step takes unknowns in which the penalty is a plain norm, and solves in the rows' space.
     """
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.costly = True
 
     def _prepare(self, mu: float) -> None:
         A, stiffness = self.system.A, self.system.sparse_stiffness

@@ -39,7 +39,7 @@ NEIGHBOURS = 9
 # An outlier's σ is multiplied by this, which leaves it out and keeps the rows in place.
 IGNORED = 1e9
 # Noise is modelled by up to so many lags.
-LAGS = 1
+LAGS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,7 +173,7 @@ def pilot(
     penalty = 2 if options.chooses_shape or options.on_logarithm else options.penalty
     bounds = (0, None) if options.on_logarithm else options.bounds
     quick = replace(options, penalty=penalty, bounds=bounds, tol=max(options.tol or 0, PILOT_TOL))
-    (trial,) = curve_solver(observations, quick).solve(asked or Request("auto"))
+    (trial,) = curve_solver(observations, quick, thrifty=True).solve(asked or Request("auto"))
     unknowns = trial.fit.unknowns[0]
     x = trial.basis.function(observations.kernel.t, unknowns)
     return trial, x, unknowns[len(unknowns) - observations.free_count :]

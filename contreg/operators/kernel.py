@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import threading
-from numbers import Number
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
+from numbers import Number
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np

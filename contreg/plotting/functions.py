@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.cbook import normalize_kwargs
 from matplotlib.lines import Line2D
 
-from .style import DATA, label, legend, new_axes
+from .style import DATA, label, legend, log_axis, new_axes
 
 if TYPE_CHECKING:
     from .._arrays import Array
@@ -53,7 +53,7 @@ def function(f: Fun, ax: Axes | None, **style: Any) -> Axes:
     if np.iscomplexobj(values):
         legend(ax)
     if f.domain.log:
-        ax.set_xscale("log")
+        log_axis(ax)
     return label(ax, "t", "value")
 
 
@@ -93,6 +93,14 @@ def spans_decades(s: Array) -> bool:
     return bool(s.min() > 0 and s.max() > 100 * s.min() and np.median(s) < s.max() / 8)
 
 
+def scale_to(ax: Axes, values: Array) -> None:
+    """Take a log axis for values that keep one sign and span decades, as moduli and counts do."""
+    drawn = np.append(values.real, values.imag) if np.iscomplexobj(values) else values
+    drawn = drawn[drawn != 0]
+    if len(drawn) and spans_decades(drawn) and np.quantile(drawn, 0.25) < drawn.max() / 30:
+        ax.set(yscale="log", ylim=(drawn.min() / 2, drawn.max() * 2))
+
+
 def points(ax: Axes, s: Array, values: Array, name: str | None, **style: Any) -> Axes:
     """Draw samples as dots; with a row of s per point, coloured by their values."""
     step = -(-len(s) // MOST_POINTS)
@@ -106,7 +114,7 @@ def points(ax: Axes, s: Array, values: Array, name: str | None, **style: Any) ->
     usual = {"marker": ".", "markersize": size, "linestyle": "", "color": DATA}
     parts(ax, s, values, name, **usual | normalize_kwargs(style, Line2D))
     if spans_decades(s):
-        ax.set_xscale("log")
+        log_axis(ax)
     return ax
 
 
@@ -114,4 +122,6 @@ def samples(data: Samples, ax: Axes | None, **style: Any) -> Axes:
     ax = points(new_axes(ax), data.s, data.values, style.pop("label", None), **style)
     if np.iscomplexobj(data.values) and data.s.ndim == 1:
         legend(ax)
+    if data.s.ndim == 1:
+        scale_to(ax, data.values)
     return label(ax, "s", "value")

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._arrays import norm
-from .functions import abscissae, field, function, image, parts, points, spans_decades
+from .functions import abscissae, field, function, image, parts, points, scale_to, spans_decades
 from .style import (
     COLOURS,
     DATA,
@@ -29,29 +29,57 @@ if TYPE_CHECKING:
     from ..models.propagate import Propagation
     from ..results.solution import Modes, Solution
 
-MOST_MODES = 400
+# More modes, or more points on a fitted line, would add nothing that can be seen.
+MOST_MODES, FIT_POINTS = 400, 5000
+
+
+def _sets(solution: Solution) -> list[tuple[Any, Any]]:
+    several = isinstance(solution.data, list)
+    return (
+        list(zip(solution.data, solution.fit, strict=True))
+        if several
+        else [(solution.data, solution.fit)]
+    )
+
+
+def _panels(solution: Solution) -> int:
+    """Complex samples get a fourth, for the Nyquist plot."""
+    values = (getattr(data, "values", None) for data, _ in _sets(solution))
+    return 3 + (not hasattr(solution.x, "on_grid") and any(map(np.iscomplexobj, values)))
 
 
 def overview(solution: Solution, ax: Any, exact: Any) -> Any:
-    axes = new_axes(ax, 3)
-    first, *others = np.ravel(axes)
-    if len(others) not in (0, 2):
+    axes = ax
+    if ax is None:  # three are handed back, whatever is drawn
+        every = new_axes(None, _panels(solution))
+        axes, ax = every[:3], every
+    first, *others = np.ravel(ax)
+    if len(others) not in (0, 2, 3):
         raise ValueError("ax must be one Axes for x, or three for x, the fit and the residuals")
     if hasattr(solution.x, "on_grid"):
         field(solution.x, first, name="x")
         if others:
-            _fields(solution, *others)
-    else:
-        _curve(solution, first, exact)
-        if others:
-            _fit(solution, *others)
+            _fields(solution, *others[:2])
+        return axes
+    _curve(solution, first, exact)
+    sets = _sets(solution) if others else []
+    for i, (data, fit) in enumerate(sets):
+        colour, name = (DATA, "data") if len(sets) == 1 else (COLOURS[2 + i % 3], f"set {i}")
+        _fit(data, fit, others[0], others[1], colour, name, None if i else "fit")
+        if len(others) == 3 and np.iscomplexobj(getattr(data, "values", None)):
+            _nyquist(data, fit, others[2], colour)
+    if sets and not callable(sets[0][0]):
+        scale_to(others[0], np.concatenate([data.values for data, _ in sets]))
     return axes
 
 
 def rendered(solution: Solution, title: str, kind: str) -> bytes:
     """Return the overview as the contents of a picture file, without opening any window."""
-    figure, buffer = Figure(figsize=figure_size(3), layout="constrained"), io.BytesIO()
-    overview(solution, figure.subplots(1, 3), None)
+    figure, buffer = (
+        Figure(figsize=figure_size(count := _panels(solution)), layout="constrained"),
+        io.BytesIO(),
+    )
+    overview(solution, figure.subplots(1, count), None)
     printable = "".join(c if c.isprintable() else "?" for c in title)
     figure.suptitle(printable, parse_math=False, usetex=False)
     figure.savefig(buffer, format=kind, dpi=120)
@@ -71,23 +99,32 @@ def _curve(solution: Solution, ax: Axes, exact: Any) -> None:
     legend(ax)
 
 
-def _fit(solution: Solution, ax: Axes, residuals: Axes) -> None:
-    data, fit = solution.data, solution.fit
+def _fit(
+    data: Any, fit: Any, ax: Axes, residuals: Axes, colour: str, name: str, fit_name: str | None
+) -> None:
     label(ax, "s", "g(s)")
     if callable(data):
-        function(data, ax, color=DATA, label="data")
-        function(fit, ax, color=MARK, linewidth=1, label="fit")
-        function(data - fit, label(residuals, "s", "residual"), color=DATA, linewidth=0.8)
+        function(data, ax, color=colour, label=name)
+        function(fit, ax, color=MARK, linewidth=1, label=fit_name)
+        function(data - fit, label(residuals, "s", "residual"), color=colour, linewidth=0.8)
     else:
-        order = np.argsort(data.s)[:: -(-len(data) // 5000)]
-        points(ax, data.s, data.values, "data")
-        parts(ax, data.s[order], fit[order], "fit", color=MARK, linewidth=1)
-        points(
-            residuals, data.s, (data.values - fit) / (1 if data.sigma is None else data.sigma), None
-        )
+        order = np.argsort(data.s)[:: -(-len(data) // FIT_POINTS)]
+        points(ax, data.s, data.values, name, color=colour)
+        parts(ax, data.s[order], fit[order], fit_name, color=MARK, linewidth=1)
+        rest = (data.values - fit) / (1 if data.sigma is None else data.sigma)
+        points(residuals, data.s, rest, None, color=colour)
         label(residuals, "s", "residual" if data.sigma is None else "residual / σ")
     residuals.axhline(0, color=MARK, linewidth=1)
     legend(ax)
+
+
+def _nyquist(data: Any, fit: Any, ax: Axes, colour: str) -> None:
+    """Draw the data in the complex plane, turned so that their arcs point up."""
+    sign, order = -1 if data.values.imag.sum() < 0 else 1, np.argsort(data.s)
+    ax.plot(data.values.real, sign * data.values.imag, ".", color=colour, markersize=5)
+    ax.plot(fit.real[order], sign * fit.imag[order], color=MARK, linewidth=1)
+    label(ax, "real part", "imaginary part" if sign > 0 else "−imaginary part")
+    ax.set_aspect("equal", adjustable="datalim")
 
 
 def _fields(solution: Solution, *axes: Axes) -> None:

@@ -2,7 +2,15 @@
 
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import (
+    LogLocator,
+    MaxNLocator,
+    NullFormatter,
+    ScalarFormatter,
+    StrMethodFormatter,
+)
 
 # Colours that readers with any common colour blindness can tell apart (Okabe and Ito).
 SOLUTION, MARK, SECOND, THIRD, FOURTH = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7"
@@ -23,10 +31,42 @@ def new_axes(ax: Axes | None, count: int = 1) -> Any:
     return pyplot.subplots(1, count, figsize=figure_size(count), layout="constrained")[1]
 
 
+class _PlainNumbers(ScalarFormatter):
+    """Ticks that show the numbers themselves, with no offset to add."""
+
+    def __init__(self) -> None:
+        super().__init__(useOffset=False)
+        self.set_powerlimits((-4, 5))
+
+
+class _RoomyTicks(MaxNLocator):
+    """As many ticks along x as have room for their labels."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        digits = np.log10(max(abs(vmin), abs(vmax), 1e-300) / max(abs(vmax - vmin), 1e-300))
+        self.set_params(nbins=5 if digits < 2 else 3 if digits < 6 else 2, steps=[1, 2, 2.5, 5, 10])
+        return super().tick_values(vmin, vmax)
+
+
 def label(ax: Axes, x: str, y: str) -> Axes:
-    """Label the axes where they have no label yet."""
+    """Label the axes where they have no label yet, and keep their default ticks legible."""
     ax.set(xlabel=ax.get_xlabel() or x, ylabel=ax.get_ylabel() or y)
+    for axis in (ax.xaxis, ax.yaxis):
+        if axis.get_scale() == "linear" and axis.isDefault_majfmt:
+            axis.set_major_formatter(_PlainNumbers())
+    if ax.get_xscale() == "linear" and ax.xaxis.isDefault_majloc:
+        ax.xaxis.set_major_locator(_RoomyTicks())
     return ax
+
+
+def log_axis(ax: Axes) -> None:
+    """Make x logarithmic. Over less than two decades, matplotlib's minor labels would collide."""
+    ax.set_xscale("log")
+    low, high = ax.dataLim.intervalx
+    if 0 < low < high < 50 * low:
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)) if high > 5 * low else _RoomyTicks())
+        ax.xaxis.set_major_formatter(StrMethodFormatter("{x:.8g}"))
+        ax.xaxis.set_minor_formatter(NullFormatter())
 
 
 def legend(ax: Axes) -> None:

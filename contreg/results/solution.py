@@ -17,7 +17,6 @@ from ..functions.ndfun import NdFun, as_ndfun
 from .estimate import Estimate, Listing
 from .peaks import Peak, find_peaks
 from .posterior import Posterior
-from .saving import save
 from .shapes import Candidate, Feature
 
 if TYPE_CHECKING:
@@ -328,6 +327,8 @@ class Solution:
         path
             An earlier file there is replaced, once the new one is complete.
         """
+        from .saving import save
+
         save(self, path)
 
     def plot(self, ax: Any = None, *, exact: Any = None) -> Any:

@@ -50,15 +50,17 @@ def checked_penalty(kernel: Kernel, options: Options) -> ResolvedPenalty:
     return penalty
 
 
-def curve_solver(observations: CurveObservations, options: Options) -> Solver:
+def curve_solver(
+    observations: CurveObservations, options: Options, thrifty: bool = False
+) -> Solver:
     domain, bounds = observations.kernel.t, options.limits
     penalty = checked_penalty(observations.kernel, options)
     if penalty.log:  # the plain second derivative finds the noise
         ladder = Ladder(polynomial_bases(observations, resolve_penalty(2, domain)))
-        splines = SplineLadder(domain, penalty, (0.0, np.inf), LogSplineBasis)
+        splines = SplineLadder(domain, penalty, (0.0, np.inf), LogSplineBasis, thrifty)
         return Solver(observations, ladder, (0.0, np.inf), splines, options.tol, splines_only=True)
     bases = singular_bases if options.basis == "singular" else polynomial_bases
-    splines = bounds and SplineLadder(domain, penalty, bounds)
+    splines = bounds and SplineLadder(domain, penalty, bounds, thrifty=thrifty)
     return Solver(observations, Ladder(bases(observations, penalty)), bounds, splines, options.tol)
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import contreg as cr
-from tests.support import UNIT, noisy_function, noisy_samples, problem
+from tests.support import UNIT, distance, noisy_function, noisy_samples, problem
 
 SCHEMES = ["midpoint", "galerkin", "gauss"]
 
@@ -71,10 +71,12 @@ def test_compare_measures_each_solution_and_notes_a_grid_that_is_too_coarse():
     assert table.rows[0].error == pytest.approx(
         cr.solve(p.kernel, data, noise=noise).error(p.solution)
     )
-    assert table.rows[2].error == pytest.approx(
-        cr.discrete.solve(p.kernel, data, 64, "midpoint", noise=noise).error(p.solution)
+    nodes = (np.arange(64) + 0.5) / 64
+    values = cr.discrete.solve(p.kernel, data, 64, "midpoint", noise=noise).x(nodes)
+    assert table.rows[2].error == pytest.approx(distance(values, p.solution(nodes)))
+    assert (
+        len(str(table).splitlines()) == 9 and "nodes" in str(table) and "too coarse" in str(table)
     )
-    assert len(str(table).splitlines()) == 8 and "too coarse" in str(table)
     assert len(table.plot().lines) == 4
 
 

@@ -67,7 +67,7 @@ def test_a_stiff_penalty_between_two_bounds_beats_the_best_cubic(mu):
     )
     solution = cr.solve(GRAVITY.kernel, cr.Samples(S, values), penalty=4, bounds=(0, 1), mu=mu)
     assert objective(solution) < 1.001 * cubic.fun
-    assert -1e-12 < solution.x.min() and solution.x.max() < 1 + 1e-12
+    assert solution.x.min() > -1e-12 and solution.x.max() < 1 + 1e-12
 
 
 def test_a_prior_with_jumps_is_kept_whole():

@@ -65,7 +65,7 @@ def best_shape(observations: CurveObservations, options: Options, asked: Request
     chances = (weights + _weights(misfits + OPEN_PRICE * freedoms, OPEN_TEMPERATURE)) / 2
     plain = next(i for i, model in enumerate(models) if model.solution is setting.plain)
     speaker = setting.plain if misfits[plain] - misfits[0] < CLEARLY_BETTER else used[0]
-    own = lambda model: model.solution._with(features=Later(lambda: Listing(model.features())))  # noqa: E731
+    own = lambda model: model.solution._with(features=Later(lambda: Listing(model.features())))
 
     def again(mu: float) -> Any:
         raise ValueError(

@@ -66,7 +66,7 @@ class Profile:
         positions = np.linspace(*self.limits[0], FIRST_POSITIONS)
         axes = [
             positions,
-            *[np.log(FIRST_WIDTHS[FIRST_WIDTHS < self.widest])] * self.has_width,
+            *[np.log(FIRST_WIDTHS[self.widest > FIRST_WIDTHS])] * self.has_width,
             *([e[0]] for e in self.extras),
         ]
         return np.array([axis.ravel() for axis in np.meshgrid(*axes)])

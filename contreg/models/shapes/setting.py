@@ -68,7 +68,7 @@ class Setting:
 
     def with_penalty(self, penalty: int | Penalty) -> Solution:
         options = replace(self.options, penalty=penalty, tol=self.options.tol or TOL)
-        solver = curve_solver(self.observations, options)
+        solver = curve_solver(self.observations, options, thrifty=True)
         found = solution(solver, self.asked)
         # The tolerance was ours, so only what is far from it is of concern.
         good = not self.options.tol and found.accuracy <= self.trial.basis.acceptable + TOL

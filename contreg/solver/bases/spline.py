@@ -28,6 +28,8 @@ OBJECTIVE_GOAL = 1e-3
 FIRST_SPANS, SHARED_SPANS = 40, 160
 # The limits: spans, or more if x has that many degrees of freedom; and halvings of any one span.
 MAX_SPANS, MOST_SPANS, MAX_RUNGS = 1400, 2700, 22
+# The first limit, where many solves are needed and none has to be exact.
+THRIFTY_SPANS = 260
 # A span is halved if it holds this share of the mean squared change, and so are its neighbours.
 MARKED_SHARE, NEIGHBOURS = 0.02, 3
 # A function with more pieces than this is not given a knot at each breakpoint.
@@ -163,7 +165,13 @@ class SplineLadder(Ladder):
         penalty: ResolvedPenalty,
         bounds: Bounds,
         kind: Callable[..., SplineBasis] = SplineBasis,
+        thrifty: bool = False,
     ) -> None:
+        self.fewest, self.share = (
+            (THRIFTY_SPANS, 4) if thrifty else (MAX_SPANS >> max(penalty.order - 2, 0), 8)
+        )
+        if penalty.order > 2:  # rounding grows as the number of spans to the penalty's order
+            self.fewest, self.share = max(self.fewest, SHARED_SPANS + 20), 4
         self.penalty, self.bounds, self.kind, self.breaks = penalty, bounds, kind, edges_of(domain)
         for edges in (penalty.edges, *(f.edges for f in penalty.functions)):
             if len(edges) <= MOST_BREAKS:
@@ -216,7 +224,7 @@ class SplineLadder(Ladder):
             marked = change >= MARKED_SHARE * change.mean() * (not settled[curve])
             marked = np.convolve(marked, np.ones(2 * NEIGHBOURS + 1), "same") > 0
             marked |= marked.mean() > 0.6  # then halving all saves the last round
-            most = np.clip(8 * trial.guide.fit.freedom[curve], MAX_SPANS, MOST_SPANS)
+            most = np.clip(self.share * trial.guide.fit.freedom[curve], self.fewest, MOST_SPANS)
             if len(marked) + marked.sum() <= most:
                 finer = self._basis(np.union1d(edges, (edges[:-1] + basis.space.halves)[marked]))
                 finer.partial = not marked.all()

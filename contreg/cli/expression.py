@@ -42,6 +42,12 @@ def parse(text: str, variables: Sequence[str]) -> Expression:
         raise ValueError(f"{text!r} is not a formula, such as exp(-s/t)") from None
 
 
+def names_in(text: str) -> set[str]:
+    """Return the names that a formula uses. It has been parsed before."""
+    tree = ast.parse(text.strip().replace("^", "**"), mode="eval")
+    return {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+
+
 def _build(node: ast.expr, variables: Sequence[str]) -> Expression:
     def applied(function: Any, *operands: ast.expr) -> Expression:
         parts = [_build(operand, variables) for operand in operands]

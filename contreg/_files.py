@@ -1,0 +1,35 @@
+"""Writing files so that a failure leaves the old ones as they were."""
+
+import os
+import uuid
+from pathlib import Path
+
+
+def resolved(path: Path) -> Path:
+    """Return the file that a path stands for, past any symbolic links."""
+    real = Path(os.path.realpath(path))
+    if real.is_symlink():
+        raise ValueError(f"{path} is a loop of symbolic links; remove it, or choose another name")
+    return real
+
+
+def write_all(contents: dict[Path, bytes]) -> None:
+    """Write every file in full beside its place, and only then move them all there."""
+    drafts = {path: resolved(path).with_name(f".{uuid.uuid4().hex}.part") for path in contents}
+    try:
+        for path, draft in drafts.items():
+            if path.exists() and not path.is_file():
+                raise ValueError(f"{path} is not a regular file; give a file's name")
+            if not draft.parent.is_dir():
+                raise FileNotFoundError(f"the folder of {path} does not exist; create it first")
+            with draft.open("wb") as file:
+                file.write(contents[path])
+                file.flush()
+                os.fsync(file.fileno())
+        for path, draft in drafts.items():
+            if path.exists():
+                draft.chmod(path.stat().st_mode)
+            draft.replace(resolved(path))
+    finally:
+        for draft in drafts.values():
+            draft.unlink(missing_ok=True)

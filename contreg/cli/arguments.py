@@ -1,0 +1,155 @@
+"""The command's flags."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from pathlib import Path
+from typing import Any, NoReturn
+
+import contreg as cr
+
+KERNELS = ", ".join(cr.kernels.__all__)
+PICTURES = ("png", "pdf", "svg")
+# The values of these flags may start with a minus sign, as formulas and names of columns do.
+DASHED = {
+    "--kernel": 1,
+    "--free": 1,
+    "--imag": 1,
+    "--sigma": 1,
+    "--columns": 2,
+    "--response-columns": 2,
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message} (see contreg --help)")
+
+
+def _index_or_name(text: str) -> int | str:
+    return int(text) if re.fullmatch(r" ?-?\d+", text) else text.strip()
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="contreg",
+        description="Solve g(s) = ∫ k(s, t) x(t) dt for x, from a table of measured g.",
+        epilog="example: contreg decay.txt --kernel relaxation --t 0.1 1e4 --log --nonnegative",
+        allow_abbrev=False,
+    )
+    parser._negative_number_matcher = re.compile(r"-(\.?\d|inf)")  # as it is, it refuses -1e-3
+    parser.add_argument(
+        "files", nargs="+", type=Path, metavar="file", help="text tables or workbooks"
+    )
+    parser.add_argument("--version", action="version", version=f"contreg {cr.__version__}")
+    add = parser.add_argument_group("reading").add_argument
+    column: dict[str, Any] = {"type": _index_or_name, "metavar": "COLUMN"}
+    add(
+        "--columns",
+        nargs=2,
+        default=(0, 1),
+        help="of s and g, by number from 0 or by name (0 1)",
+        **column,
+    )
+    add("--list", action="store_true", help="show the tables and columns of the files, and stop")
+    add("--sheet", type=_index_or_name, help="which sheet of a workbook, by name or from 0")
+    add(
+        "--missing",
+        choices=("error", "skip"),
+        default="error",
+        help="what to do with rows with gaps",
+    )
+    add("--conjugate", action="store_true", help="the file holds minus the imaginary part")
+    add("--s-unit", type=float, metavar="SIZE", help="multiply s by this, as for channel numbers")
+    add("--sigma", help="of the standard deviations", **column)
+    add("--imag", help="of the imaginary part", **column)
+    add("--window", nargs=2, type=float, metavar=("LOW", "HIGH"), help="use only these s")
+    add("--block", type=_index_or_name, help="which table of several, from 0; or all")
+    add("--separator", help="the column separator, where the file does not settle it")
+    add("--decimal", help="the decimal mark, likewise")
+    add("--skip", nargs="+", type=int, default=(), metavar="LINE", help="lines to ignore, from 1")
+    add = parser.add_argument_group("the model").add_argument
+    add(
+        "--kernel",
+        help=f"a formula in s and t, or one of {KERNELS}",
+    )
+    add("--width", type=float, help="the standard deviation of gaussian_blur")
+    add("--t", nargs=2, type=float, metavar=("LOW", "HIGH"), help="the interval of x")
+    add("--log", action="store_true", help="integrate over ln t")
+    sign = parser.add_mutually_exclusive_group().add_argument
+    sign("--nonnegative", action="store_true", help="keep x at or above zero")
+    sign("--nonpositive", action="store_true", help="keep x at or below zero")
+    add(
+        "--unknown",
+        nargs=3,
+        action="append",
+        default=[],
+        metavar=("NAME", "LOW", "HIGH"),
+        help="fit this name in a formula as well",
+    )
+    add(
+        "--response",
+        type=Path,
+        metavar="FILE",
+        help="convolve with this, and fit the unknown shift",
+    )
+    add("--response-columns", nargs=2, help="of that file, if not those of --columns", **column)
+    add("--weights", help="relative, poisson or correlated")
+    add("--robust", action="store_true", help="leave out the rows that are far out of line")
+    add("--baseline", action="store_true", help="fit a constant as well")
+    add(
+        "--free",
+        action="append",
+        default=[],
+        metavar="FORMULA",
+        help="fit this function of s as well",
+    )
+    add = parser.add_argument_group("regularization").add_argument
+    add(
+        "--penalty",
+        type=_order_or_auto,
+        default=2,
+        metavar="ORDER",
+        help="the derivative to keep small (2), or auto to let the data choose the shape",
+    )
+    add("--boundary", help="dirichlet, neumann or periodic")
+    add(
+        "--rule",
+        help="auto (the default), discrepancy, gcv, lcurve, reml, quasi-optimality or cose",
+    )
+    add("--mu", type=float, help="use this regularization parameter")
+    add("--noise", type=float, help="the norm of the noise, for the discrepancy principle")
+    add("--tol", type=float, help="the relative accuracy of x")
+    add = parser.add_argument_group(
+        "results", "With several files, {} in a name stands for each file's."
+    ).add_argument
+    add("--out", type=Path, help="write t, x and its 95%% band as CSV")
+    add("--plot", type=Path, help=f"draw x, the fit and the residuals ({', '.join(PICTURES)})")
+    add("--save", type=Path, help="keep the solution, for contreg.load; a file or a folder")
+    add(
+        "--table", type=Path, help="write the total, mean, peaks and parameters of each file as CSV"
+    )
+    add("--json", action="store_true", help="print those figures as JSON, in place of the summary")
+    return parser
+
+
+def _order_or_auto(text: str) -> int | str:
+    if text != "auto" and not re.fullmatch(r"[+-]?\d+", text.strip()):
+        raise argparse.ArgumentTypeError(f"{text!r} is neither an order nor auto")
+    return text if text == "auto" else int(text)
+
+
+def parse(words: list[str]) -> argparse.Namespace:
+    words = list(words)
+    for i, word in enumerate(words):  # argparse takes any word with a blank in it for a value
+        for j in range(i + 1, min(i + 1 + DASHED.get(word, 0), len(words))):
+            if re.match(r"-(?!-)", words[j]):
+                words[j] = f" {words[j]}"
+    parser = _parser()
+    args = parser.parse_args(words)
+    if not args.list and (
+        absent := [f"--{name}" for name in ("kernel", "t") if getattr(args, name) is None]
+    ):
+        parser.error(f"the following arguments are required: {', '.join(absent)}")
+    return args

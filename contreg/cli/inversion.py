@@ -1,0 +1,135 @@
+"""From the command's arguments to the solution of one file."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from pathlib import Path
+from typing import Any
+
+import contreg as cr
+
+from . import expression
+from .arguments import KERNELS
+
+READING = (
+    "imag",
+    "sigma",
+    "block",
+    "separator",
+    "decimal",
+    "skip",
+    "missing",
+    "conjugate",
+    "sheet",
+)
+# The shift of a response is sought within this share of its width at half height, by default.
+SHIFTS = 2.0
+
+
+class Inversion:
+    """The model, built once so that a mistake in it shows before any file is read."""
+
+    def __init__(self, args: argparse.Namespace) -> None:
+        self.args, self.t = args, cr.LogInterval(*args.t) if args.log else tuple(args.t)
+        self.unknowns = _unknowns(args.unknown)
+        names = [name for name in self.unknowns if name != "shift" or not args.response]
+        self.free = [expression.parse(text, ["s", *names]) for text in args.free]
+        self.names, self.formula = names, self._formula(names)
+        used = set().union(
+            *map(expression.names_in, [*args.free, *[args.kernel] * bool(self.formula)])
+        )
+        if unused := [
+            name for name in names if name not in used and (name, self.formula) != ("width", None)
+        ]:
+            raise ValueError(f"--unknown {unused[0]} appears in no formula of --kernel or --free")
+        self.response = None
+        if args.response:
+            reading = {name: getattr(args, name) for name in ("separator", "decimal", "missing")}
+            self.response = self._scaled(
+                cr.Samples.read(
+                    args.response, columns=args.response_columns or args.columns, **reading
+                )
+            )
+            top = self.response.s[self.response.values.real >= self.response.values.real.max() / 2]
+            reach = SHIFTS * (top.max() - top.min() + abs(self.response.s[1] - self.response.s[0]))
+            self.unknowns.setdefault("shift", (-reach, reach))
+        if args.penalty == "auto" and args.boundary:
+            raise ValueError("--penalty auto takes no --boundary; give the penalty's order")
+        self.options: dict[str, Any] = {
+            "penalty": "auto"
+            if args.penalty == "auto"
+            else cr.Penalty(args.penalty, boundary=args.boundary),
+            "bounds": (0, None) if args.nonnegative else (None, 0) if args.nonpositive else None,
+            "real": True,
+            **{
+                name: getattr(args, name)
+                for name in ("rule", "mu", "noise", "tol", "weights", "robust")
+            },
+        }
+        self._fixed = None if self.unknowns else self.model()
+
+    def _formula(self, names: list[str]) -> Any:
+        args, name = self.args, self.args.kernel.lower().replace("-", "_")
+        if (name == "gaussian_blur") != (
+            args.width is not None or ("width" in names and name == "gaussian_blur")
+        ):
+            raise ValueError("--kernel gaussian_blur and --width go together")
+        if name in cr.kernels.__all__:
+            return None
+        if name.isidentifier() and len(name) > 2:
+            raise ValueError(
+                f"unknown kernel {args.kernel!r}; give a formula in s and t, or one of {KERNELS}"
+            )
+        return expression.parse(args.kernel, ["s", "t", *names])
+
+    def _scaled(self, data: cr.Samples) -> cr.Samples:
+        return (
+            data if self.args.s_unit is None else data.transform(s=lambda s: self.args.s_unit * s)
+        )
+
+    def model(self, **unknowns: float) -> tuple[cr.Kernel, list[Any]]:
+        args, values = self.args, [unknowns[name] for name in self.names]
+        if self.formula:
+            kernel = cr.Kernel(lambda s, t: self.formula(s, t, *values), t=self.t)
+        else:
+            name = args.kernel.lower().replace("-", "_")
+            width = {"width": unknowns.get("width", args.width)} if name == "gaussian_blur" else {}
+            kernel = getattr(cr.kernels, name)(self.t, **width)
+        if self.response is not None:
+            kernel = kernel.convolved(self.response, unknowns["shift"])
+        return kernel, [1.0] * args.baseline + [lambda s, f=f: f(s, *values) for f in self.free]
+
+    def solve(self, path: Path) -> cr.Solution:
+        args = self.args
+        data = cr.Samples.read(
+            path, columns=args.columns, **{name: getattr(args, name) for name in READING}
+        )
+        data = self._scaled(data)
+        data = data if args.window is None else data.window(*args.window)
+        if self._fixed is None:
+            return cr.fit(self.model, data, self.unknowns, **self.options)
+        return cr.solve(self._fixed[0], data, free=self._fixed[1], **self.options)
+
+
+def _unknowns(given: list[list[str]]) -> dict[str, tuple[float, float]]:
+    unknowns = {}
+    for name, *ends in given:
+        if not name.isidentifier() or name in (
+            "s",
+            "t",
+            *expression.CONSTANTS,
+            *expression.FUNCTIONS,
+            *unknowns,
+        ):
+            raise ValueError(f"--unknown {name}: that name is taken, or is no name; choose another")
+        try:
+            low, high = map(float, ends)
+        except ValueError:
+            low = high = math.nan
+        if not -math.inf < low < high < math.inf:
+            raise ValueError(
+                f"--unknown {name} needs two numbers, the lower first, not {' '.join(ends)}"
+            )
+        unknowns[name] = (low, high)
+    return unknowns
