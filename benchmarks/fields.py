@@ -1,6 +1,7 @@
 """The three field benchmarks under x ≥ 0: errors beside the peers' recorded ones, and coverage."""
 
 import time
+from itertools import pairwise
 
 import numpy as np
 
@@ -18,7 +19,7 @@ PEERS = {
 
 
 def scores(run, **options):
-    """Return the error, the band's coverage and width, whether the total is covered, and the time."""
+    """Return the error, the band's coverage and width, if the total is covered, and the time."""
     start = time.perf_counter()
     solution = cr.solve(run.kernel, run.data, **run.options, **options)
     elapsed = time.perf_counter() - start
@@ -37,7 +38,7 @@ def peak_hits(run, solution):
     """Return how many well-separated peaks the truth has, and for how many the intervals cover."""
     truth, found = run.truth * (0.35 if run.unit_area else 1), solution.peaks()
     places = truth.peaks()
-    valleys = [truth.restrict(a, b).argmin() for a, b in zip(places, places[1:], strict=False)]
+    valleys = [truth.restrict(a, b).argmin() for a, b in pairwise(places)]
     apart = all(truth(v) < 0.1 * truth(places).min() for v in valleys)
     if not apart or len(truth.breakpoints) > 2:
         return 0, 0, 0

@@ -28,7 +28,7 @@ from .operators.kernel import Kernel
 from .operators.kronecker import kron
 from .operators.ndkernel import NdKernel
 from .results.estimate import Estimate
-from .results.saving import load
+from .results.loading import load
 from .results.solution import Solution
 from .results.solutions import Solutions
 from .solver.generalized_expansion import gsvd

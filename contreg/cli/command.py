@@ -133,9 +133,8 @@ class Run:
         args = parse(words)
         if args.list:
             for file in args.files:
-                print(
-                    f"{file}\n{Reader(file, args.separator, args.decimal, args.skip, args.sheet).listing()}"
-                )
+                reader = Reader(file, args.separator, args.decimal, args.skip, args.sheet)
+                print(f"{file}\n{reader.listing()}")
             return 0
         _check_outputs(args)
         inversion, several, records = Inversion(args), len(args.files) > 1, []

@@ -113,7 +113,7 @@ class Inversion:
 
 
 def _unknowns(given: list[list[str]]) -> dict[str, tuple[float, float]]:
-    unknowns = {}
+    unknowns: dict[str, tuple[float, float]] = {}
     for name, *ends in given:
         if not name.isidentifier() or name in (
             "s",

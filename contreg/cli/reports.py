@@ -54,12 +54,10 @@ def record(solution: cr.Solution, name: str) -> Record:
 
 def as_json(records: list[Record]) -> str:
     def strict(value: Any) -> Any:
-        if isinstance(value, dict | list):
-            return (
-                {k: strict(v) for k, v in value.items()}
-                if isinstance(value, dict)
-                else list(map(strict, value))
-            )
+        if isinstance(value, dict):
+            return {name: strict(part) for name, part in value.items()}
+        if isinstance(value, list):
+            return list(map(strict, value))
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
     return json.dumps(strict(records), indent=2)
@@ -69,7 +67,7 @@ def as_table(records: list[Record]) -> bytes:
     """Return CSV with a row for each file."""
     rows = []
     for one in records:
-        estimates = {name: one[name] for name in ("total", "mean") if name in one}
+        estimates: dict[str, Any] = {name: one[name] for name in ("total", "mean") if name in one}
         estimates |= {
             name + "_" * (name in estimates): e for name, e in one.get("parameters", {}).items()
         }

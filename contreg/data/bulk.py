@@ -100,7 +100,7 @@ def _blocks(
 
 
 def condensed(text: str, separator: str, skip: Collection[int], fast: bool) -> Lines:
-    """Split text into lines, less those to `skip`, and if `fast` less the inside of regular runs."""
+    """Split text into lines, less those to `skip` and, if `fast`, the inside of regular runs."""
     text += "" if text.endswith("\n") else "\n"
     lines, line = Lines([], [], {}), 1
     stretches = [(0, len(text), text.count("\n"), None)]

@@ -196,7 +196,7 @@ class FoundTable:
     def columns(
         self, wanted: dict[str, Column], decimal: str | None, skips: bool
     ) -> tuple[dict[str, Array], list[str]]:
-        """Return the numbers for each role, and where the rows with gaps are, which are left out."""
+        """Return the numbers for each role, and the rows that are left out for their gaps."""
         if self.guessed and self.separator == ",":
             self._refuse_split_decimals()
         indices = self._indices(list(wanted.values()))
@@ -255,6 +255,7 @@ class FoundTable:
             else:
                 raise self.fault(
                     row,
-                    f"has {field!r}, not a finite number, in column {i}; choose other columns, {REMEDY}",
+                    f"has {field!r}, not a finite number, in column {i}; "
+                    f"choose other columns, {REMEDY}",
                 )
         return gap or values

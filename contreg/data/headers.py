@@ -39,7 +39,8 @@ def _names(text: str, separator: str, count: int) -> list[str] | None:
 
 def headers_above(lines: Sequence[str], separator: str, count: int) -> list[Header]:
     """Return the lines that may name the columns, nearest first."""
-    found, own, parted = [], True, False
+    found: list[Header] = []
+    own, parted = True, False
     for text in lines[::-1]:
         if not text.strip(' \t,;|"'):
             parted = bool(found) and not own

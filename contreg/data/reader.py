@@ -113,7 +113,8 @@ class Reader:
         if block is not None:
             if whole_number(block, "block") >= len(tables):
                 raise FileFormatError(
-                    f"{self.path} has {len(tables)} table(s), counted from 0, and so no block={block}"
+                    f"{self.path} has {len(tables)} table(s), counted from 0, "
+                    f"and so no block={block}"
                 )
             return [tables[int(block)]], ""
         by_name = any(isinstance(column, str) for column in columns)

@@ -180,8 +180,7 @@ def _below_a_header(lines: list[Line], start: int, taken: int, model: Line) -> i
     while i > taken and any(lines[i - 1].shape) and _as_wide(lines[i - 1], model):
         i -= 1
     if (
-        i == start
-        or i == taken
+        i in (start, taken)
         or sum(not _only_gaps(line, model) for line in lines[i:start]) > REAL_TABLE
     ):
         return None

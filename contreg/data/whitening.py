@@ -28,7 +28,7 @@ class Whitening:
     def of_covariance(cls, covariance: Array, count: int) -> Whitening:
         if covariance.shape != (count, count):
             raise ValueError(
-                f"covariance has shape {covariance.shape}, but {count} samples need {(count, count)}"
+                f"covariance has shape {covariance.shape}, but the samples need {(count, count)}"
             )
         try:
             sigma = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))

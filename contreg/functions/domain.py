@@ -111,7 +111,7 @@ def inside(domain: Interval, t: Any, name: str = "t") -> Array:
         below, above = slack(domain)
         # An end that was stored as float32 is that end too, also once it is float64 again.
         with np.errstate(over="ignore"):
-            lower, upper = np.float32([domain[0], domain[-1]]).astype(float)
+            lower, upper = np.array([domain[0], domain[-1]], np.float32).astype(float)
         good = (points >= domain[0] - below) & (points <= domain[-1] + above)
         good |= np.isfinite(points) & ((points == lower) | (points == upper))
         if not good.all():

@@ -42,7 +42,7 @@ def _eigenvalues(coefs: Array) -> Array:
     envelope = np.maximum.accumulate(np.abs(coefs[::-1]), axis=0)
     gaps = (envelope[1:] > GAP * envelope[:-1]).any(axis=0)
     colleague[~gaps, -1] -= (coefs[:-1, ~gaps] / (2 * coefs[-1, ~gaps])).T
-    found = np.empty((len(gaps), degree), complex)
+    found = np.empty((len(colleague), degree), complex)
     found[~gaps] = np.linalg.eigvals(colleague[~gaps])
     for i in np.flatnonzero(gaps):  # a pencil needs no division by the leading coefficient
         c, leading = coefs[:, i] / envelope[-1, i], np.eye(degree, dtype=coefs.dtype)

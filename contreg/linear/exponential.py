@@ -20,6 +20,10 @@ MAX_STEPS, MAX_HALVINGS = 100, 10
 CONVERGED = 1e-5
 # Where x counts, no step may raise ln x by more than this above its largest value so far.
 LONGEST_RISE = 2.0
+# ln x stays within this of the constant that fits best, so that nothing overflows.
+HIGHEST = 60.0
+# A start whose objective is this many times that of the constant is given up for it.
+POOR_START = 10.0
 # Data that no positive constant fits start from this share of their size.
 FAINT = 1e-3
 # This share of the Hessian's diagonal damps the directions that nothing determines.
@@ -57,13 +61,13 @@ class GaussNewton(Search):
         b, image = problem.b[curve], self.A.sum(axis=1)
         size = norm(self.outer @ b) / (norm(image) or 1) or 1e-300
         level = max(image @ b / (image @ image or 1), FAINT * size)
-        constant = np.full(self.E.shape[1], math.log(level))
+        self.constant = np.full(self.E.shape[1], math.log(level))
         # Scaled by the data's norm, which the fit of any shape has too.
         roughness = problem.once("softest", lambda: self._softest())
         self.unit = float(norm(self.outer @ b) ** 2 / roughness) or 1.0
         self.cold = start is None
         super().__init__(
-            b, problem.outside[curve], self.L.shape[0], constant if start is None else start
+            b, problem.outside[curve], self.L.shape[0], self.constant if start is None else start
         )
 
     def _softest(self) -> float:
@@ -98,11 +102,13 @@ class GaussNewton(Search):
         b, pull = self.outer @ self.b, 0.0 if self.pull is None else self.pull
 
         def state(z: Array) -> tuple[float, Array, Array, Array]:
-            x = np.exp(self.E @ z)
+            x = np.exp(np.minimum(self.E @ z, self.constant[0] + HIGHEST))
             rest, rough = b - self.A @ x, pull - math.sqrt(mu) * (self.L @ z)
             return rest @ rest + rough @ rough + self.outside**2, x, rest, rough
 
         z, converged = start[: self.E.shape[1]], False
+        if not state(z)[0] <= state(self.constant)[0] * POOR_START:
+            z = self.constant
         objective, x, rest, rough = state(z)
         for _ in range(MAX_STEPS):
             step = self._step(self._jacobian(x), mu, rest, rough)

@@ -86,7 +86,7 @@ def _by_filter(problem: SmallProblem, asked: Request) -> Fit:
 
 
 def _corrected(search: Search, spectrum: Spectrum, mu: Array) -> Array:
-    """Lower the μ of an approximate spectrum until it leaves about the residual that it predicts."""
+    """Lower the μ of an approximate spectrum until it leaves about the residual it predicts."""
     allowed = APPROXIMATE * float(spectrum.residual_norm(spectrum.factors(mu))[0])
     if search.at(solvable(mu[0], spectrum.unit)).residual <= allowed:
         return mu

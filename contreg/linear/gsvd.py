@@ -33,7 +33,7 @@ class Decomposition:
 
     @cached_property
     def modes(self) -> Array:
-        """The unknowns that each filtered coefficient, and then each unpenalized one, stands for."""
+        """The unknowns that each filtered coefficient, then each unpenalized one, stands for."""
         return np.hstack([self.right, self.null_right])
 
     def spectrum(self, b: Array, outside: Array | float, count: int | None) -> Spectrum:

@@ -12,7 +12,7 @@ from .gsvd import svd
 NEGLIGIBLE_GAIN = 1e-11
 # The limit on rounds, each of which takes a block step or a call of `nnls`.
 MAX_ROUNDS = 200
-# `nnls` is quickest up to this many unknowns. Past that, steps free those this near a promising one.
+# `nnls` is quickest up to this many unknowns. Past that, steps free those so near a promising one.
 FEW_UNKNOWNS, REACH = 120, 6
 # Columns per block reflector.
 BLOCK = 32
@@ -56,7 +56,7 @@ class Factors:
 
     def __init__(self, matrix: Array, free: Array) -> None:
         self.top, columns = np.flatnonzero(free), matrix[:, free]
-        others = columns.any(axis=1)
+        others = np.asarray(columns.any(axis=1))
         others[self.top] = False
         self.below = np.flatnonzero(others) if others.any() else np.array([len(matrix) - 1])
         self.r, self.v, self.t = columns[:0], None, None

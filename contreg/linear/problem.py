@@ -87,6 +87,7 @@ class SmallProblem:
 
     def real(self, complex_data: bool) -> SmallProblem:
         """Return the problem for real unknowns. It has no data yet."""
+        assert self.free is not None
         if not (complex_data or np.iscomplexobj(self.A) or np.iscomplexobj(self.free)):
             return self
         free = None if self.free is None else split_parts(self.free)

@@ -183,7 +183,8 @@ class Projection:
         listed = kernels if self.several and isinstance(kernels, list | tuple) else [kernels]
         if not all(isinstance(kernel, Kernel) for kernel in listed):
             raise TypeError(
-                f"the model must return a Kernel, or a Kernel and its free terms, but gave {result!r:.80}"
+                f"the model must return a Kernel, or a Kernel and its free terms, "
+                f"but gave {result!r:.80}"
             )
         if self.several:
             lists = [terms or [()] * len(listed) for terms in (free, self.options.free)]
@@ -276,6 +277,7 @@ class Projection:
             else:
                 break
             point = moved
+        assert seen is not None
         return point, slopes, seen, steps < MAX_STEPS
 
     def simplest(self, point: Point, slopes: list[Array], seen: Array) -> Array:
@@ -289,7 +291,7 @@ class Projection:
             others = seen & (np.arange(len(seen)) != i)
             fixed = self.weighting.applied(point.parts, [s[:, others] for s in slopes])
 
-            def score(step: float, i: int = i, fixed: Any = fixed) -> float:
+            def score(step: float, i: Any = i, fixed: Any = fixed) -> float:
                 moved = [
                     part.values - step * s[:, i]
                     for part, s in zip(point.parts, slopes, strict=True)
@@ -402,7 +404,8 @@ class Projection:
                 )
             elif edge[i]:
                 concerns.append(
-                    f"the parameter {name!r} ended at the edge of its range, {values[name]:.6g}; widen that"
+                    f"the parameter {name!r} ended at the edge of its range, "
+                    f"{values[name]:.6g}; widen that"
                 )
         concerns += ["the parameters did not converge; narrow their ranges"] * (not in_time)
         solution = solution._with(

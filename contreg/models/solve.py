@@ -192,7 +192,7 @@ def _solve_samples(parts: Parts, options: Options, several: bool) -> Solution:
 def solve_weighted(
     parts: Parts, options: Options, weighting: Weighting, columns: Any = None
 ) -> Solution:
-    """Solve under given weights, with any more free columns. All free coefficients are one array."""
+    """Solve under given weights, with any more free columns. Their coefficients are one array."""
     observations = weighting.applied(parts, columns)
     known = len(parts) > 1 or (
         weighting.whitenings[0].sigma is not None and options.weights != "relative"

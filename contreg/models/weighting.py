@@ -1,4 +1,4 @@
-"""Weights that depend on the fit: of counts, relative or correlated noise, outliers and data sets."""
+"""Weights that depend on the fit: counts, relative or correlated noise, outliers, data sets."""
 
 from __future__ import annotations
 

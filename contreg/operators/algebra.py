@@ -28,7 +28,7 @@ def _with_points(domain: Interval, points: Any) -> Interval:
 def _refuse(hooks: list[Call], v: Array) -> None:
     if any(hook(v) for hook in hooks):
         raise ValueError(
-            "a kernel with kinks can be convolved only as the last step; scale it or add to it first"
+            "a kernel with kinks can be convolved only as the last step; scale or add to it first"
         )
 
 

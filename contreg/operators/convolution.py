@@ -1,4 +1,4 @@
-"""A kernel convolved along s with an instrument's response: ∫ r(s − shift − u) k(u, t) du, u ≥ 0."""
+"""A kernel convolved along s with a measured response: ∫ r(s − shift − u) k(u, t) du, u ≥ 0."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ def unit_response(response: Any) -> Pieces:
     """Return samples joined by straight lines, or a function, scaled to unit area."""
     if isinstance(response, Fun) and not response.domain.log:
         pieces = piecewise.shorten(response._pieces, RESPONSE_TERMS)
-    elif np.ndim(getattr(response, "s", None)) == 1:
+    elif np.ndim(getattr(response, "s", 0)) == 1:
         order = np.argsort(response.s)
         s, values = response.s[order], response.values[order]
         if len(s) < 2 or not np.diff(s).all():
@@ -100,7 +100,7 @@ class Convolution:
                 )
                 if fit.unbounded_at is not None or fit.unresolved_at is not None:
                     raise ValueError(
-                        "the kernel cannot be convolved: along s it has a pole, or varies too fast, "
+                        "the kernel cannot be convolved: along s it has a pole or varies too fast, "
                         f"near {fit.unbounded_at or fit.unresolved_at or 0:.6g}"
                     )
                 cells = _halved(fit.pieces)
@@ -153,7 +153,7 @@ class Convolution:
             if len(members) >= FEWEST_ON_LATTICE:
                 found = self._on_lattice(places[members], step, space, cells)
             else:
-                found = [self._at(point, space, cells) for point in points[members]]
+                found = np.array([self._at(point, space, cells) for point in points[members]])
             for i, values in zip(members, found, strict=True):
                 rows[i] = values
         return np.array(rows)

@@ -219,7 +219,7 @@ class Kernel(Operator):
         return s
 
     def _starts_at_centre(self, v: Array) -> bool:
-        """Say whether t starts at 0 and only s = 0 sees that, as for a radius under Abel's kernel."""
+        """Say whether t starts at 0 and only s = 0 sees that, as for Abel's kernel."""
         if self.t[0] != 0:
             return False
         at_start = np.abs(np.nan_to_num(self._formula.raw(v[v != 0], 1e-12 * self.t[-1])))

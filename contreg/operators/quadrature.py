@@ -230,7 +230,7 @@ class RowQuadrature:
             sizes = np.nan_to_num(np.abs(self.formula.raw(v[cells.row[which]], u)))
             peaked = sizes.max(axis=0) > 1.1 * np.maximum(sizes[0], sizes[-1])
             spot[which[peaked]] = u[sizes.argmax(axis=0), np.arange(len(which))][peaked]
-            # Where s − t is rounded, a singular end has a staircase beside it, with no place to cut.
+            # Where s − t is rounded, a singular end has a staircase beside it, and no place to cut.
             steps, room = which[~peaked], STAIRCASE * np.ptp(self.edges)
             end[steps] = np.select(
                 [(spot - cells.lo)[steps] < room, (cells.hi - spot)[steps] < room], [-1, 1]

@@ -45,7 +45,9 @@ def _sets(solution: Solution) -> list[tuple[Any, Any]]:
 def _panels(solution: Solution) -> int:
     """Complex samples get a fourth, for the Nyquist plot."""
     values = (getattr(data, "values", None) for data, _ in _sets(solution))
-    return 3 + (not hasattr(solution.x, "on_grid") and any(map(np.iscomplexobj, values)))
+    return 3 + (
+        not hasattr(solution.x, "on_grid") and any(np.iscomplexobj(np.asarray(v)) for v in values)
+    )
 
 
 def overview(solution: Solution, ax: Any, exact: Any) -> Any:
@@ -66,7 +68,7 @@ def overview(solution: Solution, ax: Any, exact: Any) -> Any:
     for i, (data, fit) in enumerate(sets):
         colour, name = (DATA, "data") if len(sets) == 1 else (COLOURS[2 + i % 3], f"set {i}")
         _fit(data, fit, others[0], others[1], colour, name, None if i else "fit")
-        if len(others) == 3 and np.iscomplexobj(getattr(data, "values", None)):
+        if len(others) == 3 and np.iscomplexobj(getattr(data, "values", 0)):
             _nyquist(data, fit, others[2], colour)
     if sets and not callable(sets[0][0]):
         scale_to(others[0], np.concatenate([data.values for data, _ in sets]))

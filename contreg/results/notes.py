@@ -32,7 +32,9 @@ def pile_ups(x: Fun | NdFun, starts_at_centre: bool = False) -> Iterator[str]:
     """Yield a sentence for each end of an interval against which x piles up."""
     for marginal in _marginals(x):
         pieces = marginal._pieces
-        sizes = np.abs(piecewise.evaluate(pieces, np.linspace(*pieces.edges[[0, -1]], POINTS)))
+        sizes = np.abs(
+            piecewise.evaluate(pieces, np.linspace(pieces.edges[0], pieces.edges[-1], POINTS))
+        )
         for end, name in ((0, "lower"), (-1, "upper"))[starts_at_centre:]:
             if sizes[end] > max(PILE * sizes.mean(), sizes.max() / 2):
                 yield (

@@ -17,6 +17,7 @@ from ..functions.ndfun import NdFun, as_ndfun
 from .estimate import Estimate, Listing
 from .peaks import Peak, find_peaks
 from .posterior import Posterior
+from .saving import save
 from .shapes import Candidate, Feature
 
 if TYPE_CHECKING:
@@ -103,7 +104,7 @@ class Solution:
 
     @property
     def options(self) -> Mapping[str, Any]:
-        """The options of the solve that were not defaults, with any functions described in words."""
+        """The options that were not defaults, with any functions described in words."""
         return MappingProxyType(self._get("options"))
 
     def _get(self, name: str) -> Any:
@@ -327,8 +328,6 @@ class Solution:
         path
             An earlier file there is replaced, once the new one is complete.
         """
-        from .saving import save
-
         save(self, path)
 
     def plot(self, ax: Any = None, *, exact: Any = None) -> Any:
@@ -384,7 +383,8 @@ class Solution:
         """
         if self.candidates:
             best = self.candidates[0]
-            how = f"an average of {len(self.candidates)} models, led by {best.name} ({best.weight:.0%})"
+            how = f"an average of {len(self.candidates)} models, "
+            how += f"led by {best.name} ({best.weight:.0%})"
         else:
             how = f"{self.terms} terms" if self.mu is None else f"mu = {self.mu:.4g}"
             how += f", by rule {self.rule!r}" if self.rule else ", as given"

@@ -36,7 +36,7 @@ FEWEST_SPARE = 2.5
 NO_FIT = "the model does not fit the data:"
 CORRELATION_REMEDY = 'use weights="correlated", or give Samples their covariance='
 TOO_FEW = (
-    "there are too few samples to show the noise, so bands and errors are a guess; give the samples "
+    "there are too few samples to show the noise, so bands and errors are a guess; give them "
     "a sigma, or give noise="
 )
 
@@ -93,7 +93,10 @@ def _on_the_fit(
         listed = (
             f"row {rows[0]} is" if len(rows) == 1 else f"rows {', '.join(map(str, rows[:8]))} are"
         )
-        yield f'{listed} far out of line with the others; if that is a fault, use robust=True, and if x has a jump there, penalty="auto"'
+        yield (
+            f"{listed} far out of line with the others; if that is a fault, use robust=True, "
+            'and if x has a jump there, penalty="auto"'
+        )
         return
     excess = residual / noise if residual > EXCESS * noise > 0 else 0.0
     bars = residual / (asked.expected_noise or np.nan)
@@ -111,7 +114,10 @@ def _on_the_fit(
         yield f"{NO_FIT} the residual is {excess:.1f} times the noise. {remedy}"
     elif correlation > SYSTEMATIC or (correlation and hint):
         remedy = hint or "Check the kernel, the interval, the bounds and any baseline"
-        yield f"{NO_FIT} neighbouring residuals run together (correlation {correlation:.2f}). {remedy}"
+        yield (
+            f"{NO_FIT} neighbouring residuals run together (correlation {correlation:.2f}). "
+            + remedy
+        )
     elif correlation:
         yield (
             f"neighbouring residuals run together (correlation {correlation:.2f}). If the noise is "
@@ -150,7 +156,7 @@ def _what_would_fit(solver: Solver, residual: float) -> str:
     if observations.complex_data:
         tries["The conjugate of the data would fit: read them with conjugate=True"] = values.conj()
     if solver.bounds in ((0, np.inf), (-np.inf, 0)) and not solver.splines_only:
-        other = "bounds=(None, 0)" if solver.bounds[1] else "bounds=(0, None)"
+        other = "bounds=(None, 0)" if solver.bounds and solver.bounds[1] else "bounds=(0, None)"
         tries[f"An x of the other sign would fit: use {other}"] = -values
     for sentence, changed in tries.items():
         if (

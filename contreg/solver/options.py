@@ -55,7 +55,8 @@ class Options:
         if self.weights is not None:
             if not isinstance(self.weights, str):
                 raise TypeError(
-                    f"weights is one of {', '.join(WEIGHTS)}; for your own, use Samples(s, values, sigma)"
+                    f"weights is one of {', '.join(WEIGHTS)}; "
+                    "for your own, use Samples(s, values, sigma)"
                 )
             one_of(self.weights, "weights", WEIGHTS)
         if not isinstance(self.robust, bool | np.bool_):

@@ -270,7 +270,7 @@ class PartialPenalty(NamedTuple):
 
 
 def partial_penalty(penalty: Any, axes: tuple[float, ...]) -> PartialPenalty:
-    """Return an order or a `Penalty` in several dimensions, with these factors unless it has any."""
+    """Return an order or a `Penalty` in several dimensions, with these factors if it has none."""
     order, weight = penalty, 1.0
     if isinstance(penalty, Penalty) and not (
         any(penalty._ends) or penalty._unpenalized or penalty._log

@@ -179,6 +179,7 @@ class Solver:
                 if not (mu := MU_STEP * calm.fit.mu[0]) < stiffest:
                     calm = one
                     break
+                assert calm.coarser is not None
                 coarse, fine = (self._again(t, Request(None, mu)) for t in (calm.coarser, calm))
                 calm = replace(fine, coarser=coarse, accuracy=fine.distance(coarse))
             done.append(calm)

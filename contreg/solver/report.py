@@ -85,7 +85,9 @@ def solution(solver: Solver, asked: Request, trial: Trial | None = None) -> Solu
             found.spectrum, deviation=solver.problem(plain.basis, plain.rows, True).deviation
         )
 
-    trouble = [(fault, ResolutionWarning) for fault in observations.faults[:1]]
+    trouble: list[tuple[str, type[Warning]]] = [
+        (fault, ResolutionWarning) for fault in observations.faults[:1]
+    ]
     trouble += [(text, kind) for has, text, kind in concerns(trial, asked, solver.tol) if has[0]]
     fitted = cache(partial(observations.fitted, x, free))
     return Solution(

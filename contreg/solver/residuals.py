@@ -108,7 +108,7 @@ def _log_likelihood(problem: SmallProblem) -> float:
     if not spectrum.modes or spectrum.count < 1:
         return 0.0
     misfit = best_model(spectrum.as_samples)[3][0] + 2 * spectrum.count * np.log(spectrum.scale[0])
-    sizes = np.linalg.qr(null, mode="r").diagonal()
+    sizes = np.diagonal(np.linalg.qr(null, mode="r"))
     return float(2 * np.log(np.abs(sizes)).sum() - misfit)
 
 

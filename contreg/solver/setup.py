@@ -60,8 +60,8 @@ def curve_solver(
         splines = SplineLadder(domain, penalty, (0.0, np.inf), LogSplineBasis, thrifty)
         return Solver(observations, ladder, (0.0, np.inf), splines, options.tol, splines_only=True)
     bases = singular_bases if options.basis == "singular" else polynomial_bases
-    splines = bounds and SplineLadder(domain, penalty, bounds, thrifty=thrifty)
-    return Solver(observations, Ladder(bases(observations, penalty)), bounds, splines, options.tol)
+    bounded = SplineLadder(domain, penalty, bounds, thrifty=thrifty) if bounds else None
+    return Solver(observations, Ladder(bases(observations, penalty)), bounds, bounded, options.tol)
 
 
 def product_solver(kernel: Any, data: Any, options: Options) -> Solver:

@@ -1,6 +1,7 @@
 """Bounded solves that are hard: badly scaled, nearly exact, very stiff, or with a rough prior."""
 
 import warnings
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -109,7 +110,7 @@ def dense_minimiser(k, values, order, mu, bounds, prior, free, spans=96):
     knots = np.r_[[0] * degree, edges, [1] * degree]
     splines = interpolate.BSpline(knots, np.eye(spans + degree), degree)
     cuts = np.union1d(edges, S)
-    t, w = np.hstack([gauss(6, a, b) for a, b in zip(cuts, cuts[1:], strict=False)])
+    t, w = np.hstack([gauss(6, a, b) for a, b in pairwise(cuts)])
     A = np.column_stack([k(S[:, None], t) * w @ splines(t), np.ones((60, free))])
     L = np.linalg.qr(np.sqrt(w)[:, None] * splines(t, order), mode="r")
     M = np.vstack([A, np.pad(mu**0.5 * L, [(0, 0), (0, free)])])

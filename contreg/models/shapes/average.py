@@ -59,7 +59,8 @@ def best_shape(observations: CurveObservations, options: Options, asked: Request
         return sum(w * getattr(one, name) for w, one in zip(weights, used, strict=False))
 
     x = wrap(
-        setting.domain, piecewise.combination([one.x._pieces for one in used], weights[: len(used)])
+        setting.domain,
+        piecewise.combination([one.x._pieces for one in used], list(weights[: len(used)])),
     )
     free, observations = mean("free"), setting.observations
     chances = (weights + _weights(misfits + OPEN_PRICE * freedoms, OPEN_TEMPERATURE)) / 2

@@ -36,7 +36,7 @@ DRAWS = 60
 
 
 class _LinearPart:
-    """The fit of the background, the free terms and the amplitudes, with the features held still."""
+    """The fit of the background, free terms and amplitudes, with the features held still."""
 
     def __init__(self, search: Greedy, parts: Sequence[Part], smoothing: int) -> None:
         setting, problem = search.setting, search.setting.on_cells
@@ -72,7 +72,7 @@ class _LinearPart:
         return np.pad(G, [(0, 0), (0, extra)]), h
 
     def solve(self, noise: Array | float = 0.0) -> tuple[Array, float]:
-        """Return the unknowns and their degrees of freedom, by the nearest feasible point to the fit."""
+        """Return the unknowns and their freedom, at the feasible point nearest the fit."""
         y, (G, h) = (self.b + noise) @ self.q, self._constraints()
         normals = scipy.linalg.solve_triangular(
             self.r, (G / self.sizes).T, trans="T", check_finite=False

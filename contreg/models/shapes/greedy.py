@@ -81,7 +81,7 @@ class Greedy:
             spans = max(SPANS, int(SPANS_PER_FREEDOM * setting.plain.freedom))
             self.splines = BSplines(np.linspace(0, 1, spans + 1), 3)
             self.background = self.splines.values(0, CENTRES).toarray()
-            self.L = np.linalg.qr(self.splines.roughness(order).toarray(), mode="r")
+            self.L = np.asarray(np.linalg.qr(self.splines.roughness(order).toarray(), mode="r"))
         A = problem.A / setting.deviation
         own = SmallProblem(A @ self.background, problem.free, self.L if order else None)
         factors = own.factors
@@ -122,7 +122,7 @@ class Greedy:
         return np.linalg.lstsq(columns / sizes, b, rcond=DEPENDENT)[0] / sizes
 
     def polished(self, state: State) -> State:
-        """Fit all positions and widths by Levenberg and Marquardt, with the amplitudes projected out."""
+        """Fit positions and widths by Levenberg–Marquardt, with the amplitudes projected out."""
         if not state.parts:
             return state
         root = np.sqrt(self.damping[state.smoothing])

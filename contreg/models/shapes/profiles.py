@@ -63,13 +63,13 @@ class Profile:
     @cached_property
     def starts(self) -> Array:
         """The parameters to start from, as columns."""
-        positions = np.linspace(*self.limits[0], FIRST_POSITIONS)
+        positions = np.linspace(self.limits[0][0], self.limits[0][1], FIRST_POSITIONS)
         axes = [
             positions,
             *[np.log(FIRST_WIDTHS[self.widest > FIRST_WIDTHS])] * self.has_width,
             *([e[0]] for e in self.extras),
         ]
-        return np.array([axis.ravel() for axis in np.meshgrid(*axes)])
+        return np.reshape(np.meshgrid(*axes), (len(axes), -1))
 
     @cached_property
     def start_means(self) -> Array:

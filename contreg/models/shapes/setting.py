@@ -104,5 +104,8 @@ class Setting:
         """The problem whose unknowns are the means of x over the cells."""
         space, problem, _ = self.operator
         integrals = piecewise.antiderivative(space.pieces(problem.A.T))
-        A = np.diff(piecewise.evaluate(integrals, np.linspace(*self.ends, CELLS + 1)), axis=0).T
+        A = np.diff(
+            piecewise.evaluate(integrals, np.linspace(self.ends[0], self.ends[1], CELLS + 1)),
+            axis=0,
+        ).T
         return self.observations.with_data(problem.with_unknowns(A), self.operator, np.arange(1))

@@ -31,7 +31,7 @@ class LogSplineBasis(SplineBasis):
     def pose(self, operator: Compressed) -> SmallProblem:
         operator = operator._replace(problem=operator.problem.shortened())
         nodal = self.spaces[0].nodal_weights(operator.on(self.spaces[0]).T).T
-        fields = vars(operator.problem) | {"A": nodal, "L": self.L, "_work": {}}
+        fields: dict[str, Any] = vars(operator.problem) | {"A": nodal, "L": self.L, "_work": {}}
         fields.pop("spectrum", None)
         return ExponentialProblem(**fields, exponents=self.values)
 

@@ -19,7 +19,7 @@ from ..penalty import PartialPenalty
 from .basis import Basis, Trial
 from .energy import Energy
 
-# The degrees to try, and the panels on which a factor of no finite rank is integrated, by dimension.
+# By dimension: the degrees to try, and the panels that integrate a factor of no finite rank.
 DEGREES = {2: (8, 12, 18, 27, 40, 60, 90, 135, 200, 300), 3: (4, 6, 8, 12, 16, 24, 36, 54, 80)}
 PANELS = {2: 16, 3: 8}
 # A direct solve may have so many unknowns; where iterating is possible, only so many operations.

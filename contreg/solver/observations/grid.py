@@ -39,14 +39,14 @@ SURVEYED_LINES = 32
 
 
 class GridObservations(Observations):
-    """The kernel is a `kron` product or an `NdKernel`. Its image of the prior is taken off first."""
+    """The kernel is a `kron` product or an `NdKernel`. The prior's image is taken off first."""
 
     def __init__(self, kernel: Kronecker | NdKernel, data: Any, prior: Any, real: bool) -> None:
         self.kernel, self.data, self.real = kernel, _checked(kernel, data), real
         self.prior = None if prior is None else as_ndfun(prior, kernel.t, "the prior")
         self._operators: dict[int, Product] = {}
         data = self.data
-        self.target = data if isinstance(data, NdFun) else data.values
+        self.target: Any = data if isinstance(data, NdFun) else data.values
         if self.prior is not None:
             self.target = self.target - self.fitted(self.prior, np.empty(0))
         if isinstance(data, GridSamples):

@@ -92,7 +92,7 @@ class SampleObservations(CurveObservations):
         return other
 
     def by_plain_quadrature(self) -> SampleObservations:
-        """Return a rough copy for a search, whose rows are values at fixed Gauss points, unchecked."""
+        """Return a rough copy for a search: its rows are values at fixed Gauss points."""
         edges = edges_of(self.kernel.t)
         space, other = (
             Space(subdivide(edges, np.ptp(edges) / PLAIN_PANELS), PLAIN_TERMS),

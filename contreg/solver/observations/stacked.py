@@ -19,7 +19,7 @@ from .samples import SampleObservations
 
 
 class StackedObservations(CurveObservations):
-    """Each part's rows count by its weight. Its last `tied` free columns share their coefficients."""
+    """Each part's rows count by its weight. Its last `tied` free columns share coefficients."""
 
     spline_size, private = SampleObservations.spline_size, True
 
