@@ -11,6 +11,12 @@ import threadpoolctl
 
 NAMES = [
     "solves",
+    "equal_accuracy",
+    "bounded",
+    "fields",
+    "shapes",
+    "experiment",
+    "reading",
     "functions",
     "grids",
     "kernels",

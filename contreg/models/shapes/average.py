@@ -27,7 +27,9 @@ from .setting import Family, Model, Setting
 
 FAMILIES: tuple[Family, ...] = (derivatives, features, peaks, logarithm)
 # A weight falls by e as the score rises by this much. Averaging does clearly better than selecting.
-TEMPERATURE = 3.5
+TEMPERATURE = 7.0
+# The rounds in which weight moves to the candidates that agree, and the points that compare them.
+ROUNDS, POINTS = 8, 1000
 # Weights below this are dropped, and a candidate above the second has its warnings passed on.
 NEGLIGIBLE, NOTABLE = 1e-3, 0.05
 # For the band, half of the weight goes by a lower price and a higher temperature. A model that is
@@ -45,8 +47,9 @@ def best_shape(observations: CurveObservations, options: Options, asked: Request
         [(m.solution.residual_norm, m.solution.freedom) for m in models]
     )
     misfits = (residuals - residuals.min()) * (residuals + residuals.min()) / setting.deviation**2
-    weights = _weights(misfits + PRICE_OF_MODEL * freedoms, TEMPERATURE)
-    order = np.argsort(misfits + PRICE_OF_MODEL * freedoms, kind="stable")
+    scores = misfits + PRICE_OF_MODEL * freedoms + [model.surcharge for model in models]
+    weights = _consensus(setting, models, _weights(scores, TEMPERATURE))
+    order = np.lexsort((scores, -weights))
     models, weights, misfits, freedoms = (
         [models[i] for i in order],
         weights[order],
@@ -125,6 +128,20 @@ def _weights(scores: Array, temperature: float) -> Array:
     weights = np.exp((scores.min() - scores) / temperature)
     weights[weights < NEGLIGIBLE * weights.sum()] = 0
     return weights / weights.sum()
+
+
+def _consensus(setting: Setting, models: Sequence[Model], weights: Array) -> Array:
+    """Take weight from a candidate far from the rest: it fits well where the data see little."""
+    points = np.interp(np.arange(POINTS) + 0.5, [0, POINTS], setting.ends)
+    shapes = np.array([piecewise.evaluate(model.solution.x._pieces, points) for model in models])
+    agreed = weights
+    for _ in range(ROUNDS):
+        distances = norm(shapes - agreed @ shapes, axis=1)
+        if not (typical := agreed @ distances):
+            break
+        agreed = weights / (1 + distances / typical) ** 2
+        agreed /= agreed.sum()
+    return agreed
 
 
 def _residual(setting: Setting, x: Any, free: Array) -> float:

@@ -9,6 +9,8 @@ from .profiles import BUMP, FRONT, JUMP, KINK
 from .setting import Model, Setting
 
 MOST_FEATURES = 4
+# In noise variances. The best of many kinds and positions fits some of the noise too.
+PRICE_OF_SEARCH = 3.0
 
 
 def features(setting: Setting) -> Iterator[Model]:
@@ -22,4 +24,5 @@ def features(setting: Setting) -> Iterator[Model]:
             best = min(states[1:], key=lambda state: state.score)
             counts = Counter(profile.kind for profile, _ in best.parts)
             found = ", ".join(f"{n} {kind}{'s' * (n > 1)}" for kind, n in sorted(counts.items()))
-            yield model_of(search, best, f"{found} on {f'derivative {order}' if order else 'zero'}")
+            name = f"{found} on {f'derivative {order}' if order else 'zero'}"
+            yield model_of(search, best, name)._replace(surcharge=PRICE_OF_SEARCH)

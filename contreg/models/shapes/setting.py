@@ -36,6 +36,7 @@ class Model(NamedTuple):
     name: str
     solution: Solution
     features: Callable[[], list[Feature]] = list
+    surcharge: float = 0.0  # added to its score
 
 
 Family = Callable[["Setting"], Iterator[Model]]

@@ -1,0 +1,95 @@
+"""Saved solutions come back whole, in another process and in later releases."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import contreg as cr
+from tests.support import noisy_function, normal, problem
+
+VERSION_1 = Path(__file__).with_name("version-1.json")
+S = np.geomspace(0.1, 100, 30)
+K = cr.kernels.relaxation(cr.LogInterval(1, 100))
+VALUES = K.apply(lambda t: np.exp(-2 * np.log(t / 10) ** 2), S) + 1e-3 * normal(30, 0)
+DATA = cr.Samples(S, VALUES)
+FINGERPRINT = """
+import hashlib, matplotlib.pyplot as plt, numpy as np
+def fingerprint(solution):
+    figure = np.ravel(solution.plot())[0].figure
+    figure.canvas.draw()
+    picture = hashlib.md5(figure.canvas.buffer_rgba()).hexdigest()
+    plt.close(figure)
+    t = np.linspace(1, 99, 50) if "Log" in str(solution.x.domain) else np.linspace(0, 1, 50)
+    x = solution.x(t, t[::-1]) if hasattr(solution.x, "on_grid") else solution.x(t)
+    peaks = str(solution.has_band and solution.peaks())
+    return [x.tobytes().hex(), solution.summary(), picture, peaks]
+"""
+
+
+def kinds():
+    impedance = cr.kernels.impedance(K.t)
+    spectrum = cr.Samples(S / 100, cr.add_noise(impedance.apply(1.0, S / 100), 1e-3, rng=0))
+    yield cr.solve(problem("gravity").kernel, noisy_function("gravity")[0])
+    yield cr.solve(K, DATA.with_sigma(1e-3), method="truncated")
+    yield cr.solve(K, DATA, bounds=(0, np.inf), robust=True)
+    yield cr.solve(K, DATA, bounds=(0, None), penalty="auto")
+    shifted = cr.Samples(S, VALUES + np.sin(S / 7))
+    yield cr.fit(lambda a: (K, [lambda s: np.sin(s / a)]), shifted, {"a": (6, 9)})
+    yield cr.solve(impedance, spectrum)
+    yield cr.solve([K, K], [DATA, DATA.window(1)])
+    grid = cr.GridSamples((S, S), np.outer(VALUES, VALUES) + 1e-2 * normal((30, 30), 0))
+    yield cr.solve(cr.kron(K, K), grid, tol=1e-2)
+
+
+def test_every_kind_comes_back_in_a_fresh_process(tmp_path):
+    names, expected = {}, []
+    exec(FINGERPRINT, names)
+    for i, solution in enumerate(kinds()):
+        solution.save(tmp_path / f"{i}.json")
+        expected.append(names["fingerprint"](solution))
+    code = "import contreg, json, sys, matplotlib; matplotlib.use('Agg')" + FINGERPRINT
+    code += "print(json.dumps([fingerprint(contreg.load(path)) for path in sys.argv[1:]]))"
+    paths = sorted(tmp_path.iterdir())
+    assert json.loads(subprocess.check_output([sys.executable, "-c", code, *paths])) == expected
+
+
+def test_a_file_of_version_1_still_opens(tmp_path):
+    stored, solution = json.loads(VERSION_1.read_text()), cr.load(VERSION_1)
+    band = stored["solution"]["band"]
+    assert stored["version"] == 1 and solution.data.values == pytest.approx(VALUES + np.sin(S / 7))
+    assert solution.error(lambda t: np.exp(-2 * np.log(t / 10) ** 2)) < 0.1
+    assert solution.band()[1](band["t"]) == pytest.approx(band["upper"], abs=1e-9)
+    assert solution.parameters["a"].value == pytest.approx(7, rel=0.01) and solution.candidates
+    assert solution.peaks()[0].position.value == pytest.approx(10, rel=0.1)
+    solution.save(tmp_path / "again.json")
+    assert cr.load(tmp_path / "again.json").summary() == solution.summary()
+    for needs_kernel in (solution.predict, solution.with_mu):
+        with pytest.raises(ValueError, match="needs the kernel"):
+            needs_kernel(1.0)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (lambda text: text[:-100], "damaged"),
+        (lambda text: text.replace('"terms":null', '"terms":1'), "checksum"),
+        (lambda text: text.replace('"version":1', '"version":2'), "newer"),
+        (lambda text: "[" * 100_000, "damaged"),
+        (lambda text: "[1, 2]", "not a saved solution"),
+    ],
+)
+def test_a_bad_file_is_explained(tmp_path, spoil, words):
+    (tmp_path / "bad.json").write_text(spoil(VERSION_1.read_text()))
+    with pytest.raises(cr.FileFormatError, match=words):
+        cr.load(tmp_path / "bad.json")
+
+
+def test_an_oversized_file_is_not_read(tmp_path):
+    with open(tmp_path / "big.json", "wb") as file:
+        file.truncate(2**29)
+    with pytest.raises(cr.FileFormatError, match="too large"):
+        cr.load(tmp_path / "big.json")
