@@ -4,8 +4,11 @@ theme: readthedocs
 nav:
   - index.md
   - tutorial.md
-  - penalties.md
   - measured-data.md
+  - shape.md
+  - experiment.md
+  - results.md
+  - penalties.md
   - dimensions.md
   - matrices.md
   - accuracy.md
@@ -13,6 +16,7 @@ nav:
   - migrating.md
   - Gallery: gallery/index.md
   - reference.md
+  - saved-format.md
   - architecture.md
 markdown_extensions: [tables, fenced_code]
 plugins:

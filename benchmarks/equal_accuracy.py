@@ -72,3 +72,4 @@ def main():
             ratios.append(time / their_time)
             row(name, error, 1e3 * time, str(n), their_error, 1e3 * their_time, ratios[-1])
     row("geometric mean", *[""] * 5, geometric_mean(ratios))
+    row("median", *[""] * 5, np.median(ratios))

@@ -12,7 +12,7 @@ from .measure import row
 from .shapes import best_error
 from .simulated import DIPOLAR_RATE, Run, dipolar, dipolar_model, geometric_mean
 
-DEERLAB = 0.200  # its recorded error with the background unknown
+DEERLAB = 0.189  # its recorded error with the background unknown
 S = np.linspace(0, 1, 100)
 NOISES = {
     "moving average of 5": lambda e: np.convolve(e, np.ones(5) / 5**0.5, "valid"),

@@ -16,6 +16,9 @@ QUICK = [
     "differentiation",
     "t2_spectrum",
     "impedance",
+    "choosing_the_shape",
+    "dipolar",
+    "fluorescence",
     "uncertain_depth",
     "cipolla",
 ]

@@ -222,7 +222,9 @@ class Space:
         others = [local(u, target.edges[other], target.edges[other + 1]) for u in (lo, hi)]
         scales = (hi - lo) / 2 / np.sqrt(self.halves[own] * target.halves[other])
         weighted = vandermonde(place(x, *others), target.n) * (weights[:, None] * scales)
-        blocks = weighted.transpose(2, 0, 1) @ vandermonde(place(x, *ends), self.n).T
+        # Contiguous operands let each small product go to BLAS.
+        own_values = vandermonde(place(x, *ends).T.copy(), self.n).transpose(1, 2, 0)
+        blocks = weighted.transpose(2, 0, 1).copy() @ own_values
         columns = coordinates.reshape(self.panels, self.n, -1)
         if self.n <= FEW_TERMS:
             parts = blocks @ columns[own]

@@ -179,12 +179,13 @@ class Searches:
         for curve in np.flatnonzero(~self.keep).tolist():
             search = self.searches[curve]
             unit = search.unit or self.spectrum.unit
-            deviation = working_deviation(search, self.spectrum, curve)
             if not np.isnan(self.objective[curve]):
                 used = solvable(mu[curve], unit)
                 _, residual, penalty, _ = search.at(used)
                 gain = self.objective[curve] - residual**2 - used * penalty**2
-                if abs(gain) < SLIGHT_GAIN * deviation**2:
+                scale = math.sqrt(abs(gain) / SLIGHT_GAIN)
+                noise = self.spectrum.noise_model.deviation[curve]  # the cheaper test comes first
+                if scale < noise or scale < working_deviation(search, self.spectrum, curve):
                     continue
             found = risks(search, self.spectrum, curve, mu[curve])
             mu[curve] = min(found, key=found.__getitem__)

@@ -74,7 +74,8 @@ def find_peaks(
 
 
 def _estimate(values: Array) -> Estimate:
-    return Estimate(values[0], np.sqrt(np.mean((values[1:] - values[0]) ** 2)))
+    """The error is set by the 95% interval, since a rare draw has its top somewhere else."""
+    return Estimate(values[0], np.quantile(np.abs(values[1:] - values[0]), 0.95) / 1.96)
 
 
 def _stretches(x: Array, prominence: float) -> tuple[Array, Array]:

@@ -21,6 +21,8 @@ FALSE_ALARM = 1e-3
 FEWEST_SAMPLES = 12
 # A row with this leverage can pull the fit to itself, and so hide in it.
 HIGH_LEVERAGE = 0.3
+# The search for such a row takes no μ that fits more than this share of the samples.
+MOST_FITTED = 0.75
 # Noise of unequal size, or a misfit, makes large residuals common; an outlier exceeds the median
 # of this many neighbours by the same margin too.
 NEIGHBOURHOOD = 21
@@ -83,6 +85,7 @@ def _hidden_outlier(observations: SampleObservations, basis: Any) -> int | None:
     if not spectrum.modes or spectrum.count < FEWEST_SAMPLES:
         return None
     damping = spectrum.damping(np.append(np.inf, spectrum.grid[::2]))
+    damping = damping[(1 - damping).sum(axis=1) <= MOST_FITTED * spectrum.count]
     null = factors.null_left
     rest = b - null @ (adjoint(null) @ b) - ((1 - damping) * spectrum.beta) @ factors.left.T
     spare = 1 - (np.abs(null) ** 2).sum(axis=1) - (1 - damping) @ (np.abs(factors.left) ** 2).T

@@ -136,3 +136,15 @@ def test_two_data_sets_each_with_its_noise_and_baseline():
         lambda gain: [K, gain * other], [first, second], {"gain": (0.5, 3)}, free=[[1], [1]]
     )
     assert fitted.parameters["gain"].value == pytest.approx(1, abs=0.03)
+
+
+def test_a_kernel_of_full_rank_invents_no_outlier():
+    s, background = np.linspace(0, 4, 251), lambda s: np.exp(-0.07 * s)
+    kernel = cr.kernels.dipolar((1.5, 8)).scaled(s=background)
+    clean = kernel.apply(lambda r: 0.5 * np.exp(-22 * (r - 3) ** 2), s) + 0.65 * background(s)
+    for seed in range(4):
+        data = cr.Samples(s, clean + 0.005 * normal(251, seed))
+        solution = cr.solve(
+            kernel, data, free=[background, lambda s: s * np.interp(s, data.s, clean)]
+        )
+        assert not any("out of line" in note for note in solution.notes)

@@ -25,7 +25,7 @@ GOAL = 1.5e-3
 # At a given μ, halving the spans must also lower the objective by less than this share.
 OBJECTIVE_GOAL = 1e-3
 # The first basis has so many spans. Up to the second count, all curves share even ones.
-FIRST_SPANS, SHARED_SPANS = 40, 160
+FIRST_SPANS, SHARED_SPANS = 40, 320
 # The limits: spans, or more if x has that many degrees of freedom; and halvings of any one span.
 MAX_SPANS, MOST_SPANS, MAX_RUNGS = 1400, 2700, 22
 # The first limit, where many solves are needed and none has to be exact.
@@ -170,8 +170,9 @@ class SplineLadder(Ladder):
         self.fewest, self.share = (
             (THRIFTY_SPANS, 4) if thrifty else (MAX_SPANS >> max(penalty.order - 2, 0), 8)
         )
+        self.shared = SHARED_SPANS // 2 if thrifty or penalty.order > 2 else SHARED_SPANS
         if penalty.order > 2:  # rounding grows as the number of spans to the penalty's order
-            self.fewest, self.share = max(self.fewest, SHARED_SPANS + 20), 4
+            self.fewest, self.share = max(self.fewest, self.shared + 20), 4
         self.penalty, self.bounds, self.kind, self.breaks = penalty, bounds, kind, edges_of(domain)
         for edges in (penalty.edges, *(f.edges for f in penalty.functions)):
             if len(edges) <= MOST_BREAKS:
@@ -204,7 +205,7 @@ class SplineLadder(Ladder):
             settled = settled & (
                 coarser.fit.objective <= (1 + OBJECTIVE_GOAL) * trial.fit.objective
             )
-        if basis.key and (coarser is None or FIRST_SPANS << trial.rung < SHARED_SPANS):
+        if basis.key and (coarser is None or FIRST_SPANS << trial.rung < self.shared):
             return super().after(trial, settled)
         if trial.rung >= MAX_RUNGS or (settled.all() and not basis.partial):
             return []
