@@ -32,7 +32,20 @@ _DIPOLAR_CONSTANT = 52.04102
 
 
 def relaxation(t: Any, *, s: Any = None) -> Kernel:
-    """exp(−s/t): a decay at time s, from relaxation times t in the same unit."""
+    """exp(−s/t): a decay at time s, from relaxation times t in the same unit.
+
+    Parameters
+    ----------
+    t
+        The interval of x: ``(a, b)`` or a `LogInterval`.
+    s
+        The interval of the data. Samples need none.
+
+    Returns
+    -------
+    Kernel
+        Ready for `solve`.
+    """
     return Kernel(_relaxation, s=s, t=t)
 
 
@@ -40,13 +53,40 @@ def inversion_recovery(t: Any, *, s: Any = None, factor: float = 2.0) -> Kernel:
     """1 − factor·exp(−s/t): recovery after a delay s, from T1 times t in the same unit.
 
     The factor is 2 for a perfect inversion, and 1 for saturation recovery.
+
+    Parameters
+    ----------
+    t
+        The interval of x: ``(a, b)`` or a `LogInterval`.
+    s
+        The interval of the data. Samples need none.
+    factor
+        2 for a perfect inversion, and 1 for saturation recovery.
+
+    Returns
+    -------
+    Kernel
+        Ready for `solve`.
     """
     factor = positive(factor, "factor")
     return Kernel(partial(_recovery, factor), s=s, t=t)
 
 
 def laplace(t: Any, *, s: Any = None) -> Kernel:
-    """exp(−st): the Laplace transform, with rates t in the inverse of the unit of s."""
+    """exp(−st): the Laplace transform, with rates t in the inverse of the unit of s.
+
+    Parameters
+    ----------
+    t
+        The interval of x: ``(a, b)`` or a `LogInterval`.
+    s
+        The interval of the data. Samples need none.
+
+    Returns
+    -------
+    Kernel
+        Ready for `solve`.
+    """
     return Kernel(_laplace, s=s, t=t)
 
 
@@ -54,27 +94,93 @@ def impedance(t: Any, *, s: Any = None) -> Kernel:
     """1/(1 + 2πi·st): impedance at the frequency s in Hz, from relaxation times t in seconds.
 
     Add ``free=[1, lambda f: 2j * np.pi * f]`` for a series resistance and an inductance.
+
+    Parameters
+    ----------
+    t
+        The interval of x: ``(a, b)`` or a `LogInterval`.
+    s
+        The interval of the data. Samples need none.
+
+    Returns
+    -------
+    Kernel
+        Ready for `solve`.
     """
     return Kernel(_debye, s=s, t=t)
 
 
 def small_angle_scattering(t: Any, *, s: Any = None) -> Kernel:
-    """sin(st)/(st): intensity at the scattering vector s, from distances t in its inverse unit."""
+    """sin(st)/(st): intensity at the scattering vector s, from distances t in its inverse unit.
+
+    Parameters
+    ----------
+    t
+        The interval of x: ``(a, b)`` or a `LogInterval`.
+    s
+        The interval of the data. Samples need none.
+
+    Returns
+    -------
+    Kernel
+        Ready for `solve`.
+    """
     return Kernel(_sinc, s=s, t=t)
 
 
 def dipolar(t: Any, *, s: Any = None) -> Kernel:
-    """∫₀¹ cos((1 − 3z²)ωs) dz, ω = 2π·52.04/t³: DEER at time s in µs, from distances t in nm."""
+    """∫₀¹ cos((1 − 3z²)ωs) dz, ω = 2π·52.04/t³: DEER at time s in µs, from distances t in nm.
+
+    Parameters
+    ----------
+    t
+        The interval of x: ``(a, b)`` or a `LogInterval`.
+    s
+        The interval of the data. Samples need none.
+
+    Returns
+    -------
+    Kernel
+        Ready for `solve`.
+    """
     return Kernel(_powder_average, s=s, t=t)
 
 
 def abel(t: Any, *, s: Any = None) -> Kernel:
-    """2t/√(t² − s²) for t > |s|: the projection at offset s of a profile in the radius t."""
+    """2t/√(t² − s²) for t > |s|: the projection at offset s of a profile in the radius t.
+
+    Parameters
+    ----------
+    t
+        The interval of x: ``(a, b)`` or a `LogInterval`.
+    s
+        The interval of the data. Samples need none.
+
+    Returns
+    -------
+    Kernel
+        Ready for `solve`.
+    """
     return Kernel(_chord, s=s, t=t, breaks=abs)
 
 
 def gaussian_blur(t: Any, *, width: float, s: Any = None) -> Kernel:
-    """exp(−(s − t)²/(2·width²))/(width·√(2π)): a blur of unit area, all in one unit."""
+    """exp(−(s − t)²/(2·width²))/(width·√(2π)): a blur of unit area, all in one unit.
+
+    Parameters
+    ----------
+    t
+        The interval of x: ``(a, b)`` or a `LogInterval`.
+    width
+        The standard deviation.
+    s
+        The interval of the data. Samples need none.
+
+    Returns
+    -------
+    Kernel
+        Ready for `solve`.
+    """
     width = positive(width, "width")
     return Kernel(partial(_gaussian, width), s=s, t=t)
 

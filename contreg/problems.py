@@ -57,17 +57,40 @@ def _problem(name: str, k: Callable[..., Any], x: Any, s: Any = (0, 1), t: Any =
 
 
 def baart() -> Problem:
-    """k = exp(s cos t) and x = sin t."""
+    """k = exp(s cos t) and x = sin t.
+
+    Returns
+    -------
+    Problem
+        The `kernel`, the exact `solution` and its exact `data`.
+    """
     return _problem("baart", lambda s, t: np.exp(s * np.cos(t)), np.sin, (0, np.pi / 2), (0, np.pi))
 
 
 def foxgood() -> Problem:
-    """Fox and Goodwin's k = √(s² + t²), which is not smooth at the origin, and x = t."""
+    """Fox and Goodwin's k = √(s² + t²), which is not smooth at the origin, and x = t.
+
+    Returns
+    -------
+    Problem
+        The `kernel`, the exact `solution` and its exact `data`.
+    """
     return _problem("foxgood", lambda s, t: np.sqrt(s**2 + t**2), lambda t: t)
 
 
 def gravity(depth: float = 0.25) -> Problem:
-    """The vertical pull at the surface of a mass distribution x at this depth."""
+    """The vertical pull at the surface of a mass distribution x at this depth.
+
+    Parameters
+    ----------
+    depth
+        A greater one makes the problem harder.
+
+    Returns
+    -------
+    Problem
+        The `kernel`, the exact `solution` and its exact `data`.
+    """
     depth = positive(depth, "depth")
     return _problem(
         "gravity",
@@ -77,7 +100,13 @@ def gravity(depth: float = 0.25) -> Problem:
 
 
 def shaw() -> Problem:
-    """Light through a slit, from two sources."""
+    """Light through a slit, from two sources.
+
+    Returns
+    -------
+    Problem
+        The `kernel`, the exact `solution` and its exact `data`.
+    """
     angles = (-np.pi / 2, np.pi / 2)
     return _problem(
         "shaw",
@@ -89,19 +118,37 @@ def shaw() -> Problem:
 
 
 def wing() -> Problem:
-    """k = t exp(−st²), and an x that is 1 on the middle third and 0 elsewhere."""
+    """k = t exp(−st²), and an x that is 1 on the middle third and 0 elsewhere.
+
+    Returns
+    -------
+    Problem
+        The `kernel`, the exact `solution` and its exact `data`.
+    """
     return _problem("wing", lambda s, t: t * np.exp(-s * t**2), lambda t: abs(t - 0.5) < 1 / 6)
 
 
 def laplace() -> Problem:
-    """The Laplace transform of exp(−t/2), cut off at t = 20."""
+    """The Laplace transform of exp(−t/2), cut off at t = 20.
+
+    Returns
+    -------
+    Problem
+        The `kernel`, the exact `solution` and its exact `data`.
+    """
     return _problem(
         "laplace", lambda s, t: np.exp(-s * t), lambda t: np.exp(-t / 2), (0, 10), (0, 20)
     )
 
 
 def phillips() -> Problem:
-    """A raised cosine, convolved with itself."""
+    """A raised cosine, convolved with itself.
+
+    Returns
+    -------
+    Problem
+        The `kernel`, the exact `solution` and its exact `data`.
+    """
 
     def bump(u: Array) -> Array:
         return np.where(abs(u) < 3, 1 + np.cos(np.pi * u / 3), 0.0)
@@ -111,12 +158,24 @@ def phillips() -> Problem:
 
 
 def deriv2() -> Problem:
-    """Green's function of the second derivative, and x = exp t."""
+    """Green's function of the second derivative, and x = exp t.
+
+    Returns
+    -------
+    Problem
+        The `kernel`, the exact `solution` and its exact `data`.
+    """
     return _problem("deriv2", lambda s, t: np.minimum(s, t) * (np.maximum(s, t) - 1), np.exp)
 
 
 def heat() -> Problem:
-    """The temperature inside a bar, from a pulse in the temperature at its end."""
+    """The temperature inside a bar, from a pulse in the temperature at its end.
+
+    Returns
+    -------
+    Problem
+        The `kernel`, the exact `solution` and its exact `data`.
+    """
 
     def response(s: Array, t: Array) -> Array:
         lag = np.maximum(s - t, 1e-4)  # the response is exactly zero long before this
@@ -126,7 +185,13 @@ def heat() -> Problem:
 
 
 def abel() -> Problem:
-    """Abel's equation, k = (s − t)^(−1/2) for t < s, and x = sin πt."""
+    """Abel's equation, k = (s − t)^(−1/2) for t < s, and x = sin πt.
+
+    Returns
+    -------
+    Problem
+        The `kernel`, the exact `solution` and its exact `data`.
+    """
     return _problem(
         "abel", lambda s, t: np.where(t < s, (s - t) ** -0.5, 0.0), lambda t: np.sin(np.pi * t)
     )

@@ -23,6 +23,11 @@ def add_noise(g: Any, level: float, *, wavelength: Any = None, rng: Seed = None)
     wavelength, rng
         As for `random_fun`.
 
+    Returns
+    -------
+    function or ndarray
+        Of the same kind as g.
+
     Examples
     --------
     >>> g = cr.Fun(np.exp, (0, 1))

@@ -181,7 +181,20 @@ class Samples:
         )
 
     def window(self, lower: Any = None, upper: Any = None) -> Samples:
-        """Return the samples with lower ≤ s ≤ upper. Either end may be None."""
+        """Return the samples with lower ≤ s ≤ upper. Either end may be None.
+
+        Parameters
+        ----------
+        lower
+            The least s to keep.
+        upper
+            The greatest s to keep.
+
+        Returns
+        -------
+        Samples
+            In the same order.
+        """
         above = self.s >= (-np.inf if lower is None else lower)
         below = self.s <= (np.inf if upper is None else upper)
         within = (above & below).reshape(len(self), -1).all(axis=1)
@@ -201,6 +214,18 @@ class Samples:
         """Apply a function to the values, or to the points, or one to each.
 
         The function of the values must act on each by itself, since σ is carried through its slope.
+
+        Parameters
+        ----------
+        values
+            A function of the values.
+        s
+            A function of the points.
+
+        Returns
+        -------
+        Samples
+            With any σ carried through the function's slope.
         """
         new, sigma = self.values, self.sigma
         if values is not None:
@@ -221,11 +246,35 @@ class Samples:
         return Samples(points, new, covariance=self.covariance * np.outer(slopes, slopes))
 
     def with_sigma(self, sigma: Any) -> Samples:
-        """Return the same samples with these standard deviations, or with none."""
+        """Return the same samples with these standard deviations, or with none.
+
+        Parameters
+        ----------
+        sigma
+            One number, one for each sample, or None.
+
+        Returns
+        -------
+        Samples
+            The original is unchanged.
+        """
         return Samples(self.s, self.values, sigma)
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
-        """Draw the samples as points."""
+        """Draw the samples as points.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on; by default new ones.
+        **style
+            Options for matplotlib.
+
+        Returns
+        -------
+        Axes
+            `ax`, or the new ones.
+        """
         from ..plotting import functions
 
         return functions.samples(self, ax, **style)

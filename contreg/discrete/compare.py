@@ -49,7 +49,18 @@ class Comparison:
         return iter(self.rows)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the error against the time."""
+        """Draw the error against the time.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on; by default new ones.
+
+        Returns
+        -------
+        Axes
+            `ax`, or the new ones.
+        """
         from ..plotting import solutions
 
         return solutions.comparison(self, ax)

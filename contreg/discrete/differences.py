@@ -35,6 +35,20 @@ def first_difference(n: int, direction: str = "forward", *, alpha: float = 0.0) 
     """Return rows xᵢ − xᵢ₊₁ (F_FR) or xᵢ − xᵢ₋₁ (F_BR), with α·xᵢ where the neighbour is missing.
 
     Half of the forward matrix with α = 1 is L̃₁ of Dykes et al.
+
+    Parameters
+    ----------
+    n
+        The number of points.
+    direction
+        Which neighbour each row takes.
+    alpha
+        The weight of the rows at the ends.
+
+    Returns
+    -------
+    SquarePenalty
+        The penalty, for the `L` of any method.
     """
     forward = one_of(direction, "direction", ("forward", "backward")) == "forward"
     diagonal, end = np.ones(whole_number(n, "n", 2)), -1 if forward else 0
@@ -57,6 +71,11 @@ def second_difference(
         ``"antireflective"`` (L_AR, whose end row is zero), or a pair for the two ends.
     alpha
         A small number for the diagonal of each zero row, which gives the invertible L_AR(α).
+
+    Returns
+    -------
+    SquarePenalty
+        The penalty, for the `L` of any method.
 
     Examples
     --------
@@ -131,6 +150,11 @@ def high_order_difference(vectors: Any, *, alpha: float = 0.0) -> SquarePenalty:
     alpha
         A small number in place of the three zero eigenvalues, which gives the invertible L_H(α).
 
+    Returns
+    -------
+    SquarePenalty
+        The penalty, for the `L` of any method.
+
     Examples
     --------
     >>> h = np.exp(np.linspace(0, 1, 50))
@@ -179,6 +203,18 @@ def weighted_circulant(n: int, *, delta: float = 1e-8) -> SquarePenalty:
 
     Ĉ₂ has its three smallest eigenvalues set to zero, so the null space holds the constants and
     the sine and cosine of one period.
+
+    Parameters
+    ----------
+    n
+        The number of points.
+    delta
+        The weight δ.
+
+    Returns
+    -------
+    SquarePenalty
+        The penalty, for the `L` of any method.
     """
     values = _symbol(2 * fft.fftfreq(whole_number(n, "n", 4)))
     values[[0, 1, -1]] = 0

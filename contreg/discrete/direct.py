@@ -31,6 +31,32 @@ def tikhonov(
 
     L is the identity by default. The other options are those of `contreg.solve`.
 
+    Parameters
+    ----------
+    A
+        A matrix, a sparse matrix or a linear operator.
+    b
+        The data.
+    L
+        The penalty's matrix; by default the identity.
+    noise
+        The norm of the noise in the data.
+    mu
+        Use this μ, in place of a rule.
+    rule
+        How to choose μ, as in `contreg.solve`.
+    eta
+        The residual to aim at, as a multiple of the noise.
+    method
+        As in `contreg.solve`.
+    terms
+        How many terms the truncated method keeps.
+
+    Returns
+    -------
+    MatrixSolution
+        x, with its residual and how it was found.
+
     Examples
     --------
     >>> cr.discrete.tikhonov(np.eye(2), [2.0, 4.0], mu=1).x

@@ -55,6 +55,11 @@ def filtered_krylov(
     stop
         ``"discrepancy"``; or ``"stagnation"``, which also stops once the residual stops changing.
 
+    Returns
+    -------
+    MatrixSolution
+        x, with its residual and how it was found.
+
     Examples
     --------
     >>> A = np.diag([1.0, 0.5, 1e-6])

@@ -28,6 +28,18 @@ def green_matrix(n: int, q: Any = 0) -> Array:
     −d² is the Laplacian of a graph that joins all points, so the whole spectrum is accurate, and
     not only its start. The potential q is a number, a function, or its values at the points.
 
+    Parameters
+    ----------
+    n
+        The number of points.
+    q
+        The potential.
+
+    Returns
+    -------
+    ndarray
+        Of n rows and columns.
+
     Examples
     --------
     >>> largest = np.linalg.eigvalsh(cr.discrete.green_matrix(200))[-1]
@@ -53,7 +65,20 @@ class GraphScheme:
         return "graph"
 
     def inverse(self, points: Array, width: float) -> Array:
-        """Return the matrix for these interior points of an interval of this width."""
+        """Return the matrix for these interior points of an interval of this width.
+
+        Parameters
+        ----------
+        points
+            The grid.
+        width
+            The interval's length.
+
+        Returns
+        -------
+        ndarray
+            A square matrix.
+        """
         return width**2 * green_matrix(len(points), width**2 * _at_points(self.q, points, "q"))
 
 
@@ -74,6 +99,11 @@ def graph_laplacian(
         A number, or an array like `values`, to add to the diagonal.
     null_vector
         Instead, use the potential that puts this vector, which has no zeros, in the null space.
+
+    Returns
+    -------
+    sparse matrix
+        With a row for each point.
 
     Examples
     --------

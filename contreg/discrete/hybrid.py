@@ -42,6 +42,36 @@ def hybrid_lsqr(
 
     It stops once μ can be chosen and a step changes x by less than `tol`, relatively. The other
     options are those of `arnoldi_tikhonov`.
+
+    Parameters
+    ----------
+    A
+        A matrix, a sparse matrix or a linear operator.
+    b
+        The data.
+    L
+        The penalty's matrix; by default the identity.
+    noise
+        The norm of the noise in the data.
+    mu
+        Use this μ, in place of a rule.
+    rule
+        How to choose μ, as in `contreg.solve`.
+    eta
+        The residual to aim at, as a multiple of the noise.
+    tol
+        The change in x at which to stop.
+    steps
+        Take this many steps, in place of stopping by a rule.
+    max_steps
+        The limit on steps.
+    callback
+        It is called with each iterate.
+
+    Returns
+    -------
+    MatrixSolution
+        x, with its residual and how it was found.
     """
     asked, stopping = rules.request(noise, mu, rule, eta), Stopping(steps, max_steps, callback)
     return _projected(golub_kahan, *system(A, b), L, asked, tol, stopping)
@@ -61,7 +91,38 @@ def hybrid_gmres(
     max_steps: int = 200,
     callback: Callback = None,
 ) -> MatrixSolution:
-    """As `hybrid_lsqr`, in the Krylov space of a square A and b."""
+    """As `hybrid_lsqr`, in the Krylov space of a square A and b.
+
+    Parameters
+    ----------
+    A
+        A matrix, a sparse matrix or a linear operator.
+    b
+        The data.
+    L
+        The penalty's matrix; by default the identity.
+    noise
+        The norm of the noise in the data.
+    mu
+        Use this μ, in place of a rule.
+    rule
+        How to choose μ, as in `contreg.solve`.
+    eta
+        The residual to aim at, as a multiple of the noise.
+    tol
+        The change in x at which to stop.
+    steps
+        Take this many steps, in place of stopping by a rule.
+    max_steps
+        The limit on steps.
+    callback
+        It is called with each iterate.
+
+    Returns
+    -------
+    MatrixSolution
+        x, with its residual and how it was found.
+    """
     asked, stopping = rules.request(noise, mu, rule, eta), Stopping(steps, max_steps, callback)
     return _projected(arnoldi, *system(A, b, "the Arnoldi process"), L, asked, tol, stopping)
 
@@ -99,6 +160,11 @@ def global_arnoldi_tikhonov(
         It stops once μ can be chosen and a step changes X by less than this, relatively (τ).
     noise, mu, rule, eta, steps, max_steps, callback
         As for `arnoldi_tikhonov`.
+
+    Returns
+    -------
+    MatrixSolution
+        x, with its residual and how it was found.
 
     Examples
     --------

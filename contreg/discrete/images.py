@@ -35,7 +35,18 @@ class ImageProblem:
 
 
 def phantom(n: int) -> Array:
-    """Return an n × n picture of overlapping ellipses, with values from 0 to 1."""
+    """Return an n × n picture of overlapping ellipses, with values from 0 to 1.
+
+    Parameters
+    ----------
+    n
+        Pixels a side.
+
+    Returns
+    -------
+    ndarray
+        The pixels.
+    """
     x = (2 * np.arange(whole_number(n, "n", 2)) + 1) / n - 1
     z, image = x - 1j * x[:, None], np.zeros((n, n))
     for value, across, up, a, b, tilt in _ELLIPSES:
@@ -58,6 +69,20 @@ def blur(image: Any = 256, *, width: float = 2.0, band: int | None = None) -> Im
 
     `width` is its standard deviation in pixels. It reaches pixels less than `band` away, by
     default four widths.
+
+    Parameters
+    ----------
+    image
+        A square array, or a size.
+    width
+        The Gaussian's standard deviation, in pixels.
+    band
+        How many pixels it reaches.
+
+    Returns
+    -------
+    ImageProblem
+        The operator, the picture and its exact data.
     """
     picture, width = _picture(image), positive(width, "width")
     reach = int(4 * width) + 1 if band is None else whole_number(band, "band", 1) - 1
@@ -77,6 +102,20 @@ def tomography(image: Any = 64, *, angles: int = 90, rays: int | None = None) ->
 
     An entry of the sparse matrix is the length of a ray within a pixel. The rays span the
     picture's diagonal, by default about a pixel apart. The data have a row per angle.
+
+    Parameters
+    ----------
+    image
+        A square array, or a size.
+    angles
+        How many directions.
+    rays
+        How many rays in each.
+
+    Returns
+    -------
+    ImageProblem
+        The operator, the picture and its exact data.
     """
     picture = _picture(image)
     height, width = picture.shape

@@ -56,6 +56,28 @@ def cgls(
 
     The options are those of `arnoldi_tikhonov`.
 
+    Parameters
+    ----------
+    A
+        A matrix, a sparse matrix or a linear operator.
+    b
+        The data.
+    noise
+        The norm of the noise in the data.
+    eta
+        The residual to aim at, as a multiple of the noise.
+    steps
+        Take this many steps, in place of stopping by a rule.
+    max_steps
+        The limit on steps.
+    callback
+        It is called with each iterate.
+
+    Returns
+    -------
+    MatrixSolution
+        x, with its residual and how it was found.
+
     Examples
     --------
     >>> cr.discrete.cgls(np.diag([1.0, 2.0]), [1.0, 1.0], noise=1e-9).x
@@ -117,7 +139,32 @@ def landweber(
     max_steps: int = 10_000,
     callback: Callback = None,
 ) -> MatrixSolution:
-    """Repeat x ← x + ω·Aᴴ(b − Ax), with ω = relaxation/‖A‖²; otherwise as `cgls`."""
+    """Repeat x ← x + ω·Aᴴ(b − Ax), with ω = relaxation/‖A‖²; otherwise as `cgls`.
+
+    Parameters
+    ----------
+    A
+        A matrix, a sparse matrix or a linear operator.
+    b
+        The data.
+    noise
+        The norm of the noise in the data.
+    relaxation
+        The factor on each step.
+    eta
+        The residual to aim at, as a multiple of the noise.
+    steps
+        Take this many steps, in place of stopping by a rule.
+    max_steps
+        The limit on steps.
+    callback
+        It is called with each iterate.
+
+    Returns
+    -------
+    MatrixSolution
+        x, with its residual and how it was found.
+    """
     A, b = system(A, b)
     method = _simultaneous(A, b, np.ones(len(b)), _relaxation(relaxation))
     return _run(method, A, b, noise, eta, Stopping(steps, max_steps, callback))
@@ -151,6 +198,32 @@ def cimmino(
 
     Each row's squared length counts `damping` times the largest more, since a very short row would
     magnify its noise. Zero gives the textbook method.
+
+    Parameters
+    ----------
+    A
+        A matrix, a sparse matrix or a linear operator.
+    b
+        The data.
+    noise
+        The norm of the noise in the data.
+    damping
+        Keeps rows of small norm from taking long steps.
+    relaxation
+        The factor on each step.
+    eta
+        The residual to aim at, as a multiple of the noise.
+    steps
+        Take this many steps, in place of stopping by a rule.
+    max_steps
+        The limit on steps.
+    callback
+        It is called with each iterate.
+
+    Returns
+    -------
+    MatrixSolution
+        x, with its residual and how it was found.
     """
     A, scales = _unit_rows(A, "cimmino", damping)
     A, b = system(A, b)
@@ -173,6 +246,32 @@ def kaczmarz(
     """Project on each row's hyperplane in turn, going a share `relaxation` of the way.
 
     A step is one sweep over the rows. The other options are as for `cimmino`.
+
+    Parameters
+    ----------
+    A
+        A matrix, a sparse matrix or a linear operator.
+    b
+        The data.
+    noise
+        The norm of the noise in the data.
+    damping
+        Keeps rows of small norm from taking long steps.
+    relaxation
+        The factor on each step.
+    eta
+        The residual to aim at, as a multiple of the noise.
+    steps
+        Take this many steps, in place of stopping by a rule.
+    max_steps
+        The limit on steps.
+    callback
+        It is called with each iterate.
+
+    Returns
+    -------
+    MatrixSolution
+        x, with its residual and how it was found.
     """
     A, scales = _unit_rows(A, "kaczmarz", damping)
     b = system(A, b)[1]

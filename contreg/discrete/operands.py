@@ -80,6 +80,16 @@ def operator(
 def kronecker(*factors: Any) -> LinearOperator:
     """Return A₁ ⊗ A₂ ⊗ …, without forming it. It maps ``X.ravel()`` to ``(A1 @ X @ A2.T).ravel()``.
 
+    Parameters
+    ----------
+    *factors
+        One for each axis, in order.
+
+    Returns
+    -------
+    LinearOperator
+        It applies one factor at a time.
+
     Examples
     --------
     >>> A, B = np.arange(4.0).reshape(2, 2), np.ones((3, 2))

@@ -48,7 +48,18 @@ def _on_grids(factors: list[SquarePenalty], apply: Callable[[Array], Array]) -> 
 
 
 def pseudoinverse_sum(*factors: Any) -> ImplicitPenalty:
-    """Return (L₁† ⊗ I + I ⊗ L₂†)†, the paper's form (45), for arrays flattened by ``ravel``."""
+    """Return (L₁† ⊗ I + I ⊗ L₂†)†, the paper's form (45), for arrays flattened by ``ravel``.
+
+    Parameters
+    ----------
+    *factors
+        One for each axis, in order.
+
+    Returns
+    -------
+    ImplicitPenalty
+        The penalty, for the `L` of any method.
+    """
     squares = [as_square(factor) for factor in factors]
     return _on_grids(
         squares, lambda x: np.sum([along(L.pinv, x, i) for i, L in enumerate(squares)], axis=0)
@@ -60,6 +71,16 @@ def kronecker_sum(*factors: Any) -> ImplicitPenalty:
 
     Each factor needs a fast transform: it is a `second_difference` with the same boundary at both
     ends and no α, or a `high_order_difference`.
+
+    Parameters
+    ----------
+    *factors
+        One for each axis, in order.
+
+    Returns
+    -------
+    ImplicitPenalty
+        The penalty, for the `L` of any method.
     """
     bases = [getattr(factor, "_eigenbasis", None) for factor in factors]
     known = [basis for basis in bases if basis is not None]

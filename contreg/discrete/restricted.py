@@ -34,6 +34,20 @@ def standard_form(A: Any, b: Any, L: Any) -> StandardForm:
 
     It uses the A-weighted pseudoinverse of L, and forms no matrix.
 
+    Parameters
+    ----------
+    A
+        A matrix, a sparse matrix or a linear operator.
+    b
+        The data.
+    L
+        The penalty's matrix; by default the identity.
+
+    Returns
+    -------
+    StandardForm
+        The new problem, whose `restore` gives x.
+
     Examples
     --------
     >>> A, b, L = np.eye(4), np.array([0.0, 1, 0, 1]), cr.discrete.second_difference(4)
@@ -98,6 +112,11 @@ def arnoldi_tikhonov(
     callback
         Called with x after each step.
 
+    Returns
+    -------
+    MatrixSolution
+        x, with its residual and how it was found.
+
     Examples
     --------
     >>> A = cr.discrete.green_matrix(100)
@@ -131,6 +150,30 @@ def rrgmres(
     """Range-restricted GMRES: the steps of `arnoldi_tikhonov` with μ = 0, stopped early.
 
     It stops once the residual is at most `eta` times the noise.
+
+    Parameters
+    ----------
+    A
+        A matrix, a sparse matrix or a linear operator.
+    b
+        The data.
+    L
+        The penalty's matrix; by default the identity.
+    noise
+        The norm of the noise in the data.
+    eta
+        The residual to aim at, as a multiple of the noise.
+    steps
+        Take this many steps, in place of stopping by a rule.
+    max_steps
+        The limit on steps.
+    callback
+        It is called with each iterate.
+
+    Returns
+    -------
+    MatrixSolution
+        x, with its residual and how it was found.
     """
     A, b = system(A, b, "the Arnoldi process")
     target, form = discrepancy_target(noise, eta, steps, norm(b)), standard_form(A, b, L)

@@ -14,8 +14,8 @@ from ..functions.fun import Fun, as_fun, wrap
 from ..functions.legendre import Space
 from ..functions.piecewise import locate, merge_edges, subdivide
 from ..operators.kernel import Kernel
-from ..operators.lowrank import Expansion
 from ..operators.rows import ENTRIES_PER_BATCH
+from ..operators.singular_value_expansion import Expansion
 from ..solver.options import check_operator
 from .graph import GraphScheme
 
@@ -136,13 +136,35 @@ class Discretization:
         return (1 - share) * rows[cell] + share * rows[cell + 1]
 
     def vector(self, g: Any) -> Array:
-        """Return a function of s as a right-hand side for the matrix, by L² projection."""
+        """Return a function of s as a right-hand side for the matrix, by L² projection.
+
+        Parameters
+        ----------
+        g
+            The function.
+
+        Returns
+        -------
+        ndarray
+            A value for each row.
+        """
         space = self._s_grid[0]
         nearest = space.project(as_fun(g, self.kernel._s_domain("the matrix"), "the data")._pieces)
         return np.sqrt(space.weights) * space.values(nearest, space.nodes)
 
     def function(self, x: Any) -> Fun:
-        """Return a solution of the matrix problem as a function of t."""
+        """Return a solution of the matrix problem as a function of t.
+
+        Parameters
+        ----------
+        x
+            A value for each unknown.
+
+        Returns
+        -------
+        Fun
+            On the kernel's t interval.
+        """
         x = finite(x, "x")
         if x.shape != (self.n,):
             raise ValueError(f"x must have shape {(self.n,)}, not {x.shape}")
@@ -162,6 +184,20 @@ def discretize(K: Kernel, n: int, scheme: str | GraphScheme = "galerkin") -> Dis
 
     The scheme is ``"midpoint"``, ``"galerkin"`` (orthonormal boxes), ``"gauss"``, or for Green's
     functions ``"graph"`` or a `GraphScheme`.
+
+    Parameters
+    ----------
+    K
+        A `Kernel`.
+    n
+        The number of points.
+    scheme
+        How to discretize.
+
+    Returns
+    -------
+    Discretization
+        The matrix, and the maps between functions and vectors.
 
     Examples
     --------

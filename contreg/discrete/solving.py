@@ -95,6 +95,24 @@ def solve(
     x is constant in each cell, or for ``"gauss"`` a polynomial. μ is on the continuous scale.
     `accuracy` refers to the discrete minimiser, and says nothing of the grid's error.
 
+    Parameters
+    ----------
+    K
+        A `Kernel`.
+    data
+        A function or `Samples`.
+    n
+        The number of points.
+    scheme
+        How to discretize.
+    **options
+        Such as `penalty`, `noise` and `bounds`.
+
+    Returns
+    -------
+    Solution
+        With x as a function of t.
+
     Examples
     --------
     >>> problem = cr.problems.gravity()

@@ -62,7 +62,13 @@ class SquarePenalty(LinearOperator):
         return self._matrix.H
 
     def toarray(self) -> Array:
-        """Return the matrix as a dense array."""
+        """Return the matrix as a dense array.
+
+        Returns
+        -------
+        ndarray
+            Of n rows and columns.
+        """
         return dense(self._matrix, "the matrix")
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
@@ -165,6 +171,18 @@ def with_null_space(L: Any, vectors: Any) -> SquarePenalty:
 
     This is L̃P of Dykes et al., and for the Dirichlet matrix L_D(W) of Donatelli and Reichel.
 
+    Parameters
+    ----------
+    L
+        An invertible penalty.
+    vectors
+        The columns W.
+
+    Returns
+    -------
+    SquarePenalty
+        The penalty, for the `L` of any method.
+
     Examples
     --------
     >>> L = cr.discrete.with_null_space(cr.discrete.second_difference(5, "dirichlet"), np.ones(5))
@@ -181,6 +199,18 @@ def with_range(L: Any, vectors: Any) -> SquarePenalty:
     """Return (I − WWᵀ)L, the nearest matrix to an invertible L whose range is orthogonal to W.
 
     This is PL̃ of Dykes et al. With columns of the identity as W, it zeroes those rows.
+
+    Parameters
+    ----------
+    L
+        An invertible penalty.
+    vectors
+        The columns W.
+
+    Returns
+    -------
+    SquarePenalty
+        The penalty, for the `L` of any method.
     """
     square, basis = _invertible_and_basis(L, vectors)
     return SquarePenalty(projector(basis) @ square, square._inverse, square._inverse @ basis, basis)

@@ -109,7 +109,13 @@ class Fun(NDArrayOperatorsMixin):
         return self._with(self._pieces.coefs.imag)
 
     def conj(self) -> Fun:
-        """Return the complex conjugate."""
+        """Return the complex conjugate.
+
+        Returns
+        -------
+        Fun
+            On the same interval.
+        """
         return self._with(self._pieces.coefs.conj())
 
     def _with(self, coefs: Array) -> Fun:
@@ -182,15 +188,45 @@ class Fun(NDArrayOperatorsMixin):
         raise TypeError("a Fun has no truth value; compare numbers, such as f.min() > 0")
 
     def derivative(self, order: int = 1) -> Fun:
-        """Return the derivative, piece by piece: a jump contributes nothing."""
+        """Return the derivative, piece by piece: a jump contributes nothing.
+
+        Parameters
+        ----------
+        order
+            How many times to differentiate.
+
+        Returns
+        -------
+        Fun
+            On a `LogInterval`, the derivative by ln t.
+        """
         return wrap(self._domain, piecewise.derivative(self._pieces, whole_number(order, "order")))
 
     def antiderivative(self) -> Fun:
-        """Return the integral from the lower end up to t."""
+        """Return the integral from the lower end up to t.
+
+        Returns
+        -------
+        Fun
+            Zero at the lower end. On a `LogInterval` the integral is over ln t.
+        """
         return wrap(self._domain, piecewise.antiderivative(self._pieces))
 
     def integrate(self, a: float | None = None, b: float | None = None) -> Any:
-        """Return the integral over the interval, or from a to b."""
+        """Return the integral over the interval, or from a to b.
+
+        Parameters
+        ----------
+        a
+            The lower limit.
+        b
+            The upper limit.
+
+        Returns
+        -------
+        float or complex
+            On a `LogInterval` the integral is over ln t.
+        """
         if a is None and b is None:
             return piecewise.integral(self._pieces).item()
         a, b = self._domain[0] if a is None else a, self._domain[1] if b is None else b
@@ -200,12 +236,34 @@ class Fun(NDArrayOperatorsMixin):
         return self.restrict(a, b).integrate() if a < b else -self.restrict(b, a).integrate()
 
     def inner(self, other: Any) -> Any:
-        """Return ∫ conj(f)·g."""
+        """Return ∫ conj(f)·g.
+
+        Parameters
+        ----------
+        other
+            A function on the same domain.
+
+        Returns
+        -------
+        float or complex
+            On a `LogInterval` the integral is over ln t.
+        """
         g = as_fun(other, self._domain, "the other function")
         return piecewise.inner(self._pieces, g._pieces).item()
 
     def norm(self, p: float = 2) -> float:
-        """Return the Lᵖ norm, for 1 ≤ p ≤ ∞."""
+        """Return the Lᵖ norm, for 1 ≤ p ≤ ∞.
+
+        Parameters
+        ----------
+        p
+            The exponent.
+
+        Returns
+        -------
+        float
+            (∫|f|ᵖ)^(1/p), or the largest |f|.
+        """
         if p == 2:
             return piecewise.l2_norm(self._pieces)
         if non_negative(p, "p", infinite=True) < 1:
@@ -219,7 +277,13 @@ class Fun(NDArrayOperatorsMixin):
         return float(scale * largest * power.integrate() ** (1 / p))
 
     def roots(self) -> Array:
-        """Return the isolated zeros, each once. A jump across zero is not one."""
+        """Return the isolated zeros, each once. A jump across zero is not one.
+
+        Returns
+        -------
+        ndarray
+            Values of t, in order.
+        """
         return np.asarray(to_t(self._domain, roots(self._pieces)))
 
     def _turning_points(self) -> tuple[Array, Array]:
@@ -229,20 +293,44 @@ class Fun(NDArrayOperatorsMixin):
         return to_t(self._domain, places), values
 
     def max(self) -> float:
-        """Return the largest value."""
+        """Return the largest value.
+
+        Returns
+        -------
+        float
+            Over the whole interval, with its ends.
+        """
         return float(self._turning_points()[1].max())
 
     def min(self) -> float:
-        """Return the smallest value."""
+        """Return the smallest value.
+
+        Returns
+        -------
+        float
+            Over the whole interval, with its ends.
+        """
         return float(self._turning_points()[1].min())
 
     def argmax(self) -> float:
-        """Return where the largest value is taken."""
+        """Return where the largest value is taken.
+
+        Returns
+        -------
+        float
+            A value of t, which may be an end.
+        """
         places, values = self._turning_points()
         return float(places[values.argmax()])
 
     def argmin(self) -> float:
-        """Return where the smallest value is taken."""
+        """Return where the smallest value is taken.
+
+        Returns
+        -------
+        float
+            A value of t, which may be an end.
+        """
         return (-self).argmax()
 
     def peaks(self, prominence: float = 0.02) -> Array:
@@ -250,6 +338,16 @@ class Fun(NDArrayOperatorsMixin):
 
         A peak is prominent if it stands above the valleys that separate it from higher ground by
         at least `prominence` times the function's range.
+
+        Parameters
+        ----------
+        prominence
+            How far a peak must stand above its valleys, as a share of the range.
+
+        Returns
+        -------
+        ndarray
+            Values of t.
         """
         places, values = self._turning_points()
         height = non_negative(prominence, "prominence") * np.ptp(values)
@@ -261,14 +359,33 @@ class Fun(NDArrayOperatorsMixin):
         return (places[tops["left_edges"]] + places[tops["right_edges"]]) / 2
 
     def restrict(self, a: float, b: float) -> Fun:
-        """Return the same function on the smaller interval (a, b)."""
+        """Return the same function on the smaller interval (a, b).
+
+        Parameters
+        ----------
+        a
+            The new lower end.
+        b
+            The new upper end.
+
+        Returns
+        -------
+        Fun
+            With the breakpoints that lie inside.
+        """
         domain = type(self._domain)(a, b)
         ends = inside(self._domain, domain, "the end")
         pieces = piecewise.refine(self._pieces, piecewise.merge_edges(ends, self._pieces.edges))
         return wrap(domain, Pieces(pieces.edges, piecewise.simplify(pieces.coefs)))
 
     def to_numpy(self) -> list[np.polynomial.Chebyshev]:
-        """Return one series per piece. On a `LogInterval` their variable is ln t."""
+        """Return one series per piece. On a `LogInterval` their variable is ln t.
+
+        Returns
+        -------
+        list of numpy.polynomial.Chebyshev
+            `from_numpy` restores the function from them.
+        """
         edges, coefs = self._pieces
         return [
             np.polynomial.Chebyshev(coefs[:n, i], domain=edges[i : i + 2])
@@ -280,11 +397,36 @@ class Fun(NDArrayOperatorsMixin):
         """Build a function from a `numpy.polynomial` series, or a list of them that join up.
 
         With ``log=True`` their variable is ln t, and the result is on a `LogInterval`.
+
+        Parameters
+        ----------
+        series
+            Each covers its own `domain`.
+        log
+            The series are in ln t.
+
+        Returns
+        -------
+        Fun
+            With a piece for each series.
         """
         return wrap(*from_series(series, log))
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
-        """Draw the function; `style` goes to matplotlib's ``plot``."""
+        """Draw the function; `style` goes to matplotlib's ``plot``.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on; by default new ones.
+        **style
+            Options for matplotlib.
+
+        Returns
+        -------
+        Axes
+            `ax`, or the new ones.
+        """
         from ..plotting import functions
 
         return functions.function(self, ax, **style)

@@ -138,7 +138,18 @@ class NdFun(NDArrayOperatorsMixin):
         return values.reshape(u[0].shape) if u[0].ndim else values.item()
 
     def on_grid(self, *axes: Any) -> Array:
-        """Return the values at every combination of the points given for each axis."""
+        """Return the values at every combination of the points given for each axis.
+
+        Parameters
+        ----------
+        *axes
+            The points along each axis.
+
+        Returns
+        -------
+        ndarray
+            With an axis for each of the function's.
+        """
         u = [points.ravel() for points in self._u(axes)]
         return on_each(Space.values, self._coordinates, self._spaces, u)
 
@@ -183,7 +194,20 @@ class NdFun(NDArrayOperatorsMixin):
     __eq__, __ne__, __hash__ = object.__eq__, object.__ne__, object.__hash__  # type: ignore[assignment]
 
     def derivative(self, order: int = 1, *, axis: int) -> NdFun:
-        """Return a partial derivative."""
+        """Return a partial derivative.
+
+        Parameters
+        ----------
+        order
+            How many times to differentiate.
+        axis
+            The axis, counted from 0.
+
+        Returns
+        -------
+        NdFun
+            On the same domain.
+        """
         space, order = self._spaces[self._axis(axis)], whole_number(order, "order")
 
         def differentiate(columns: Array) -> Array:
@@ -192,7 +216,18 @@ class NdFun(NDArrayOperatorsMixin):
         return self._with(on_axis(differentiate, self._coordinates, axis))
 
     def integrate(self, axis: int | None = None) -> Any:
-        """Return the integral over the domain, or along one axis as a function of the others."""
+        """Return the integral over the domain, or along one axis as a function of the others.
+
+        Parameters
+        ----------
+        axis
+            The axis, counted from 0.
+
+        Returns
+        -------
+        number, Fun or NdFun
+            By how many axes are left.
+        """
         if axis is None:
             return self.integrate(0).integrate()
         axis = self._axis(axis)
@@ -206,16 +241,46 @@ class NdFun(NDArrayOperatorsMixin):
         )
 
     def inner(self, other: Any) -> Any:
-        """Return ∫ conj(F)·G."""
+        """Return ∫ conj(F)·G.
+
+        Parameters
+        ----------
+        other
+            A function on the same domain.
+
+        Returns
+        -------
+        float or complex
+            Along a `LogInterval` the integral is over ln t.
+        """
         partner = as_ndfun(other, self._domain, "the other function")
         return np.vdot(self._coordinates, partner._in(self._spaces)).item()
 
     def norm(self) -> float:
-        """Return the L² norm."""
+        """Return the L² norm.
+
+        Returns
+        -------
+        float
+            √∫|F|².
+        """
         return float(norm(self._coordinates))
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
-        """Draw a colour map; in three dimensions, of the slice halfway along the last axis."""
+        """Draw a colour map; in three dimensions, of the slice halfway along the last axis.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on; by default new ones.
+        **style
+            Options for matplotlib.
+
+        Returns
+        -------
+        Axes
+            `ax`, or the new ones.
+        """
         from ..plotting import functions
 
         return functions.field(self, ax, **style)

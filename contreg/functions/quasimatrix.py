@@ -76,7 +76,18 @@ class Quasimatrix:
         return self._with(self._pieces.coefs @ array)
 
     def inner(self, other: Any) -> Array:
-        """Return ∫ conj(qᵢ)·f: a vector for a function, a matrix for a quasimatrix."""
+        """Return ∫ conj(qᵢ)·f: a vector for a function, a matrix for a quasimatrix.
+
+        Parameters
+        ----------
+        other
+            A function or a quasimatrix on the same interval.
+
+        Returns
+        -------
+        ndarray
+            With a row for each column.
+        """
         if isinstance(other, Quasimatrix):
             require_same(self._domain, other._domain, "the two quasimatrices")
         else:
@@ -84,15 +95,38 @@ class Quasimatrix:
         return piecewise.inner(self._pieces, other._pieces)
 
     def gram(self) -> Array:
-        """Return the matrix of the columns' inner products."""
+        """Return the matrix of the columns' inner products.
+
+        Returns
+        -------
+        ndarray
+            Its entry i, j is ∫ conj(qᵢ)·qⱼ.
+        """
         return self.inner(self)
 
     def derivative(self, order: int = 1) -> Quasimatrix:
-        """Return the columns' derivatives."""
+        """Return the columns' derivatives.
+
+        Parameters
+        ----------
+        order
+            How many times to differentiate.
+
+        Returns
+        -------
+        Quasimatrix
+            With as many columns.
+        """
         return self._with(piecewise.derivative(self._pieces, whole_number(order, "order")).coefs)
 
     def qr(self) -> tuple[Quasimatrix, Array]:
-        """Return orthonormal columns Q and an upper triangle R, with ``Q @ R`` the columns."""
+        """Return orthonormal columns Q and an upper triangle R, with ``Q @ R`` the columns.
+
+        Returns
+        -------
+        Q, R
+            A `Quasimatrix` and an array.
+        """
         edges, coefs = self._pieces
         # Dependent columns still get orthonormal partners, so the space must be large enough.
         space = Space(edges, max(len(coefs), -(-len(self) // (len(edges) - 1))))
@@ -101,13 +135,32 @@ class Quasimatrix:
         return wrap_columns(self._domain, space.pieces(q * signs)), r * signs[:, None]
 
     def svd(self) -> tuple[Quasimatrix, Array, Array]:
-        """Return U, σ and Vᴴ as `numpy.linalg.svd` does, with U a quasimatrix."""
+        """Return U, σ and Vᴴ as `numpy.linalg.svd` does, with U a quasimatrix.
+
+        Returns
+        -------
+        U, sigma, Vh
+            A `Quasimatrix` and two arrays.
+        """
         q, r = self.qr()
         u, sigma, vh = np.linalg.svd(r)
         return q @ u, sigma, vh
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
-        """Draw every column."""
+        """Draw every column.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on; by default new ones.
+        **style
+            Options for matplotlib.
+
+        Returns
+        -------
+        Axes
+            `ax`, or the new ones.
+        """
         from ..plotting import functions
 
         return functions.columns(self, ax, **style)

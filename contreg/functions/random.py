@@ -39,6 +39,11 @@ def random_fun(domain: Any, *, wavelength: Any = None, rng: Seed = None) -> Any:
     rng
         A seed or a `numpy.random.Generator`.
 
+    Returns
+    -------
+    Fun or NdFun
+        By the domain's dimension.
+
     Examples
     --------
     >>> f = cr.random_fun((0, 1), rng=0)

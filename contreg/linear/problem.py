@@ -87,8 +87,7 @@ class SmallProblem:
 
     def real(self, complex_data: bool) -> SmallProblem:
         """Return the problem for real unknowns. It has no data yet."""
-        assert self.free is not None
-        if not (complex_data or np.iscomplexobj(self.A) or np.iscomplexobj(self.free)):
+        if not (complex_data or any(np.iscomplexobj(np.asarray(m)) for m in (self.A, self.free))):
             return self
         free = None if self.free is None else split_parts(self.free)
         return self._changed(A=split_parts(self.A), free=free, split=True)

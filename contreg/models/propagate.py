@@ -51,7 +51,18 @@ class Propagation:
     solves: int
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the mean, give or take two standard deviations."""
+        """Draw the mean, give or take two standard deviations.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on; by default new ones.
+
+        Returns
+        -------
+        Axes
+            `ax`, or the new ones.
+        """
         from ..plotting import solutions
 
         return solutions.propagation(self, ax)
@@ -70,6 +81,11 @@ def propagate(
         A chaospy distribution; ``chaospy.J(a, b)`` for several independent parameters.
     order
         The degree in each parameter. The default takes 9 solves for one and 25 for two.
+
+    Returns
+    -------
+    Propagation
+        The mean, the standard deviation and the Sobol indices.
 
     Examples
     --------

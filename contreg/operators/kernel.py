@@ -6,7 +6,7 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from numbers import Number
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -23,9 +23,10 @@ from ..functions.sampling import Vectorised
 from ..functions.tensor import is_box
 from . import algebra, convolution
 from .formula import Formula
-from .lowrank import Expansion, expand
+from .lowrank import expand
 from .rough import MAX_SINGULAR_BASIS, Rough, typical_rows
 from .rows import Rows
+from .singular_value_expansion import Expansion, SingularExpansion, how_many
 
 Kept = TypeVar("Kept")
 # How many factorizations an operator keeps for later solves, the least recently used going first.
@@ -35,14 +36,6 @@ KEPT_RESULTS = 24
 MAX_IMAGE_CELLS, PLAIN_SIZE = 350_000, 50
 # The image under a kernel that was not resolved gets so many terms, and a warning.
 FAULTY_TERMS = 64
-
-
-class SingularExpansion(NamedTuple):
-    """``K @ psi[i] = sigma[i] * phi[i]``, with orthonormal φ and ψ."""
-
-    phi: Any
-    sigma: Array
-    psi: Any
 
 
 class Operator:
@@ -88,13 +81,6 @@ class Operator:
             while len(self._recent) > KEPT_RESULTS:
                 self._recent.popitem(last=False)
             return result
-
-
-def how_many(n: int | None, rank: int) -> int:
-    """Return how many singular triples to give, of an expansion with this rank."""
-    if n is not None and whole_number(n, "n") > rank:
-        raise ValueError(f"n = {n} exceeds the rank, {rank}; any further values are rounding error")
-    return rank if n is None else n
 
 
 class Kernel(Operator):
@@ -251,7 +237,20 @@ class Kernel(Operator):
         return values if values.ndim else values.item()
 
     def apply(self, x: Any, s: Any) -> Any:
-        """Return the values of Kx at the points s."""
+        """Return the values of Kx at the points s.
+
+        Parameters
+        ----------
+        x
+            A function, a callable or a number.
+        s
+            The points.
+
+        Returns
+        -------
+        ndarray
+            ∫ k(s, t) x(t) dt, in the shape of s.
+        """
         v = self._v(s)
         values = self._rows(v.ravel()).apply(as_fun(x, self.t, "x")._pieces)
         self._warn()
@@ -391,6 +390,16 @@ class Kernel(Operator):
         """Return the first n singular triples φ, σ, ψ; by default all of them.
 
         A kernel whose `rank` is None has infinitely many, so it needs n.
+
+        Parameters
+        ----------
+        n
+            How many triples.
+
+        Returns
+        -------
+        phi, sigma, psi
+            σ falls, φ and ψ are orthonormal, and Kψᵢ = σᵢφᵢ.
         """
         domain = self._s_domain("the singular value expansion")
         analysis = self._analysis

@@ -14,7 +14,8 @@ from ..functions.domain import Interval
 from ..functions.legendre import Space, space_of
 from ..functions.ndfun import NdFun, as_ndfun, wrap_nd
 from ..functions.tensor import Box, on_axis, values_at
-from .kernel import Kernel, Operator, SingularExpansion, how_many
+from .kernel import Kernel, Operator
+from .singular_value_expansion import SingularExpansion, how_many
 
 # An expansion with more terms than this is given only when asked for by number.
 MAX_TERMS = 10_000
@@ -42,7 +43,20 @@ class NdOperator(Operator):
         return list(points.reshape(-1, len(self.s)).T)
 
     def apply(self, x: Any, s: Any) -> Any:
-        """Return the values of Kx at the points s, which has a row of coordinates per point."""
+        """Return the values of Kx at the points s, which has a row of coordinates per point.
+
+        Parameters
+        ----------
+        x
+            An `NdFun` or a callable.
+        s
+            The points.
+
+        Returns
+        -------
+        ndarray
+            A value for each row of s.
+        """
         values = self._at_points(as_ndfun(x, self.t, "x"), self._columns(s))
         self._warn()
         return values.reshape(np.shape(s)[:-1])[()]
@@ -167,6 +181,16 @@ class _Products(Sequence[NdFun]):
 
 def kron(*factors: Kernel) -> Kronecker:
     """Return the separable kernel k₁(s₁, t₁)·k₂(s₂, t₂), of two or three factors.
+
+    Parameters
+    ----------
+    *factors
+        One for each axis, in order.
+
+    Returns
+    -------
+    Kronecker
+        A kernel for `solve`, which works on the factors.
 
     Examples
     --------

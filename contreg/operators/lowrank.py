@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache, partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
-from .._arrays import EPS, Array, adjoint, frozen
+from .._arrays import EPS, Array, frozen
 from ..functions import singularities
 from ..functions.construct import Construction, construct
 from ..functions.domain import edges_of
 from ..functions.legendre import Space, gauss
-from .cross import ROUNDING, cross
+from .cross_approximation import ROUNDING, cross
 from .formula import Formula
+from .singular_value_expansion import Expansion
 
 # Past this many points in one variable, integrating row by row is cheaper than a low-rank form.
 MAX_POINTS = 1000
@@ -33,23 +33,6 @@ LINE_ERROR = 1e-13
 _SEARCH_CUTS = frozen(np.linspace(0, 1, 9) ** 1.07)
 # Where the first slices are taken, as shares of the interval. Its ends are often the hardest.
 _SLICES = frozen(np.array([0.0, 0.2763, 0.5412, 0.8187, 1.0]))
-
-
-@dataclass(frozen=True, eq=False)
-class Expansion:
-    """k(s, t) = Σ leftᵢ(s) rightᵢ(t), in the coordinates of two spaces; `left` is orthonormal."""
-
-    s_space: Space
-    left: Array
-    t_space: Space
-    right: Array
-
-    @cached_property
-    def singular(self) -> tuple[Array, Array, Array]:
-        """The coordinates of φ, the values σ and the coordinates of ψ."""
-        u, sigma, vh = np.linalg.svd(self.right.T, full_matrices=False)
-        rank = int((sigma > 4 * EPS * sigma[:1]).sum())
-        return self.left @ u[:, :rank], sigma[:rank], adjoint(vh[:rank])
 
 
 def resolve_slices(

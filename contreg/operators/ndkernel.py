@@ -18,9 +18,9 @@ from ..functions.legendre import Space
 from ..functions.ndfun import NdFun, as_ndfun, wrap_nd
 from ..functions.sampling import Vectorised
 from ..functions.tensor import Box, Field, as_box, on_each, values_at
-from .cross import blocked_cross
-from .kernel import SingularExpansion, how_many
+from .cross_approximation import blocked_cross
 from .kronecker import NdOperator
+from .singular_value_expansion import SingularExpansion, how_many
 
 # The samples take 8 bytes each, and the factors of the largest rank about as much again.
 MAX_SAMPLES, MAX_RANK = 6e7, 2500
@@ -139,7 +139,18 @@ class NdKernel(NdOperator):
         return self._flipped(True)
 
     def sve(self, n: int | None = None) -> SingularExpansion:
-        """Return the first n singular triples, by default all; φ and ψ are tuples of `NdFun`."""
+        """Return the first n singular triples, by default all; φ and ψ are tuples of `NdFun`.
+
+        Parameters
+        ----------
+        n
+            How many triples.
+
+        Returns
+        -------
+        phi, sigma, psi
+            σ falls, φ and ψ are orthonormal, and Kψᵢ = σᵢφᵢ.
+        """
         analysis = self._analysis
         terms = range(how_many(n, self.rank))
         phi = tuple(wrap_nd(self.s, analysis.s_spaces, analysis.left[..., i]) for i in terms)

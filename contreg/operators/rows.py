@@ -11,8 +11,9 @@ from .._arrays import Array
 from ..functions.legendre import Space
 from ..functions.piecewise import Pieces
 from .formula import Formula
-from .lowrank import Expansion, space_for_rows, tails
+from .lowrank import space_for_rows, tails
 from .rough import SURVEYED_ROWS, Rough
+from .singular_value_expansion import Expansion
 
 ENTRIES_PER_BATCH = 2**20
 REPRESENTATIVE_ROWS = 48

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import ClassVar
 
 import numpy as np
@@ -20,6 +20,11 @@ from .estimate import Estimate, Listing
 POINTS, POINTS_PER_PIECE = 4096, 8
 # Values within this share of the top are level with it, so a flat top has its middle as its place.
 LEVEL = 1e-9
+# A neighbour may be a ripple if the valley is above this share of the lower top; or if it has less
+# than this share of the area, and is within so many times their two widths.
+SHALLOW, MINOR, NEAR = 0.2, 0.1, 2.0
+# So many standard errors hold 95%.
+Z95 = 1.96
 
 
 @dataclass(frozen=True)
@@ -46,9 +51,13 @@ class Peak:
 
 
 def find_peaks(
-    x: Pieces, draws: Sequence[Pieces], domain: Interval, prominence: float
+    x: Pieces, draws: Sequence[Pieces], domain: Interval, prominence: float, rings: bool
 ) -> Listing[Peak]:
-    """Find the peaks of x, and measure each in the draws too, between the same two points."""
+    """Find the peaks of x, and measure each in the draws too, between the same two points.
+
+    If the method `rings`, it may have broken one peak into several, and the draws would do the
+    same. So the interval of an area then reaches to the sum with any neighbours that may be ripples.
+    """
     fine = np.interp(
         np.arange(0, len(x.edges) - 1, 1 / POINTS_PER_PIECE), np.arange(len(x.edges)), x.edges
     )
@@ -58,6 +67,7 @@ def find_peaks(
     fences, tops = _stretches(values[0], prominence)
     areas = np.diff(integrals[:, fences], axis=1)
     shares = np.abs(areas) / np.maximum(np.abs(areas).sum(axis=1, keepdims=True), 1e-300)
+    ripples = rings * _ripples(u, values[0], fences, areas[0])
     peaks = []
     for top in tops:
         i = int(np.searchsorted(fences, top)) - 1
@@ -69,13 +79,33 @@ def find_peaks(
         position = _estimate(places)
         t = float(to_t(domain, position.value))
         position = Estimate(t, position.error * (t if domain.log else 1))
-        peaks.append(Peak(position, *map(_estimate, (widths, areas[:, i], shares[:, i]))))
+        doubt = ripples[i] / Z95
+        area = _estimate(areas[:, i], doubt)
+        share = _estimate(shares[:, i], doubt / np.abs(areas[0]).sum())
+        peaks.append(Peak(position, _estimate(widths), area, share))
     return Listing(peaks)
 
 
-def _estimate(values: Array) -> Estimate:
+def _estimate(values: Array, doubt: float = 0.0) -> Estimate:
     """The error is set by the 95% interval, since a rare draw has its top somewhere else."""
-    return Estimate(values[0], np.quantile(np.abs(values[1:] - values[0]), 0.95) / 1.96)
+    return Estimate(values[0], np.quantile(np.abs(values[1:] - values[0]), 0.95) / Z95 + doubt)
+
+
+def _ripples(u: Array, x: Array, fences: Array, areas: Array) -> Array:
+    """Return, for each stretch, the area of the run of neighbours that may be parts of it."""
+    sizes, parts = np.abs(areas), [slice(a, b + 1) for a, b in pairwise(fences)]
+    heights = [np.abs(x[part]).max() for part in parts]
+    places, widths = np.transpose([_top(u[part], np.abs(x[part])) for part in parts])
+    total = np.zeros(len(parts))
+    for i, way in product(range(len(parts)), (-1, 1)):
+        for j in range(i + way, -1 if way < 0 else len(parts), way):
+            pair = [j, j - way]
+            shallow = abs(x[fences[max(pair)]]) > SHALLOW * min(heights[j], heights[j - way])
+            near = np.ptp(places[pair]) < NEAR * widths[pair].sum()
+            if not (shallow or (near and sizes[j] < MINOR * sizes[i])):
+                break
+            total[i] += sizes[j]
+    return total
 
 
 def _stretches(x: Array, prominence: float) -> tuple[Array, Array]:

@@ -37,6 +37,20 @@ def gsvd(K: Kernel, penalty: Any = 2, n: int | None = None) -> GeneralizedExpans
     `left` is orthonormal, and orthogonal to the image of the null space. `right` is orthonormal
     under the penalty, and `null` is orthonormal. A kernel of no finite rank needs n.
 
+    Parameters
+    ----------
+    K
+        A `Kernel`.
+    penalty
+        An order or a `Penalty`.
+    n
+        How many terms.
+
+    Returns
+    -------
+    GeneralizedExpansion
+        The functions that diagonalise the kernel and the penalty together.
+
     Examples
     --------
     >>> left, gamma, right, null = cr.gsvd(cr.problems.shaw().kernel, 2, n=5)

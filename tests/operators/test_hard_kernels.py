@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import contreg as cr
-from contreg.operators.cross import cross
+from contreg.operators.cross_approximation import cross
 from tests.support import UNIT
 
 

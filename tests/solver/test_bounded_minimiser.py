@@ -178,7 +178,7 @@ def test_errors_and_bands_on_simulated_measurements(field, most):
     solutions = [cr.solve(run.kernel, run.data, **run.options) for run in runs]
     pairs = list(zip(runs, solutions, strict=True))
     assert simulated.geometric_mean([run.error(one.x) for run, one in pairs]) <= most
-    covered, width = np.mean([run.coverage(one) for run, one in pairs[::3]], axis=0)
+    covered, width = np.mean([run.coverage(one) for run, one in pairs], axis=0)
     assert covered >= 0.85 and width <= 0.35
 
 

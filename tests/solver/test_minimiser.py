@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from scipy import linalg
 
 import contreg as cr
 from tests.support import (
@@ -70,8 +69,9 @@ def test_the_singular_basis_solves_the_papers_equation(name, order):
     K, (g, noise) = problem(name).kernel, noisy_function(name)
     solution = cr.solve(K, g, penalty=order, noise=noise, basis="singular")
     phi, sigma, psi = K.sve()
-    system = solution.mu * psi.derivative(order).gram() + np.diag(sigma**2)
-    beta = linalg.cho_solve(linalg.cho_factor(system), sigma * phi.inner(g))
+    # Ψ has a condition number of up to 1e14, so the equation is solved through its square root.
+    root = psi.derivative(order).qr()[1]
+    beta = stacked_solve(np.diag(sigma), phi.inner(g), root, solution.mu)
     assert distance(psi.inner(solution.x), beta) < 1e-7
     assert (K @ solution.x - g).norm() == pytest.approx(1.01 * noise, rel=1e-8)
 

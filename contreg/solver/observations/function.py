@@ -16,8 +16,8 @@ from ...linear.gsvd import Decomposition, decompose
 from ...linear.problem import SmallProblem
 from ...linear.spectrum import Spectrum
 from ...operators.kernel import Kernel
-from ...operators.lowrank import Expansion
 from ...operators.rough import SAME_KINK, Rough, typical_rows
+from ...operators.singular_value_expansion import Expansion
 from .curves import Compressed, CurveObservations
 from .frames import FunctionFrame
 from .free import FreeTerms

@@ -23,9 +23,9 @@ from ...linear.problem import SmallProblem
 from ...linear.spectrum import Spectrum
 from ...operators.kernel import Kernel
 from ...operators.kronecker import Kronecker
-from ...operators.lowrank import Expansion
 from ...operators.ndkernel import NdKernel
 from ...operators.rough import TERMS
+from ...operators.singular_value_expansion import Expansion
 from .frames import absorb
 from .function_noise import noise_per_mode
 from .leftover import leftover
