@@ -12,7 +12,7 @@ from .figures import panels
 
 def main():
     K, s = cr.kernels.relaxation(cr.LogInterval(0.2, 20)), np.linspace(0, 30, 600)
-    response = cr.Samples(s[:80], np.exp(-(((s[:80] - 2) / 0.2) ** 2)) / (0.2 * np.pi**0.5))
+    response = cr.Samples(s[:80], np.exp(-(((s[:80] - 2) / 0.2) ** 2)))
     model = lambda shift: K.convolved(response, shift)
     lifetimes = lambda t: (
         2e4 * (np.exp(-12 * np.log(t / 0.9) ** 2) + np.exp(-12 * np.log(t / 4) ** 2))

@@ -23,6 +23,9 @@ from ..solver.setup import curve_solver, observe, product_solver
 from .shapes.average import best_shape
 from .weighting import Parts, Weighting, first_weighting, parts_of, settled_weighting
 
+# The likeliest μ is not trusted if it is this many times below that of least risk.
+TRUSTED_RATIO = 50.0
+
 
 def solve(
     K: Any,
@@ -200,9 +203,19 @@ def solve_weighted(
     count = sum(
         (len(part.s) - part.ignored) * (1 + part.complex_data) for part in parts_of(observations)
     )
-    return _minimise(
-        observations, options, options.request(np.broadcast_to(1.0, count) if known else None)
-    )
+    asked = options.request(np.broadcast_to(1.0, count) if known else None)
+    solution = _minimise(observations, options, asked)
+    correlated = any(whitening.lags for whitening in weighting.whitenings)
+    if (
+        correlated
+        and solution.rule == "auto"
+        and not (options.rule or options.limits or options.chooses_shape)
+    ):
+        # The correlation was chosen with the likeliest μ, and "auto" then smooths too much.
+        likeliest = _minimise(observations, options, replace(asked, rule="reml"))
+        if solution.mu and likeliest.mu and likeliest.mu * TRUSTED_RATIO > solution.mu:
+            return likeliest
+    return solution
 
 
 def _minimise(observations: CurveObservations, options: Options, asked: Request) -> Solution:

@@ -56,7 +56,7 @@ def find_peaks(
     """Find the peaks of x, and measure each in the draws too, between the same two points.
 
     If the method `rings`, it may have broken one peak into several, and the draws would do the
-    same. So the interval of an area then reaches to the sum with any neighbours that may be ripples.
+    same. So the interval of an area then takes in any neighbours that may be ripples.
     """
     fine = np.interp(
         np.arange(0, len(x.edges) - 1, 1 / POINTS_PER_PIECE), np.arange(len(x.edges)), x.edges

@@ -52,3 +52,11 @@ def test_notes_point_to_the_other_sign_and_to_a_real_solution():
     kernel, f = cr.kernels.impedance(cr.LogInterval(1e-4, 1)), np.geomspace(0.1, 1e4, 40)
     data = cr.Samples(f, cr.add_noise(kernel.apply(1.0, f), 1e-3, rng=0))
     assert "real=True" in cr.solve(kernel, data).summary()
+
+
+def test_the_error_of_an_area_counts_the_ripples_of_a_fixed_penalty():
+    x = lambda t: 8 * np.exp(-(((t - 0.15) / 0.012) ** 2)) + np.exp(-(((t - 0.6) / 0.13) ** 2))
+    data = cr.Samples(S, K.apply(x, S) + 2e-4 * normal(200, 0))
+    peaks = cr.solve(K, data, bounds=(0, None)).peaks()
+    area = min(peaks, key=lambda peak: abs(peak.position.value - 0.6)).area
+    assert len(peaks) > 2 and abs(area.value - 0.13 * np.sqrt(np.pi)) < 2 * area.error
