@@ -1,11 +1,10 @@
 """solve_many on relaxation curves of 32 samples, each with its own μ."""
 
 import numpy as np
-from scipy import optimize
 
 import contreg as cr
 
-from .measure import once, race, row
+from .measure import once, row
 
 S, GRID = np.linspace(10, 320, 32), np.geomspace(5, 2000, 100)
 
@@ -27,18 +26,3 @@ def main():
     for count in (10**5, 10**6):
         values = curves(count)
         row(f"{count:,}", *once(lambda: solve(values))[1:])
-    values = values[:500]
-    mu = np.median(solve(values, bounds=(0, None)).mu)
-    step = np.log(GRID[1] / GRID[0])
-    stacked = np.vstack(
-        [step * np.exp(-S[:, None] / GRID), (mu / step**3) ** 0.5 * np.diff(np.eye(100), 2, axis=0)]
-    )
-    ours, theirs = race(
-        lambda: solve(values, bounds=(0, None)),
-        lambda: [
-            optimize.nnls(stacked, np.append(b, np.zeros(98)), maxiter=10_000) for b in values
-        ],
-    )
-    print()
-    row("per bounded curve", "contreg (ms)", "nnls (ms)", "us/nnls")
-    row("", 1e3 * ours / len(values), 1e3 * theirs / len(values), ours / theirs)

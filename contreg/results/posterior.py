@@ -19,6 +19,8 @@ BAND_POINTS, MOST_BAND_POINTS = 512, 8192
 SURVEY, LARGEST_SURVEY = 200, 600
 # Past its own size, an ensemble gives blends that hold up to this share of a second member.
 BLEND = 0.1
+# In a band, so rare a member counts as at most this many times as far off as the rest.
+RARE, WILD = 0.025, 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +105,9 @@ class Ensemble(Posterior):
 
     def deviation(self, u: Array) -> Array:
         values = np.array([piecewise.evaluate(member, u) for member in self.members])
-        return norm(values - piecewise.evaluate(self.x, u), axis=0) / np.sqrt(len(values))
+        sizes = np.abs(values - piecewise.evaluate(self.x, u))
+        sizes = np.minimum(sizes, WILD * np.quantile(sizes, 1 - RARE, axis=0))
+        return norm(sizes, axis=0) / np.sqrt(len(values))
 
     def uncertainty(self, weight: Pieces) -> float:
         conjugate = Pieces(weight.edges, weight.coefs.conj())
