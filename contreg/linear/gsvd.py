@@ -78,16 +78,21 @@ def split_null_space(matrix: Array) -> tuple[Array, Array]:
     return adjoint(vh[:rank]) / sizes[:rank], adjoint(vh[rank:])
 
 
-def _graded_svd(matrix: Array, usual: float, full: bool) -> tuple[Array, Array, Array]:
-    """Return an SVD in which a few huge values do not swamp those of the `usual` size."""
+def usual_ceiling(A: Array, L: Array | None) -> float:
+    """Return the γ past which a mode is split off, and so adds nothing to the others' rounding."""
+    return np.inf if L is None else GRADED * norm(A) / (norm(L) or 1)
+
+
+def _graded_svd(matrix: Array, ceiling: float, full: bool) -> tuple[Array, Array, Array]:
+    """Return an SVD in which a few values above the ceiling do not swamp the others."""
     u, sizes, vh = svd(matrix, full=full and len(matrix) < matrix.shape[1])
     top = int((sizes > sizes[:1] / GRADED).sum())
-    if top == len(sizes) or sizes[0] <= GRADED * usual:
+    if top == len(sizes) or sizes[0] <= ceiling:
         return u, sizes, vh
     u, sizes, v, others = u[:, :top], sizes[:top], adjoint(vh[:top]), adjoint(vh[top:])
     others = others - v @ (adjoint(u) @ (matrix @ others) / sizes[:, None])
     rest = matrix @ others
-    u2, sizes2, vh2 = _graded_svd(rest - u @ (adjoint(u) @ rest), usual, full)
+    u2, sizes2, vh2 = _graded_svd(rest - u @ (adjoint(u) @ rest), ceiling, full)
     q, r = np.linalg.qr(np.hstack([u, u2]))
     count = q.shape[1]
     left = q * np.where(r.diagonal().real < 0, -1, 1)
@@ -127,9 +132,9 @@ def decompose(
     shared = adjoint(null_left) @ penalized
     projected = penalized - null_left @ shared
     projected -= null_left @ (adjoint(null_left) @ projected)
-    usual = np.inf if L is None else norm(A) / (norm(L) or 1)
-    left, gamma, vh = _graded_svd(projected, usual, unseen)
-    rounding = 2 * EPS * min(norm(penalized), GRADED * usual)
+    ceiling = usual_ceiling(A, L)
+    left, gamma, vh = _graded_svd(projected, ceiling, unseen)
+    rounding = 2 * EPS * min(norm(penalized), ceiling)
     rank = min(int((gamma > rounding).sum()), len(A) - seen)
     v = adjoint(vh if unseen else vh[:rank])
     kept = v.shape[1]

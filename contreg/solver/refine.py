@@ -8,6 +8,7 @@ import numpy as np
 
 from .._arrays import EPS, Array, norm
 from ..linear.fit import Start, fit
+from ..linear.gsvd import usual_ceiling
 from ..linear.problem import SmallProblem
 from ..linear.rules import Request
 from ..linear.search import MU_STEP
@@ -159,7 +160,8 @@ class Solver:
         """Estimate the relative change in x from the relative error of the operator."""
         found, spectrum = trial.fit, trial.fit.spectrum
         gamma, count = spectrum.gamma, len(trial.rows)
-        push = gamma * spectrum.total[:, None] + gamma[:1] * found.residual[:, None]
+        strongest = np.minimum(gamma[:1], usual_ceiling(problem.A, problem.L))
+        push = gamma * spectrum.total[:, None] + strongest * found.residual[:, None]
         filtered = push / (gamma**2 + np.nan_to_num(found.mu, nan=np.inf, posinf=np.inf)[:, None])
         weights, modes = problem.unfiltered(filtered)
         z = weights.T if modes is None else modes[:, : len(gamma)] @ filtered.T
