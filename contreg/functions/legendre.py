@@ -65,6 +65,16 @@ def _to_chebyshev(n: int) -> Array:
     return frozen(matrix)
 
 
+def moments(x: Array, weights: Array, n: int) -> Array:
+    """Return Σ weights·pₖ(x) over the first axis, a row per degree, without storing the pₖ(x)."""
+    sums, twice, ones = np.empty((n, x.shape[1]), weights.dtype), 2 * x, np.ones(len(x))
+    term, following = weights, weights * x
+    for k in range(n):  # Chebyshev's recurrence is the cheaper
+        sums[k] = ones @ term
+        term, following = following, twice * following - term
+    return _to_chebyshev(n).T @ sums
+
+
 @lru_cache(maxsize=64)
 def _from_chebyshev(n: int) -> Array:
     return frozen(np.linalg.inv(_to_chebyshev(n)))
@@ -86,9 +96,9 @@ def _leading_coordinates(coefs: Array, n: int) -> Array:
         return along(_from_long_series(n)[:, : len(coefs)], coefs, 0)
     count = chebyshev.grid_size(len(coefs) + n)
     values = chebyshev.to_values(coefs, count)
-    moments = chebyshev.to_coefs(values * column(chebyshev.weights(count), values))[:n]
-    moments[0] *= 2
-    return along(_to_chebyshev(n).T, moments, 0) * (count / 2)
+    sums = chebyshev.to_coefs(values * column(chebyshev.weights(count), values))[:n]
+    sums[0] *= 2
+    return along(_to_chebyshev(n).T, sums, 0) * (count / 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,6 +147,8 @@ class Space:
         return self._on_all_panels(*self.local_basis(u))
 
     def _on_all_panels(self, panel: Array, values: Array) -> Array:
+        if self.panels == 1:
+            return values
         rows = np.zeros((len(panel), self.panels, self.n))
         rows[np.arange(len(panel)), panel] = values
         return rows.reshape(len(panel), self.size)
@@ -194,12 +206,12 @@ class Space:
         weights = chebyshev.weights(count)[:, None] * f.halves / np.sqrt(self.halves[panel])
         values = chebyshev.to_values(f.coefs, count)
         weighted = (values * column(weights, values)).reshape(count, len(lo), -1)
-        moments = np.empty((len(lo), self.n, weighted.shape[2]), weighted.dtype)
+        parts = np.empty((len(lo), self.n, weighted.shape[2]), weighted.dtype)
         step = max(1, 2**22 // (count * self.n))
         for i in range(0, len(lo), step):
             rows = vandermonde(x[:, i : i + step].T, self.n).swapaxes(0, 1)
-            moments[i : i + step] = rows @ weighted[:, i : i + step].swapaxes(0, 1)
-        sums = np.add.reduceat(moments, np.searchsorted(panel, np.arange(self.panels)))
+            parts[i : i + step] = rows @ weighted[:, i : i + step].swapaxes(0, 1)
+        sums = np.add.reduceat(parts, np.searchsorted(panel, np.arange(self.panels)))
         return sums.reshape(self.size, *f.coefs.shape[2:])
 
     def convert(self, coordinates: Array, target: Space) -> Array:

@@ -1,7 +1,9 @@
 """Calling a user's function on arrays, whatever it was written for."""
 
 import inspect
+import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,14 +28,34 @@ class Vectorised:
     ) -> None:
         self.function, self.name, self.arguments = function, name, arguments
         self.takes_arrays, self.pointwise = True, pointwise
+        self.broadcasts: bool | None = None if arguments > 1 else False
         self.uses_all_points: bool | None = None  # not known yet
 
     def __call__(self, *args: Any) -> Array:
         shape = np.shape(args[0]) if len(args) == 1 else np.broadcast(*args).shape
         # np.where evaluates both of its branches, so invalid operations are routine.
         with np.errstate(all="ignore"):
-            values = self._at_once(args, shape) if self.takes_arrays else None
+            values = None if self.broadcasts is False else self._broadcast(args, shape)
+            if values is None and self.takes_arrays:
+                values = self._at_once(args, shape)
             return self._one_by_one(args, shape) if values is None else values
+
+    def _broadcast(self, args: tuple[Any, ...], shape: tuple[int, ...]) -> Array | None:
+        """Pass the arguments in their own shapes, so that a factor of one of them costs little."""
+        own = [np.array(arg, float, ndmin=len(shape)) for arg in args]
+        sizes = [arg.size for arg in own]
+        if min(sizes) < 2 or min(sizes) == math.prod(shape):
+            return None
+        try:
+            values = numeric(self.function(*own), self.name)
+        except Exception:  # it may still take flat arrays
+            self.broadcasts = False
+            return None
+        self.broadcasts = values.shape == shape and (
+            self.broadcasts or self._as_when_alone(args, values)
+        )
+        self.uses_all_points = False if self.broadcasts else None
+        return values if self.broadcasts else None
 
     def _at_once(self, args: tuple[Any, ...], shape: tuple[int, ...]) -> Array | None:
         # Flat private copies suit the most functions, also those that write to their argument.
@@ -53,7 +75,7 @@ class Vectorised:
             return None
         if values.shape == (size * repeats,):
             if self.uses_all_points is None and size > 2:
-                self._check_pointwise([_flat_copy(arg, shape) for arg in args], values)
+                self._check_pointwise(args, values.reshape(shape))
             return values[:size].reshape(shape)
         if values.ndim == 0:
             # A constant, unless the function reduced its argument as max or sum do.
@@ -63,21 +85,27 @@ class Vectorised:
         self.takes_arrays = False
         return None
 
-    def _check_pointwise(self, flat: list[Array], values: Array) -> None:
-        """Evaluate a few points again without the others, which changes any mean, sum or end."""
-        some = np.arange(3 * len(values) // 5, len(values) // 8, -max(1, len(values) // 23))[:12]
+    def _alone(self, args: tuple[Any, ...], shape: tuple[int, ...], some: Array) -> Array:
+        """Evaluate a few points without the others, which changes any mean, sum or end."""
+        points = [np.broadcast_to(arg, shape).flat[some].astype(float) for arg in args]
+        try:
+            return (numeric(self.function(*points), self.name) + 0 * some).reshape(len(some))
+        except Exception:  # it needs just the points that it had
+            return np.full(len(some), np.inf)
 
-        def again() -> Array:
-            try:
-                return numeric(self.function(*(arg[some] for arg in flat)), self.name) + 0 * some
-            except Exception:  # it needs just the points that it had
-                return np.full(len(some), np.inf)
+    def _as_when_alone(self, args: tuple[Any, ...], values: Array) -> bool:
+        size = np.abs(values).max(where=np.isfinite(values), initial=0)
+        some = _a_few(values.size)
+        differences = np.abs(self._alone(args, values.shape, some) - values.flat[some])
+        good = np.isfinite(values.flat[some])
+        return bool((differences[good] <= ARRAY_ROUNDING * size).all())
 
-        first, good = again(), np.isfinite(values[some])
-        size = np.abs(values[np.isfinite(values)]).max(initial=0)
-        differs = not (np.abs(first - values[some])[good] <= ARRAY_ROUNDING * size).all()
+    def _check_pointwise(self, args: tuple[Any, ...], values: Array) -> None:
+        again = partial(self._alone, args, values.shape, _a_few(values.size))
         # A function with random noise differs from itself too, and gets a warning of its own.
-        uses_all_points = differs and np.array_equal(first, again(), equal_nan=True)
+        uses_all_points = not self._as_when_alone(args, values) and np.array_equal(
+            again(), again(), equal_nan=True
+        )
         if uses_all_points and self.pointwise:
             raise ValueError(
                 f"{self.name} gives a value that depends on which other points it is given, as "
@@ -114,6 +142,11 @@ class Vectorised:
         if values.size != len(results):
             raise TypeError(f"{self.name} must return one number per point, not an array")
         return values.reshape(shape)
+
+
+def _a_few(count: int) -> Array:
+    """Return indices that hold neither end, and are not centred."""
+    return np.arange(3 * count // 5, count // 8, -max(1, count // 23))[:12]
 
 
 def _flat_copy(arg: Any, shape: tuple[int, ...]) -> Array:

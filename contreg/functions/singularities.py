@@ -37,7 +37,9 @@ def inset(lo: Array, hi: Array) -> tuple[Array, Array]:
     return lo + left, hi - right
 
 
-def find(sample: CellSampler, lo: Array, hi: Array, noise: Array | float) -> Singularities:
+def find(
+    sample: CellSampler, lo: Array, hi: Array, noise: Array | float, zooms: int = ZOOM_STEPS
+) -> Singularities:
     """Locate the strongest singularity of each cell; `noise` is the error of the values."""
     first, last = inset(lo, hi)
     left, right = first.copy(), last.copy()
@@ -46,7 +48,7 @@ def find(sample: CellSampler, lo: Array, hi: Array, noise: Array | float) -> Sin
     size, steps = np.zeros(len(lo)), np.zeros(len(lo), int)
     smooth, jump = np.zeros(len(lo), bool), np.zeros(len(lo), bool)
     cells = np.arange(len(lo))
-    for _ in range(ZOOM_STEPS):
+    for _ in range(zooms):
         u = place(_GRID, left[cells], right[cells])
         u[-1] = right[cells]
         values = sample(cells, u)

@@ -82,7 +82,10 @@ class Formula:
             return np.empty(0, int), np.empty(0)
         with np.errstate(all="ignore"):
             found = [self.breaks(s) for s in self.s_of(v).tolist()]
-        found = [np.ravel(() if points is None else points) for points in found]
+        found = [
+            points if type(points) in (list, tuple) else np.ravel(() if points is None else points)
+            for points in found
+        ]
         rows = np.repeat(np.arange(len(v)), [len(points) for points in found])
-        u = self._in_u(np.concatenate(found).astype(float))
+        u = self._in_u(np.array([t for points in found for t in points], float))
         return rows[~np.isnan(u)], u[~np.isnan(u)]

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arrays import EPS, Array, frozen
 from ..functions import singularities
-from ..functions.construct import Construction, construct
+from ..functions.construct import PROBES, Construction, construct
 from ..functions.domain import edges_of
 from ..functions.legendre import Space, gauss
 from .cross_approximation import ROUNDING, cross
@@ -26,7 +26,15 @@ MAX_PANELS, MAX_ROUNDS = 24, 5
 SOME_SLICES = 24
 # Every fit is checked on a grid of this many evenly spaced points a side, and along its diagonal.
 CHECKS = 64
-_CHECK_GRID = frozen((np.arange(CHECKS) + 0.382) / CHECKS)
+# Rows beyond the first few take turns at the probes of a fit, each at one in so many.
+TURNS = 8
+# A matrix that interpolates to the checks is kept up to this many entries.
+KEPT_ENTRIES = 2**19
+# So many steps of the search narrow a cell to a millionth of the interval; a kink then shows.
+SHORT_ZOOM = 5
+# At a front, eighth differences between probes exceed this share of k. Fronts that are so far
+# apart, as a share of the interval, would need panels everywhere.
+STEEP, APART = 1e-10, 0.03
 # The mean error along any line of that grid, relative to the largest mean of |k|.
 LINE_ERROR = 1e-13
 # Cells in which to look for a singularity, with edges off any round number.
@@ -42,6 +50,7 @@ def resolve_slices(
     edges: Array,
     suspects: Array | None = None,
     give_up: Callable[[], bool] = bool,
+    panels: int = MAX_PANELS,
 ) -> Construction:
     """Fit the weighted slices u ↦ k(vᵢ, u) together."""
     diagonal = formula.diagonal(v)
@@ -53,7 +62,7 @@ def resolve_slices(
         tol=formula.tol,
         at_least=128,  # for a few slices, a longer first grid costs less than a second try
         largest=1024,
-        max_pieces=MAX_PANELS + len(edges),
+        max_pieces=panels + len(edges),
         exhausted=give_up,
         suspects=known if suspects is None else np.concatenate([known, suspects]),
     )
@@ -72,13 +81,18 @@ def _singularities_move(formula: Formula, v: Array) -> bool:
     if formula.tol or len(v) < 2:
         return False
     a, b = edges_of(formula.t)[[0, -1]]
+    rows, declared = formula.hints(v)
+    if len(set(rows)) == len(v) and len(set(declared)) == len(declared):
+        return True
     cuts = a + (b - a) * _SEARCH_CUTS
     rows, lo, hi = (
         np.repeat(v, len(cuts) - 1),
         np.tile(cuts[:-1], len(v)),
         np.tile(cuts[1:], len(v)),
     )
-    spots = singularities.find(lambda which, u: formula.raw(rows[which], u), lo, hi, 0.0)
+    spots = singularities.find(
+        lambda which, u: formula.raw(rows[which], u), lo, hi, 0.0, SHORT_ZOOM
+    )
     found = (spots.found & (spots.end == 0)).reshape(len(v), -1)
     if not found.any(axis=1).all() or found.mean() > 0.4:  # noise is singular everywhere
         return False
@@ -89,10 +103,24 @@ def _singularities_move(formula: Formula, v: Array) -> bool:
     return all(np.abs(first[:, None] - other).min() > 1e-3 * (b - a) for other in others)
 
 
+def _front_moves(formula: Formula, v: Array) -> bool:
+    """Say whether each of these slices is steepest at a place of its own, well inside."""
+    values = formula(v, _checks(Space(edges_of(formula.t), 1), PROBES)[:, None])
+    roughness = np.abs(np.diff(values, 8, axis=0))
+    places = np.sort(np.append(roughness.argmax(axis=0) / len(roughness), [0, 1]))
+    steep = roughness.max(axis=0) > STEEP * np.abs(values).max()
+    return bool(len(v) > 1 and steep.all() and np.diff(places).min() > APART)
+
+
 def first_fit(formula: Formula, v: Array) -> Construction | None:
-    """Fit a few slices, or return None if their singularities move with s."""
+    """Fit a few slices, or return None if what makes them hard moves with s."""
     moving = cache(partial(_singularities_move, formula, v[1:-1]))
-    fit = resolve_slices(formula, v, np.ones(len(v)), edges_of(formula.t), give_up=moving)
+    attempt = partial(
+        resolve_slices, formula, v, np.ones(len(v)), edges_of(formula.t), None, moving
+    )
+    fit = attempt(panels=0)
+    if fit.unresolved_at is not None and not (moving() or _front_moves(formula, v[1:-1])):
+        fit = attempt()
     if _space(fit) is None:
         return None
     if fit.singular and len(v) > 2:
@@ -165,16 +193,22 @@ def _factor(values: Array, s_space: Space, t_space: Space, accuracy: float) -> E
     return Expansion(s_space, q, t_space, t_space.from_values(rows.T / t_roots) @ r.T)
 
 
-def _to_checks(space: Space) -> Array:
-    """Return the matrix from values at the nodes to values on the grid of checks."""
-    if space.panels == 1:
-        return _on_one_panel(space.n)
-    return space.interpolation(space.edges[0] + np.ptp(space.edges) * _CHECK_GRID)
+def _checks(space: Space, count: int = CHECKS) -> Array:
+    """Return evenly spaced points, off any round number."""
+    return space.edges[0] + (space.edges[-1] - space.edges[0]) * (np.arange(count) + 0.382) / count
 
 
-@lru_cache(maxsize=32)
-def _on_one_panel(n: int) -> Array:
-    return frozen(Space(np.array([0.0, 1.0]), n).interpolation(_CHECK_GRID))
+def _to_checks(space: Space, count: int = CHECKS) -> Array:
+    """Return the matrix from values at the nodes to values at the checks."""
+    if space.panels == 1 and space.n * count <= KEPT_ENTRIES:
+        return _on_one_panel(space.n, count)
+    return space.interpolation(_checks(space, count))
+
+
+@lru_cache(maxsize=16)
+def _on_one_panel(n: int, count: int) -> Array:
+    space = Space(np.array([0.0, 1.0]), n)
+    return frozen(space.interpolation(_checks(space, count)))
 
 
 def _worst_miss(
@@ -188,8 +222,7 @@ def _worst_miss(
     )
     shake = max(np.abs(sp.edges).max() / np.ptp(sp.edges) * sp.n for sp in (s_space, t_space))
     allowed = scale * (max(LINE_ERROR, 4 * accuracy) + 4 * EPS * shake)
-    v = s_space.edges[0] + s_width * _CHECK_GRID
-    u = t_space.edges[0] + t_width * _CHECK_GRID
+    v, u = _checks(s_space), _checks(t_space)
     fit = _to_checks(s_space) @ values @ _to_checks(t_space).T
     errors = np.abs(fit - formula(v[:, None], u))
     i, j = np.unravel_index(errors.argmax(), errors.shape)
@@ -206,14 +239,37 @@ def tails(space: Space, values: Array) -> Array:
     return np.abs(last).max(axis=(1, 2)) * (space.n / 4)
 
 
-def space_for_rows(formula: Formula, v: Array) -> tuple[Space, float] | None:
-    """Return a space that resolves k(vᵢ, ·) for these rows, and the relative error to expect."""
-    few = v[np.unique(np.linspace(0, len(v) - 1, 5).astype(int))]
-    fit = first_fit(formula, few)
-    if fit is not None and len(v) > len(few):
+def space_for_rows(formula: Formula, v: Array) -> tuple[Space, float, float] | None:
+    """Return a space that resolves k(vᵢ, ·) for these rows, their relative error and their size."""
+    few = v[np.unique(np.linspace(0, len(v) - 1, len(_SLICES)).astype(int))]
+    found = _measured(formula, first_fit(formula, few), v)
+    if found and len(v) > len(few) and not _resolves(formula, v, *found):
         fit = resolve_slices(formula, v, np.ones(len(v)), edges_of(formula.t))
-    space = None if fit is None else _space(fit)
-    if fit is None or space is None:
+        found = _measured(formula, fit, v)
+    return found and (*found[:2], float(np.abs(found[2]).max()))
+
+
+def _measured(
+    formula: Formula, fit: Construction | None, v: Array
+) -> tuple[Space, float, Array] | None:
+    """Return a fit's space, the relative error to expect in it, and the rows at its nodes."""
+    if fit is None or (space := _space(fit)) is None:
         return None
-    shake = np.abs(space.edges).max() / np.ptp(space.edges) * space.n
-    return space, max(LINE_ERROR, formula.tol or 0, 8 * fit.noise) + 4 * EPS * shake
+    shake = np.abs(space.edges).max() / (space.edges[-1] - space.edges[0]) * space.n
+    allowed = max(LINE_ERROR, formula.tol or 0, 8 * fit.noise) + 4 * EPS * shake
+    return space, allowed, formula(v[:, None], space.nodes)
+
+
+def _resolves(formula: Formula, v: Array, space: Space, allowed: float, values: Array) -> bool:
+    """Check these rows by their last terms, on the diagonal, and at the probes in turn."""
+    room, diagonal = allowed * np.abs(values).max(), formula.diagonal(v)
+    if tails(space, values).max() > room:
+        return False
+    rows = (np.arange(TURNS)[:, None] + np.arange(0, len(v), TURNS)) % len(v)
+    probes = _checks(space, PROBES).reshape(-1, TURNS).T
+    fit = values[rows] @ _to_checks(space, PROBES).reshape(-1, TURNS, space.size).transpose(1, 2, 0)
+    errors = [fit - formula.raw(v[rows][..., None], probes[:, None])]
+    if (on := ~np.isnan(diagonal)).any():
+        fit = (space.interpolation(diagonal[on]) * values[on]).sum(axis=1)
+        errors.append(fit - formula.raw(v[on], diagonal[on]))
+    return not any((np.abs(error) > room).any() for error in errors)

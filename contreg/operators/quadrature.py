@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,8 @@ import numpy as np
 from .._arrays import EPS, Array
 from ..errors import ResolutionError
 from ..functions import singularities
-from ..functions.legendre import Space, gauss, vandermonde
-from ..functions.piecewise import local, locate, merge_edges, place
+from ..functions.legendre import Space, gauss, moments, vandermonde
+from ..functions.piecewise import local, locate, merge_edges, place, subdivide
 from ..functions.singularities import Singularities
 from .formula import Formula
 
@@ -68,7 +69,7 @@ class Findings:
 @dataclass(frozen=True, eq=False)
 class RowQuadrature:
     formula: Formula
-    edges: Array  # rows start from these cells, which set the narrowest feature that is seen
+    edges: Array  # rows start from these even cells, which set the narrowest feature that is seen
     accuracy: float = CELL_ERROR
     size: float = (
         0.0  # about the largest ∫ |k(s, t)| dt; far smaller rows need no relative accuracy
@@ -76,14 +77,12 @@ class RowQuadrature:
 
     def moments(self, v: Array, space: Space, findings: Findings) -> Iterator[Array]:
         """Yield ∫ k(vᵢ, u) bⱼ(u) du over the space's basis, for a batch of rows at a time."""
-        edges = merge_edges(
-            space.edges, self.edges, gap=1e-3 * np.ptp(self.edges) / len(self.edges)
-        )
-        edges = merge_edges(edges, self._declared())
+        edges = subdivide(merge_edges(space.edges, self._declared()), self.edges[1] - self.edges[0])
         order = ORDER if len(edges) < 100 or space.n > 8 else ORDER // 2
         step = max(1, SAMPLES_PER_BATCH // (order * (len(edges) + GRADED_CELLS)))
         lo, hi = edges[:-1], edges[1:]
-        shared = _basis_on(space, lo, hi, place(gauss(order)[0], lo, hi))[1].T.copy()
+        _, x, roots = _in_panels(space, lo, hi, place(gauss(order)[0], lo, hi))
+        shared = (vandermonde(x, space.n) / roots).T.copy()
         for start in range(0, len(v), step):
             rows = v[start : start + step]
             total = np.zeros((len(rows) * space.panels, space.n))
@@ -99,12 +98,9 @@ class RowQuadrature:
                     sums = np.add.reduceat(table @ shared, np.searchsorted(edges, space.edges[:-1]))
                     total += sums.swapaxes(0, 1).reshape(total.shape)
                     cells, u, weighted = cells.where(~whole), u[:, ~whole], weighted[:, ~whole]
-                panel, basis = _basis_on(space, cells.lo, cells.hi, u)
-                _add_rows(
-                    total,
-                    cells.row * space.panels + panel,
-                    np.einsum("kqc,qc->ck", basis, weighted),
-                )
+                panel, x, roots = _in_panels(space, cells.lo, cells.hi, u)
+                sums = moments(x, weighted / roots, space.n).T
+                _add_rows(total, cells.row * space.panels + panel, sums)
             yield total.reshape(len(rows), space.size)
 
     def breaks(self, v: Array) -> Array:
@@ -172,12 +168,11 @@ class RowQuadrature:
 
     def _sample(self, v: Array, cells: Cells, order: int) -> tuple[Array, Array, Array]:
         """Return points, k times the weights, and a bound on each cell's error."""
-        x, weights, analysis = gauss(order)
+        x, weights, _ = gauss(order)
         row, lo, hi = cells
         u, width = place(x, lo, hi), hi - lo
         values = self.formula(v[row], u, width)
-        at_ends = vandermonde(np.array([-1.0, 1.0]), order).T @ analysis
-        checks = np.vstack([analysis[-3:], at_ends]) @ values
+        checks = _to_checks(order) @ values
         # A jump may hide between the outermost point and the end, in 0.2% of the cell or so.
         beside = self.formula.raw(v[row], np.array(singularities.inset(lo, hi)))
         hidden = np.abs(np.where(np.isfinite(beside), checks[3:] - beside, 0)).max(axis=0)
@@ -271,22 +266,31 @@ def _split(cells: Cells, owner: Array, cuts: Array) -> Cells:
     """Cut the cells `owner` at these points, ignoring any within rounding of another edge."""
     room = 32 * EPS * np.abs(cuts)
     apart = (cuts > cells.lo[owner] + room) & (cuts < cells.hi[owner] - room)
-    owner = np.concatenate([np.arange(len(cells.row)), owner[apart]])
-    lo = np.concatenate([cells.lo, cuts[apart]])
-    order = np.lexsort((lo, owner))
-    owner, lo = owner[order], lo[order]
-    new = (np.diff(owner, prepend=-1) > 0) | (np.diff(lo, prepend=0) > 32 * EPS * np.abs(lo))
-    owner, lo = owner[new], lo[new]
-    last = np.diff(owner, append=len(cells.row)) > 0
-    return Cells(cells.row[owner], lo, np.where(last, cells.hi[owner], np.roll(lo, -1)))
+    owner, cuts = owner[apart], cuts[apart]
+    order = np.lexsort((cuts, owner))
+    owner, cuts = owner[order], cuts[order]
+    new = np.ones(len(cuts), bool)
+    new[1:] = (owner[1:] > owner[:-1]) | (cuts[1:] - cuts[:-1] > room[apart][order][1:])
+    owner, cuts = owner[new], cuts[new]
+    parts = np.bincount(owner, minlength=len(cells.row)) + 1
+    row, lo, hi = (np.repeat(array, parts) for array in cells)
+    below = owner + np.arange(len(owner))
+    hi[below] = lo[below + 1] = cuts
+    return Cells(row, lo, hi)
 
 
-def _basis_on(space: Space, lo: Array, hi: Array, u: Array) -> tuple[Array, Array]:
-    """Return the panel that holds each cell, and its basis at the cell's points."""
+@cache
+def _to_checks(order: int) -> Array:
+    """Return the matrix from a cell's values to its last three terms and its ends' values."""
+    analysis = gauss(order)[2]
+    return np.vstack([analysis[-3:], vandermonde(np.array([-1.0, 1.0]), order).T @ analysis])
+
+
+def _in_panels(space: Space, lo: Array, hi: Array, u: Array) -> tuple[Array, Array, Array]:
+    """Return the panel that holds each cell, the cell's points in it, and its basis's divisor."""
     panel = locate(space.edges, (lo + hi) / 2)
-    basis = vandermonde(local(u, space.edges[panel], space.edges[panel + 1]), space.n)
-    basis /= np.sqrt(space.halves[panel])
-    return panel, basis
+    x = local(u, space.edges[panel], space.edges[panel + 1])
+    return panel, x, np.sqrt(space.halves[panel])
 
 
 def _add_rows(total: Array, index: Array, rows: Array) -> None:

@@ -18,7 +18,7 @@ from .quadrature import ORDER, Findings, RowQuadrature
 
 TERMS = 16  # per panel of a solution or a singular function
 # Rows start from the fewest of these cells that see what the most do; each has `ORDER` points.
-SEARCH_CELLS = (16, 64, 256)
+SEARCH_CELLS = (8, 64, 256)
 SURVEYED_ROWS = 24
 # A smooth feature this narrow, relative to the interval, is seen only by luck.
 NARROW_RIDGE = 1e-4

@@ -12,11 +12,13 @@ from ..functions.legendre import Space
 from ..functions.piecewise import Pieces
 from .formula import Formula
 from .lowrank import space_for_rows, tails
-from .rough import SURVEYED_ROWS, Rough
+from .rough import Rough
 from .singular_value_expansion import Expansion
 
 ENTRIES_PER_BATCH = 2**20
-REPRESENTATIVE_ROWS = 48
+# A space is chosen on so many rows, and a quadrature on so many of those; both then check all.
+REPRESENTATIVE_ROWS, CALIBRATED_ROWS = 48, 12
+# Rows that keep defeating a larger space are integrated one by one.
 MAX_RETRIES = 4
 
 
@@ -54,11 +56,9 @@ class Rows:
 
     def _fit(self) -> None:
         found = space_for_rows(self.formula, self.known) if self.retries <= MAX_RETRIES else None
-        self.space, self.allowed = found or (None, None)
-        if self.space is not None:
-            self.scale = np.abs(self.formula(self.known[:, None], self.space.nodes)).max()
-        else:
-            self.rough = Rough(self.formula, self.known[:: -(-len(self.known) // SURVEYED_ROWS)])
+        self.space, self.allowed, self.scale = found or (None, None, np.nan)
+        if self.space is None:
+            self.rough = Rough(self.formula, self.known[:: -(-len(self.known) // CALIBRATED_ROWS)])
 
     def batches(self) -> Iterator[Array]:
         """Yield the rows' values at the nodes of `space`, checking that it resolves them."""
@@ -111,7 +111,9 @@ def representatives(v: Array) -> Array:
     if len(ordered) <= REPRESENTATIVE_ROWS:
         return ordered
     last, count = len(ordered) - 1, REPRESENTATIVE_ROWS // 4
-    near = np.geomspace(1, last, count).astype(int) - 1
-    by_value = np.searchsorted(ordered, np.linspace(ordered[0], ordered[-1], count))
-    by_rank = np.linspace(0, last, count).astype(int)
-    return ordered[np.unique(np.concatenate([near, last - near, by_rank, by_value.clip(0, last)]))]
+    shares = np.arange(count) / (count - 1)
+    near = (last**shares).astype(int) - 1
+    by_value = np.searchsorted(ordered[:-1], ordered[0] + (ordered[-1] - ordered[0]) * shares)
+    chosen = np.zeros(len(ordered), bool)
+    chosen[np.concatenate([near, last - near, (last * shares).astype(int), by_value])] = True
+    return ordered[chosen]

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._arrays import Array, fingerprint, frozen, norm
 from ...functions import piecewise
-from ...functions.legendre import Space, hull, polynomials, space_of
+from ...functions.legendre import Space, hull, space_of
 from ...linear.gsvd import split_null_space
 from ...linear.problem import SmallProblem
 from ..observations.curves import Compressed, CurveObservations
@@ -126,7 +126,8 @@ class Integration:
     def _polynomials(self) -> Array:
         if not self.order:
             return np.zeros((self.space.size, 0))
-        return self.scale * self.space.project(polynomials(self.space.edges, self.order))
+        whole = Space(self.space.edges[[0, -1]], self.order)
+        return self.scale * self.space.from_values(whole.basis_at(self.space.nodes))
 
     def __matmul__(self, z: Array) -> Array:
         inner = Space(self.space.edges, self.space.n - self.order)

@@ -29,8 +29,8 @@ Kept = TypeVar("Kept")
 MOST_KINKS = 18
 # Each space is this much larger than the last, or two could agree by being nearly the same.
 LEAST_GROWTH = 1.25
-# Panels double from the first count, then grow by the second, and past the third by half again.
-FIRST_PANELS, PANEL_STEP, MANY_PANELS = 4, 16, 64
+# Panels double, then grow by the first count, and past the second by half again.
+PANEL_STEP, MANY_PANELS = 16, 64
 
 
 class Compressed(NamedTuple):
@@ -57,6 +57,7 @@ class CurveObservations(Observations):
     kernel: Kernel
     key: Hashable  # equal where the same kernel has the same rows
     largest = 1200  # terms in a space, where a factorization takes about a second
+    first_panels = 4
     spline_size: int  # of the space through which splines meet a kernel of no finite rank
 
     private = False  # the kernel keeps none of the work
@@ -190,7 +191,7 @@ class CurveObservations(Observations):
     def panel_spaces(self, penalty: ResolvedPenalty) -> Iterator[Space]:
         """Yield ever larger spaces for a kernel of no finite rank."""
         order, kinks = penalty.order, self.kinks(penalty)
-        count, sizes = FIRST_PANELS, [0]
+        count, sizes = self.first_panels, [0]
         while True:
             space = Space(self._panels(count, kinks, order), max(TERMS, order + 8))
             count += min(count, PANEL_STEP) if count < MANY_PANELS else count // 2

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Hashable, Iterable, Iterator
 from functools import cached_property
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from ...functions.legendre import Space
 from ...functions.piecewise import merge_edges, subdivide
 from ...linear.problem import SmallProblem
 from ...operators.kernel import Kernel
-from ...operators.rough import Rough
+from ...operators.rough import SEARCH_CELLS, TERMS, Rough
 from ...operators.rows import Rows, Unresolved, representatives
 from ..penalty import ResolvedPenalty
 from .curves import Compressed, CurveObservations
@@ -35,6 +36,8 @@ TERMS_PER_SAMPLE, MOST_TERMS, MOST_ENTRIES = 4, 5200, 2e7
 # Under a penalty of order 0, x has a kink wherever a sample's row has. Up to this many samples the
 # panels follow them all, on top of so many even ones, with these numbers of terms.
 FOLLOWED_SAMPLES, EVEN_PANELS, FEW_TERMS = 1024, 128, (2, 3, 5)
+# The first space has so many terms fewer on each panel than the second.
+SPARED_TERMS = 4
 # A search for a model's parameters integrates on so many panels, with so many points on each.
 PLAIN_PANELS, PLAIN_TERMS = 16, 16
 
@@ -44,6 +47,7 @@ class SampleObservations(CurveObservations):
     of samples can be compressed in bounded memory. `columns` are the free terms at the samples.
     """
 
+    first_panels = SEARCH_CELLS[0]  # fewer would be no quicker to integrate
     spline_size = 1024
     ignored = 0  # how many rows have been given no weight
     are_counts = False
@@ -229,7 +233,15 @@ class SampleObservations(CurveObservations):
             edges = subdivide(merge_edges(edges, kinks), np.ptp(kinks) / EVEN_PANELS)
             if len(kinks) < len(edges) <= FOLLOWED_SAMPLES + 2 * EVEN_PANELS:
                 return (Space(edges, n) for n in FEW_TERMS)
-        return super().panel_spaces(penalty)
+        spaces = super().panel_spaces(penalty)
+        first = next(spaces)
+        # Fewer terms on the same panels need no integrals of their own, and often agree already.
+        return chain([Space(first.edges, first.n - SPARED_TERMS), first], spaces)
+
+    def compressed(self, space: Space) -> Compressed:
+        return super().compressed(
+            Space(space.edges, TERMS) if space.n == TERMS - SPARED_TERMS else space
+        )
 
     @property
     def scatter(self) -> Array:
