@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache
 
 import numpy as np
 
@@ -80,9 +80,9 @@ def construct(
     return result
 
 
-@lru_cache(maxsize=1)
-def _probe_vandermonde() -> Array:
-    return frozen(chebyshev.vandermonde(_PROBE_GRID, SPLIT_GRID))
+@cache
+def _probe_vandermonde(count: int) -> Array:
+    return frozen(chebyshev.vandermonde(_PROBE_GRID[:: PROBES // count], SPLIT_GRID))
 
 
 @dataclass
@@ -261,10 +261,11 @@ class _Builder:
         """Return, for each cell, the probe that its fit misses by most, or NaN."""
         stray = np.full(len(lo), np.nan)
         if hi[0] - lo[0] == self.width:
-            if len(coefs) <= SPLIT_GRID and len(self.regular) == PROBES:
-                fit = along(_probe_vandermonde()[: len(coefs)].T, coefs[:, 0], 0)
-                if len(self.probes) > PROBES:
-                    x = local(self.probes[PROBES:], lo[0], hi[0])
+            if len(coefs) <= SPLIT_GRID:
+                count = len(self.regular)
+                fit = along(_probe_vandermonde(count)[: len(coefs)].T, coefs[:, 0], 0)
+                if len(self.probes) > count:
+                    x = local(self.probes[count:], lo[0], hi[0])
                     fit = np.concatenate([fit, chebyshev.evaluate(coefs[:, 0], x)])
             else:
                 fit = chebyshev.evaluate(coefs[:, 0], local(self.probes, lo[0], hi[0]))

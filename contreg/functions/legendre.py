@@ -17,6 +17,9 @@ from .piecewise import Pieces, local, locate, place
 LONG_SERIES = 1024
 # Onto panels with no more terms than this, as splines have, a projection goes cell by cell.
 FEW_TERMS = 10
+# Panels are even if they differ by this share of the interval. A projection onto them is then the
+# same on every interval, and is kept up to so many entries.
+EVEN, KEPT_ENTRIES = 1e-14, 2**18
 
 
 @lru_cache(maxsize=256)
@@ -220,9 +223,12 @@ class Space:
             return np.zeros((target.size, *coordinates.shape[1:]), coordinates.dtype)
         if self.edges is target.edges or np.array_equal(self.edges, target.edges):
             return self.resize(coordinates, target.n)
-        if target.n <= FEW_TERMS:
-            return self._convert_by_cells(coordinates, target)
-        return target.project(self.pieces(coordinates))
+        if target.n > FEW_TERMS:
+            return target.project(self.pieces(coordinates))
+        even = np.ptp(target.halves) < EVEN * self.halves[0]
+        if even and self.panels == 1 and self.n * target.size <= KEPT_ENTRIES:
+            return along(_onto_even_panels(self.n, target.panels, target.n), coordinates, 0)
+        return self._convert_by_cells(coordinates, target)
 
     def _convert_by_cells(self, coordinates: Array, target: Space) -> Array:
         """Integrate the two bases against each other first, so that columns cost one product."""
@@ -269,6 +275,12 @@ class Space:
             roots = column(np.sqrt(2 * self.halves), blocks[0])
             result[0, 1:] += roots[1:] * np.cumsum(roots * blocks[0], axis=0)[:-1]
         return self._flat(result)
+
+
+@lru_cache(maxsize=16)
+def _onto_even_panels(n: int, panels: int, terms: int) -> Array:
+    edges = np.linspace(-1, 1, panels + 1)
+    return frozen(Space(edges[[0, -1]], n)._convert_by_cells(np.eye(n), Space(edges, terms)))
 
 
 def space_of(f: Pieces) -> Space:

@@ -55,7 +55,10 @@ class BoundedSystem:
 
     @cached_property
     def stiffness(self) -> Array:
-        return self.sparse_stiffness.toarray()
+        if self.L.shape[0] * self.L.shape[1] > CHEAP_ENTRIES:
+            return self.sparse_stiffness.toarray()
+        dense = self.L.toarray()  # SciPy's checks would take longer than the dense product
+        return dense.T @ dense
 
     @cached_property
     def root(self) -> Array:

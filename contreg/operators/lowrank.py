@@ -50,6 +50,7 @@ def resolve_slices(
     edges: Array,
     suspects: Array | None = None,
     give_up: Callable[[], bool] = bool,
+    probes: int = PROBES,
     panels: int = MAX_PANELS,
 ) -> Construction:
     """Fit the weighted slices u ↦ k(vᵢ, u) together."""
@@ -64,6 +65,7 @@ def resolve_slices(
         largest=1024,
         max_pieces=panels + len(edges),
         exhausted=give_up,
+        probes=probes,
         suspects=known if suspects is None else np.concatenate([known, suspects]),
     )
 
@@ -112,11 +114,11 @@ def _front_moves(formula: Formula, v: Array) -> bool:
     return bool(len(v) > 1 and steep.all() and np.diff(places).min() > APART)
 
 
-def first_fit(formula: Formula, v: Array) -> Construction | None:
+def first_fit(formula: Formula, v: Array, probes: int = PROBES) -> Construction | None:
     """Fit a few slices, or return None if what makes them hard moves with s."""
     moving = cache(partial(_singularities_move, formula, v[1:-1]))
     attempt = partial(
-        resolve_slices, formula, v, np.ones(len(v)), edges_of(formula.t), None, moving
+        resolve_slices, formula, v, np.ones(len(v)), edges_of(formula.t), None, moving, probes
     )
     fit = attempt(panels=0)
     if fit.unresolved_at is not None and not (moving() or _front_moves(formula, v[1:-1])):
@@ -229,7 +231,7 @@ def _worst_miss(
     lines = max(errors.mean(axis=0).max(), errors.mean(axis=1).max())
     along_t = s_space.weights @ tails(t_space, values) / s_width
     along_s = t_space.weights @ tails(s_space, values.T) / t_width
-    return (v[i], u[j]) if max(lines, along_t, along_s) > allowed else None
+    return (float(v[i]), float(u[j])) if max(lines, along_t, along_s) > allowed else None
 
 
 def tails(space: Space, values: Array) -> Array:
@@ -242,8 +244,9 @@ def tails(space: Space, values: Array) -> Array:
 def space_for_rows(formula: Formula, v: Array) -> tuple[Space, float, float] | None:
     """Return a space that resolves k(vᵢ, ·) for these rows, their relative error and their size."""
     few = v[np.unique(np.linspace(0, len(v) - 1, len(_SLICES)).astype(int))]
-    found = _measured(formula, first_fit(formula, few), v)
-    if found and len(v) > len(few) and not _resolves(formula, v, *found):
+    many = len(v) > len(few)  # then their check covers all of the probes
+    found = _measured(formula, first_fit(formula, few, PROBES // (TURNS if many else 1)), v)
+    if found and many and not _resolves(formula, v, *found):
         fit = resolve_slices(formula, v, np.ones(len(v)), edges_of(formula.t))
         found = _measured(formula, fit, v)
     return found and (*found[:2], float(np.abs(found[2]).max()))

@@ -142,7 +142,9 @@ class Solver:
         if self.bounds and not trial.guide:
             needed = not self.splines_only and may_obey(trial, self.bounds, GUIDE_GOAL)
             goal = np.where(needed, goal, max(goal, GUIDE_GOAL))
-        return (trial.accuracy <= goal) & (trial.leftover == 0)
+        # A basis that holds twice the kernel's rank brings no noise within reach by growing.
+        hopeless = np.isnan(trial.fit.mu) & (2 * trial.fit.spectrum.modes < trial.basis.size)
+        return ((trial.accuracy <= goal) | (hopeless & (not trial.guide))) & (trial.leftover == 0)
 
     def _assessed(self, trial: Trial, problem: SmallProblem) -> Trial:
         """Count in the accuracy all that the change between two bases does not show."""

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from scipy import special
 
 import contreg as cr
 from contreg.operators.cross_approximation import cross
@@ -80,3 +81,42 @@ def test_a_hard_image_is_right_or_warns_after_limited_work(k, middle):
         image = cr.Kernel(counted, s=UNIT, t=UNIT) @ 1
     assert caught or image(0.5) == pytest.approx(middle, rel=1e-5)
     assert sum(sizes) < 6e7
+
+
+def _ridge(width, slope, start):
+    return lambda s, t: np.exp(-s * t) + np.exp(-(((t - start - slope * s) / width) ** 2))
+
+
+@pytest.mark.parametrize(("slope", "start"), [(0, 0.3713), (0.07, 0.1), (0.9, -3.1), (1, 0)])
+def test_a_ridge_of_a_thousandth_is_found_wherever_it_crosses_the_samples(slope, start):
+    s, width = np.linspace(0.05, 10, 200), 1e-3
+    centres = start + slope * s
+    ridge = (
+        np.sqrt(np.pi)
+        * width
+        * (special.erf((1 - centres) / width) + special.erf(centres / width))
+        / 2
+    )
+    found = cr.Kernel(_ridge(width, slope, start), t=(0, 1)).apply(1, s)
+    assert found == pytest.approx(-np.expm1(-s) / s + ridge, abs=1e-10)
+
+
+def _by_masks(s, t):
+    values = np.exp(-s * t)
+    values[t > 2] = t[t > 2]
+    return values
+
+
+@pytest.mark.parametrize(
+    "k",
+    [
+        lambda s, t: np.array([np.exp(-a * b) for a, b in zip(s, t, strict=False)]),
+        lambda s, t: np.exp(-np.einsum("i,i->i", s, t)),
+        lambda s, t: np.exp(-np.column_stack([s, t]).prod(axis=1)),
+        lambda s, t: np.exp(-np.multiply(s, t, out=s)),
+        _by_masks,
+    ],
+)
+def test_a_kernel_written_for_flat_arrays_gives_the_same_values(k):
+    s = np.linspace(0.1, 3, 128)
+    assert cr.Kernel(k, t=(0, 1)).apply(1, s) == pytest.approx(-np.expm1(-s) / s, abs=1e-13)
