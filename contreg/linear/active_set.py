@@ -54,11 +54,15 @@ class BoundedSystem:
         return (self.L.T @ self.L).tocsr()
 
     @cached_property
-    def stiffness(self) -> Array:
+    def stiffness(self) -> tuple[Array, Array]:
+        """The places of the entries of LᵀL in a flat matrix, and their values."""
         if self.L.shape[0] * self.L.shape[1] > CHEAP_ENTRIES:
-            return self.sparse_stiffness.toarray()
-        dense = self.L.toarray()  # SciPy's checks would take longer than the dense product
-        return dense.T @ dense
+            flat = self.sparse_stiffness.toarray().ravel()
+        else:  # SciPy's checks would take longer than the dense product
+            dense = self.L.toarray()
+            flat = (dense.T @ dense).ravel()
+        places = np.flatnonzero(flat != 0)
+        return places, flat[places]
 
     @cached_property
     def root(self) -> Array:
@@ -116,9 +120,11 @@ class ActiveSet(Search):
         return Minimum(self.c, residual, math.sqrt(rough @ rough), optimal)
 
     def _prepare(self, mu: float) -> None:
-        self.hessian = mu * self.system.stiffness
-        self.hessian += self.system.normal
+        places, entries = self.system.stiffness
+        self.hessian = self.system.normal.copy()
+        self.hessian.ravel()[places] += mu * entries
         self.diagonal = self.hessian.diagonal()
+        self.factored: tuple[bytes, Any] = b"", None  # the last step's unknowns, and its factor
 
     def _times(self, c: Array) -> Array:
         return self.hessian @ c
@@ -182,6 +188,7 @@ class ActiveSet(Search):
     def _step(self, c: Array, index: Array) -> Array:
         rows = self.hessian.take(index, 0)
         factor = self._factor(rows.take(index, 1).T, self.diagonal[index])
+        self.factored = index.tobytes(), factor
         return scipy.linalg.lapack.dpotrs(factor, self.load[index] - rows @ c)[0]
 
     def _orthogonal(self) -> OrthogonalSteps:
@@ -209,9 +216,11 @@ class ActiveSet(Search):
 
     def _trace(self, index: Array) -> float:
         try:
-            block = self.hessian.take(index, 0).take(index, 1).T
-            factor = self._factor(block, self.diagonal[index])
-            share = scipy.linalg.lapack.dtrtrs(factor, self.system.A.take(index, 1).T, 0, 1)[0]
+            if self.factored[0] != index.tobytes():
+                self._step(self.c, index)
+            share = scipy.linalg.lapack.dtrtrs(
+                self.factored[1], self.system.A.take(index, 1).T, 0, 1
+            )[0]
         except IllConditioned:
             return self._orthogonal().freedom(self.at(self.mu).unknowns)
         return float(np.einsum("ij,ij->", share, share))

@@ -18,7 +18,8 @@ from .quadrature import ORDER, Findings, RowQuadrature
 
 TERMS = 16  # per panel of a solution or a singular function
 # Rows start from the fewest of these cells that see what the most do; each has `ORDER` points.
-SEARCH_CELLS = (8, 64, 256)
+# A few rows might see a narrow feature by luck, so they must do so with the second counts too.
+SEARCH_CELLS, TRIAL_CELLS = (8, 16, 64, 256), (1, 4, 16, 64)
 SURVEYED_ROWS = 24
 # A smooth feature this narrow, relative to the interval, is seen only by luck.
 NARROW_RIDGE = 1e-4
@@ -54,28 +55,27 @@ class Rough:
                 "missed; declare it with breaks=, or treat it as a multiple of the identity"
             )
         accuracy = max(RowQuadrature.accuracy, 8 * level, (self.formula.tol or 0) / 16)
-        rules = [
-            RowQuadrature(
-                self.formula, np.linspace(self.ends[0], self.ends[1], cells + 1), accuracy
-            )
-            for cells in SEARCH_CELLS
-        ]
+
+        def rule(cells: int, size: float = 0.0) -> RowQuadrature:
+            edges = np.linspace(self.ends[0], self.ends[1], cells + 1)
+            return RowQuadrature(self.formula, edges, accuracy, size)
+
         if noisy:
-            return rules[0]
+            return rule(SEARCH_CELLS[1])
         space = Space(self.ends, 2)
-        finest = np.vstack(list(rules[-1].moments(v, space, self.findings)))
+        finest = np.vstack(list(rule(SEARCH_CELLS[-1]).moments(v, space, self.findings)))
         size = np.abs(finest).max() * np.sqrt(np.ptp(self.ends))
         allowed = max(50 * self.findings.accuracy, 100 * accuracy)
-        for rule in rules[:-1]:
-            coarse = np.vstack(list(rule.moments(v, space, Findings())))
+        for cells, tried in zip(SEARCH_CELLS, TRIAL_CELLS, strict=True):
+            coarse = np.vstack(list(rule(tried).moments(v, space, Findings())))
             if np.abs(coarse - finest).max() <= allowed * np.abs(finest).max():
-                return replace(rule, size=size)
+                return rule(cells, size)
         if self.formula.breaks is None:
             self.formula.complain(
                 "it has features narrower than about 0.1% of the interval, which can be missed; "
                 "declare where they lie with breaks="
             )
-        return replace(rules[-1], size=size)
+        return rule(SEARCH_CELLS[-1], size)
 
     def _has_needle(self, v: Array) -> bool:
         """Look for a smooth ridge along the diagonal that is too narrow to be found elsewhere."""

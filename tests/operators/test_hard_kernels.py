@@ -83,22 +83,19 @@ def test_a_hard_image_is_right_or_warns_after_limited_work(k, middle):
     assert sum(sizes) < 6e7
 
 
-def _ridge(width, slope, start):
-    return lambda s, t: np.exp(-s * t) + np.exp(-(((t - start - slope * s) / width) ** 2))
+@pytest.mark.parametrize("kinked", [False, True])
+@pytest.mark.parametrize("slope", [0, 0.3, 1, 3, 8])
+def test_a_ridge_of_a_thousandth_is_found_wherever_it_crosses_the_samples(slope, kinked):
+    s, width, rng = np.linspace(0.01, 1, 200), 5e-4, np.random.default_rng(0)
+    base, image = (np.minimum, s - s * s / 2) if kinked else (np.multiply, s / 2)
+    for start in rng.uniform(0.1, 0.9, 8) - slope * rng.uniform(size=8):
 
+        def k(s, t, start=start):
+            return base(s, t) + np.exp(-(((t - start - slope * s) / width) ** 2))
 
-@pytest.mark.parametrize(("slope", "start"), [(0, 0.3713), (0.07, 0.1), (0.9, -3.1), (1, 0)])
-def test_a_ridge_of_a_thousandth_is_found_wherever_it_crosses_the_samples(slope, start):
-    s, width = np.linspace(0.05, 10, 200), 1e-3
-    centres = start + slope * s
-    ridge = (
-        np.sqrt(np.pi)
-        * width
-        * (special.erf((1 - centres) / width) + special.erf(centres / width))
-        / 2
-    )
-    found = cr.Kernel(_ridge(width, slope, start), t=(0, 1)).apply(1, s)
-    assert found == pytest.approx(-np.expm1(-s) / s + ridge, abs=1e-10)
+        at_ends = special.erf(([[0], [1]] - (start + slope * s)) / width)
+        ridge = np.sqrt(np.pi) * width * (at_ends[1] - at_ends[0]) / 2
+        assert cr.Kernel(k, t=(0, 1)).apply(1, s) == pytest.approx(image + ridge, abs=1e-10)
 
 
 def _by_masks(s, t):
