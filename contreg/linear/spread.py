@@ -18,6 +18,8 @@ DRAWS, FEW_DRAWS, MANY_UNKNOWNS = 100, 40, 400
 RISK_SCALE = 0.7
 # It then takes this share of that μ: the least risk lies smoother than the truth is.
 ROUGHER = 0.55
+# At this share of μ the bounds alone regularize: x is spiky, but its areas have next to no bias.
+SHARPER = 2e-3
 
 
 def gaussian_spread(problem: SmallProblem, mu: float, deviation: float, unseen: bool) -> Array:
@@ -33,11 +35,12 @@ def gaussian_spread(problem: SmallProblem, mu: float, deviation: float, unseen: 
     return deviation * np.hstack([scaled, factors.null_right])
 
 
-def refits(problem: SmallProblem, fit: Fit, deviation: float) -> Array:
+def refits(problem: SmallProblem, fit: Fit, deviation: float) -> tuple[Array, Array]:
     """Return unknowns that fit about as well, a row each, for a problem that has to be searched.
 
     Each is the minimiser for perturbed data and a perturbed prior, at a μ that the data allow. So
-    they obey the bounds, and carry the smoothing's bias and the doubt about μ.
+    they obey the bounds, and carry the smoothing's bias and the doubt about μ. Also return the
+    minimiser at a far smaller μ, which shows the bias that they all share.
     """
     spectrum, rng = fit.spectrum, np.random.default_rng(0)
     search = problem.search(0, fit.unknowns[0])
@@ -48,4 +51,6 @@ def refits(problem: SmallProblem, fit: Fit, deviation: float) -> Array:
     count = DRAWS if fit.unknowns.shape[1] <= MANY_UNKNOWNS else FEW_DRAWS
     picks = np.searchsorted(np.cumsum(chances) / chances.sum(), (np.arange(count) + 0.5) / count)
     level = math.sqrt(max(deviation**2, working**2 - spectrum.noise_model.deviation[0] ** 2))
-    return np.array([search.perturbed(mu, level, rng) for mu in rng.permutation(mus[picks])])
+    draws = [search.perturbed(mu, level, rng) for mu in rng.permutation(mus[picks])]
+    sharp = mus[picks].max() * (ROUGHER if search.costly else SHARPER)
+    return np.array(draws), search.at(solvable(sharp, unit)).unknowns

@@ -1,68 +1,26 @@
-"""`fit`: a few nonlinear parameters of the model, found together with x by variable projection."""
+"""`fit`: a few nonlinear parameters of the model, found together with x, with their errors."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import scipy
 
-from .._arrays import Array, as_list, norm
-from ..data.samples import Samples
+from .._arrays import Array, norm
 from ..errors import RegularizationWarning
-from ..functions.domain import Interval, as_interval, edges_of, to_t
-from ..linear.rules import Request
-from ..linear.search import least_deviation
-from ..operators.kernel import Kernel
+from ..functions.domain import Interval, as_interval
 from ..results.estimate import Estimate
 from ..results.solution import Later, Solution
-from ..solver.bases.basis import Trial
 from ..solver.options import Options
-from .solve import observe_all, solve_weighted
-from .weighting import (
-    Parts,
-    Weighting,
-    first_weighting,
-    fits_of,
-    parts_of,
-    pilot,
-    settled_weighting,
-    with_values,
-)
+from .projection import LINEAR, Descent, Projection
+from .solve import solve_weighted
 
-# The scan tries so many points for one unknown, and so many for each of several.
-SCANNED, SCANNED_EACH, MOST_UNKNOWNS = 9, 12, 8
-# The search goes on from so many of the best, if they lie this share of a range apart.
-STARTS, APART = 2, 0.2
-# The price of a degree of freedom in the score, in noise variances, as in the choice of μ.
-PRICE_OF_FREEDOM = 4.0
-# The score jumps as μ does, so a step may raise it by this much.
-JITTER = 6.0
-# A descent ends at a gain of so few variances, or after so many steps or halvings of one.
-SLIGHT_GAIN, MAX_STEPS, MAX_HALVINGS = 0.1, 20, 4
-# Derivatives take this share of the range as their step.
-STEP = 1e-5
+# The scan grows with each unknown, and past this many it would miss too much.
+MOST_UNKNOWNS = 8
 # A parameter is not determined if its error exceeds this share of its range.
 VAGUE = 0.25
-# The last step is taken along the tangent only if it is shorter than this share of the range.
-LINEAR = 0.02
-# Along the tangent, steps grow fast until the score has moved by the first figure, and end at the
-# second.
-SLIGHT_RISE, RISE = 0.3, 10.0
-
-
-class Point(NamedTuple):
-    """The parameters as shares of their ranges, and the best x for them."""
-
-    shares: Array
-    parts: Parts
-    trial: Trial
-    x: Any
-    free: Array
-    score: float
 
 
 def fit(
@@ -104,7 +62,7 @@ def fit(
     True
     """
     search = Projection(model, data, _ranges(unknowns), Options.given(options))
-    return search.solution()._announced()
+    return _solution(search, search.best())._announced()
 
 
 def _ranges(unknowns: Mapping[str, Any]) -> dict[str, Interval]:
@@ -121,318 +79,68 @@ def _ranges(unknowns: Mapping[str, Any]) -> dict[str, Interval]:
     return ranges
 
 
-def _score(trial: Trial) -> float:
-    """Return χ² plus the price of the fit's freedom, with the noise's level left open."""
-    found, spectrum = trial.fit, trial.fit.spectrum
-    count = spectrum.count + spectrum.null
-    misfit = found.residual[0] ** 2 + count * least_deviation(spectrum)[0] ** 2 + 1e-300
-    return count * math.log(misfit) + PRICE_OF_FREEDOM * float(found.freedom[0])
+def _solution(search: Projection, descent: Descent) -> Solution:
+    (point, slopes, seen, _), options, weighting = descent, search.options, search.weighting
+    # Each slope is one more free column, which gives its parameter's error and widens the band.
+    wide = solve_weighted(point.parts, options, weighting, [s[:, seen] for s in slopes])
+    own, step, errors = len(point.free), np.zeros(len(seen)), np.full(len(seen), np.inf)
+    step[seen], posterior = wide.free[own:].real, wide._get("posterior")
+    errors[seen] = norm(posterior.free[own:], axis=1)
+    shares, near_edge = point.shares + step, np.abs(point.shares - 0.5) >= 0.5 - LINEAR
+    edge = seen & near_edge & ((shares <= 0) | (shares >= 1))
+    if point.trial.guide and not options.chooses_shape:  # its candidates count their own freedom
+        pinned = edge & (errors < VAGUE / 100)
+        shares = np.where(pinned, point.shares, search.simplest(point, slopes, seen))
+        edge &= np.abs(shares - point.shares) < LINEAR
+        solution = solve_weighted(search.parts(shares, False), options, weighting)
+        errors = np.hypot(errors, shares - point.shares - step * ~edge)
+    elif edge.any() or np.abs(step).max() > LINEAR * (1 + 4 * options.chooses_shape):
+        shares, solution = point.shares, solve_weighted(point.parts, options, weighting)
+    else:
+        shares = np.clip(shares, 0, 1)
+        solution = _without_slopes(search, wide, own, shares)
+    values = search.values(shares)
+    stretch = [values[name] if span.log else 1 for name, span in search.ranges.items()]
+    estimates = map(Estimate, values.values(), errors * np.ptp(search.ends, axis=1) * stretch)
+    doubts = tuple((text, RegularizationWarning) for text in _doubts(descent, values, errors, edge))
+    solution = solution._with(
+        parameters=dict(zip(values, estimates, strict=True)),
+        posterior=replace(posterior, x=solution.x._pieces, free=posterior.free[:own]),
+        options=options.described(),
+        concerns=solution._get("concerns") + doubts,
+    )
+    return weighting.reported(solution, point.parts, options, search.several)
 
 
-class Projection:
-    """The model as a function of its parameters alone, with x projected out."""
+def _doubts(
+    descent: Descent, values: dict[str, float], errors: Array, edge: Array
+) -> Iterator[str]:
+    """Yield what to warn of. The errors are shares of the ranges."""
+    used = norm(np.vstack(descent.slopes), axis=0) > 1e-290
+    for i, (name, value) in enumerate(values.items()):
+        if errors[i] > VAGUE:
+            why = "is not determined by the data" if used[i] else "does not change the fit"
+            yield f"the parameter {name!r} {why}; check that the model uses it, or fix it"
+        elif edge[i]:
+            yield f"the parameter {name!r} ended at the edge of its range, {value:.6g}; widen that"
+    if not descent.converged:
+        yield "the parameters did not converge; narrow their ranges"
 
-    def __init__(
-        self, model: Any, data: Any, ranges: dict[str, Interval], options: Options
-    ) -> None:
-        if not callable(model) or isinstance(model, Kernel):
-            raise TypeError("the model must be a function of the unknowns that returns a Kernel")
-        self.several = isinstance(data, list | tuple)
-        if not all(isinstance(one, Samples) for one in (data if self.several else [data])):
-            raise TypeError(
-                "fit takes Samples, or a list of them; sample a function as Samples(s, g(s))"
-            )
-        self.model, self.data, self.ranges, self.options = model, data, ranges, options
-        self.analysed: Parts = ()
-        self.ends = np.array([edges_of(interval)[[0, -1]] for interval in ranges.values()])
-        self.weighting: Weighting = first_weighting(
-            self.parts(np.full(len(ranges), 0.5), False), options
-        )
 
-    def values(self, shares: Array) -> dict[str, float]:
-        places = self.ends[:, 0] + shares * np.ptp(self.ends, axis=1)
-        pairs = zip(self.ranges.items(), places, strict=True)
-        return {name: float(np.clip(to_t(span, u), span[0], span[-1])) for (name, span), u in pairs}
+def _without_slopes(search: Projection, wide: Solution, own: int, shares: Array) -> Solution:
+    """Return the solution of the model at these parameters, to which its tangent is close."""
+    parts = search.parts(shares, False)
+    observations = search.weighting.applied(parts)
 
-    def _described(self, shares: Array) -> str:
-        return ", ".join(f"{name}={value:.6g}" for name, value in self.values(shares).items())
+    def trimmed(one: Solution) -> Solution:
+        free = one.free[:own]
+        return one._with(free=free, predictor=lambda s: observations.predict(one.x, free, s))
 
-    def parts(self, shares: Array, quick: bool) -> Parts:
-        try:
-            result = self.model(**self.values(shares))
-        except Exception as error:
-            kind = TypeError if isinstance(error, TypeError) else ValueError
-            raise kind(f"the model raised {error!r} at {self._described(shares)}") from error
-        each = isinstance(result, list | tuple) and all(
-            isinstance(r, tuple) and r and isinstance(r[0], Kernel) for r in result
-        )
-        if (
-            self.several
-            and each
-            and all(len(r) == 2 and not isinstance(r[1], Kernel) for r in result)
-        ):
-            result = tuple(
-                map(list, zip(*result, strict=True))
-            )  # a kernel and its terms for each set
-        paired = (
-            isinstance(result, list | tuple)
-            and len(result) == 2
-            and not isinstance(result[1], Kernel)
-        )
-        kernels, free = result if paired else (result, ())
-        listed = kernels if self.several and isinstance(kernels, list | tuple) else [kernels]
-        if not all(isinstance(kernel, Kernel) for kernel in listed):
-            raise TypeError(
-                f"the model must return a Kernel, or a Kernel and its free terms, "
-                f"but gave {result!r:.80}"
-            )
-        if self.several:
-            lists = [terms or [()] * len(listed) for terms in (free, self.options.free)]
-            free = [as_list(own) + as_list(given) for own, given in zip(*lists, strict=False)]
-        else:
-            free = as_list(free) + as_list(self.options.free)
-        parts = observe_all(kernels, self.data, replace(self.options, free=free))
-        for part in parts:
-            part.are_counts = self.options.weights == "poisson"
-        if quick:
-            return [part.by_plain_quadrature() for part in parts]
-        for part, earlier in zip(parts, self.analysed, strict=False):
-            part.start_like(earlier)
-        return parts
+    def again(mu: float) -> Solution:
+        fixed = replace(search.options, mu=mu, rule=None, terms=None, method="tikhonov")
+        return solve_weighted(parts, fixed, search.weighting)._with(parameters={})
 
-    def at(self, shares: Array, quick: bool) -> Point:
-        parts = self.parts(shares, quick)
-        try:
-            trial, x, free = pilot(self.weighting.applied(parts), self.options)
-        except ValueError as error:
-            raise type(error)(f"at {self._described(shares)}, {error}") from None
-        return Point(shares, parts, trial, x, free, _score(trial))
-
-    def slopes(self, point: Point, quick: bool) -> list[Array]:
-        """Return, for each data set, the fit's derivative by each parameter as a column."""
-        here, columns = fits_of(self.weighting.applied(point.parts), point.x, point.free), []
-        for unit, share in zip(np.eye(len(point.shares)), point.shares, strict=True):
-            step = STEP if share < 0.5 else -STEP
-            moved = self.weighting.applied(self.parts(point.shares + step * unit, quick))
-            columns.append(
-                [
-                    (new - old) / step
-                    for new, old in zip(fits_of(moved, point.x, point.free), here, strict=True)
-                ]
-            )
-        return [np.column_stack(set_columns) for set_columns in zip(*columns, strict=True)]
-
-    def tangent(self, point: Point, slopes: list[Array], moving: Array) -> tuple[Array, float]:
-        """Return the Gauss–Newton step of the `moving` parameters, and its gain in variances."""
-        found, step = point.trial.fit, np.zeros(len(moving))
-        if not moving.any():
-            return step, 0.0
-        observations = self.weighting.applied(point.parts, [s[:, moving] for s in slopes])
-        fixed = Request(
-            None,
-            None if found.terms is not None else float(found.mu[0]),
-            truncated=found.terms is not None,
-            terms=None if found.terms is None else int(found.terms[0]),
-        )
-        trial, _, free = pilot(observations, self.options, fixed)
-        step[moving] = free[-moving.sum() :].real
-        variance = (
-            found.residual[0] ** 2 / max(found.spectrum.count, 1)
-            + least_deviation(found.spectrum)[0] ** 2
-        )
-        return step, float(found.objective[0] - trial.fit.objective[0]) / (variance or 1)
-
-    def visible(self, point: Point, slopes: list[Array]) -> Array:
-        """Say which parameters change the fit in a way that nothing else does."""
-        size = sum(norm(part.values) for part in point.parts)
-        seen = norm(np.vstack(slopes), axis=0) > 1e-9 * size
-        for count in range(len(seen), 0, -1) if len(seen) > 1 or seen.any() else ():
-            try:
-                self.tangent(point, slopes, seen)
-                break
-            except ValueError:  # drop the last, until the rest are determined
-                seen[count - 1] = False
-        return seen
-
-    def descend(self, point: Point, quick: bool) -> tuple[Point, list[Array], Array, bool]:
-        """Return where Gauss–Newton steps end, the slopes there, who is visible, and if in time."""
-        seen = None
-        for steps in range(MAX_STEPS + 1):
-            slopes = self.slopes(point, quick)
-            seen = self.visible(point, slopes) if seen is None else seen
-            try:
-                step, gain = self.tangent(point, slopes, seen)
-            except ValueError:
-                return point, slopes, self.visible(point, slopes), True
-            blocked = ((point.shares <= 0) & (step < 0)) | ((point.shares >= 1) & (step > 0))
-            if blocked.any():
-                step, gain = self.tangent(point, slopes, seen & ~blocked)
-            if gain < SLIGHT_GAIN or steps == MAX_STEPS:
-                break
-            for _ in range(MAX_HALVINGS + 1):
-                moved = self.at(np.clip(point.shares + step, 0, 1), quick)
-                if moved.score < point.score + (JITTER if steps < MAX_STEPS / 4 else 0):
-                    break
-                step = np.clip(step, -1, 1) / 3
-            else:
-                break
-            point = moved
-        assert seen is not None
-        return point, slopes, seen, steps < MAX_STEPS
-
-    def simplest(self, point: Point, slopes: list[Array], seen: Array) -> Array:
-        """Return the shares that the score favours, along the tangent at the least objective.
-
-        Under bounds the two differ: x can often take over a parameter's work, at the price of
-        freedom that the objective does not count. The score jumps, so it is averaged.
-        """
-        shares = point.shares.copy()
-        for i in np.flatnonzero(seen):
-            others = seen & (np.arange(len(seen)) != i)
-            fixed = self.weighting.applied(point.parts, [s[:, others] for s in slopes])
-
-            def score(step: float, i: Any = i, fixed: Any = fixed) -> float:
-                moved = [
-                    part.values - step * s[:, i]
-                    for part, s in zip(point.parts, slopes, strict=True)
-                ]
-                return _score(pilot(with_values(fixed, moved), self.options)[0])
-
-            # The parameter is known no better than if x were.
-            size = norm(
-                np.vstack(
-                    [
-                        part.whitening(s[:, [i]])
-                        for part, s in zip(parts_of(fixed), slopes, strict=True)
-                    ]
-                )
-            )
-            least = point.trial.fit.spectrum.noise_model.deviation[0] / size + STEP
-            scores = {0.0: score(0.0)}
-            for end in (-shares[i], 1 - shares[i]):
-                step = math.copysign(least, end)
-                while abs(step) < abs(end) and len(scores) < MAX_STEPS * (1 + (end > 0)):
-                    scores[step] = score(step)
-                    if scores[step] > min(scores.values()) + RISE:
-                        break
-                    step *= (
-                        4
-                        if abs(scores[step] - scores[0.0]) < SLIGHT_RISE and abs(step) < LINEAR
-                        else 1.5
-                    )
-            steps, values = np.transpose(sorted(scores.items()))
-            if len(steps) > 1:
-                shares[i] += np.average(
-                    steps, weights=np.exp((values.min() - values) / 2) * np.gradient(steps)
-                )
-        return shares
-
-    def scan(self) -> list[Point]:
-        """Return the best of a coarse scan, and any rival far from it."""
-        count = len(self.ranges)
-        places = (np.arange(SCANNED)[:, None] + 0.5) / SCANNED
-        if count > 1:
-            places = scipy.stats.qmc.Halton(count, scramble=False).random(SCANNED_EACH * count + 1)[
-                1:
-            ]
-        points = sorted((self.at(shares, True) for shares in places), key=lambda point: point.score)
-        rivals = [p for p in points if np.abs(p.shares - points[0].shares).max() > APART]
-        # A rival counts if it is no mere slope of the best: nothing better lies near it.
-        dips = [
-            p
-            for p in rivals
-            if not any(
-                q.score < p.score and np.abs(q.shares - p.shares).max() < APART for q in points
-            )
-        ]
-        return [points[0], *dips[: STARTS - 1]]
-
-    def solution(self) -> Solution:
-        point = min((self.descend(start, True)[0] for start in self.scan()), key=lambda p: p.score)
-        self.analysed = self.parts(point.shares, False)
-        options, reweights = (
-            self.options,
-            self.options.weights or self.options.robust or self.several,
-        )
-        for _ in range(2 if reweights else 1):
-            if reweights:
-                self.weighting = settled_weighting(
-                    self.parts(point.shares, False), options, self.weighting
-                )
-            point, slopes, seen, in_time = self.descend(self.at(point.shares, False), False)
-        # Each slope is one more free column, which gives its parameter's error and widens the band.
-        wide = solve_weighted(point.parts, options, self.weighting, [s[:, seen] for s in slopes])
-        own, step, errors = len(point.free), np.zeros(len(seen)), np.full(len(seen), np.inf)
-        step[seen], posterior = wide.free[own:].real, wide._get("posterior")
-        errors[seen] = norm(posterior.free[own:], axis=1)
-        shares = point.shares + step
-        edge = (
-            seen
-            & ((shares <= 0) | (shares >= 1))
-            & ((point.shares <= LINEAR) | (point.shares >= 1 - LINEAR))
-        )
-        if (
-            point.trial.guide and not options.chooses_shape
-        ):  # its candidates count their own freedom
-            shares = np.where(
-                edge & (errors < VAGUE / 100), point.shares, self.simplest(point, slopes, seen)
-            )
-            edge &= np.abs(shares - point.shares) < LINEAR
-            solution = solve_weighted(self.parts(shares, False), options, self.weighting)
-            errors, posterior = (
-                np.hypot(errors, shares - point.shares - step * ~edge),
-                replace(posterior, x=solution.x._pieces),
-            )
-        elif edge.any() or np.abs(step).max() > LINEAR * (1 + 4 * options.chooses_shape):
-            shares, solution = point.shares, solve_weighted(point.parts, options, self.weighting)
-            posterior = replace(posterior, x=solution.x._pieces)
-        else:
-            shares = np.clip(shares, 0, 1)
-            solution = self._without_slopes(wide, own, shares)
-        values, concerns = self.values(shares), []
-        stretch = [values[name] if span.log else 1 for name, span in self.ranges.items()]
-        sizes = errors * np.ptp(self.ends, axis=1) * stretch
-        for i, name in enumerate(self.ranges):
-            if not seen[i] or errors[i] > VAGUE:
-                why = (
-                    "does not change the fit"
-                    if not norm(np.vstack(slopes)[:, i]) > 1e-290
-                    else "is not determined by the data"
-                )
-                concerns.append(
-                    f"the parameter {name!r} {why}; check that the model uses it, or fix it"
-                )
-            elif edge[i]:
-                concerns.append(
-                    f"the parameter {name!r} ended at the edge of its range, "
-                    f"{values[name]:.6g}; widen that"
-                )
-        concerns += ["the parameters did not converge; narrow their ranges"] * (not in_time)
-        solution = solution._with(
-            parameters={
-                name: Estimate(values[name], size) for name, size in zip(values, sizes, strict=True)
-            },
-            posterior=replace(posterior, free=posterior.free[:own]),
-            options=options.described(),
-            concerns=solution._get("concerns")
-            + tuple((text, RegularizationWarning) for text in concerns),
-        )
-        return self.weighting.reported(solution, point.parts, options, self.several)
-
-    def _without_slopes(self, wide: Solution, own: int, shares: Array) -> Solution:
-        """Return the solution of the model at these parameters, to which its tangent is close."""
-        parts = self.parts(shares, False)
-        observations = self.weighting.applied(parts)
-
-        def trimmed(one: Solution) -> Solution:
-            free = one.free[:own]
-            return one._with(free=free, predictor=lambda s: observations.predict(one.x, free, s))
-
-        def again(mu: float) -> Solution:
-            fixed = replace(self.options, mu=mu, rule=None, terms=None, method="tikhonov")
-            return solve_weighted(parts, fixed, self.weighting)._with(parameters={})
-
-        candidates = type(wide.candidates)(
-            replace(c, solution=trimmed(c.solution)) for c in wide.candidates
-        )
-        return trimmed(wide)._with(again=again, candidates=candidates, fit=Later(lambda: wide.fit))
+    candidates = type(wide.candidates)(
+        replace(c, solution=trimmed(c.solution)) for c in wide.candidates
+    )
+    return trimmed(wide)._with(again=again, candidates=candidates, fit=Later(lambda: wide.fit))

@@ -167,7 +167,8 @@ def posterior(spread: Posterior) -> Json:
             "space": _space(spread.space),
             "columns": array(spread.spread),
         }
-    return {"kind": "ensemble", **shared, "members": list(map(pieces, spread.survey()))}
+    sharp = {"sharp": pieces(spread.sharp)} if isinstance(spread, Ensemble) and spread.sharp else {}
+    return {"kind": "ensemble", **shared, "members": list(map(pieces, spread.survey())), **sharp}
 
 
 def to_posterior(value: Json, x: Fun) -> Posterior:
@@ -181,4 +182,5 @@ def to_posterior(value: Json, x: Fun) -> Posterior:
         return Gaussian(*shared, _to_space(value["space"], x.domain, len(columns)), columns)
     if value["kind"] != "ensemble" or not value["members"]:
         raise ValueError("the spread is neither a Gaussian nor an ensemble")
-    return Ensemble(*shared, [to_pieces(member, x.domain) for member in value["members"]])
+    sharp = to_pieces(value["sharp"], x.domain) if "sharp" in value else None
+    return Ensemble(*shared, [to_pieces(member, x.domain) for member in value["members"]], sharp)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise, product
 from typing import ClassVar
@@ -13,8 +12,8 @@ import scipy
 from .._arrays import Array
 from ..functions import piecewise
 from ..functions.domain import Interval, to_t
-from ..functions.piecewise import Pieces
 from .estimate import Estimate, Listing
+from .posterior import Ensemble, Posterior
 
 # Peaks are measured between at least so many points, and so many on each piece of x.
 POINTS, POINTS_PER_PIECE = 4096, 8
@@ -51,13 +50,15 @@ class Peak:
 
 
 def find_peaks(
-    x: Pieces, draws: Sequence[Pieces], domain: Interval, prominence: float, rings: bool
+    posterior: Posterior, domain: Interval, prominence: float, rings: bool
 ) -> Listing[Peak]:
     """Find the peaks of x, and measure each in the draws too, between the same two points.
 
     If the method `rings`, it may have broken one peak into several, and the draws would do the
-    same. So the interval of an area then takes in any neighbours that may be ripples.
+    same. So the interval of an area then takes in any neighbours that may be ripples. It also
+    takes in the area that smoothing moves from one peak to the next.
     """
+    x, draws = posterior.x, posterior.survey()
     fine = np.interp(
         np.arange(0, len(x.edges) - 1, 1 / POINTS_PER_PIECE), np.arange(len(x.edges)), x.edges
     )
@@ -67,7 +68,10 @@ def find_peaks(
     fences, tops = _stretches(values[0], prominence)
     areas = np.diff(integrals[:, fences], axis=1)
     shares = np.abs(areas) / np.maximum(np.abs(areas).sum(axis=1, keepdims=True), 1e-300)
-    ripples = rings * _ripples(u, values[0], fences, areas[0])
+    doubts = rings * _ripples(u, values[0], fences, areas[0]) / Z95
+    if isinstance(posterior, Ensemble) and posterior.sharp:
+        unsmoothed = piecewise.evaluate(piecewise.antiderivative(posterior.sharp), u[fences])
+        doubts += np.abs(np.diff(unsmoothed) - areas[0]) / Z95
     peaks = []
     for top in tops:
         i = int(np.searchsorted(fences, top)) - 1
@@ -79,9 +83,8 @@ def find_peaks(
         position = _estimate(places)
         t = float(to_t(domain, position.value))
         position = Estimate(t, position.error * (t if domain.log else 1))
-        doubt = ripples[i] / Z95
-        area = _estimate(areas[:, i], doubt)
-        share = _estimate(shares[:, i], doubt / np.abs(areas[0]).sum())
+        area = _estimate(areas[:, i], doubts[i])
+        share = _estimate(shares[:, i], doubts[i] / np.abs(areas[0]).sum())
         peaks.append(Peak(position, _estimate(widths), area, share))
     return Listing(peaks)
 

@@ -99,9 +99,13 @@ class Gaussian(Posterior):
 
 @dataclass(frozen=True, eq=False)
 class Ensemble(Posterior):
-    """Equally plausible solutions. Their distance from x includes its bias."""
+    """Equally plausible solutions. Their distance from x includes its bias.
+
+    `sharp` is the solution with hardly any smoothing, if a fixed penalty gave them all.
+    """
 
     members: list[Pieces]
+    sharp: Pieces | None = None
 
     def deviation(self, u: Array) -> Array:
         values = np.array([piecewise.evaluate(member, u) for member in self.members])

@@ -317,8 +317,8 @@ class Solution:
             In order of t, each with a `position`, `width`, `area` and `share` that are
             `Estimate`s. It prints as a table.
         """
-        draws, prominence = self._posterior().survey(), non_negative(prominence, "prominence")
-        return find_peaks(self.x._pieces, draws, self.x.domain, prominence, not self.candidates)
+        prominence = non_negative(prominence, "prominence")
+        return find_peaks(self._posterior(), self.x.domain, prominence, not self.candidates)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write all but the kernel to a JSON file, which `load` reads in any later release.

@@ -145,10 +145,10 @@ def posterior(
     deviation, caveat = noise_level(asked, spectrum, (trial.guide or trial).fit.freedom[0])
     problem = solver.problem(basis, trial.rows, True, trial.guide)
     if trial.guide:
-        draws = refits(problem, found, deviation)
+        draws, sharp = refits(problem, found, deviation)
         free = (draws - found.unknowns).T[draws.shape[1] - count :] / np.sqrt(len(draws))
-        members = [basis.function(x.domain, unknowns)._pieces for unknowns in draws]
-        return Ensemble(x._pieces, solver.bounds, free, caveat, members)
+        *members, spiky = (basis.function(x.domain, z)._pieces for z in (*draws, sharp))
+        return Ensemble(x._pieces, solver.bounds, free, caveat, members, spiky)
     # Under a penalty of order 0 the prior is white noise, whose unseen part has no values.
     mu = min(found.mu[0], spectrum.noise_model.mu[0])
     spread = gaussian_spread(problem, mu, deviation, unseen=basis.penalty.order > 0)  # type: ignore[attr-defined]
