@@ -202,10 +202,11 @@ class Space:
         if len(f.edges) == len(self.edges):
             blocks = _leading_coordinates(f.coefs, self.n)
             return self._flat(blocks * self._root_halves(blocks))
-        count = chebyshev.grid_size(len(f.coefs) + self.n - 1)
         lo, hi = f.edges[:-1], f.edges[1:]
         panel = locate(self.edges, (lo + hi) / 2)
-        x = local(place(chebyshev.points(count), lo, hi), self.edges[panel], self.edges[panel + 1])
+        ends = np.clip(local(np.array([lo, hi]), self.edges[panel], self.edges[panel + 1]), -1, 1)
+        count = chebyshev.grid_size(len(f.coefs) + piecewise.terms_on_part(self.n, *ends) - 1)
+        x = place(chebyshev.points(count), *ends)
         weights = chebyshev.weights(count)[:, None] * f.halves / np.sqrt(self.halves[panel])
         values = chebyshev.to_values(f.coefs, count)
         weighted = (values * column(weights, values)).reshape(count, len(lo), -1)

@@ -38,6 +38,14 @@ class IllConditioned(Exception):
     """The normal equations have too few digits left."""
 
 
+def least_residual(columns: Array, b: Array, outside: float) -> float:
+    """Return the residual of the best non-negative combination, or 0 if that is not found."""
+    try:
+        return math.hypot(nonnegative_fit(columns, b)[1], outside)
+    except RuntimeError:
+        return 0.0
+
+
 class BoundedSystem:
     """The matrices of min ‖Ac − b‖² + μ‖Lc‖², lower ≤ c ≤ upper. A is dense and L sparse."""
 
@@ -226,19 +234,11 @@ class ActiveSet(Search):
         return float(np.einsum("ij,ij->", share, share))
 
     @cached_property
-    def _least_residual(self) -> float:
+    def least_residual(self) -> float:
         if self.system.unpenalized is None:
             return 0.0
         span, columns, floor = self.system.unpenalized
-        try:
-            return math.hypot(
-                nonnegative_fit(columns, without(span, self.b - floor))[1], self.outside
-            )
-        except RuntimeError:
-            return 0.0
-
-    def least_residual(self) -> float:
-        return self._least_residual
+        return least_residual(columns, without(span, self.b - floor), self.outside)
 
 
 class WideActiveSet(ActiveSet):

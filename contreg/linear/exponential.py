@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy
 
 from .._arrays import Array, norm
-from .gsvd import decompose, thin_svd
+from .active_set import CHEAP_ENTRIES, SMALLEST_PIVOT, least_residual
+from .gsvd import NEGLIGIBLE, thin_svd
+from .orthogonal import unit_columns
 from .problem import SmallProblem
 from .search import Minimum, Search
 
@@ -57,13 +60,16 @@ class GaussNewton(Search):
         self.stiffness = problem.once("stiffness", lambda: (self.L.T @ self.L).toarray())
         span = thin_svd(problem.free / np.maximum(norm(problem.free, axis=0), 1e-300))[0]
         self.outer = np.eye(len(span)) - span @ span.T
-        self.A, self.fixed = self.outer @ problem.A, span.shape[1]
+        self.A, self.fixed = (problem.A.T @ self.outer).T, span.shape[1]
+        # SciPy builds a transpose anew at each use. `weighted` is that of E, times the current x.
+        self.rough, self.transposed = self.L.T.tocsr(), self.E.T.tocsr()
+        self.weighted = self.transposed.copy()
         b, image = problem.b[curve], self.A.sum(axis=1)
         size = norm(self.outer @ b) / (norm(image) or 1) or 1e-300
         level = max(image @ b / (image @ image or 1), FAINT * size)
         self.constant = np.full(self.E.shape[1], math.log(level))
         # Scaled by the data's norm, which the fit of any shape has too.
-        roughness = problem.once("softest", lambda: self._softest())
+        roughness = problem.once("softest", self._softest)
         self.unit = float(norm(self.outer @ b) ** 2 / roughness) or 1.0
         self.cold = start is None
         super().__init__(
@@ -72,9 +78,8 @@ class GaussNewton(Search):
 
     def _softest(self) -> float:
         """Return ‖Lz‖² for the smoothest penalized z of unit root mean square."""
-        return float(
-            decompose(np.eye(self.L.shape[1]), self.L.toarray()).gamma[0] ** -2 * self.L.shape[1]
-        )
+        sizes = scipy.linalg.svdvals(self.L.toarray())
+        return float(sizes[sizes > NEGLIGIBLE * sizes[0]][-1] ** 2 * self.L.shape[1])
 
     def at(self, mu: float) -> Minimum:
         assert self.unit is not None
@@ -85,18 +90,28 @@ class GaussNewton(Search):
         return super().at(mu)
 
     def _jacobian(self, x: Array) -> Array:
-        return (self.A * x) @ self.E
+        self.weighted.data = self.transposed.data * x[self.transposed.indices]
+        return (self.weighted @ self.A.T).T
+
+    def _stacked(self, jacobian: Array, mu: float) -> Array:
+        return np.vstack([jacobian, math.sqrt(mu) * self.L.toarray()])
+
+    def _factor(self, jacobian: Array, mu: float) -> Array | None:
+        """Return the Hessian's Cholesky factor, unless the penalty drowns the data in rounding."""
+        hessian = jacobian.T @ jacobian
+        if hessian.trace() < SMALLEST_PIVOT * mu * self.stiffness.trace():
+            return None
+        hessian += mu * self.stiffness
+        hessian.flat[:: len(hessian) + 1] *= 1 + DAMPING
+        factor, failed = scipy.linalg.lapack.dpotrf(hessian.T, overwrite_a=True)
+        return None if failed else factor
 
     def _step(self, jacobian: Array, mu: float, rest: Array, rough: Array) -> Array:
-        hessian = jacobian.T @ jacobian + mu * self.stiffness
-        hessian.flat[:: len(hessian) + 1] *= 1 + DAMPING
-        factor, failed = scipy.linalg.lapack.dpotrf(hessian.T)
-        if not failed:
-            return scipy.linalg.lapack.dpotrs(
-                factor, rest @ jacobian + math.sqrt(mu) * (rough @ self.L)
-            )[0]
-        stacked = np.vstack([jacobian, math.sqrt(mu) * self.L.toarray()])
-        return scipy.linalg.lstsq(stacked, np.append(rest, rough), lapack_driver="gelsy")[0]
+        if (factor := self._factor(jacobian, mu)) is None:
+            stacked = self._stacked(jacobian, mu)
+            return scipy.linalg.lstsq(stacked, np.append(rest, rough), lapack_driver="gelsy")[0]
+        slope = rest @ jacobian + math.sqrt(mu) * (self.rough @ rough)
+        return scipy.linalg.lapack.dpotrs(factor, slope)[0]
 
     def _minimise(self, mu: float, start: Array) -> Minimum:
         b, pull = self.outer @ self.b, 0.0 if self.pull is None else self.pull
@@ -127,9 +142,19 @@ class GaussNewton(Search):
         residual = math.hypot(norm(rest), self.outside)
         return Minimum(np.append(z, free), residual, float(norm(self.L @ z)), converged)
 
+    @cached_property
+    def least_residual(self) -> float:
+        """That of any x ≥ 0, which ends a scan of μ where nothing is left to gain."""
+        if self.A.size > CHEAP_ENTRIES:
+            return 0.0
+        return least_residual(unit_columns(self.A)[0], self.outer @ self.b, self.outside)
+
     def freedom(self, mu: float) -> float:
         if mu not in self._freedoms:
             jacobian = self._jacobian(np.exp(self.E @ self.at(mu).unknowns[: self.E.shape[1]]))
-            q = np.linalg.qr(np.vstack([jacobian, math.sqrt(mu) * self.L.toarray()]))[0]
-            self._freedoms[mu] = float(np.square(q[: len(jacobian)]).sum()) + self.fixed
+            if (factor := self._factor(jacobian, mu)) is None:
+                shares = np.linalg.qr(self._stacked(jacobian, mu))[0][: len(jacobian)]
+            else:
+                shares = scipy.linalg.lapack.dtrtrs(factor, jacobian.T, trans=1)[0]
+            self._freedoms[mu] = float(np.square(shares).sum()) + self.fixed
         return self._freedoms[mu]

@@ -6,6 +6,7 @@ import copy
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -72,8 +73,9 @@ class Search(ABC):
         """Return the effective number of parameters, or NaN if it is not known."""
         return math.nan
 
+    @cached_property
     def least_residual(self) -> float:
-        """Return the residual without a penalty, where that is cheap; otherwise 0."""
+        """The residual without a penalty, where that is cheap; otherwise 0."""
         return 0.0
 
     def perturbed(self, mu: float, deviation: float, rng: np.random.Generator) -> Array:
@@ -97,7 +99,7 @@ def working_deviation(search: Search, spectrum: Spectrum, curve: int) -> float:
     """Return the noise's level, raised where the bounds or the basis leave far more than noise."""
     noise, modes = float(spectrum.noise_model.deviation[curve]), spectrum.modes
     floor = float(least_deviation(spectrum)[curve])
-    excess = search.least_residual() ** 2 - spectrum.outside[curve] ** 2 - modes * noise**2
+    excess = search.least_residual**2 - spectrum.outside[curve] ** 2 - modes * noise**2
     unexplained = math.sqrt(max(excess, 0) / (USUAL_EXCESS + 3 * math.sqrt(modes)))
     return max(noise, floor, unexplained) or 1.0
 
@@ -116,7 +118,7 @@ def risks(
             BELOW_LIKELIEST * spectrum.noise_model.mu[curve] / unit, SOFTEST, BELOW_LIKELIEST**4
         )
     lowest, highest = (round(math.log(end, MU_STEP)) for end in (softest, STIFFEST))
-    least_misfit = (search.least_residual() / deviation) ** 2
+    least_misfit = (search.least_residual / deviation) ** 2
     misfits: dict[int, float] = {}
     found: dict[int, float] = {}
 
@@ -166,7 +168,7 @@ class Searches:
 
     def match(self, target: float) -> Array:
         def match(search: Search, start: float, outside: float) -> float:
-            if max(search.least_residual(), outside) > target:
+            if max(search.least_residual, outside) > target:
                 return math.nan
             return match_residual(
                 lambda mu: search.at(mu).residual, target, start, search.unit or self.spectrum.unit

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..._arrays import Array, norm
+from ..._arrays import Array
 from ...linear.problem import SmallProblem
 from ...solver.bases.bsplines import BSplines
 from .profiles import CENTRES, Profile
@@ -21,8 +21,9 @@ PRICE_OF_SMOOTHING, PRICE_OF_MODEL = 4.0, 7.0
 SPANS, SPANS_PER_FREEDOM = 48, 1.5
 # The values of μ/γ₁² that it may take; the first stands for ∞.
 SMOOTHINGS = np.append(1e8, 10.0 ** np.arange(1, -15, -0.5))
-# Polishing ends after so many steps, or at a gain of so few variances.
-MAX_STEPS, SLIGHT_GAIN = 25, 0.02
+# Polishing ends after so many steps, or at a gain of so few variances; or, for a model that plainly
+# does not fit, of this share of its excess.
+MAX_STEPS, SLIGHT_GAIN, SLIGHT_SHARE = 25, 0.05, 0.003
 # So many of the proposals for a new feature are polished.
 POLISHED = 3
 # A search ends after so many features in a row that do not help.
@@ -31,6 +32,7 @@ PATIENCE = 2
 STEP, LONGEST_STEP = 1e-6, 1.0
 # A column is dependent on those before it if this share of it is left.
 DEPENDENT = 1e-10
+_STEPS = STEP * np.eye(8, k=1)
 
 Part = tuple[Profile, Array]
 
@@ -44,19 +46,22 @@ class State:
     score: float
 
 
-def with_slopes(part: Part) -> Array:
+def with_slopes(part: Part, points: Array = CENTRES) -> Array:
     """Return the profile's means, and then their derivative by each parameter, as rows."""
     profile, parameters = part
-    means = profile.means(
-        parameters[:, None] + STEP * np.eye(len(parameters), len(parameters) + 1, 1)
-    )
+    moved = parameters[:, None] + _STEPS[: len(parameters), : len(parameters) + 1]
+    means = profile.means(moved, points)
     means[1:] = (means[1:] - means[0]) / STEP
     return means
 
 
 def _orthonormal(columns: Array) -> Array:
     """Return orthonormal columns with the same span, and zeros for those that add nothing."""
-    q, r = np.linalg.qr(columns)
+    if columns.ndim == 2 and 0 < columns.shape[1] <= len(columns):  # spare NumPy's checks
+        r, factors, *_ = scipy.linalg.lapack.dgeqrf(columns)
+        q = scipy.linalg.lapack.dorgqr(r, factors)[0]
+    else:
+        q, r = np.linalg.qr(columns)
     sizes = np.sqrt((columns * columns).sum(axis=-2))[..., : q.shape[-1]]
     return q * (np.abs(np.diagonal(r, axis1=-2, axis2=-1)) > DEPENDENT * sizes)[..., None, :]
 
@@ -82,24 +87,39 @@ class Greedy:
             self.splines = BSplines(np.linspace(0, 1, spans + 1), 3)
             self.background = self.splines.values(0, CENTRES).toarray()
             self.L = np.asarray(np.linalg.qr(self.splines.roughness(order).toarray(), mode="r"))
-        A = problem.A / setting.deviation
+        A = setting.on_points(len(CENTRES))
         own = SmallProblem(A @ self.background, problem.free, self.L if order else None)
         factors = own.factors
         self.fixed, self.determined = factors.null_left.shape[1], not factors.blind.shape[1]
         whole = np.linalg.qr(np.hstack([factors.null_left, factors.left]), mode="complete")[0]
         self.rotation = whole[:, self.fixed :].T
-        self.A, self.b = self.rotation @ A, self.rotation @ problem.b[0] / setting.deviation
+        self.b = self.rotation @ problem.b[0] / setting.deviation
         self.unit = float(factors.gamma[0] ** 2) if len(factors.gamma) else 1.0
         squares = np.pad(factors.gamma**2 / self.unit, (0, len(self.b) - len(factors.gamma)))
         self.damping = 1 / (1 + squares / SMOOTHINGS[: None if order else 1, None])
-        self._starts: dict[Profile, Array] = {}
+        self._starts: dict[Profile, tuple[Array, Array]] = {}
+        self._on_points: dict[int, Array] = {}
 
-    def _columns(self, parts: Sequence[Part]) -> Array:
-        return self.A @ np.reshape([p.means(values) for p, values in parts], (-1, len(CENTRES))).T
+    def _images(self, parts: Sequence[Part], slopes: bool = False) -> Array:
+        """Return the image of each part as a column; with `slopes`, followed by theirs."""
+        images = [np.empty((0, len(self.b)))]
+        for profile, values in parts:
+            points = profile.points(values)
+            if len(points) not in self._on_points:
+                self._on_points[len(points)] = (
+                    self.setting.on_points(len(points)).T @ self.rotation.T
+                )
+            rows = (
+                with_slopes((profile, values), points)
+                if slopes
+                else profile.means(values, points)[None]
+            )
+            images.append(rows @ self._on_points[len(points)])
+        return np.concatenate(images).T
 
     def scored(self, parts: Sequence[Part]) -> State:
         """Choose the smoothing for these features."""
-        roots, columns = np.sqrt(self.damping), self._columns(parts)
+        roots, columns = np.sqrt(self.damping), self._images(parts)
         rest, freedom = roots * self.b, self.fixed + (1 - self.damping).sum(axis=1)
         if self.positive:
             rest = rest - columns @ self._amplitudes(columns, self.b)
@@ -126,23 +146,23 @@ class Greedy:
         if not state.parts:
             return state
         root = np.sqrt(self.damping[state.smoothing])
-        A, b, profiles = root[:, None] * self.A, root * self.b, [p for p, _ in state.parts]
+        b, profiles = root * self.b, [p for p, _ in state.parts]
         counts = [len(values) for _, values in state.parts]
         splits, owner = np.cumsum(counts)[:-1], np.repeat(np.arange(len(counts)), counts)
         own = np.append(0, splits) + np.arange(len(counts))  # the rows of the profiles themselves
         slopes = np.delete(np.arange(sum(counts) + len(counts)), own)
         lower, upper = np.vstack([profile.limits for profile in profiles]).T
 
+        spans = list(map(slice, [0, *splits], [*splits, None]))
+
+        def parts_at(values: Array) -> list[Part]:
+            return [(profile, values[span]) for profile, span in zip(profiles, spans, strict=True)]
+
         def evaluate(values: Array) -> tuple[float, Array, Array, Array]:
-            images = (
-                A
-                @ np.vstack(
-                    list(map(with_slopes, zip(profiles, np.split(values, splits), strict=True)))
-                ).T
-            )
-            amplitudes = self._amplitudes(images[:, own], b)
-            rest = b - images[:, own] @ amplitudes
-            return rest @ rest, rest, images[:, own], images[:, slopes] * amplitudes[owner]
+            images = root[:, None] * self._images(parts_at(values), slopes=True)
+            amplitudes = self._amplitudes(columns := images[:, own], b)
+            rest = b - columns @ amplitudes
+            return rest @ rest, rest, columns, images[:, slopes] * amplitudes[owner]
 
         values, caution = np.concatenate([values for _, values in state.parts]), 1e-3
         misfit, rest, columns, jacobian = evaluate(values)
@@ -153,12 +173,13 @@ class Greedy:
             )
             q = _orthonormal(columns)
             projected = jacobian - q @ (q.T @ jacobian)
-            hessian = projected.T @ projected
-            hessian += np.diag(caution * hessian.diagonal() + 1e-6)
-            step = np.linalg.solve(hessian, rest @ projected)
-            if step @ (rest @ projected) < SLIGHT_GAIN:
+            hessian, slope = projected.T @ projected, rest @ projected
+            hessian.flat[:: len(values) + 1] += caution * hessian.diagonal() + 1e-6
+            step = scipy.linalg.lapack.dgesv(hessian, slope)[2]
+            if not step @ slope > max(SLIGHT_GAIN, SLIGHT_SHARE * (misfit - len(b))):
                 break
-            moved = np.clip(values + step / max(1, np.abs(step).max() / LONGEST_STEP), lower, upper)
+            step /= max(1, np.abs(step).max() / LONGEST_STEP)
+            moved = np.minimum(np.maximum(values + step, lower), upper)
             if (trial := evaluate(moved))[0] < misfit:
                 values, (misfit, rest, columns, jacobian), caution = (
                     moved,
@@ -167,7 +188,7 @@ class Greedy:
                 )
             else:
                 caution = 10 * caution + 1e-3
-        polished = self.scored(list(zip(profiles, np.split(values, splits), strict=True)))
+        polished = self.scored(parts_at(values))
         return min(polished, state, key=lambda state: state.score)
 
     def _proposals(self, state: State, profile: Profile) -> Iterator[Part]:
@@ -176,21 +197,17 @@ class Greedy:
         A background that has bent to follow a feature would hide it.
         """
         if profile not in self._starts:
-            self._starts[profile] = self.rotation @ self.setting.images(profile)
-        known, seen = self._columns(state.parts), set()
-        if self.positive:  # peaks may still move and widen
-            known = self.A @ np.vstack([self.A[:0], *map(with_slopes, state.parts)]).T
-        for smoothing in {
-            state.smoothing,
-            max(state.smoothing - 3, 0),
-            max(state.smoothing - 7, 0),
-            0,
-        }:
-            root = np.sqrt(self.damping[smoothing])[:, None]
-            q, starts = _orthonormal(root * known), root * self._starts[profile]
-            sizes = norm(starts, axis=0)
-            starts = starts - q @ (q.T @ starts)
-            gains = (root[:, 0] * self.b) @ starts / (norm(starts, axis=0) + 1e-7 * sizes + 1e-300)
+            starts = self.rotation @ self.setting.images(profile)
+            self._starts[profile] = starts, self.damping @ starts**2
+        starts, squares = self._starts[profile]
+        # Without a background, peaks may still move and widen.
+        known, seen = self._images(state.parts, slopes=self.positive), set()
+        for smoothing in {max(state.smoothing - back, 0) for back in (0, 3, 7, len(SMOOTHINGS))}:
+            root = np.sqrt(self.damping[smoothing])
+            q, b = _orthonormal(root[:, None] * known), root * self.b
+            shares = (root * np.vstack([b - q @ (b @ q), q.T])) @ starts
+            left = np.maximum(squares[smoothing] - (shares[1:] ** 2).sum(axis=0), 0)
+            gains = shares[0] / np.sqrt(left + 1e-13 * squares[smoothing] + 1e-300)
             if (best := int(np.argmax(gains if self.positive else np.abs(gains)))) not in seen:
                 seen.add(best)
                 yield profile, profile.starts[:, best]

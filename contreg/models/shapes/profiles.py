@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
+import scipy
 
 from ..._arrays import Array
-from .setting import CELLS
 
+# Features are fitted as means over so many even cells. No peak is narrower than one of them.
+CELLS = 1024
 CENTRES = (np.arange(CELLS) + 0.5) / CELLS
+# A search evaluates a broad profile at fewer points, but at so many for each width.
+_FEWER_POINTS, POINTS_PER_WIDTH = [np.linspace(0, 1, count) for count in (96, 256)], 3
 # The largest width, and that on a background, which is there for anything broader.
 WIDEST, WIDEST_FEATURE = 0.4, 0.13
 # The widths that a search starts from.
@@ -54,11 +59,16 @@ class Profile:
         y = (z - position) * np.exp(-others[0])
         return self.curve(np.minimum(np.maximum(y, -FAR), FAR), *others[1:])
 
-    def means(self, parameters: Array) -> Array:
+    def points(self, parameters: Array) -> Array:
+        """Return the fewest points from which this profile can be interpolated to the cells."""
+        width = math.exp(parameters[1]) if self.has_width else 0.0
+        return next((z for z in _FEWER_POINTS if width * len(z) > POINTS_PER_WIDTH), CENTRES)
+
+    def means(self, parameters: Array, points: Array = CENTRES) -> Array:
         """Return the means over the cells, which move smoothly with the position."""
         if self.kind == "jump":
             return np.clip((CENTRES - parameters[0][..., None]) * CELLS + 0.5, 0, 1)
-        return self(CENTRES, parameters)
+        return self(points, parameters)
 
     @cached_property
     def starts(self) -> Array:
@@ -73,7 +83,7 @@ class Profile:
 
     @cached_property
     def start_means(self) -> Array:
-        return self.means(self.starts).T
+        return self.means(self.starts, _FEWER_POINTS[-1] if self.has_width else CENTRES).T
 
     def width(self, parameters: Array) -> float:
         """Return a peak's full width at half height, or a front's from a quarter to three."""
@@ -84,6 +94,12 @@ class Profile:
         return float(
             sum(np.interp(-0.5, -side, y) for side in (right, left)) * np.exp(parameters[1])
         )
+
+
+@cache
+def to_cells(count: int) -> Array:
+    """Return the matrix from values at so many of a profile's `points` to those on the cells."""
+    return scipy.interpolate.make_interp_spline(np.linspace(0, 1, count), np.eye(count), 5)(CENTRES)
 
 
 def _bell(y: Array) -> Array:

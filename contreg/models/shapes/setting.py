@@ -21,9 +21,8 @@ from ...solver.options import Options
 from ...solver.penalty import Penalty
 from ...solver.report import noise_level, solution
 from ...solver.setup import curve_solver
+from .profiles import CELLS, Profile, to_cells
 
-# Features are fitted as means over so many even cells. No peak is narrower than one of them.
-CELLS = 1024
 # An average needs its parts no more exactly than this.
 TOL = 3e-3
 # With more rows than this, the data show far more than a few features could explain.
@@ -94,11 +93,18 @@ class Setting:
     def ends(self) -> Array:
         return self.operator.space.edges[[0, -1]]
 
-    def images(self, profile: Any) -> Array:
+    def images(self, profile: Profile) -> Array:
         """Return the image of each of a profile's starts, in units of the noise."""
         if profile not in self._images:
-            self._images[profile] = self.on_cells.A @ profile.start_means / self.deviation
+            self._images[profile] = self.on_points(len(profile.start_means)) @ profile.start_means
         return self._images[profile]
+
+    def on_points(self, count: int) -> Array:
+        """Return the operator on so many of a profile's points, in units of the noise."""
+        if count not in self._images:
+            A = self.on_cells.A / self.deviation
+            self._images[count] = A if count == CELLS else A @ to_cells(count)
+        return self._images[count]
 
     @cached_property
     def on_cells(self) -> SmallProblem:
