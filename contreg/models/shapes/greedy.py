@@ -24,8 +24,8 @@ SMOOTHINGS = np.append(1e8, 10.0 ** np.arange(1, -15, -0.5))
 # Polishing ends after so many steps, or at a gain of so few variances; or, for a model that plainly
 # does not fit, of this share of its excess.
 MAX_STEPS, SLIGHT_GAIN, SLIGHT_SHARE = 25, 0.05, 0.003
-# So many of the proposals for a new feature are polished.
-POLISHED = 3
+# So many of the proposals for a new feature take so many of those steps, and the best all.
+POLISHED, TRIAL_STEPS = 3, 8
 # A search ends after so many features in a row that do not help.
 PATIENCE = 2
 # Derivatives by the parameters take this step, and no parameter's own step exceeds the second.
@@ -141,7 +141,7 @@ class Greedy:
             return scipy.optimize.nnls(columns / sizes, b, maxiter=100 * len(sizes))[0] / sizes
         return np.linalg.lstsq(columns / sizes, b, rcond=DEPENDENT)[0] / sizes
 
-    def polished(self, state: State) -> State:
+    def polished(self, state: State, steps: int = MAX_STEPS) -> State:
         """Fit positions and widths by Levenberg–Marquardt, with the amplitudes projected out."""
         if not state.parts:
             return state
@@ -166,7 +166,7 @@ class Greedy:
 
         values, caution = np.concatenate([values for _, values in state.parts]), 1e-3
         misfit, rest, columns, jacobian = evaluate(values)
-        for _ in range(MAX_STEPS):
+        for _ in range(steps):
             slope = rest @ jacobian
             jacobian = jacobian * ~(
                 ((values <= lower) & (slope < 0)) | ((values >= upper) & (slope > 0))
@@ -226,8 +226,7 @@ class Greedy:
                 (profile, np.clip(narrower + side * shift, *profile.limits.T)) for side in (-1, 1)
             ]
             options.append(self.scored([*state.parts[:i], *halves, *state.parts[i + 1 :]]))
-        best = min(map(self.polished, options), key=_score)
-        return self.polished(best) if self.order else best  # its smoothing has changed
+        return self.polished(min((self.polished(one, TRIAL_STEPS) for one in options), key=_score))
 
     def search(self, profiles: Sequence[Profile], most: int) -> list[State]:
         """Return the best state for each number of features that was reached, from none."""
