@@ -105,6 +105,8 @@ def one_of(value: Any, name: str, choices: Collection[str]) -> str:
 
 def norm(values: Array, axis: int | None = None) -> Any:
     """Return the Euclidean norm, also where squares would overflow or underflow."""
+    if axis is None and 1e-250 < (square := np.vdot(values, values).real) < np.inf:
+        return np.sqrt(square)
     sizes = np.abs(values)
     scale = sizes.max(axis=axis, initial=1e-300, keepdims=True)
     sizes /= scale

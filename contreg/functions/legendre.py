@@ -264,7 +264,7 @@ class Space:
 
     def integrate(self, coordinates: Array) -> Array:
         """Return antiderivatives that start at zero, exact if the top degree is unused."""
-        blocks = self.blocks(coordinates)
+        blocks = np.ascontiguousarray(self.blocks(coordinates))
         # ∫ pₖ = bₖ pₖ₊₁ − bₖ₋₁ pₖ₋₁ with bₖ = aₖ/(k + 1), and p₀ more for k = 0.
         b = column(_recurrence(self.n)[:-1] / np.arange(1, self.n), blocks)
         result = np.zeros_like(blocks)

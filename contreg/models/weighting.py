@@ -175,7 +175,7 @@ def pilot(
     quick = replace(options, penalty=penalty, bounds=bounds, tol=max(options.tol or 0, PILOT_TOL))
     (trial,) = curve_solver(observations, quick, thrifty=True).solve(asked or Request("auto"))
     unknowns = trial.fit.unknowns[0]
-    x = trial.basis.function(observations.kernel.t, unknowns)
+    x = trial.basis.function(observations.kernel.t, trial.coordinates[:, 0])
     return trial, x, unknowns[len(unknowns) - observations.free_count :]
 
 

@@ -137,9 +137,10 @@ class Options:
                 return value
             return "a function" if callable(value) else repr(value)
 
-        given = {name: plain(value) for name, value in vars(self).items()}
-        defaults = {name: plain(field.default) for name, field in self.__dataclass_fields__.items()}
-        return {name: value for name, value in given.items() if value != defaults[name]}
+        given = {
+            name: plain(v) for name, v in vars(self).items() if v is not getattr(Options, name)
+        }
+        return {name: v for name, v in given.items() if v != plain(getattr(Options, name))}
 
     def request(self, sigma: Array | None = None, complex_data: bool = False) -> rules.Request:
         expected = None if sigma is None else math.sqrt(sigma.size * (2 if complex_data else 1))

@@ -164,7 +164,7 @@ class Solver:
         gamma, count = spectrum.gamma, len(trial.rows)
         strongest = np.minimum(gamma[:1], usual_ceiling(problem.A, problem.L))
         push = gamma * spectrum.total[:, None] + strongest * found.residual[:, None]
-        filtered = push / (gamma**2 + np.nan_to_num(found.mu, nan=np.inf, posinf=np.inf)[:, None])
+        filtered = push / (gamma**2 + np.fmin(found.mu, np.inf)[:, None])
         weights, modes = problem.unfiltered(filtered)
         z = weights.T if modes is None else modes[:, : len(gamma)] @ filtered.T
         moved = norm(trial.basis.synthesize(z[: trial.basis.size]).reshape(-1, count), axis=0)

@@ -72,7 +72,7 @@ def solution(solver: Solver, asked: Request, trial: Trial | None = None) -> Solu
     found, observations = trial.fit, solver.observations
     if np.isnan(found.mu[0]):
         raise unreachable(asked.target, found.residual[0], found.spectrum.total[0])
-    x = trial.basis.function(observations.kernel.t, found.unknowns[0])
+    x = trial.basis.function(observations.kernel.t, trial.coordinates[..., 0])
     free = found.unknowns[0, found.unknowns.shape[1] - observations.free_count :]
 
     @cache
@@ -89,7 +89,7 @@ def solution(solver: Solver, asked: Request, trial: Trial | None = None) -> Solu
         (fault, ResolutionWarning) for fault in observations.faults[:1]
     ]
     trouble += [(text, kind) for has, text, kind in concerns(trial, asked, solver.tol) if has[0]]
-    fitted = cache(partial(observations.fitted, x, free))
+    fitted = cache(lambda: observations.fitted(x, free))
     return Solution(
         x=x,
         free=free,
@@ -147,7 +147,8 @@ def posterior(
     if trial.guide:
         draws, sharp = refits(problem, found, deviation)
         free = (draws - found.unknowns).T[draws.shape[1] - count :] / np.sqrt(len(draws))
-        *members, spiky = (basis.function(x.domain, z)._pieces for z in (*draws, sharp))
+        columns = basis.coordinates(np.vstack([draws, sharp]))
+        *members, spiky = (basis.function(x.domain, column)._pieces for column in columns.T)
         return Ensemble(x._pieces, solver.bounds, free, caveat, members, spiky)
     # Under a penalty of order 0 the prior is white noise, whose unseen part has no values.
     mu = min(found.mu[0], spectrum.noise_model.mu[0])

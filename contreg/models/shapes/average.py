@@ -139,7 +139,7 @@ def _consensus(setting: Setting, models: Sequence[Model], weights: Array) -> Arr
         distances = norm(shapes - agreed @ shapes, axis=1)
         if not (typical := agreed @ distances):
             break
-        agreed = weights / (1 + distances / typical) ** 2
+        agreed = weights * (typical / (typical + distances)) ** 2
         agreed /= agreed.sum()
     return agreed
 

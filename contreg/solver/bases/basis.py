@@ -44,9 +44,8 @@ class Basis(ABC):
         """Return the coordinates of x for each row of unknowns, along a last axis."""
         return self.synthesize(unknowns.T[: self.size]) + np.asarray(self.offset)[..., None]
 
-    def function(self, domain: Any, unknowns: Array) -> Any:
-        """Return the `Fun` or `NdFun` that one vector of unknowns stands for."""
-        coordinates = self.coordinates(unknowns[None])[..., 0]
+    def function(self, domain: Any, coordinates: Array) -> Any:
+        """Return the `Fun` or `NdFun` that has these coordinates."""
         if len(self.spaces) > 1:
             return wrap_nd(domain, self.spaces, coordinates)
         return from_coordinates(domain, self.spaces[0], coordinates)

@@ -38,6 +38,6 @@ class LogSplineBasis(SplineBasis):
     def synthesize(self, z: Array) -> Array:
         return self.spaces[0].from_values(np.exp(self.values @ z))
 
-    def function(self, domain: Any, unknowns: Array) -> Any:
+    def function(self, domain: Any, coordinates: Array) -> Any:
         # Where x falls steeply, its interpolant can dip below zero by a hair.
-        return wrap(domain, clipped(super().function(domain, unknowns)._pieces, self.bounds))
+        return wrap(domain, clipped(super().function(domain, coordinates)._pieces, self.bounds))
