@@ -189,15 +189,16 @@ class Greedy:
             else:
                 caution = 10 * caution + 1e-3
         polished = self.scored(parts_at(values))
-        return min(polished, state, key=lambda state: state.score)
+        return min(polished, state, key=score_of)
 
     def _proposals(self, state: State, profile: Profile) -> Iterator[Part]:
         """Yield the start that lowers the objective most, at this smoothing and at larger ones.
 
         A background that has bent to follow a feature would hide it.
         """
+        parameters, images = self.setting.starts(profile)
         if profile not in self._starts:
-            starts = self.rotation @ self.setting.images(profile)
+            starts = self.rotation @ images
             self._starts[profile] = starts, self.damping @ starts**2
         starts, squares = self._starts[profile]
         # Without a background, peaks may still move and widen.
@@ -210,14 +211,17 @@ class Greedy:
             gains = shares[0] / np.sqrt(left + 1e-13 * squares[smoothing] + 1e-300)
             if (best := int(np.argmax(gains if self.positive else np.abs(gains)))) not in seen:
                 seen.add(best)
-                yield profile, profile.starts[:, best]
+                yield profile, parameters[:, best]
 
     def _grown(self, state: State, profiles: Sequence[Profile]) -> State:
         options = [
-            min((self.scored([*state.parts, new]) for new in self._proposals(state, p)), key=_score)
+            min(
+                (self.scored([*state.parts, new]) for new in self._proposals(state, p)),
+                key=score_of,
+            )
             for p in profiles
         ]
-        options = sorted(options, key=_score)[:POLISHED]
+        options = sorted(options, key=score_of)[:POLISHED]
         for i, (profile, values) in enumerate(state.parts if self.positive else ()):
             # The greedy step alone misses close pairs, so each peak is also tried as two.
             shift = np.exp(values[1]) * np.eye(len(values))[0] * 0.8
@@ -226,7 +230,9 @@ class Greedy:
                 (profile, np.clip(narrower + side * shift, *profile.limits.T)) for side in (-1, 1)
             ]
             options.append(self.scored([*state.parts[:i], *halves, *state.parts[i + 1 :]]))
-        return self.polished(min((self.polished(one, TRIAL_STEPS) for one in options), key=_score))
+        return self.polished(
+            min((self.polished(one, TRIAL_STEPS) for one in options), key=score_of)
+        )
 
     def search(self, profiles: Sequence[Profile], most: int) -> list[State]:
         """Return the best state for each number of features that was reached, from none."""
@@ -241,10 +247,12 @@ class Greedy:
         # A feature that was taken early may be of no use beside the later ones.
         for count in range(len(states) - 1, 1, -1):
             parts = states[count].parts
-            fewer = min((self.scored(parts[:i] + parts[i + 1 :]) for i in range(count)), key=_score)
-            states[count - 1] = min(states[count - 1], self.polished(fewer), key=_score)
+            fewer = min(
+                (self.scored(parts[:i] + parts[i + 1 :]) for i in range(count)), key=score_of
+            )
+            states[count - 1] = min(states[count - 1], self.polished(fewer), key=score_of)
         return states
 
 
-def _score(state: State) -> float:
+def score_of(state: State) -> float:
     return state.score

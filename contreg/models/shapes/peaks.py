@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from .fitted import model_of
-from .greedy import Greedy
+from .greedy import Greedy, score_of
 from .profiles import FITTED_TAILS, GAUSSIAN, HEAVY, SKEWED
 from .setting import Model, Setting
 
@@ -23,6 +23,6 @@ def peaks(setting: Setting) -> Iterator[Model]:
     for shape, profile in SHAPES.items():
         states = search.search([profile], MOST_PEAKS)[1:]
         # The runner-up stays too, so that the band shows where one peak may be two.
-        for state in sorted(states, key=lambda state: state.score)[: 1 + (profile is GAUSSIAN)]:
+        for state in sorted(states, key=score_of)[: 1 + (profile is GAUSSIAN)]:
             count = len(state.parts)
             yield model_of(search, state, f"{count} {shape} peak{'s' * (count > 1)}")

@@ -19,8 +19,8 @@ CENTRES = (np.arange(CELLS) + 0.5) / CELLS
 _FEWER_POINTS, POINTS_PER_WIDTH = [np.linspace(0, 1, count) for count in (96, 256)], 3
 # The largest width, and that on a background, which is there for anything broader.
 WIDEST, WIDEST_FEATURE = 0.4, 0.13
-# The widths that a search starts from.
-FIRST_WIDTHS = np.geomspace(0.008, 0.18, 7)
+# The widths that a search starts from, and one more for data that show fine detail.
+FIRST_WIDTHS, NARROW = np.geomspace(0.008, 0.18, 7), 0.002
 # A search starts from so many positions.
 FIRST_POSITIONS = 96
 # No profile is evaluated further than this many widths out, where exponentials would overflow.
@@ -70,20 +70,22 @@ class Profile:
             return np.clip((CENTRES - parameters[0][..., None]) * CELLS + 0.5, 0, 1)
         return self(points, parameters)
 
-    @cached_property
-    def starts(self) -> Array:
-        """The parameters to start from, as columns."""
-        positions = np.linspace(self.limits[0][0], self.limits[0][1], FIRST_POSITIONS)
-        axes = [
-            positions,
-            *[np.log(FIRST_WIDTHS[self.widest > FIRST_WIDTHS])] * self.has_width,
-            *([e[0]] for e in self.extras),
-        ]
-        return np.reshape(np.meshgrid(*axes), (len(axes), -1))
+    @cache  # noqa: B019 (the few profiles live for good)
+    def starts(self, sharp: bool) -> tuple[Array, Array]:
+        """Return the parameters to start from, and their means, as columns.
 
-    @cached_property
-    def start_means(self) -> Array:
-        return self.means(self.starts, _FEWER_POINTS[-1] if self.has_width else CENTRES).T
+        Data that are `sharp` enough to show it also get a narrow start at many more positions.
+        """
+        usual = self._grid(FIRST_POSITIONS, FIRST_WIDTHS[self.widest > FIRST_WIDTHS])
+        if sharp:
+            both = np.hstack([usual, self._grid(round(1 / NARROW), np.array([NARROW]))])
+            return both, self.means(both).T
+        return usual, self.means(usual, _FEWER_POINTS[-1] if self.has_width else CENTRES).T
+
+    def _grid(self, count: int, widths: Array) -> Array:
+        positions = np.linspace(self.limits[0][0], self.limits[0][1], count)
+        axes = [positions, *[np.log(widths)] * self.has_width, *([e[0]] for e in self.extras)]
+        return np.reshape(np.meshgrid(*axes), (len(axes), -1))
 
     def width(self, parameters: Array) -> float:
         """Return a peak's full width at half height, or a front's from a quarter to three."""

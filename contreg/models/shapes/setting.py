@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,8 @@ from .profiles import CELLS, Profile, to_cells
 TOL = 3e-3
 # With more rows than this, the data show far more than a few features could explain.
 MOST_ROWS = 600
+# Data that give x more degrees of freedom than this can show very narrow features.
+SHARP_FREEDOM = 50
 
 
 class Model(NamedTuple):
@@ -51,7 +53,8 @@ class Setting:
             observations.kernel.t,
         )
         self.options, self.asked = options, replace(asked, rule="auto")
-        self._images: dict[Any, Array] = {}
+        self._starts: dict[Profile, tuple[Array, Array]] = {}
+        self._on_points: dict[int, Array] = {}
         solver = curve_solver(observations, replace(options, penalty=2))
         (self.trial,) = solver.solve(self.asked)
         self.plain, spectrum = solution(solver, self.asked, self.trial), self.trial.fit.spectrum
@@ -60,10 +63,8 @@ class Setting:
         )
         if self.trial.guide:
             problem = solver.problem(self.trial.basis, self.trial.rows, False, self.trial.guide)
-            deviation = max(
-                deviation * bool(asked.noise),
-                working_deviation(problem.search(0, None), spectrum, 0),
-            )
+            working = working_deviation(problem.search(0, None), spectrum, 0)
+            deviation = max(deviation * bool(asked.noise), working)
         self.deviation = max(deviation, float(least_deviation(spectrum)[0])) or 1.0
 
     def with_penalty(self, penalty: int | Penalty) -> Solution:
@@ -93,18 +94,19 @@ class Setting:
     def ends(self) -> Array:
         return self.operator.space.edges[[0, -1]]
 
-    def images(self, profile: Profile) -> Array:
-        """Return the image of each of a profile's starts, in units of the noise."""
-        if profile not in self._images:
-            self._images[profile] = self.on_points(len(profile.start_means)) @ profile.start_means
-        return self._images[profile]
+    def starts(self, profile: Profile) -> tuple[Array, Array]:
+        """Return a profile's starts and their images, in units of the noise, as columns."""
+        if profile not in self._starts:
+            parameters, means = profile.starts(self.plain.freedom > SHARP_FREEDOM)
+            self._starts[profile] = parameters, self.on_points(len(means)) @ means
+        return self._starts[profile]
 
     def on_points(self, count: int) -> Array:
         """Return the operator on so many of a profile's points, in units of the noise."""
-        if count not in self._images:
+        if count not in self._on_points:
             A = self.on_cells.A / self.deviation
-            self._images[count] = A if count == CELLS else A @ to_cells(count)
-        return self._images[count]
+            self._on_points[count] = A if count == CELLS else A @ to_cells(count)
+        return self._on_points[count]
 
     @cached_property
     def on_cells(self) -> SmallProblem:
