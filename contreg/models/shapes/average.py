@@ -28,8 +28,9 @@ from .setting import Family, Model, Setting
 FAMILIES: tuple[Family, ...] = (derivatives, features, peaks, logarithm)
 # A weight falls by e as the score rises by this much. Averaging does clearly better than selecting.
 TEMPERATURE = 7.0
-# The rounds in which weight moves to the candidates that agree, and the points that compare them.
-ROUNDS, POINTS = 8, 1000
+# The rounds in which weight moves to the candidates that agree, the points that compare them, and
+# the power of the distance by which a weight falls.
+ROUNDS, POINTS, STRICTNESS = 8, 1000, 3
 # Weights below this are dropped, and a candidate above the second has its warnings passed on.
 NEGLIGIBLE, NOTABLE = 1e-3, 0.05
 # For the band, half of the weight goes by a lower price and a higher temperature. A model that is
@@ -125,8 +126,11 @@ def _setting(observations: CurveObservations, options: Options, asked: Request) 
 
 
 def _weights(scores: Array, temperature: float) -> Array:
-    weights = np.exp((scores.min() - scores) / temperature)
-    weights[weights < NEGLIGIBLE * weights.sum()] = 0
+    return _normalised(np.exp((scores.min() - scores) / temperature))
+
+
+def _normalised(weights: Array) -> Array:
+    weights = np.where(weights < NEGLIGIBLE * weights.sum(), 0, weights)
     return weights / weights.sum()
 
 
@@ -134,13 +138,10 @@ def _consensus(setting: Setting, models: Sequence[Model], weights: Array) -> Arr
     """Take weight from a candidate far from the rest: it fits well where the data see little."""
     points = np.interp(np.arange(POINTS) + 0.5, [0, POINTS], setting.ends)
     shapes = np.array([piecewise.evaluate(model.solution.x._pieces, points) for model in models])
-    agreed = weights
-    for _ in range(ROUNDS):
-        distances = norm(shapes - agreed @ shapes, axis=1)
-        if not (typical := agreed @ distances):
-            break
-        agreed = weights * (typical / (typical + distances)) ** 2
-        agreed /= agreed.sum()
+    agreed, typical = weights, weights @ norm(shapes - weights @ shapes, axis=1)
+    for _ in range(ROUNDS if typical else 0):
+        nearness = typical / (typical + norm(shapes - agreed @ shapes, axis=1))
+        agreed = _normalised(weights * nearness**STRICTNESS)
     return agreed
 
 
