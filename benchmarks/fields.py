@@ -67,10 +67,8 @@ def main(penalties=(2, "auto")):
         row(f"{field}: {peer}", theirs)
         for penalty in penalties:
             table = np.array([scores(run, penalty=penalty) for run in runs()])
-            error, (_, covered, width, total, _, peaks, *hits) = (
-                geometric_mean(table[:, 0]),
-                table.mean(axis=0),
-            )
+            error = geometric_mean(table[:, 0])
+            (_, covered, width, total, _, peaks, *hits) = table.mean(axis=0)
             shares = (f"{share:.0%}" for share in (total, *np.divide(hits, peaks)))
             row(
                 f"  penalty={penalty}",

@@ -47,10 +47,8 @@ def main():
     warnings.simplefilter("ignore")
     row("", "function, d²", "samples, d²", "function, I", "samples, I")
     for name, k, s, t in cases():
-        g, points = (
-            cr.Kernel(k, s=s, t=t) @ (lambda u: 1 + np.sin(4 * u / t[1])),
-            np.linspace(*s, 200),
-        )
+        g = cr.Kernel(k, s=s, t=t) @ (lambda u: 1 + np.sin(4 * u / t[1]))
+        points = np.linspace(*s, 200)
         forms = (
             cr.add_noise(g, 1e-3, rng=0),
             cr.Samples(points, cr.add_noise(g(points), 1e-3, rng=0)),

@@ -22,6 +22,7 @@ from .arguments import PICTURES, parse
 from .inversion import Inversion
 
 MISTAKES = (ValueError, TypeError, OSError)
+# Exit statuses. The last is what a shell reports after Ctrl-C.
 SOME_FAILED, MISTAKE, INTERRUPTED = 1, 2, 130
 # The library's messages name its keywords; here they are flags.
 _KEYWORDS = re.compile(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+# Longer than any real formula, and too short to exhaust the parser.
 MAX_LENGTH = 500
 CONSTANTS = {"pi": np.pi, "e": np.e}
 _NUMPY = (

@@ -12,6 +12,7 @@ import numpy as np
 
 import contreg as cr
 
+# Enough for a smooth plot, with round steps.
 CSV_POINTS = 501
 PEAK_FIGURES = ("position", "width", "area", "share")
 # A spreadsheet would run a cell that starts with one of these.

@@ -55,10 +55,8 @@ def _parsed(block: str, separator: str, count: int) -> Bulk | None:
         or any(c in block for c in '"#%!')
     ):
         return None
-    decimal, whole = (
-        marks[0] if marks else "",
-        len(numeric) == len(first.split(None if separator == " " else separator)),
-    )
+    decimal = marks[0] if marks else ""
+    whole = len(numeric) == len(first.split(None if separator == " " else separator))
     if not whole and (separator == " " or block.count(separator) != count * first.count(separator)):
         return None
     if decimal == ",":

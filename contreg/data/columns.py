@@ -41,13 +41,8 @@ class FoundTable:
         separator: str,
         guessed: bool,
     ) -> None:
-        self.path, self.sheet, self.lines, self.separator, self.guessed = (
-            path,
-            sheet,
-            lines,
-            separator,
-            guessed,
-        )
+        self.path, self.sheet, self.lines = path, sheet, lines
+        self.separator, self.guessed = separator, guessed
         self.rows, self.model, self.doubts = table.rows, table.model, table.doubts
         start = self.rows[0].number - 1
         self.lines_above = lines.texts[max(above, start - 2 * HEADER_LINES) : start]

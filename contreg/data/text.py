@@ -7,6 +7,7 @@ import re
 
 from ..errors import FileFormatError
 
+# Some two million rows. A larger file is more likely a mistake than a measurement.
 MAX_BYTES = 64 * 2**20
 SEPARATORS = ("\t", ";", ",", "|", " ")
 _ERROR_NAME = r"[A-ZÄÖÜ¡¿/0_]{3,}[!?]|N/[AD]|NV\b|#{3}|GETTING_DATA"

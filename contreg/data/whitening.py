@@ -61,11 +61,8 @@ class Whitening:
         # Burg's lattice: each stage predicts from one more neighbour, forwards and backwards.
         forward, backward = columns[self.order], columns[self.order]
         for k, lag in enumerate(self.lags, 1):
-            ahead, behind, size = (
-                forward[k:].copy(),
-                backward[k - 1 : -1].copy(),
-                (1 - lag**2) ** 0.5,
-            )
+            ahead, behind = forward[k:].copy(), backward[k - 1 : -1].copy()
+            size = (1 - lag**2) ** 0.5
             forward[k:], backward[k:] = (ahead - lag * behind) / size, (behind - lag * ahead) / size
         return forward
 

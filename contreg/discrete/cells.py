@@ -11,7 +11,7 @@ from ..functions.piecewise import Pieces
 from ..solver.penalty import ResolvedPenalty
 
 
-class Cells:
+class StepFunctions:
     """Functions that are constant in each cell, in the place of `BSplines`."""
 
     def __init__(self, space: Space, sites: Array) -> None:

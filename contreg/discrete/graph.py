@@ -12,6 +12,7 @@ from scipy import linalg, sparse
 from .._arrays import Array, finite, positive, whole_number
 from ..functions.sampling import Vectorised
 
+# The matrix then takes a few gigabytes to build.
 MAX_EDGES = 2**26
 
 
@@ -112,11 +113,8 @@ def graph_laplacian(
            [-1.,  1.,  0.],
            [ 0.,  0.,  0.]])
     """
-    g, radius, width = (
-        finite(values, "values"),
-        whole_number(radius, "radius", 1),
-        positive(width, "width"),
-    )
+    g, radius = finite(values, "values"), whole_number(radius, "radius", 1)
+    width = positive(width, "width")
     if not g.ndim or not g.size:
         raise ValueError("values must be a signal or an image, as an array")
     reaches = [min(radius, n - 1) for n in g.shape]

@@ -20,6 +20,7 @@ from ..solver.options import check_operator
 from .graph import GraphScheme
 
 SCHEMES = ("midpoint", "galerkin", "gauss", "graph")
+# A dense factorization of this size takes minutes.
 MAX_POINTS = 8192
 
 

@@ -25,7 +25,7 @@ from ..solver.penalty import ResolvedPenalty
 from ..solver.refine import Solver
 from ..solver.report import solution
 from ..solver.setup import checked_penalty, observe
-from .cells import Cells, cell_penalty
+from .cells import StepFunctions, cell_penalty
 from .graph import GraphScheme
 from .schemes import Discretization, coordinates
 
@@ -146,6 +146,6 @@ def solve(
     cells = None
     if bounds:
         L = cell_penalty(space, grid._sites, penalty)
-        cells = Ladder([SplineBasis(Cells(space, grid._sites), L, None, penalty, bounds)])
+        cells = Ladder([SplineBasis(StepFunctions(space, grid._sites), L, None, penalty, bounds)])
     solver = Solver(observations, Ladder([_basis(grid, penalty, span)]), bounds, cells)
     return solution(solver, asked)._with(options=chosen.described())._announced()

@@ -47,11 +47,8 @@ class SquarePenalty(LinearOperator):
     ) -> None:
         # `inverse` is any G with LGL = L; with both null spaces projected out, it is L†.
         super().__init__(matrix.dtype, matrix.shape)
-        self._matrix, self._inverse, self._eigenbasis = (
-            aslinearoperator(matrix),
-            inverse,
-            eigenbasis,
-        )
+        self._matrix, self._inverse = aslinearoperator(matrix), inverse
+        self._eigenbasis = eigenbasis
         self.null_space, self._left_null = orthonormal(null), orthonormal(left_null)
         self.pinv = projector(self.null_space) @ inverse @ projector(self._left_null)
 

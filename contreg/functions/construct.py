@@ -15,7 +15,9 @@ from .sampling import mend
 # Every fit is checked at this many evenly spaced points, so no wider feature is stepped over.
 PROBES = 1024
 _PROBE_GRID = frozen(2 * (np.arange(PROBES) + 0.4142) / PROBES - 1)
+# Points on a piece: at first, after a split, and at most.
 FIRST_GRID, SPLIT_GRID, LARGEST_GRID = 64, 128, 8192
+# These limits end the work on a hopeless function within seconds.
 MAX_PIECES, MAX_ROUNDS, MAX_RESTARTS = 4096, 150, 4
 # The last quarter of the coefficients sums to less than this when it holds only rounding errors.
 ROUNDING = 32 * EPS

@@ -11,6 +11,7 @@ TOLERABLE_NOISE = 1e-5
 # Noise is measured over this share of the interval: far below any feature that we resolve, and
 # far above the steps of float32 values.
 WINDOW = 7.3e-5
+# Enough windows that a few singularities do not move their median.
 PLACES = 16
 
 

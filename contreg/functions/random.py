@@ -21,6 +21,7 @@ from .tensor import MAX_ENTRIES, as_box, is_box
 
 # The series' period exceeds the interval by this factor, so that the two ends are unrelated.
 PERIOD = 1.2
+# The function needs several coefficients for each wave.
 MAX_WAVES = 20_000
 # By dimension: a box with a hundred waves a side would take hundreds of megabytes.
 DEFAULT_WAVES = {1: 100, 2: 100, 3: 20}

@@ -17,10 +17,13 @@ from .sampling import mend
 
 Box = tuple[Interval, ...]
 
+# Values of this many points take 134 MB.
 MAX_ENTRIES = 2**24
+# Panels along an axis multiply, so they and the rounds that add them are few.
 MAX_PANELS, MAX_ROUNDS = 16, 4
 # Each axis is resolved along this many lines at first, and a fit is checked on a grid this fine.
 LINES = 12
+# By dimension, the points a side at which a fit is checked.
 CHECKS = {2: 256, 3: 48}
 # What an unresolved function gets along each axis.
 LAST_RESORT = {2: 512, 3: 96}

@@ -123,11 +123,8 @@ class OrthogonalSteps:
             tries = () if few else (free | near, free | wanting) if round_ else (free,)
             steps = (self._in_blocks(c, some) for some in tries)
             best = norm(self._rest(c)) if round_ else np.inf
-            if (
-                step := next(
-                    (s for s in steps if s is not None and norm(self._rest(s)) < best), None
-                )
-            ) is not None:
+            better = (s for s in steps if s is not None and norm(self._rest(s)) < best)
+            if (step := next(better, None)) is not None:
                 c, settled = step, np.zeros(len(c), bool)
             else:
                 settled = movable if few else free | near

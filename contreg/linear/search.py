@@ -92,7 +92,7 @@ def solvable(mu: float, unit: float) -> float:
 
 
 def least_deviation(spectrum: Spectrum) -> Array:
-    return EXACT * spectrum.total / math.sqrt(max(spectrum.count + spectrum.null, 1))
+    return EXACT * spectrum.total / math.sqrt(max(spectrum.whole_count, 1))
 
 
 def working_deviation(search: Search, spectrum: Spectrum, curve: int) -> float:

@@ -45,6 +45,11 @@ class Spectrum:
     def __len__(self) -> int:
         return len(self.beta)
 
+    @property
+    def whole_count(self) -> int:
+        """How many numbers the data are."""
+        return self.count + self.null
+
     def rows(self, index: Array) -> Spectrum:
         """Return some of the curves, with their noise model if that has been fitted."""
         known = None if self.deviation is None else self.deviation[index]
@@ -71,7 +76,7 @@ class Spectrum:
         """Estimate the norm of each curve's noise."""
         mu, deviation, *_ = self.noise_model
         if self.deviation is None:
-            return deviation * np.sqrt(self.count + self.null)
+            return deviation * np.sqrt(self.whole_count)
         # A function's noise is what the fit leaves, and the part that it absorbs.
         kept = self.factors(mu)
         return np.hypot(self.residual_norm(kept), deviation * np.sqrt(self.tally(kept) + self.null))

@@ -18,8 +18,8 @@ DRAWS, FEW_DRAWS, MANY_UNKNOWNS = 100, 40, 400
 RISK_SCALE = 0.7
 # It then takes this share of that μ: the least risk lies smoother than the truth is.
 ROUGHER = 0.55
-# At this share of μ the bounds alone regularize: x is spiky, but its areas have next to no bias.
-SHARPER = 2e-3
+# At this share of μ the bounds alone regularize: x is spiky, but its areas have far less bias.
+SHARPER = 2e-4
 
 
 def gaussian_spread(problem: SmallProblem, mu: float, deviation: float, unseen: bool) -> Array:

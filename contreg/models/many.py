@@ -207,10 +207,8 @@ class _Together:
         (rows, values, _), observations = chunk, self.solver.observations
         good = np.isfinite(values).all(axis=1)
         solver = replace(self.solver, observations=observations.with_values(values[good]))  # type: ignore[attr-defined]
-        groups, troubles = (
-            [],
-            Counter({(ZERO, RegularizationWarning): int((~values.any(axis=1)).sum())}),
-        )
+        groups = []
+        troubles = Counter({(ZERO, RegularizationWarning): int((~values.any(axis=1)).sum())})
         for trial in solver.solve(self.asked) if good.any() else ():
             reached = ~np.isnan(trial.fit.mu)
             troubles[UNREACHED, RegularizationWarning] += int((~reached).sum())

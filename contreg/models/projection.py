@@ -68,10 +68,22 @@ class Descent(NamedTuple):
     converged: bool
 
 
+def _kernels_and_terms(result: Any, several: bool) -> tuple[Any, Any]:
+    """Part what a model returned. For several data sets, that may also be a pair for each."""
+
+    def is_pair(item: Any) -> bool:
+        return isinstance(item, list | tuple) and len(item) == 2 and not isinstance(item[1], Kernel)
+
+    items = result if several and isinstance(result, list | tuple) else ()
+    if items and all(is_pair(item) and isinstance(item[0], Kernel) for item in items):
+        return [kernel for kernel, _ in items], [terms for _, terms in items]
+    return tuple(result) if is_pair(result) else (result, ())
+
+
 def _score(trial: Trial) -> float:
     """Return χ² plus the price of the fit's freedom, with the noise's level left open."""
     found, spectrum = trial.fit, trial.fit.spectrum
-    count = spectrum.count + spectrum.null
+    count = spectrum.whole_count
     misfit = found.residual[0] ** 2 + count * least_deviation(spectrum)[0] ** 2 + 1e-300
     return count * math.log(misfit) + PRICE_OF_FREEDOM * float(found.freedom[0])
 
@@ -110,23 +122,7 @@ class Projection:
         except Exception as error:
             kind = TypeError if isinstance(error, TypeError) else ValueError
             raise kind(f"the model raised {error!r} at {self._described(shares)}") from error
-        each = isinstance(result, list | tuple) and all(
-            isinstance(r, tuple) and r and isinstance(r[0], Kernel) for r in result
-        )
-        if (
-            self.several
-            and each
-            and all(len(r) == 2 and not isinstance(r[1], Kernel) for r in result)
-        ):
-            result = tuple(
-                map(list, zip(*result, strict=True))
-            )  # a kernel and its terms for each set
-        paired = (
-            isinstance(result, list | tuple)
-            and len(result) == 2
-            and not isinstance(result[1], Kernel)
-        )
-        kernels, free = result if paired else (result, ())
+        kernels, free = _kernels_and_terms(result, self.several)
         listed = kernels if self.several and isinstance(kernels, list | tuple) else [kernels]
         if not all(isinstance(kernel, Kernel) for kernel in listed):
             raise TypeError(
@@ -261,11 +257,8 @@ class Projection:
                     scores[step] = score(step)
                     if scores[step] > min(scores.values()) + RISE:
                         break
-                    step *= (
-                        4
-                        if abs(scores[step] - scores[0.0]) < SLIGHT_RISE and abs(step) < LINEAR
-                        else 1.5
-                    )
+                    flat = abs(scores[step] - scores[0.0]) < SLIGHT_RISE and abs(step) < LINEAR
+                    step *= 4 if flat else 1.5
             steps, values = np.transpose(sorted(scores.items()))
             if len(steps) > 1:
                 shares[i] += np.average(
@@ -278,9 +271,8 @@ class Projection:
         count = len(self.ranges)
         places = (np.arange(SCANNED)[:, None] + 0.5) / SCANNED
         if count > 1:
-            places = scipy.stats.qmc.Halton(count, scramble=False).random(SCANNED_EACH * count + 1)[
-                1:
-            ]
+            sequence = scipy.stats.qmc.Halton(count, scramble=False).fast_forward(1)
+            places = sequence.random(SCANNED_EACH * count)
         points = sorted((self.at(shares, True) for shares in places), key=lambda point: point.score)
         rivals = [p for p in points if np.abs(p.shares - points[0].shares).max() > APART]
         # A rival counts if it is no mere slope of the best: nothing better lies near it.

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 # The degree in each parameter, by their number. It takes (degree + 1)^number solves.
 DEFAULT_ORDER = {1: 8, 2: 4, 3: 3}
+# More solves than this would take minutes, and mean too many parameters for the order.
 MAX_SOLVES = 5000
 # The expansion has not converged if its highest degree carries this share of the variance.
 LARGEST_TAIL = 0.05
@@ -148,10 +149,8 @@ def _gauss_points(marginal: Any, count: int) -> tuple[Array, Array]:
     """
     # Probabilities that crowd towards 0 and 1 follow the tails.
     z = np.linspace(-QUANTILE_REACH, QUANTILE_REACH, QUANTILES)
-    values, masses = (
-        np.ravel(marginal.inv(scipy.special.ndtr(z))).astype(float),
-        np.exp(-(z**2) / 2),
-    )
+    values = np.ravel(marginal.inv(scipy.special.ndtr(z))).astype(float)
+    masses = np.exp(-(z**2) / 2)
     masses /= masses.sum()
     centre = masses @ values
     if (distinct := len(np.unique(values))) < count:

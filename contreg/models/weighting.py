@@ -173,10 +173,9 @@ def pilot(
     penalty = 2 if options.chooses_shape or options.on_logarithm else options.penalty
     bounds = (0, None) if options.on_logarithm else options.bounds
     quick = replace(options, penalty=penalty, bounds=bounds, tol=max(options.tol or 0, PILOT_TOL))
-    (trial,) = curve_solver(observations, quick, thrifty=True).solve(asked or Request("auto"))
-    unknowns = trial.fit.unknowns[0]
-    x = trial.basis.function(observations.kernel.t, trial.coordinates[:, 0])
-    return trial, x, unknowns[len(unknowns) - observations.free_count :]
+    solver = curve_solver(observations, quick, thrifty=True)
+    (trial,) = solver.solve(asked or Request("auto"))
+    return trial, *solver.answer(trial)
 
 
 def parts_of(observations: Any) -> Parts:
@@ -221,9 +220,8 @@ def settled_weighting(parts: Parts, options: Options, weighting: Weighting) -> W
                 tuple(sorted({*known, *outlying_rows(part, trial, fit)}))
                 for part, fit, known in each
             ]
-            if (
-                rows == before.outliers and not readmitted
-            ):  # some only looked bad beside a worse one
+            # Some only looked bad beside a worse one.
+            if rows == before.outliers and not readmitted:
                 rows, readmitted = [_still_out(*one) for one in each], True
             weighting = replace(weighting, outliers=rows)
         if change < SETTLED and weighting.outliers == before.outliers:

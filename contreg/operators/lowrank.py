@@ -21,6 +21,7 @@ MAX_POINTS = 1000
 # More are allowed where the rank is plainly small, as for √(st) with its many graded panels,
 # and for rows at samples, which are resolved along t alone.
 MAX_POINTS_OF_SMALL_RANK, SMALL_RANK = 1600, 32
+# A kernel that needs more panels, or more rounds of checks, is integrated row by row.
 MAX_PANELS, MAX_ROUNDS = 24, 5
 # So many slices nearly always show what all of them would; later rounds take all.
 SOME_SLICES = 24
@@ -87,11 +88,8 @@ def _singularities_move(formula: Formula, v: Array) -> bool:
     if len(set(rows)) == len(v) and len(set(declared)) == len(declared):
         return True
     cuts = a + (b - a) * _SEARCH_CUTS
-    rows, lo, hi = (
-        np.repeat(v, len(cuts) - 1),
-        np.tile(cuts[:-1], len(v)),
-        np.tile(cuts[1:], len(v)),
-    )
+    rows, lo = np.repeat(v, len(cuts) - 1), np.tile(cuts[:-1], len(v))
+    hi = np.tile(cuts[1:], len(v))
     spots = singularities.find(
         lambda which, u: formula.raw(rows[which], u), lo, hi, 0.0, SHORT_ZOOM
     )

@@ -24,7 +24,9 @@ from .singular_value_expansion import SingularExpansion, how_many
 
 # The samples take 8 bytes each, and the factors of the largest rank about as much again.
 MAX_SAMPLES, MAX_RANK = 6e7, 2500
+# The degree along an axis, and the rounds of checks, past which the kernel is refused.
 MAX_DEGREE, MAX_ROUNDS = 256, 3
+# Degrees are found along so many lines, and the result is checked at so many points.
 LINES, CHECKS = 24, 512
 # tol bounds the error in the operator's norm. Along single lines it may be so many times larger,
 # and at single points by the second factor.

@@ -22,6 +22,7 @@ from ..functions.singularities import Singularities
 from .formula import Formula
 
 ORDER = 32  # Gauss points per cell; a basis may have this many terms per panel
+# Past these limits a row is noise, or varies too fast, and gets a warning.
 MAX_ROUNDS, MAX_CELLS_PER_ROW = 40, 400
 # The error of a cell, relative to ∫ |k(s, t)| dt over the whole row.
 CELL_ERROR = 1e-14
@@ -35,6 +36,7 @@ BESIDE = 1e-9
 DRIFT = 128
 # Jumps this near the end of a cell, relative to the interval, are taken for rounding.
 STAIRCASE = 1e-13
+# This keeps the memory of a batch to some tens of megabytes.
 SAMPLES_PER_BATCH = 2**20
 
 

@@ -20,11 +20,13 @@ TERMS = 16  # per panel of a solution or a singular function
 # Rows start from the fewest of these cells that see what the most do; each has `ORDER` points.
 # A few rows might see a narrow feature by luck, so they must do so with the second counts too.
 SEARCH_CELLS, TRIAL_CELLS = (8, 16, 64, 256), (1, 4, 16, 64)
+# A quadrature is calibrated on so many rows, spread over the s interval.
 SURVEYED_ROWS = 24
 # A smooth feature this narrow, relative to the interval, is seen only by luck.
 NARROW_RIDGE = 1e-4
 # Kinks closer than this share of the interval are one; a sliver of a panel would add nothing.
 SAME_KINK = 1e-6
+# A singular value decomposition of this size takes seconds.
 MAX_SINGULAR_BASIS = 2048
 
 
@@ -40,10 +42,8 @@ class Rough:
     def _calibrate(self, v: Array) -> RowQuadrature:
         some = v[:: max(1, len(v) // 8)]  # a very fast wave can pass for a slow one in a single row
         scale = np.abs(self.formula(some[:, None], Space(self.ends, 128).nodes)).max() or 1.0
-        level = (
-            noise.level(lambda u: self.formula.raw(some, u[..., None]), self.ends, scale, v[:0])
-            / scale
-        )
+        level = noise.level(lambda u: self.formula.raw(some, u[..., None]), self.ends, scale, v[:0])
+        level /= scale
         noisy = level > noise.TOLERABLE_NOISE
         if noisy and level > (self.formula.tol or 0):
             self.formula.complain(

@@ -15,6 +15,7 @@ from .lowrank import space_for_rows, tails
 from .rough import Rough
 from .singular_value_expansion import Expansion
 
+# Rows are evaluated so many entries at a time, so that memory does not grow with the samples.
 ENTRIES_PER_BATCH = 2**20
 # A space is chosen on so many rows, and a quadrature on so many of those; both then check all.
 REPRESENTATIVE_ROWS, CALIBRATED_ROWS = 48, 12

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ..functions.ndfun import NdFun
     from ..functions.quasimatrix import Quasimatrix
 
+# More points than this show nothing more on a page.
 MOST_POINTS = 20_000
 
 

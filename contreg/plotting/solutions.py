@@ -77,10 +77,8 @@ def overview(solution: Solution, ax: Any, exact: Any) -> Any:
 
 def rendered(solution: Solution, title: str, kind: str) -> bytes:
     """Return the overview as the contents of a picture file, without opening any window."""
-    figure, buffer = (
-        Figure(figsize=figure_size(count := _panels(solution)), layout="constrained"),
-        io.BytesIO(),
-    )
+    figure = Figure(figsize=figure_size(count := _panels(solution)), layout="constrained")
+    buffer = io.BytesIO()
     overview(solution, figure.subplots(1, count), None)
     printable = "".join(c if c.isprintable() else "?" for c in title)
     figure.suptitle(printable, parse_math=False, usetex=False)

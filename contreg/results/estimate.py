@@ -46,9 +46,8 @@ class Estimate:
         if not 0 < error < math.inf or not math.isfinite(value):
             return f"{value:.6g} +/- {error:g}"
         power = math.floor(math.log10(max(abs(value), error)))
-        last = max(
-            int(f"{error:.1e}".partition("e")[2]) - 1, power - 15
-        )  # the error's second digit
+        second_digit = int(f"{error:.1e}".partition("e")[2]) - 1
+        last = max(second_digit, power - 15)
         if power in PLAIN_POWERS:
             digits = max(-last, 0)
             return f"{round(value, -last) + 0:.{digits}f} +/- {round(error, -last):.{digits}f}"

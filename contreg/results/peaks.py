@@ -68,10 +68,10 @@ def find_peaks(
     fences, tops = _stretches(values[0], prominence)
     areas = np.diff(integrals[:, fences], axis=1)
     shares = np.abs(areas) / np.maximum(np.abs(areas).sum(axis=1, keepdims=True), 1e-300)
-    doubts = rings * _ripples(u, values[0], fences, areas[0]) / Z95
+    ripples, biases = rings * _ripples(u, values[0], fences, areas[0]), np.zeros(len(fences) - 1)
     if isinstance(posterior, Ensemble) and posterior.sharp:
         unsmoothed = piecewise.evaluate(piecewise.antiderivative(posterior.sharp), u[fences])
-        doubts += np.abs(np.diff(unsmoothed) - areas[0]) / Z95
+        biases = np.diff(unsmoothed) - areas[0]
     peaks = []
     for top in tops:
         i = int(np.searchsorted(fences, top)) - 1
@@ -83,15 +83,17 @@ def find_peaks(
         position = _estimate(places)
         t = float(to_t(domain, position.value))
         position = Estimate(t, position.error * (t if domain.log else 1))
-        area = _estimate(areas[:, i], doubts[i])
-        share = _estimate(shares[:, i], doubts[i] / np.abs(areas[0]).sum())
+        doubts = np.array([biases[i], ripples[i]])
+        area = _estimate(areas[:, i], *doubts)
+        share = _estimate(shares[:, i], *doubts / np.abs(areas[0]).sum())
         peaks.append(Peak(position, _estimate(widths), area, share))
     return Listing(peaks)
 
 
-def _estimate(values: Array, doubt: float = 0.0) -> Estimate:
+def _estimate(values: Array, bias: float = 0.0, ripples: float = 0.0) -> Estimate:
     """The error is set by the 95% interval, since a rare draw has its top somewhere else."""
-    return Estimate(values[0], np.quantile(np.abs(values[1:] - values[0]), 0.95) / Z95 + doubt)
+    spread = np.quantile(np.abs(values[1:] - values[0]), 0.95) / Z95
+    return Estimate(values[0], np.hypot(spread, bias) + ripples / Z95)
 
 
 def _ripples(u: Array, x: Array, fences: Array, areas: Array) -> Array:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .solution import Solution
 
 FORMAT, VERSION = "contreg solution", 1
+# Far above any ordinary solution, and still quick to refuse or to parse.
 MAX_BYTES = 256 * 2**20
 FIGURES = ("residual_norm", "penalty_norm", "freedom", "accuracy")
 # The band is stored at this level, at so many points, for programs that only want to draw it.

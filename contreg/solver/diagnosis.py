@@ -42,7 +42,7 @@ TOO_FEW = (
 
 
 def too_few(spectrum: Spectrum, freedom: float) -> bool:
-    return spectrum.deviation is None and spectrum.count + spectrum.null - freedom < FEWEST_SPARE
+    return spectrum.deviation is None and spectrum.whole_count - freedom < FEWEST_SPARE
 
 
 def notes(
@@ -56,7 +56,7 @@ def notes(
     observations, estimated = solver.observations, float(spectrum.noise_norm()[0])
     if not spectrum.total[0] and not x.norm():
         yield "the data are all zero, and so is x; check that the right column was read"
-    elif too_few(spectrum, (trial.guide or trial).fit.freedom[0]):
+    elif too_few(spectrum, trial.unbounded.fit.freedom[0]):
         yield from [] if asked.noise or asked.expected_noise else [TOO_FEW]
     elif trial.fit.residual[0] > EXCESS * EXACT * spectrum.total[0]:
         yield from _on_the_fit(solver, asked, trial, asked.noise or estimated, fitted)
@@ -109,20 +109,16 @@ def _on_the_fit(
             )
             return
     hint = _what_would_fit(solver, residual) if excess or correlation or bars > EXCESS else ""
+    remedy = hint or "Check the kernel, the interval, the bounds and any baseline"
+    together = f"neighbouring residuals run together (correlation {correlation:.2f})"
     if excess:
-        remedy = hint or "Check the kernel, the interval, the bounds and any baseline"
         yield f"{NO_FIT} the residual is {excess:.1f} times the noise. {remedy}"
     elif correlation > SYSTEMATIC or (correlation and hint):
-        remedy = hint or "Check the kernel, the interval, the bounds and any baseline"
-        yield (
-            f"{NO_FIT} neighbouring residuals run together (correlation {correlation:.2f}). "
-            + remedy
-        )
+        yield f"{NO_FIT} {together}. {remedy}"
     elif correlation:
         yield (
-            f"neighbouring residuals run together (correlation {correlation:.2f}). If the noise is "
-            f"correlated, {CORRELATION_REMEDY}; otherwise check the kernel, the interval, the "
-            "bounds and any baseline"
+            f"{together}. If the noise is correlated, {CORRELATION_REMEDY}; otherwise check the "
+            "kernel, the interval, the bounds and any baseline"
         )
     elif bars > EXCESS:
         yield f"the residuals are {bars:.1f} times sigma. {hint or 'Check sigma, and the model'}"
@@ -130,7 +126,7 @@ def _on_the_fit(
         spare = np.sqrt(max(1 - trial.fit.freedom[0] / samples.count, 0))
         low = f"the residual is far below the given sigma, at {bars:.2f} of it, and "
         low = low if bars < FAR_BELOW * spare else ""
-        if low or _seems_correlated(samples, trial.guide or trial):
+        if low or _seems_correlated(samples, trial.unbounded):
             yield f"{low}the noise seems correlated, so x may follow it; {CORRELATION_REMEDY}"
 
 
@@ -159,9 +155,7 @@ def _what_would_fit(solver: Solver, residual: float) -> str:
         other = "bounds=(None, 0)" if solver.bounds and solver.bounds[1] else "bounds=(0, None)"
         tries[f"An x of the other sign would fit: use {other}"] = -values
     for sentence, changed in tries.items():
-        if (
-            _least_residual(replace(solver, observations=observations.changed(values=changed)))
-            < residual / EXCESS
-        ):
+        mended = replace(solver, observations=observations.changed(values=changed))
+        if _least_residual(mended) < residual / EXCESS:
             return sentence
     return ""

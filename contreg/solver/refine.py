@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -95,6 +96,12 @@ class Solver:
             if finished.any():
                 done.append(self._assessed(trial, problem).where(finished))
         return done
+
+    def answer(self, trial: Trial) -> tuple[Any, Array]:
+        """Return the x and the free coefficients of a trial of one curve."""
+        observations, unknowns = self.observations, trial.fit.unknowns[0]
+        x = trial.basis.function(observations.kernel.t, trial.coordinates[..., 0])
+        return x, unknowns[len(unknowns) - observations.free_count :]
 
     def problem(
         self, basis: Basis, rows: Array, estimates: bool, guide: Trial | None = None

@@ -59,7 +59,7 @@ def concerns(
         ResolutionWarning,
     )
     yield (
-        ~poor & ((trial.guide or trial).leftover > HARMFUL_LEFTOVER),
+        ~poor & (trial.unbounded.leftover > HARMFUL_LEFTOVER),
         "the data hold finer structure than the largest basis can follow; solve for shorter "
         "stretches of the interval, unless that structure is correlated noise",
         ResolutionWarning,
@@ -72,13 +72,12 @@ def solution(solver: Solver, asked: Request, trial: Trial | None = None) -> Solu
     found, observations = trial.fit, solver.observations
     if np.isnan(found.mu[0]):
         raise unreachable(asked.target, found.residual[0], found.spectrum.total[0])
-    x = trial.basis.function(observations.kernel.t, trial.coordinates[..., 0])
-    free = found.unknowns[0, found.unknowns.shape[1] - observations.free_count :]
+    x, free = solver.answer(trial)
 
     @cache
     def spectrum() -> Spectrum:
         """The spectrum without bounds, able to estimate the noise."""
-        plain = trial.guide or trial
+        plain = trial.unbounded
         if asked.estimates or not callable(observations.data):
             return found.spectrum
         return replace(
@@ -121,7 +120,7 @@ def solution(solver: Solver, asked: Request, trial: Trial | None = None) -> Solu
 
 def noise_level(asked: Request, spectrum: Spectrum, freedom: float) -> tuple[float, str]:
     """Return the noise in each row for a band, and the caveat if the data cannot show it."""
-    deviation, count = float(spectrum.noise_model.deviation[0]), spectrum.count + spectrum.null
+    deviation, count = float(spectrum.noise_model.deviation[0]), spectrum.whole_count
     if spectrum.deviation is not None:
         return deviation, ""
     if asked.noise is not None:
@@ -137,12 +136,9 @@ def posterior(
     solver: Solver, asked: Request, trial: Trial, spectrum: Spectrum, x: Any
 ) -> Posterior:
     trial = trial.sketch or trial  # a band needs no finer basis
-    found, basis, count = (
-        replace(trial.fit, spectrum=spectrum),
-        trial.basis,
-        solver.observations.free_count,
-    )
-    deviation, caveat = noise_level(asked, spectrum, (trial.guide or trial).fit.freedom[0])
+    found, basis = replace(trial.fit, spectrum=spectrum), trial.basis
+    count = solver.observations.free_count
+    deviation, caveat = noise_level(asked, spectrum, trial.unbounded.fit.freedom[0])
     problem = solver.problem(basis, trial.rows, True, trial.guide)
     if trial.guide:
         draws, sharp = refits(problem, found, deviation)

@@ -54,10 +54,9 @@ def outlying_rows(observations: SampleObservations, trial: Trial, fitted: Array)
     level = np.maximum(level * np.sqrt(count / max(spare, 1)), np.quantile(sizes, 0.9) / 2)
     excess = sizes / np.maximum(level, observations.are_counts) / outlier_limit(count, spare)
     worst = [row for row in np.argsort(-excess).tolist()[: count // 10] if excess[row] > 1]
-    alone = (
-        trial.fit.spectrum.count <= 2 * count and not observations.are_counts
-    )  # and not one of several sets
-    hidden = _hidden_outlier(observations, (trial.guide or trial).basis) if alone else None
+    one_set = trial.fit.spectrum.count <= 2 * count
+    alone = one_set and not observations.are_counts
+    hidden = _hidden_outlier(observations, trial.unbounded.basis) if alone else None
     if hidden is not None:  # it has pulled the fit away from its neighbours, who are not to blame
         return [hidden]
     return [row for row in worst if excess[row] > excess[worst[0]] / 3]

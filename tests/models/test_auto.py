@@ -99,3 +99,13 @@ def test_the_log_penalty_against_a_general_minimiser():
     assert cr.solve(K, data, penalty=cr.Penalty(2, log=True), mu=mu).x(t) == pytest.approx(
         expected, rel=3e-3
     )
+
+
+def test_lines_two_samples_wide_are_found_as_peaks():
+    kernel, s = cr.kernels.gaussian_blur((0, 1), width=0.003), np.linspace(0, 1, 400)
+    places = np.array([0.213, 0.517, 0.764])
+    x = lambda t: np.cos(60 * t) + sum(6 * np.exp(-(((t - at) / 0.003) ** 2)) for at in places)
+    data = cr.Samples(s, cr.add_noise(kernel.apply(x, s), 0.01, rng=0))
+    features = cr.solve(kernel, data, penalty="auto").features
+    assert [feature.kind for feature in features] == ["peak"] * 3
+    assert [feature.position.value for feature in features] == pytest.approx(places, abs=2e-4)

@@ -36,6 +36,7 @@ NEGLIGIBLE, NOTABLE = 1e-3, 0.05
 # For the band, half of the weight goes by a lower price and a higher temperature. A model that is
 # needlessly rich predicts worse, but the data do not rule it out.
 OPEN_PRICE, OPEN_TEMPERATURE = 2.0, 4.0
+# With so many draws, a candidate of 1% still has its say in the band.
 MEMBERS = 160
 # The second derivative's notes speak for the average unless that lowers χ² by this much.
 CLEARLY_BETTER = 20.0
@@ -51,12 +52,8 @@ def best_shape(observations: CurveObservations, options: Options, asked: Request
     scores = misfits + PRICE_OF_MODEL * freedoms + [model.surcharge for model in models]
     weights = _consensus(setting, models, _weights(scores, TEMPERATURE))
     order = np.lexsort((scores, -weights))
-    models, weights, misfits, freedoms = (
-        [models[i] for i in order],
-        weights[order],
-        misfits[order],
-        freedoms[order],
-    )
+    models, weights = [models[i] for i in order], weights[order]
+    misfits, freedoms = misfits[order], freedoms[order]
     used = [model.solution for model, weight in zip(models, weights, strict=True) if weight]
 
     def mean(name: str) -> Any:
@@ -71,6 +68,9 @@ def best_shape(observations: CurveObservations, options: Options, asked: Request
     plain = next(i for i, model in enumerate(models) if model.solution is setting.plain)
     speaker = setting.plain if misfits[plain] - misfits[0] < CLEARLY_BETTER else used[0]
     own = lambda model: model.solution._with(features=Later(lambda: Listing(model.features())))
+    faults = [c for c in setting.plain._get("concerns") if c[0] in observations.faults]
+    notable = (one for weight, one in zip(weights, used, strict=False) if weight > NOTABLE)
+    own_concerns = [c for one in notable for c in one._get("concerns") if c not in faults]
 
     def again(mu: float) -> Any:
         raise ValueError(
@@ -86,19 +86,7 @@ def best_shape(observations: CurveObservations, options: Options, asked: Request
         penalty_norm=used[0].penalty_norm,
         freedom=float(mean("freedom")),
         accuracy=float(mean("accuracy")),
-        concerns=tuple(
-            {
-                (fault, kind)
-                for fault, kind in setting.plain._get("concerns")
-                if fault in observations.faults
-            }
-            | {
-                c
-                for w, one in zip(weights, used, strict=False)
-                if w > NOTABLE
-                for c in one._get("concerns")
-            }
-        ),
+        concerns=tuple(dict.fromkeys(faults + own_concerns)),
         fit=Later(cache(partial(observations.fitted, x, free))),
         notes=Later(lambda: speaker.notes),
         posterior=Later(partial(_mixture, setting, models, chances, x, free)),
@@ -117,10 +105,8 @@ def _setting(observations: CurveObservations, options: Options, asked: Request) 
     setting = Setting(observations, options, asked)
     if options.real is None and setting.plain.x._pieces.coefs.dtype.kind == "c":
         real = Setting(observations.as_real(), options, asked)
-        excess = (
-            real.plain.residual_norm**2 - setting.plain.residual_norm**2
-        ) / setting.deviation**2
-        if excess < PRICE_OF_MODEL * max(setting.plain.freedom, 1):
+        excess = real.plain.residual_norm**2 - setting.plain.residual_norm**2
+        if excess < PRICE_OF_MODEL * max(setting.plain.freedom, 1) * setting.deviation**2:
             return real
     return setting
 
@@ -146,7 +132,7 @@ def _consensus(setting: Setting, models: Sequence[Model], weights: Array) -> Arr
 
 
 def _residual(setting: Setting, x: Any, free: Array) -> float:
-    operator = setting.observations.operator_for(None, (setting.trial.guide or setting.trial).basis)
+    operator = setting.observations.operator_for(None, setting.trial.unbounded.basis)
     problem = setting.observations.with_data(operator.problem, operator, np.arange(1))
     return float(
         np.hypot(

@@ -8,6 +8,7 @@ from .greedy import Greedy, score_of
 from .profiles import BUMP, FRONT, JUMP, KINK
 from .setting import Model, Setting
 
+# Each one more makes the search slower, and is seldom needed.
 MOST_FEATURES = 4
 # In noise variances. The best of many kinds and positions fits some of the noise too.
 PRICE_OF_SEARCH = 3.0

@@ -32,7 +32,8 @@ TERMS, WIDTHS = 10, np.array([0, 1, 2, 3, 4.5, 6.5, 10, 16, 32, 64, 128])
 CHECKED = 4
 # What the data leave wholly open, about a position, ln(width) and any others, is taken to be this.
 VAGUE = np.array([0.1, 0.8, 0.8])
-DRAWS = 60
+# A band takes so many draws, and the error of a width takes differences of this size.
+DRAWS, NUDGE = 60, 1e-3
 
 
 class _LinearPart:
@@ -85,16 +86,20 @@ class _LinearPart:
             # Lawson and Hanson's least-distance problem.
             scale = gaps.max()
             system = np.vstack([normals, gaps / scale])
-            weights = scipy.optimize.nnls(system, np.eye(len(system))[-1], maxiter=30 * len(gaps))[
-                0
-            ]
+            last = np.eye(len(system))[-1]
+            weights = scipy.optimize.nnls(system, last, maxiter=30 * len(gaps))[0]
             if (slack := 1 - system[-1] @ weights) > EPS:
                 y = y + scale * (normals @ weights) / slack
                 held = np.linalg.qr(normals[:, weights > 0])[0]
                 top = top - (top @ held) @ held.T
-        return scipy.linalg.solve_triangular(self.r, y, check_finite=False) / self.sizes, float(
-            (top**2).sum()
-        )
+        return self.unknowns(y), float((top**2).sum())
+
+    def unknowns(self, y: Array) -> Array:
+        """Return the unknowns whose fit is ``q @ y``, for a vector or for columns."""
+        return (scipy.linalg.solve_triangular(self.r, y, check_finite=False).T / self.sizes).T
+
+    def on_cells(self, unknowns: Array) -> Array:
+        return self.cells @ unknowns[: self.cells.shape[1]]
 
     def split(self, unknowns: Array) -> list[Array]:
         """Return the background's coefficients, the amplitudes, and the free coefficients."""
@@ -124,104 +129,92 @@ class _LinearPart:
         )
 
 
-def model_of(search: Greedy, state: State, name: str) -> Model:
-    setting, problem, observations = (
-        search.setting,
-        search.setting.on_cells,
-        search.setting.observations,
-    )
-    linear = _LinearPart(search, state.parts, state.smoothing)
-    unknowns, freedom = linear.solve()
-    coefficients, amplitudes, free = linear.split(unknowns)
-    x = wrap(setting.domain, linear.function(unknowns))
-    rest = problem.b[0] - setting.operator.image(x._pieces) - problem.free @ free
+class _Fitted:
+    """The best linear part, and the Gaussian approximation in the positions and widths.
 
-    # The Gaussian approximation in the positions and widths, with the linear part projected out.
-    slopes = np.vstack(
-        [
-            np.empty((0, len(CENTRES))),
-            *(a * with_slopes(p)[1:] for p, a in zip(state.parts, amplitudes, strict=True)),
-        ]
-    )
-    jacobian = np.pad(
-        problem.A @ slopes.T / setting.deviation, [(0, len(linear.q) - linear.rows), (0, 0)]
-    )
-    shared = linear.q.T @ jacobian
-    vague = np.concatenate([[], *(VAGUE[: len(values)] for _, values in state.parts)])
-    jacobian = np.vstack([jacobian - linear.q @ shared, np.diag(1 / vague)])
-    spread = np.linalg.inv(np.linalg.qr(jacobian, mode="r"))
-    splits = np.cumsum([len(values) for _, values in state.parts])[:-1]
+    `spread` times standard normal numbers moves those, with the linear part projected out.
+    """
 
-    def posterior() -> Ensemble:
+    def __init__(self, search: Greedy, state: State) -> None:
+        self.search, self.state, self.setting = search, state, search.setting
+        linear = self.linear = _LinearPart(search, state.parts, state.smoothing)
+        self.unknowns, self.freedom = linear.solve()
+        self.coefficients, self.amplitudes, self.free = linear.split(self.unknowns)
+        self.x = linear.function(self.unknowns)
+        pairs = zip(state.parts, self.amplitudes, strict=True)
+        self.slopes = np.vstack([amplitude * with_slopes(part)[1:] for part, amplitude in pairs])
+        jacobian = self.setting.on_points(len(CENTRES)) @ self.slopes.T
+        jacobian = np.pad(jacobian, [(0, len(linear.q) - linear.rows), (0, 0)])
+        self.shared = linear.q.T @ jacobian
+        vague = np.concatenate([VAGUE[: len(values)] for _, values in state.parts])
+        self.jacobian = np.vstack([jacobian - linear.q @ self.shared, np.diag(1 / vague)])
+        self.spread = np.linalg.inv(np.linalg.qr(self.jacobian, mode="r"))
+
+    def _by_part(self, rows: Array) -> list[Array]:
+        return np.split(rows, np.cumsum([len(values) for _, values in self.state.parts])[:-1])
+
+    def posterior(self) -> Ensemble:
         rng, members, frees = np.random.default_rng(0), [], []
-        for normal in rng.standard_normal((DRAWS, len(spread))):
-            moves = zip(state.parts, np.split(spread @ normal, splits), strict=False)
-            moved = _LinearPart(
-                search, [(p, np.clip(v + h, *p.limits.T)) for (p, v), h in moves], state.smoothing
-            )
-            draw = moved.solve(
-                rng.standard_normal(len(moved.b))
-                * (np.arange(len(moved.b)) < len(moved.b) - len(moved.r))
-            )[0]
+        for normal in rng.standard_normal((DRAWS, len(self.spread))):
+            moves = zip(self.state.parts, self._by_part(self.spread @ normal), strict=True)
+            parts = [(p, np.clip(values + move, *p.limits.T)) for (p, values), move in moves]
+            moved = _LinearPart(self.search, parts, self.state.smoothing)
+            noise = rng.standard_normal(len(moved.b))
+            noise[-len(moved.r) :] = 0  # the rows of the ridge
+            draw = moved.solve(noise)[0]
             members.append(moved.function(draw))
-            frees.append(moved.split(draw)[2] - free)
-        return Ensemble(
-            x._pieces, setting.bounds, np.transpose(frees) / math.sqrt(DRAWS), "", members
-        )
+            frees.append(moved.split(draw)[2] - self.free)
+        free = np.transpose(frees) / math.sqrt(DRAWS)
+        return Ensemble(self.x, self.setting.bounds, free, "", members)
 
-    def features() -> list[Feature]:
-        both = np.hstack([np.eye(len(shared)), shared @ spread])
-        errors = linear.split(
-            norm(scipy.linalg.solve_triangular(linear.r, both), axis=1) / linear.sizes
-        )[1]
-        sizes = map(Estimate, amplitudes, errors)
-        found = map(partial(_feature, setting), state.parts, sizes, np.split(spread, splits))
-        return sorted(
-            (f for f in found if f.size.value), key=lambda feature: feature.position.value
-        )
+    def features(self) -> list[Feature]:
+        both = np.hstack([np.eye(len(self.shared)), self.shared @ self.spread])
+        errors = self.linear.split(norm(self.linear.unknowns(both), axis=1))[1]
+        sizes, spreads = map(Estimate, self.amplitudes, errors), self._by_part(self.spread)
+        found = map(partial(_feature, self.setting), self.state.parts, sizes, spreads)
+        return sorted((f for f in found if f.size.value), key=lambda f: f.position.value)
+
+    def accuracy(self, rest: Array) -> float:
+        """Return how much one more Gauss–Newton step on this residual would change x."""
+        linear, slope = self.linear, rest @ self.jacobian[: len(rest)] / self.setting.deviation
+        step = self.spread @ (self.spread.T @ slope)
+        change = norm(step @ self.slopes - linear.on_cells(linear.unknowns(self.shared @ step)))
+        return float(np.clip(change / (norm(linear.on_cells(self.unknowns)) or 1), EPS, 1))
+
+
+def model_of(search: Greedy, state: State, name: str) -> Model:
+    fitted, setting = _Fitted(search, state), search.setting
+    problem, observations = setting.on_cells, setting.observations
+    x, free = wrap(setting.domain, fitted.x), fitted.free
+    rest = problem.b[0] - setting.operator.image(fitted.x) - problem.free @ free
+    # From the penalty in z to that in t.
+    stretch = float(np.ptp(setting.ends)) ** (2 * (search.order or 0) - 1)
+
+    def notes() -> tuple[str, ...]:
+        return tuple(pile_ups(x, observations.kernel._starts_at_centre(observations.some_points)))
 
     def again(mu: float) -> Any:
         raise ValueError(
             "this model's features depend on its mu; solve again with a penalty's order"
         )
 
-    length = float(np.ptp(setting.ends))
-    stretch = length ** (2 * (search.order or 0) - 1)  # from the penalty in z to that in t
-    # What one more Gauss–Newton step would change.
-    step = spread @ (spread.T @ (rest @ jacobian[: linear.rows] / setting.deviation))
-    accuracy = norm(
-        step @ slopes
-        - linear.cells
-        @ (scipy.linalg.solve_triangular(linear.r, shared @ step) / linear.sizes)[
-            : linear.cells.shape[1]
-        ]
-    )
     solution = setting.plain._with(
         x=x,
         free=free,
-        mu=linear.mu * setting.deviation**2 * stretch if state.smoothing else math.inf,
+        mu=fitted.linear.mu * setting.deviation**2 * stretch if state.smoothing else math.inf,
         residual_norm=math.hypot(norm(rest), problem.outside[0]),
-        penalty_norm=float(norm(search.L @ coefficients)) / math.sqrt(stretch),
-        freedom=freedom + len(spread),
-        accuracy=float(
-            min(
-                max(accuracy / (norm(linear.cells @ unknowns[: linear.cells.shape[1]]) or 1), EPS),
-                1,
-            )
-        ),
+        penalty_norm=float(norm(search.L @ fitted.coefficients)) / math.sqrt(stretch),
+        freedom=fitted.freedom + len(fitted.spread),
+        accuracy=fitted.accuracy(rest),
         concerns=(),
         fit=Later(partial(observations.fitted, x, free)),
-        notes=Later(
-            lambda: tuple(
-                pile_ups(x, observations.kernel._starts_at_centre(observations.some_points))
-            )
-        ),
+        notes=Later(notes),
         modes=None,
-        posterior=Later(posterior),
+        posterior=Later(fitted.posterior),
         predictor=partial(observations.predict, x, free),
         again=again,
     )
-    return Model(name, solution, cache(features))
+    return Model(name, solution, cache(fitted.features))
 
 
 def _feature(setting: Any, part: Part, size: Estimate, spread: Array) -> Feature:
@@ -234,9 +227,10 @@ def _feature(setting: Any, part: Part, size: Estimate, spread: Array) -> Feature
     if not profile.has_width:
         return Feature(profile.kind, position, size)
     width = profile.width(values)
-    slopes = (
-        np.array([profile.width(values + h) - width for h in 1e-3 * np.eye(len(values))]) / 1e-3
-    )
+    slopes = np.array([profile.width(values + h) - width for h in NUDGE * np.eye(len(values))])
     return Feature(
-        profile.kind, position, size, Estimate(length * width, length * norm(slopes @ spread))
+        profile.kind,
+        position,
+        size,
+        Estimate(length * width, length * norm(slopes @ spread) / NUDGE),
     )

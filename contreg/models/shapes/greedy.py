@@ -74,12 +74,8 @@ class Greedy:
     """
 
     def __init__(self, setting: Setting, order: int | None, positive: bool = False) -> None:
-        self.setting, self.order, self.positive, problem = (
-            setting,
-            order,
-            positive,
-            setting.on_cells,
-        )
+        self.setting, self.order, self.positive = setting, order, positive
+        problem = setting.on_cells
         self.background: Any = np.empty((len(CENTRES), 0))
         self.splines, self.L = None, np.empty((0, 0))
         if order is not None:
@@ -181,11 +177,8 @@ class Greedy:
             step /= max(1, np.abs(step).max() / LONGEST_STEP)
             moved = np.minimum(np.maximum(values + step, lower), upper)
             if (trial := evaluate(moved))[0] < misfit:
-                values, (misfit, rest, columns, jacobian), caution = (
-                    moved,
-                    trial,
-                    max(caution / 8, 1e-9),
-                )
+                values, (misfit, rest, columns, jacobian) = moved, trial
+                caution = max(caution / 8, 1e-9)
             else:
                 caution = 10 * caution + 1e-3
         polished = self.scored(parts_at(values))
@@ -238,10 +231,8 @@ class Greedy:
         """Return the best state for each number of features that was reached, from none."""
         states = [self.scored([])]
         while len(states) <= most and len(self.b) > 4 * len(states):
-            if (
-                len(states) - 1 - int(np.argmin([s.score for s in states]))
-                >= PATIENCE - self.positive
-            ):
+            since_best = len(states) - 1 - int(np.argmin([s.score for s in states]))
+            if since_best >= PATIENCE - self.positive:
                 break
             states.append(self._grown(states[-1], profiles))
         # A feature that was taken early may be of no use beside the later ones.

@@ -7,6 +7,7 @@ from .greedy import Greedy, score_of
 from .profiles import FITTED_TAILS, GAUSSIAN, HEAVY, SKEWED
 from .setting import Model, Setting
 
+# Ill-posed data seldom tell more than this apart.
 MOST_PEAKS = 5
 SHAPES = {
     "Gaussian": GAUSSIAN,

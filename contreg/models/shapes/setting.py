@@ -47,11 +47,8 @@ class Setting:
     """The second derivative's solution, `plain`, finds the noise for all."""
 
     def __init__(self, observations: CurveObservations, options: Options, asked: Request) -> None:
-        self.observations, self.bounds, self.domain = (
-            observations,
-            options.limits,
-            observations.kernel.t,
-        )
+        self.observations, self.bounds = observations, options.limits
+        self.domain = observations.kernel.t
         self.options, self.asked = options, replace(asked, rule="auto")
         self._starts: dict[Profile, tuple[Array, Array]] = {}
         self._on_points: dict[int, Array] = {}
@@ -59,7 +56,7 @@ class Setting:
         (self.trial,) = solver.solve(self.asked)
         self.plain, spectrum = solution(solver, self.asked, self.trial), self.trial.fit.spectrum
         deviation, self.caveat = noise_level(
-            self.asked, spectrum, (self.trial.guide or self.trial).fit.freedom[0]
+            self.asked, spectrum, self.trial.unbounded.fit.freedom[0]
         )
         if self.trial.guide:
             problem = solver.problem(self.trial.basis, self.trial.rows, False, self.trial.guide)
@@ -81,7 +78,7 @@ class Setting:
 
     @cached_property
     def operator(self) -> Compressed:
-        plain = (self.trial.guide or self.trial).basis
+        plain = self.trial.unbounded.basis
         whole = self.observations.operator_for(None, plain)
         return whole._replace(problem=whole.problem.shortened())
 

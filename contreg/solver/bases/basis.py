@@ -78,6 +78,11 @@ class Trial:
     def coordinates(self) -> Array:
         return self.basis.coordinates(self.fit.unknowns)
 
+    @property
+    def unbounded(self) -> Trial:
+        """The solution without bounds: the guide, or else this one."""
+        return self.guide or self
+
     def where(self, mask: Array) -> Trial:
         if mask.all():
             return self

@@ -27,10 +27,8 @@ class BSplines:
         inner = np.concatenate([edges[:1], np.repeat(edges[1:-1], repeats), edges[-1:]])
         before, after = np.full(degree, edges[0]), np.full(degree, edges[-1])
         if not clamped:
-            before, after = (
-                inner[-degree - 1 : -1] - np.ptp(edges),
-                inner[1 : degree + 1] + np.ptp(edges),
-            )
+            before = inner[-degree - 1 : -1] - np.ptp(edges)
+            after = inner[1 : degree + 1] + np.ptp(edges)
         self.knots = np.concatenate([before, inner, after])
         self.sites = np.convolve(self.knots[1:-1], np.ones(degree) / degree, "valid")
         # Which B-splines are not zero on each span.

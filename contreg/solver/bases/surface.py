@@ -25,6 +25,7 @@ SPANS, FINEST, FEW_MODES = (12, 24, 48), 96, 900
 WEAK = 1e-9
 # With so many times more unknowns than rows, it pays to solve in the rows' space.
 WIDE = 3
+# Each doubling has four times the unknowns, so only a percent is within reach.
 GOAL = 1e-2
 
 

@@ -94,11 +94,7 @@ class GridObservations(Observations):
         if not isinstance(self.target, Grid) or not isinstance(operator, OnGrid):
             return super().leftover(trial)
         spectrum = trial.fit.spectrum
-        unseen = (
-            (operator.count - operator.values.size)
-            * (spectrum.count + spectrum.null)
-            // operator.count
-        )
+        unseen = (operator.count - operator.values.size) * spectrum.whole_count // operator.count
         return leftover(spectrum, self._scatter, operator.outside, unseen)
 
     def fitted(self, x: Any, free: Array) -> Any:

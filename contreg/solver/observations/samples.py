@@ -98,14 +98,10 @@ class SampleObservations(CurveObservations):
     def by_plain_quadrature(self) -> SampleObservations:
         """Return a rough copy for a search: its rows are values at fixed Gauss points."""
         edges = edges_of(self.kernel.t)
-        space, other = (
-            Space(subdivide(edges, np.ptp(edges) / PLAIN_PANELS), PLAIN_TERMS),
-            self.changed(),
-        )
-        other.private, other._raw = (
-            True,
-            {"rows": Rows.on_trust(self.kernel._formula, self.v, space)},
-        )
+        space = Space(subdivide(edges, np.ptp(edges) / PLAIN_PANELS), PLAIN_TERMS)
+        other = self.changed()
+        other.private = True
+        other._raw = {"rows": Rows.on_trust(self.kernel._formula, self.v, space)}
         return other
 
     def start_like(self, other: SampleObservations) -> None:
