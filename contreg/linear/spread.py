@@ -35,20 +35,22 @@ def gaussian_spread(problem: SmallProblem, mu: float, deviation: float, unseen: 
     return deviation * np.hstack([scaled, factors.null_right])
 
 
-def refits(problem: SmallProblem, fit: Fit, deviation: float) -> tuple[Array, Array]:
+def refits(
+    problem: SmallProblem, fit: Fit, deviation: float, most: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
     """Return unknowns that fit about as well, a row each, for a problem that has to be searched.
 
     Each is the minimiser for perturbed data and a perturbed prior, at a μ that the data allow. So
     they obey the bounds, and carry the smoothing's bias and the doubt about μ. Also return the
     minimiser at a far smaller μ, which shows the bias that they all share.
     """
-    spectrum, rng = fit.spectrum, np.random.default_rng(0)
+    spectrum = fit.spectrum
     search = problem.search(0, fit.unknowns[0])
     working, unit = working_deviation(search, spectrum, 0), search.unit or spectrum.unit
     found = risks(search, spectrum, 0, float(fit.mu[0]), refined=True)
     mus = np.array([solvable(min(mu, fit.mu[0]) * ROUGHER, unit) for mu in found])
     chances = np.exp((min(found.values()) - np.array(list(found.values()))) / RISK_SCALE)
-    count = DRAWS if fit.unknowns.shape[1] <= MANY_UNKNOWNS else FEW_DRAWS
+    count = min(most, DRAWS if fit.unknowns.shape[1] <= MANY_UNKNOWNS else FEW_DRAWS)
     picks = np.searchsorted(np.cumsum(chances) / chances.sum(), (np.arange(count) + 0.5) / count)
     level = math.sqrt(max(deviation**2, working**2 - spectrum.noise_model.deviation[0] ** 2))
     draws = [search.perturbed(mu, level, rng) for mu in rng.permutation(mus[picks])]

@@ -16,7 +16,7 @@ from ..linear.discrepancy import unreachable
 from ..linear.fit import fit
 from ..linear.rules import Request
 from ..linear.spectrum import Spectrum
-from ..linear.spread import gaussian_spread, refits
+from ..linear.spread import DRAWS, gaussian_spread, refits
 from ..results.posterior import Ensemble, Gaussian, Posterior
 from ..results.solution import Later, Modes, Solution
 from .bases.basis import Trial
@@ -133,17 +133,24 @@ def noise_level(asked: Request, spectrum: Spectrum, freedom: float) -> tuple[flo
 
 
 def posterior(
-    solver: Solver, asked: Request, trial: Trial, spectrum: Spectrum, x: Any
+    solver: Solver,
+    asked: Request,
+    trial: Trial,
+    spectrum: Spectrum,
+    x: Any,
+    draws: int = DRAWS,
+    seed: int = 0,
 ) -> Posterior:
+    """Return a Gaussian; or under bounds an ensemble of up to so many `draws`."""
     trial = trial.sketch or trial  # a band needs no finer basis
     found, basis = replace(trial.fit, spectrum=spectrum), trial.basis
     count = solver.observations.free_count
     deviation, caveat = noise_level(asked, spectrum, trial.unbounded.fit.freedom[0])
     problem = solver.problem(basis, trial.rows, True, trial.guide)
     if trial.guide:
-        draws, sharp = refits(problem, found, deviation)
-        free = (draws - found.unknowns).T[draws.shape[1] - count :] / np.sqrt(len(draws))
-        columns = basis.coordinates(np.vstack([draws, sharp]))
+        fits, sharp = refits(problem, found, deviation, draws, np.random.default_rng(seed))
+        free = (fits - found.unknowns).T[fits.shape[1] - count :] / np.sqrt(len(fits))
+        columns = basis.coordinates(np.vstack([fits, sharp]))
         *members, spiky = (basis.function(x.domain, column)._pieces for column in columns.T)
         return Ensemble(x._pieces, solver.bounds, free, caveat, members, spiky)
     # Under a penalty of order 0 the prior is white noise, whose unseen part has no values.

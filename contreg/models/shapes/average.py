@@ -147,9 +147,9 @@ def _mixture(
     """Return draws from every candidate, so that the band includes their disagreement."""
     counts = np.diff(np.round(MEMBERS * np.append(0, np.cumsum(chances)))).astype(int)
     rng, members, frees = np.random.default_rng(0), [], []
-    for model, count in zip(models, counts.tolist(), strict=True):
+    for seed, (model, count) in enumerate(zip(models, counts.tolist(), strict=True)):
         if count:
-            own: Posterior = model.solution._get("posterior")
+            own = model.posterior(count, seed)
             members += own.draw(count, rng)
             offset = (model.solution.free - free)[:, None]
             frees.append(np.sqrt(count / MEMBERS) * np.hstack([own.free, offset]))

@@ -7,10 +7,10 @@ from .setting import Model, Setting
 
 
 def derivatives(setting: Setting) -> Iterator[Model]:
-    yield Model("derivative 2", setting.plain)
+    yield setting.plain_model
     for order in (1, 3, 4):
         try:
-            yield Model(f"derivative {order}", setting.with_penalty(order))
+            yield setting.with_penalty(f"derivative {order}", order)
         except ResolutionError:
             raise
         except ValueError:  # the kernel cannot see all of this order's null space

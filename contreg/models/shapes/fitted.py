@@ -153,9 +153,9 @@ class _Fitted:
     def _by_part(self, rows: Array) -> list[Array]:
         return np.split(rows, np.cumsum([len(values) for _, values in self.state.parts])[:-1])
 
-    def posterior(self) -> Ensemble:
-        rng, members, frees = np.random.default_rng(0), [], []
-        for normal in rng.standard_normal((DRAWS, len(self.spread))):
+    def posterior(self, draws: int = DRAWS, seed: int = 0) -> Ensemble:
+        rng, members, frees = np.random.default_rng(seed), [], []
+        for normal in rng.standard_normal((min(draws, DRAWS), len(self.spread))):
             moves = zip(self.state.parts, self._by_part(self.spread @ normal), strict=True)
             parts = [(p, np.clip(values + move, *p.limits.T)) for (p, values), move in moves]
             moved = _LinearPart(self.search, parts, self.state.smoothing)
@@ -164,7 +164,7 @@ class _Fitted:
             draw = moved.solve(noise)[0]
             members.append(moved.function(draw))
             frees.append(moved.split(draw)[2] - self.free)
-        free = np.transpose(frees) / math.sqrt(DRAWS)
+        free = np.transpose(frees) / math.sqrt(len(members))
         return Ensemble(self.x, self.setting.bounds, free, "", members)
 
     def features(self) -> list[Feature]:
@@ -214,7 +214,7 @@ def model_of(search: Greedy, state: State, name: str) -> Model:
         predictor=partial(observations.predict, x, free),
         again=again,
     )
-    return Model(name, solution, cache(fitted.features))
+    return Model(name, solution, fitted.posterior, cache(fitted.features))
 
 
 def _feature(setting: Any, part: Part, size: Estimate, spread: Array) -> Feature:

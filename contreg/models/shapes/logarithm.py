@@ -18,6 +18,6 @@ def logarithm(setting: Setting) -> Iterator[Model]:
         and setting.plain.freedom <= MOST_FREEDOM
     ):
         for order in (2, 3):
-            found = setting.with_penalty(Penalty(order, log=True))
-            if not found._get("concerns"):
-                yield Model(f"derivative {order} of ln x", found)
+            model = setting.with_penalty(f"derivative {order} of ln x", Penalty(order, log=True))
+            if not model.solution._get("concerns"):
+                yield model

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +14,15 @@ from ...functions import piecewise
 from ...linear.problem import SmallProblem
 from ...linear.rules import Request
 from ...linear.search import least_deviation, working_deviation
+from ...results.posterior import Posterior
 from ...results.shapes import Feature
 from ...results.solution import Solution
+from ...solver.bases.basis import Trial
 from ...solver.observations.curves import Compressed, CurveObservations
 from ...solver.options import Options
 from ...solver.penalty import Penalty
-from ...solver.report import noise_level, solution
+from ...solver.refine import Solver
+from ...solver.report import noise_level, posterior, solution
 from ...solver.setup import curve_solver
 from .profiles import CELLS, Profile, to_cells
 
@@ -36,6 +39,7 @@ class Model(NamedTuple):
 
     name: str
     solution: Solution
+    posterior: Callable[[int, int], Posterior]  # for a number of draws, and a seed
     features: Callable[[], list[Feature]] = list
     surcharge: float = 0.0  # added to its score
 
@@ -54,7 +58,8 @@ class Setting:
         self._on_points: dict[int, Array] = {}
         solver = curve_solver(observations, replace(options, penalty=2))
         (self.trial,) = solver.solve(self.asked)
-        self.plain, spectrum = solution(solver, self.asked, self.trial), self.trial.fit.spectrum
+        self.plain_model = self._model("derivative 2", solver, self.trial)
+        self.plain, spectrum = self.plain_model.solution, self.trial.fit.spectrum
         deviation, self.caveat = noise_level(
             self.asked, spectrum, self.trial.unbounded.fit.freedom[0]
         )
@@ -64,13 +69,19 @@ class Setting:
             deviation = max(deviation * bool(asked.noise), working)
         self.deviation = max(deviation, float(least_deviation(spectrum)[0])) or 1.0
 
-    def with_penalty(self, penalty: int | Penalty) -> Solution:
+    def _model(self, name: str, solver: Solver, trial: Trial) -> Model:
+        found = solution(solver, self.asked, trial)
+        spread = partial(posterior, solver, self.asked, trial, trial.fit.spectrum, found.x)
+        return Model(name, found, spread)
+
+    def with_penalty(self, name: str, penalty: int | Penalty) -> Model:
         options = replace(self.options, penalty=penalty, tol=self.options.tol or TOL)
         solver = curve_solver(self.observations, options, thrifty=True)
-        found = solution(solver, self.asked)
+        model = self._model(name, solver, *solver.solve(self.asked))
         # The tolerance was ours, so only what is far from it is of concern.
-        good = not self.options.tol and found.accuracy <= self.trial.basis.acceptable + TOL
-        return found._with(concerns=()) if good else found
+        if not self.options.tol and model.solution.accuracy <= self.trial.basis.acceptable + TOL:
+            return model._replace(solution=model.solution._with(concerns=()))
+        return model
 
     @property
     def nonnegative(self) -> bool:
