@@ -44,6 +44,7 @@ class Solver:
     splines: Ladder | None = None
     tol: float | None = None
     splines_only: bool = False  # the first ladder only finds the noise
+    most_calming: float = np.inf  # the factor by which μ may rise so that x settles
 
     def solve(self, asked: Request) -> list[Trial]:
         """Return the finished trials, which hold each curve once."""
@@ -185,7 +186,8 @@ class Solver:
         done = [] if rough.all() else [trial.where(~rough)]
         for curve in np.flatnonzero(rough):
             one = trial.where(np.arange(len(rough)) == curve)
-            calm, stiffest = one, STIFFEST * one.fit.spectrum.unit
+            calm = one
+            stiffest = min(STIFFEST * one.fit.spectrum.unit, self.most_calming * one.fit.mu[0])
             while calm.coarser and calm.accuracy[0] > one.basis.acceptable:
                 if not (mu := MU_STEP * calm.fit.mu[0]) < stiffest:
                     calm = one

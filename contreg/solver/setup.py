@@ -27,6 +27,9 @@ from .options import Options, curve_data
 from .penalty import ResolvedPenalty, partial_penalty, resolve_penalty
 from .refine import Solver
 
+# Each step in μ is slow for ln x, so where many solves are needed μ rises by at most this factor.
+THRIFTY_CALMING = 12.0
+
 
 def observe(kernel: Kernel, data: Any, options: Options) -> CurveObservations:
     """Return the observations of a function, or of one curve of samples."""
@@ -58,7 +61,8 @@ def curve_solver(
     if penalty.log:  # the plain second derivative finds the noise
         ladder = Ladder(polynomial_bases(observations, resolve_penalty(2, domain)))
         splines = SplineLadder(domain, penalty, (0.0, np.inf), LogSplineBasis, thrifty)
-        return Solver(observations, ladder, (0.0, np.inf), splines, options.tol, splines_only=True)
+        calming = THRIFTY_CALMING if thrifty else np.inf
+        return Solver(observations, ladder, (0.0, np.inf), splines, options.tol, True, calming)
     bases = singular_bases if options.basis == "singular" else polynomial_bases
     bounded = SplineLadder(domain, penalty, bounds, thrifty=thrifty) if bounds else None
     return Solver(observations, Ladder(bases(observations, penalty)), bounds, bounded, options.tol)
