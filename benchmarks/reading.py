@@ -20,3 +20,8 @@ def main():
                 lambda: cr.Samples.read(path), lambda: np.loadtxt(path, delimiter=separator)
             )
             row(name, ours, theirs, ours / theirs)
+        clean, european = Path(folder, "spaces"), Path(folder, "european")
+        rows = clean.read_text().partition("\n")[2].replace(" ", ";").replace(".", ",")
+        european.write_text(f"Run 7\ntime;signal\n{rows}End of data\n")
+        ours, theirs = race(lambda: cr.Samples.read(european), lambda: np.loadtxt(clean))
+        row("header, footer and decimal commas", ours, theirs, ours / theirs)

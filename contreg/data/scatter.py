@@ -42,7 +42,10 @@ def copies(points: Callable[[], Array], values: Array) -> int:
     """Return how many samples merely repeat another, with the same point and the same values."""
     if not len(values):
         return 0
-    first = np.sort(values[0].real) if values.shape[1] <= FIRST_LOOK else np.sort(points())
+    first = values[0].real if values.shape[1] <= FIRST_LOOK else points()
+    if (first[1:] > first[:-1]).all():  # then no sorted copy is needed
+        return 0
+    first = np.sort(first)
     if np.count_nonzero(first[1:] == first[:-1]) < max(2, len(first) // 20):
         return 0
     s = points()

@@ -32,6 +32,8 @@ USUAL_EXCESS = 12.0
 SLIGHT_GAIN = 0.3
 # A costly search goes no lower than this share of the likeliest μ without bounds.
 BELOW_LIKELIEST = 0.1
+# And it descends at most so many steps in one basis, since the next starts slowly at a small μ.
+COSTLY_DESCENT = 4
 
 
 class Minimum(NamedTuple):
@@ -134,6 +136,8 @@ def risks(
         math.log(solvable(min(start, MU_STEP**NEARLY_STIFF * unit), unit) / unit, MU_STEP)
     )
     first = max(first, lowest)
+    if search.costly:
+        lowest = max(lowest, first - COSTLY_DESCENT)
     for step in range(first, lowest - 1, -2):
         # Further down, the misfit can fall only to its least value.
         if visit(step) > RISE + min((misfits[step] - least_misfit) / 2, 4 * RISE):
