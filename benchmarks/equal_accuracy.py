@@ -72,4 +72,5 @@ def main():
             ratios.append(time / their_time)
             row(name, error, 1e3 * time, str(n), their_error, 1e3 * their_time, ratios[-1])
     row("geometric mean", *[""] * 5, geometric_mean(ratios))
+    row("the same without our best", *[""] * 5, geometric_mean(sorted(ratios)[1:]))
     row("median", *[""] * 5, np.median(ratios))
