@@ -105,11 +105,13 @@ def _singularities_move(formula: Formula, v: Array) -> bool:
 
 def _front_moves(formula: Formula, v: Array) -> bool:
     """Say whether each of these slices is steepest at a place of its own, well inside."""
+    if len(v) < 2:
+        return False
     values = formula(v, _checks(Space(edges_of(formula.t), 1), PROBES)[:, None])
     roughness = np.abs(np.diff(values, 8, axis=0))
     places = np.sort(np.append(roughness.argmax(axis=0) / len(roughness), [0, 1]))
     steep = roughness.max(axis=0) > STEEP * np.abs(values).max()
-    return bool(len(v) > 1 and steep.all() and np.diff(places).min() > APART)
+    return bool(steep.all() and np.diff(places).min() > APART)
 
 
 def first_fit(formula: Formula, v: Array, probes: int = PROBES) -> Construction | None:
