@@ -19,16 +19,14 @@ from .orthogonal import (
     unit_columns,
     without,
 )
-from .search import Minimum, Search
+from .search import CHEAP_ENTRIES, Minimum, Search
 from .spectrum import filter_factors
 
 # A Cholesky pivot that has lost all but this share of its diagonal entry leaves too few digits.
 SMALLEST_PIVOT = 1e-10
 # The limit on rounds of freeing unknowns, beyond four for each unknown.
 EXTRA_ROUNDS = 50
-# Up to this many entries in A, the fit without a penalty takes less time than a scan of μ saves.
-CHEAP_ENTRIES = 100_000
-# Past this many, a solve at a small μ takes seconds.
+# Past this many entries in A, a solve at a small μ takes seconds.
 COSTLY_ENTRIES = 200_000
 # A wide step is damped by this share of the penalty's diagonal, so its null space does no harm.
 DAMPING = 1e-10
@@ -85,17 +83,16 @@ class BoundedSystem:
         return np.pad(q.T, [(0, self.L.shape[1] - q.shape[1]), (0, 0)])
 
     @cached_property
-    def unpenalized(self) -> tuple[Array, Array, Array] | None:
-        """For a lower bound alone: what the unbounded columns span, the rest, and their bounds."""
-        held = np.isfinite(self.lower)
-        if np.isfinite(self.upper).any() or not 0 < self.A[:, held].size <= CHEAP_ENTRIES:
-            return None
-        span = span_of(self.A[:, ~held])
-        return (
-            span,
-            unit_columns(without(span, self.A[:, held]))[0],
-            self.A[:, held] @ self.lower[held],
-        )
+    def one_sided(self) -> list[tuple[Array, Array, Array]]:
+        """For each side's bounds alone: what the other columns span, the rest, and the corner."""
+        sides = []
+        for sign, bound in ((1, self.lower), (-1, self.upper)):
+            held = np.isfinite(bound)
+            if self.A[:, held].size:
+                span = span_of(self.A[:, ~held])
+                columns = sign * unit_columns(without(span, self.A[:, held]))[0]
+                sides.append((span, columns, self.A[:, held] @ bound[held]))
+        return sides
 
 
 class ActiveSet(Search):
@@ -109,7 +106,8 @@ class ActiveSet(Search):
     ) -> None:
         start = np.minimum(np.maximum(0.0 if start is None else start, system.lower), system.upper)
         super().__init__(b, outside, system.L.shape[0], start)
-        self.system, self.costly = system, system.A.size > COSTLY_ENTRIES
+        self.system, self.entries = system, system.A.size
+        self.costly = self.entries > COSTLY_ENTRIES
 
     def _minimise(self, mu: float, start: Array) -> Minimum:
         system, self.mu, self.c = self.system, mu, start
@@ -233,12 +231,12 @@ class ActiveSet(Search):
             return self._orthogonal().freedom(self.at(self.mu).unknowns)
         return float(np.einsum("ij,ij->", share, share))
 
-    @cached_property
-    def least_residual(self) -> float:
-        if self.system.unpenalized is None:
-            return 0.0
-        span, columns, floor = self.system.unpenalized
-        return least_residual(columns, without(span, self.b - floor), self.outside)
+    def floor(self) -> float:
+        least = (
+            least_residual(columns, without(span, self.b - corner), self.outside)
+            for span, columns, corner in self.system.one_sided
+        )
+        return max(least, default=0.0)
 
 
 class WideActiveSet(ActiveSet):

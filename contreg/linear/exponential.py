@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy
 
 from .._arrays import Array, norm
-from .active_set import CHEAP_ENTRIES, SMALLEST_PIVOT, least_residual
+from .active_set import SMALLEST_PIVOT, least_residual
 from .gsvd import NEGLIGIBLE, thin_svd
 from .orthogonal import unit_columns
 from .problem import SmallProblem
@@ -57,6 +56,7 @@ class GaussNewton(Search):
     def __init__(self, problem: ExponentialProblem, curve: int, start: Array | None) -> None:
         assert problem.free is not None
         self.problem, self.E, self.L = problem, problem.exponents, problem.L
+        self.entries = problem.A.size
         self.stiffness = problem.once("stiffness", lambda: (self.L.T @ self.L).toarray())
         span = thin_svd(problem.free / np.maximum(norm(problem.free, axis=0), 1e-300))[0]
         self.outer = np.eye(len(span)) - span @ span.T
@@ -142,11 +142,8 @@ class GaussNewton(Search):
         residual = math.hypot(norm(rest), self.outside)
         return Minimum(np.append(z, free), residual, float(norm(self.L @ z)), converged)
 
-    @cached_property
-    def least_residual(self) -> float:
-        """That of any x ≥ 0, which ends a scan of μ where nothing is left to gain."""
-        if self.A.size > CHEAP_ENTRIES:
-            return 0.0
+    def floor(self) -> float:
+        """Return the residual of the best x ≥ 0."""
         return least_residual(unit_columns(self.A)[0], self.outer @ self.b, self.outside)
 
     def freedom(self, mu: float) -> float:

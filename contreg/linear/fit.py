@@ -36,6 +36,7 @@ class Fit:
     doubtful: Array  # the rule had no proper answer
     optimal: Array  # the solver reached the minimiser within its limits
     spectrum: Spectrum  # of this problem, or of the one that guided its search
+    used: Array  # the μ of the solve itself, which under bounds is never ∞ or NaN
     given: bool = False  # μ was not chosen
 
     @property
@@ -50,7 +51,7 @@ class Fit:
         """Return some of the curves, picked by a mask."""
         if index.all():
             return self
-        names = ("weights", "mu", "residual", "penalty", "freedom", "doubtful", "optimal")
+        names = ("weights", "mu", "used", "residual", "penalty", "freedom", "doubtful", "optimal")
         terms = None if self.terms is None else self.terms[index]
         picked = {name: getattr(self, name)[index] for name in names}
         return replace(self, terms=terms, spectrum=self.spectrum.rows(index), **picked)
@@ -82,7 +83,7 @@ def _by_filter(problem: SmallProblem, asked: Request) -> Fit:
     residual = np.where(reached, spectrum.residual_norm(kept), spectrum.outside)
     figures = (residual, norm(filtered, axis=1), spectrum.tally(kept) + spectrum.null)
     optimal = np.ones(len(mu), bool)
-    return Fit(*problem.unfiltered(filtered), mu, terms, *figures, doubtful, optimal, spectrum)
+    return Fit(*problem.unfiltered(filtered), mu, terms, *figures, doubtful, optimal, spectrum, mu)
 
 
 def _corrected(search: Search, spectrum: Spectrum, mu: Array) -> Array:
@@ -114,11 +115,13 @@ def _by_search(problem: SmallProblem, asked: Request, start: Start) -> Fit:
     if not start.alike and searches[0].unit:  # the earlier μ is on another scale
         mu = np.full(len(mu), np.inf)
     objective = earlier.objective if start.alike else np.full(len(mu), np.nan)
-    mu = choose(spectrum, asked, Searches(searches, spectrum, mu, keep, objective)).mu
-    units = (search.unit or spectrum.unit for search in searches)
-    used = list(map(solvable, np.nan_to_num(mu).tolist(), units))
+    failed = np.isnan(mu) & start.alike
+    starts = np.where(failed, earlier.used, mu) if start.alike else mu
+    guided = Searches(searches, spectrum, starts, keep, objective, failed)
+    mu = choose(spectrum, asked, guided).mu
+    used = guided.used(mu)
     minima = [search.at(value) for search, value in zip(searches, used, strict=True)]
     unknowns, residual, penalty, optimal = map(np.array, zip(*minima, strict=True))
     freedom = np.array([search.freedom(v) for search, v in zip(searches, used, strict=True)])
     figures = (residual, penalty, freedom, doubtful, optimal)
-    return Fit(unknowns, None, mu, None, *figures, spectrum, asked.mu is not None)
+    return Fit(unknowns, None, mu, None, *figures, spectrum, np.array(used), asked.mu is not None)

@@ -14,6 +14,8 @@ NEGLIGIBLE_GAIN = 1e-11
 MAX_ROUNDS = 200
 # `nnls` is quickest up to this many unknowns. Past that, steps free those so near a promising one.
 FEW_UNKNOWNS, REACH = 120, 6
+# `nnls` knows one bound for each unknown. Once it has crossed the other so often, BVLS takes over.
+MOST_CROSSINGS = 8
 # Columns per block reflector.
 BLOCK = 32
 
@@ -115,7 +117,7 @@ class OrthogonalSteps:
 
     def minimise(self, c: Array) -> tuple[Array, bool]:
         """Return the minimiser, and whether it was proved to be that within the limit."""
-        few, aim = len(c) <= FEW_UNKNOWNS, c
+        few, aim, crossings = len(c) <= FEW_UNKNOWNS, c, 0
         wanting, movable = np.zeros(len(c), bool), self.lower < self.upper
         for round_ in range(MAX_ROUNDS):
             free = self._free(c)
@@ -133,8 +135,10 @@ class OrthogonalSteps:
                 except RuntimeError:
                     return c, False
                 if ((aim < self.lower) | (aim > self.upper)).any():
-                    c = to_first_bound(c, aim, self.lower, self.upper)[0]
-                    continue
+                    c, crossings = to_first_bound(c, aim, self.lower, self.upper)[0], crossings + 1
+                    if crossings <= MOST_CROSSINGS:
+                        continue
+                    aim, settled = self._by_bvls(c, settled), np.zeros(len(c), bool)
                 c = aim
             wanting = self._would_gain(c)
             if not (wanting & ~settled).any():  # what `nnls` left to gain is lost in rounding
@@ -174,6 +178,18 @@ class OrthogonalSteps:
                 np.linalg.lstsq(matrix[:, unbounded], self._rest(aim))[0] / sizes[unbounded]
             )
         return aim
+
+    def _by_bvls(self, c: Array, work: Array) -> Array:
+        """Minimise under both bounds. It starts afresh, and is quick where few end up free."""
+        aim, sizes = np.where(work, 0, c), self.sizes[work]
+        columns, rest = self.matrix[:, work], self._rest(aim)
+        rows, scale = columns.any(axis=1), norm(self.target) or 1
+        lower, upper = self.lower[work], self.upper[work]
+        limits = lower * sizes / scale, upper * sizes / scale
+        found = scipy.optimize.lsq_linear(columns[rows], rest[rows] / scale, limits, "bvls", EPS)
+        on, inner = found.active_mask, np.clip(found.x * scale / sizes, lower, upper)
+        aim[work] = np.select([on < 0, on > 0], [lower, upper], inner)
+        return min(aim, c, key=lambda point: norm(self._rest(point)))
 
     def _would_gain(self, c: Array) -> Array:
         """Return which unknowns would lower the objective, if freed from their bounds."""

@@ -34,6 +34,11 @@ SLIGHT_GAIN = 0.3
 BELOW_LIKELIEST = 0.1
 # And it descends at most so many steps in one basis, since the next starts slowly at a small μ.
 COSTLY_DESCENT = 4
+# Where the noise is out of reach, μ/γ₁² falls from the first by the second, until the residual
+# keeps this share: an error message gives only four digits of it.
+FIRST_SOFT, SOFT_STRIDE, STALLED = 1e-9, 1e3, 1 - 1e-4
+# Up to this many entries in A, the fit without a penalty takes less time than a scan of μ saves.
+CHEAP_ENTRIES = 100_000
 
 
 class Minimum(NamedTuple):
@@ -53,6 +58,7 @@ class Search(ABC):
 
     unit: float | None = None  # the scale of μ, if it is not that of the spectrum that guides it
     price_of_gain = PRICE_OF_GAIN
+    entries = 0  # of its dense matrix
     costly = False  # its solves are slow at a small μ
 
     def __init__(self, b: Array, outside: float, penalty_rows: int, start: Array) -> None:
@@ -75,10 +81,14 @@ class Search(ABC):
         """Return the effective number of parameters, or NaN if it is not known."""
         return math.nan
 
+    def floor(self) -> float:
+        """Return a residual that no μ goes below."""
+        return 0.0
+
     @cached_property
     def least_residual(self) -> float:
-        """The residual without a penalty, where that is cheap; otherwise 0."""
-        return 0.0
+        """The `floor`, where that is cheap; otherwise 0."""
+        return self.floor() if self.entries <= CHEAP_ENTRIES else 0.0
 
     def perturbed(self, mu: float, deviation: float, rng: np.random.Generator) -> Array:
         """Return the minimiser with fresh noise in the data, and in the penalty's rows."""
@@ -91,6 +101,16 @@ class Search(ABC):
 
 def solvable(mu: float, unit: float) -> float:
     return min(max(mu, SOFTEST * unit), STIFFEST * unit)
+
+
+def softest_of_use(search: Search, start: float, unit: float) -> float:
+    """Return a μ below which the residual falls no further. Solves at the very least are slow."""
+    mu = solvable(start, unit)
+    while (lower := mu / SOFT_STRIDE) > SOFTEST * unit:
+        if search.at(mu).residual * STALLED <= search.at(lower).residual:
+            break
+        mu = lower
+    return mu
 
 
 def least_deviation(spectrum: Spectrum) -> Array:
@@ -169,16 +189,31 @@ class Searches:
     mu: Array
     keep: Array
     objective: Array  # at that μ in a coarser basis, or NaN
+    failed: Array  # that basis did not reach the noise
 
     def match(self, target: float) -> Array:
-        def match(search: Search, start: float, outside: float) -> float:
-            if max(search.least_residual, outside) > target:
+        def match(search: Search, start: float, outside: float, failed: bool) -> float:
+            # After a failure, any floor costs less than another scan to the smallest μ.
+            if outside > target or target < (search.floor() if failed else search.least_residual):
                 return math.nan
             return match_residual(
                 lambda mu: search.at(mu).residual, target, start, search.unit or self.spectrum.unit
             )
 
-        return np.array(list(map(match, self.searches, self.mu, self.spectrum.outside)))
+        curves = (self.searches, self.mu, self.spectrum.outside, self.failed)
+        return np.array(list(map(match, *curves)))
+
+    def used(self, mu: Array) -> list[float]:
+        """Return the μ at which to solve, for chosen ones that may be ∞, or NaN for a failure."""
+        used = []
+        for search, chosen, start, failed in zip(
+            self.searches, mu.tolist(), self.mu, self.failed, strict=True
+        ):
+            unit = search.unit or self.spectrum.unit
+            if math.isnan(chosen):
+                chosen = softest_of_use(search, start if failed else FIRST_SOFT * unit, unit)
+            used.append(solvable(chosen, unit))
+        return used
 
     def automatic(self) -> Array:
         mu = np.nan_to_num(self.mu, nan=self.spectrum.unit, posinf=np.inf)

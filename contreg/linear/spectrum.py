@@ -144,7 +144,7 @@ class Spectrum:
 
     def noisy_power(self, weights: Array) -> Array:
         """Return the floor plus Σ weights·|β|², with rounding counted as noise in every mode."""
-        rounding = DATA_ROUNDING**2 * (self.tally(weights) + self.count - self.modes)
+        rounding = DATA_ROUNDING**2 * (self.tally(weights) + max(self.count - self.modes, 0))
         return self.floor + self.weigh(weights) + rounding / max(self.count, 1)
 
     @cached_property

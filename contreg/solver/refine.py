@@ -32,6 +32,8 @@ MU_SETTLED = 3e-2
 GUIDE_GOAL = 1e-2
 # An objective that rises by this factor has done so by more than its own rounding.
 WORSE = 1 + 1e-6
+# Finer splines will not reach the noise if the last ones closed less than this share of the gap.
+SLOW_APPROACH = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +93,7 @@ class Solver:
             if coarser and self._lost_in_rounding(trial, coarser):
                 done.append(self._assessed(coarser, problem))
                 continue
-            following = ladder.after(trial, self._settled(trial, problem))
+            following = ladder.after(trial, self._settled(trial, problem, asked))
             pending += [(b, rung + 1, rows[mask], trial.where(mask)) for b, mask in following]
             finished = ~sum((mask for _, mask in following), np.zeros(len(rows), bool))
             if finished.any():
@@ -143,16 +145,23 @@ class Solver:
             comparable and good and (trial.fit.objective > WORSE * coarser.fit.objective).all()
         )
 
-    def _settled(self, trial: Trial, problem: SmallProblem) -> Array:
+    def _settled(self, trial: Trial, problem: SmallProblem, asked: Request) -> Array:
         if trial.coarser is None:
             return np.zeros(len(trial.rows), bool)
         goal: Array | float = self.tol or trial.basis.goal(problem)
         if self.bounds and not trial.guide:
             needed = not self.splines_only and may_obey(trial, self.bounds, GUIDE_GOAL)
             goal = np.where(needed, goal, max(goal, GUIDE_GOAL))
-        # A basis that holds twice the kernel's rank brings no noise within reach by growing.
-        hopeless = np.isnan(trial.fit.mu) & (2 * trial.fit.spectrum.modes < trial.basis.size)
-        return ((trial.accuracy <= goal) | (hopeless & (not trial.guide))) & (trial.leftover == 0)
+        done = (trial.accuracy <= goal) | self._out_of_reach(trial, trial.coarser, asked)
+        return done & (trial.leftover == 0)
+
+    def _out_of_reach(self, trial: Trial, coarser: Trial, asked: Request) -> Array:
+        """Say for which curves no finer basis will bring the residual down to the noise."""
+        unreached = np.isnan(trial.fit.mu)
+        if not (trial.guide and unreached.any()):  # twice the kernel's rank is all that it sees
+            return unreached & (2 * trial.fit.spectrum.modes < trial.basis.size)
+        now, before = trial.fit.residual**2, coarser.fit.residual**2
+        return unreached & (before - now < SLOW_APPROACH * (now - asked.target**2))
 
     def _assessed(self, trial: Trial, problem: SmallProblem) -> Trial:
         """Count in the accuracy all that the change between two bases does not show."""

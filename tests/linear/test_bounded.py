@@ -26,3 +26,15 @@ def test_the_minimum_and_the_freedom_match_dense_references(kind, seed, exponent
     assert search.freedom(mu) == pytest.approx(
         np.sum(np.linalg.qr(stacked[:, free])[0][:8] ** 2), abs=1e-3
     )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_two_bounds_and_a_tiny_mu_give_a_proved_minimum(seed):
+    # Each row sums its own ten unknowns, so it can reach anything from 0 to 10.
+    rng, A = np.random.default_rng(seed), np.kron(np.eye(30), np.ones(10))
+    b, turn = rng.uniform(-3, 13, 30), np.linalg.qr(rng.normal(size=(30, 30)))[0]
+    L = sparse.csr_array(np.diff(np.eye(300), 2, axis=0))
+    system = BoundedSystem(turn @ A, L, np.zeros(300), np.ones(300))
+    found = ActiveSet(system, turn @ b, 0.0, None).at(1e-24)
+    assert found.optimal
+    assert found.residual == pytest.approx(np.linalg.norm(b - b.clip(0, 10)), rel=1e-9)

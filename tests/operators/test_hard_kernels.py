@@ -117,3 +117,9 @@ def _by_masks(s, t):
 def test_a_kernel_written_for_flat_arrays_gives_the_same_values(k):
     s = np.linspace(0.1, 3, 128)
     assert cr.Kernel(k, t=(0, 1)).apply(1, s) == pytest.approx(-np.expm1(-s) / s, abs=1e-13)
+
+
+@pytest.mark.parametrize("count", range(1, 7))
+def test_a_kinked_kernel_applies_at_any_few_points(count):
+    s = np.linspace(0.2, 0.9, count)
+    assert cr.Kernel(np.minimum, t=UNIT).apply(1, s) == pytest.approx(s - s**2 / 2, rel=1e-12)

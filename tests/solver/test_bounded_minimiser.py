@@ -221,3 +221,22 @@ def test_a_solver_at_its_limit_reports_no_accuracy(monkeypatch):
     with pytest.warns(cr.ResolutionWarning, match="limit of steps"):
         solution = cr.solve(GRAVITY.kernel, cr.Samples(S, np.cos(9 * S)), mu=1e-3, **NONNEGATIVE)
     assert solution.accuracy == np.inf
+
+
+@pytest.mark.parametrize("bounds", [(0, np.inf), (-np.inf, 0.9), (-0.5, 0.8)])
+def test_an_unreachable_noise_is_reported_with_the_least_residual(bounds):
+    s, cells = np.linspace(0, 1, 80), (np.arange(400) + 0.5) / 400
+    K = cr.Kernel(np.minimum, t=UNIT)
+    g = cr.add_noise(K.apply(lambda t: 1.5 * np.sin(6 * t), s), 1e-3, rng=0)
+    dense = optimize.lsq_linear(np.minimum.outer(s, cells) / 400, g, bounds, "bvls", 1e-14)
+    with pytest.raises(cr.UnreachableNoiseError) as error:
+        cr.solve(K, cr.Samples(s, g), noise=1e-3 * np.linalg.norm(g), bounds=bounds)
+    least = float(str(error.value).split("smallest residual is ")[1].split(". ")[0])
+    assert least == pytest.approx(np.linalg.norm(dense.fun), rel=0.01)
+
+
+def test_an_upper_bound_is_the_mirror_image_of_a_lower_one():
+    g = cr.add_noise(GRAVITY.kernel.apply(lambda t: np.sin(4 * t), S), 1e-3, rng=0)
+    above = cr.solve(GRAVITY.kernel, cr.Samples(S, g), bounds=(0, None))
+    below = cr.solve(GRAVITY.kernel, cr.Samples(S, -g), bounds=(None, 0))
+    assert below.mu == pytest.approx(above.mu) and above.error(-below.x) < 1e-6
