@@ -134,12 +134,14 @@ class OrthogonalSteps:
                     aim = self._by_nnls(c, aim, settled & ~self.unbounded)
                 except RuntimeError:
                     return c, False
-                if ((aim < self.lower) | (aim > self.upper)).any():
+                # An aim beyond the other bounds that is no better than c proves c the best.
+                if not ((aim < self.lower) | (aim > self.upper)).any():
+                    c = aim
+                elif norm(self._rest(aim)) < (1 - NEGLIGIBLE_GAIN) * norm(self._rest(c)):
                     c, crossings = to_first_bound(c, aim, self.lower, self.upper)[0], crossings + 1
                     if crossings <= MOST_CROSSINGS:
                         continue
-                    aim, settled = self._by_bvls(c, settled), np.zeros(len(c), bool)
-                c = aim
+                    c, settled = self._by_bvls(c, settled), np.zeros(len(c), bool)
             wanting = self._would_gain(c)
             if not (wanting & ~settled).any():  # what `nnls` left to gain is lost in rounding
                 return c, True
