@@ -31,11 +31,12 @@ def scatter(s: Array, values: Array, sigma: Array | None) -> Array:
     rough = np.diff(values[:, order], len(STENCIL) - 1, axis=1)
     variance = np.ones(len(s)) if sigma is None else sigma[order] ** 2
     rough = rough / np.sqrt(np.convolve(variance, STENCIL**2, "valid"))
-    parts = np.hstack([rough.real, rough.imag]) if rough.dtype.kind == "c" else rough
-    sizes = np.abs(parts)
+    # The real and the imaginary part need not be equally noisy.
+    sizes = np.abs([rough.real, rough.imag] if rough.dtype.kind == "c" else rough[None])
     # Rounded values may be equal more than half of the time; then the mean has to serve.
-    typical = np.median(sizes, axis=1) / MEDIAN_SIZE
-    return np.where(typical > 0, typical, sizes.mean(axis=1))
+    typical = np.median(sizes, axis=2) / MEDIAN_SIZE
+    levels = np.where(typical > 0, typical, sizes.mean(axis=2))
+    return np.hypot.reduce(levels) / np.sqrt(len(levels))
 
 
 def copies(points: Callable[[], Array], values: Array) -> int:

@@ -169,7 +169,7 @@ class Solver:
         if trial.guide:  # splines cannot show what the operator's own space misses
             missed = trial.guide.accuracy * self.observations.approximate
             accuracy = np.maximum(accuracy, np.where(missed > GUIDE_GOAL, missed, 0))
-        rounding = self._rounding(trial, problem) if problem.filterable else 0 * accuracy
+        rounding = self._rounding(trial, problem) if problem.filterable else np.zeros_like(accuracy)
         accuracy = np.where(trial.fit.optimal, np.maximum(accuracy, EPS), np.inf)
         assessed = replace(trial, accuracy=accuracy, rounding=rounding)
         vars(assessed)["coordinates"] = trial.coordinates

@@ -151,3 +151,11 @@ def test_mistaken_arguments_are_named():
         with pytest.raises(TypeError, match="s holds dates or times.*timedelta64"):
             cr.Samples(np.arange(3).astype(unit), [1, 2, 3])
     repr(cr.Penalty({4: 2, 1: np.exp}, boundary="neumann") + cr.Penalty(2)).encode("cp1252")
+
+
+def test_noise_in_the_real_part_alone_is_not_taken_for_fine_structure():
+    waves, s = cr.Kernel(lambda s, t: np.exp(3j * s * t), t=(-1, 1)), np.linspace(0.05, 1, 30)
+    clean = np.outer(2 * np.sin(3 * s) / (3 * s), s**2 / 2)
+    data = cr.GridSamples((s, s), clean + 0j + 0.01 * normal(900, 0).reshape(30, 30))
+    solution = cr.solve(cr.kron(waves, differentiation(1)), data)
+    assert solution.x(0.0, 0.5) == pytest.approx(0.5, abs=0.02)
