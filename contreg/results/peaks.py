@@ -22,6 +22,9 @@ LEVEL = 1e-9
 # A neighbour may be a ripple if the valley is above this share of the lower top; or if it has less
 # than this share of the area, and is within so many times their two widths.
 SHALLOW, MINOR, NEAR = 0.2, 0.1, 2.0
+# A peak rings in lobes of alternating sign that hardly grow. Each has less than this share of its
+# height, at most so many times that of the lobe before, and an area of fewer standard errors.
+LOBE, SWELL, CERTAIN = 0.35, 1.3, 10.0
 # So many standard errors hold 95%.
 Z95 = 1.96
 
@@ -39,7 +42,7 @@ class Peak:
     area
         The integral of x over the peak, with its sign.
     share
-        The size of that area, over the integral of |x|.
+        The size of that area, over the integral of |x| without any side lobes.
     """
 
     COLUMNS: ClassVar = ("position", "width", "area", "share")
@@ -56,7 +59,7 @@ def find_peaks(
 
     If the method `rings`, it may have broken one peak into several, and the draws would do the
     same. So the interval of an area then takes in any neighbours that may be ripples. It also
-    takes in the area that smoothing moves from one peak to the next.
+    takes in the area that smoothing moves from one peak to the next. Side lobes are no peaks.
     """
     x, draws = posterior.x, posterior.survey()
     fine = np.interp(
@@ -67,14 +70,17 @@ def find_peaks(
     integrals = np.array([piecewise.evaluate(piecewise.antiderivative(f), u) for f in (x, *draws)])
     fences, tops = _stretches(values[0], prominence)
     areas = np.diff(integrals[:, fences], axis=1)
-    shares = np.abs(areas) / np.maximum(np.abs(areas).sum(axis=1, keepdims=True), 1e-300)
-    ripples, biases = rings * _ripples(u, values[0], fences, areas[0]), np.zeros(len(fences) - 1)
+    ripples, biases, lobes = np.zeros((3, len(fences) - 1))
+    if rings:
+        ripples, lobes = _ripples(u, values[0], fences, areas)
     if isinstance(posterior, Ensemble) and posterior.sharp:
         unsmoothed = piecewise.evaluate(piecewise.antiderivative(posterior.sharp), u[fences])
         biases = np.diff(unsmoothed) - areas[0]
-    peaks = []
+    totals, peaks = np.maximum(np.abs(areas) @ (1 - lobes), 1e-300), []
     for top in tops:
         i = int(np.searchsorted(fences, top)) - 1
+        if lobes[i]:
+            continue
         part = slice(fences[i], fences[i + 1] + 1)
         places, widths = np.transpose(
             [_top(u[part], row) for row in np.sign(values[0, top]) * values[:, part]]
@@ -85,7 +91,7 @@ def find_peaks(
         position = Estimate(t, position.error * (t if domain.log else 1))
         doubts = np.array([biases[i], ripples[i]])
         area = _estimate(areas[:, i], *doubts)
-        share = _estimate(shares[:, i], *doubts / np.abs(areas[0]).sum())
+        share = _estimate(np.abs(areas[:, i]) / totals, *doubts / totals[0])
         peaks.append(Peak(position, _estimate(widths), area, share))
     return Listing(peaks)
 
@@ -96,21 +102,31 @@ def _estimate(values: Array, bias: float = 0.0, ripples: float = 0.0) -> Estimat
     return Estimate(values[0], np.hypot(spread, bias) + ripples / Z95)
 
 
-def _ripples(u: Array, x: Array, fences: Array, areas: Array) -> Array:
-    """Return, for each stretch, the area of the run of neighbours that may be parts of it."""
-    sizes, parts = np.abs(areas), [slice(a, b + 1) for a, b in pairwise(fences)]
+def _ripples(u: Array, x: Array, fences: Array, areas: Array) -> tuple[Array, Array]:
+    """Return each stretch's area of neighbours that may be parts of it, and which are side lobes.
+
+    `areas` has a row for x, and one for each draw.
+    """
+    sizes, parts = np.abs(areas[0]), [slice(a, b + 1) for a, b in pairwise(fences)]
     heights = [np.abs(x[part]).max() for part in parts]
     places, widths = np.transpose([_top(u[part], np.abs(x[part])) for part in parts])
-    total = np.zeros(len(parts))
+    uncertain = sizes < CERTAIN * areas.std(axis=0)
+    total, lobes = np.zeros(len(parts)), np.zeros(len(parts), bool)
     for i, way in product(range(len(parts)), (-1, 1)):
+        ringing = True
         for j in range(i + way, -1 if way < 0 else len(parts), way):
             pair = [j, j - way]
             shallow = abs(x[fences[max(pair)]]) > SHALLOW * min(heights[j], heights[j - way])
             near = np.ptp(places[pair]) < NEAR * widths[pair].sum()
-            if not (shallow or (near and sizes[j] < MINOR * sizes[i])):
+            fades = heights[j] < min(LOBE * heights[i], SWELL * heights[j - way])
+            ringing = ringing and near and fades and uncertain[j] and areas[0, pair].prod() < 0
+            if ringing:  # later lobes cancel each other, so only the first counts
+                lobes[j], total[i] = True, total[i] + sizes[j] * (j == i + way)
+            elif shallow or (near and sizes[j] < MINOR * sizes[i] and not lobes[j - way]):
+                total[i] += sizes[j]
+            else:
                 break
-            total[i] += sizes[j]
-    return total
+    return total, lobes
 
 
 def _stretches(x: Array, prominence: float) -> tuple[Array, Array]:

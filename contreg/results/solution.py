@@ -276,8 +276,8 @@ class Solution:
             changes = np.array([f(wrap(self.x.domain, draw)) for draw in draws], float) - value
         if not np.isfinite(changes).all():
             warn(
-                "f is not finite for some plausible solutions, so its error is infinite; bounds "
-                "on x may keep them where f is defined",
+                "the estimate is not finite for some plausible solutions, so its error is "
+                "infinite; bounds on x may keep them where f is defined",
                 RegularizationWarning,
             )
             return Estimate(value, np.inf)

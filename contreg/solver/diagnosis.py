@@ -104,7 +104,7 @@ def _on_the_fit(
         least = _least_residual(solver)
         if least < residual * (1 / EXCESS if excess else np.sqrt(1 - correlation / 2)):
             yield (
-                f"mu smooths too much: the residual is {residual / noise:.1f} times the noise, and "
+                f"mu smooths too much: the residual is {residual / noise:.3g} times the noise, and "
                 'a smaller mu would fit; rule="auto" finds one'
             )
             return
@@ -112,7 +112,7 @@ def _on_the_fit(
     remedy = hint or "Check the kernel, the interval, the bounds and any baseline"
     together = f"neighbouring residuals run together (correlation {correlation:.2f})"
     if excess:
-        yield f"{NO_FIT} the residual is {excess:.1f} times the noise. {remedy}"
+        yield f"{NO_FIT} the residual is {excess:.3g} times the noise. {remedy}"
     elif correlation > SYSTEMATIC or (correlation and hint):
         yield f"{NO_FIT} {together}. {remedy}"
     elif correlation:
@@ -121,7 +121,7 @@ def _on_the_fit(
             "kernel, the interval, the bounds and any baseline"
         )
     elif bars > EXCESS:
-        yield f"the residuals are {bars:.1f} times sigma. {hint or 'Check sigma, and the model'}"
+        yield f"the residuals are {bars:.3g} times sigma. {hint or 'Check sigma, and the model'}"
     elif samples and trial.fit.freedom[0] > BUSY * samples.count and not samples.whitening.mixes:
         spare = np.sqrt(max(1 - trial.fit.freedom[0] / samples.count, 0))
         low = f"the residual is far below the given sigma, at {bars:.2f} of it, and "

@@ -22,7 +22,7 @@ from .observations.observations import Observations
 BLIND = (
     "the kernel cannot see all of the penalty's null space (nor tell it apart from any free or "
     "unpenalized terms), so the solution is not unique; lower the penalty's order, add a small "
-    "multiple of Penalty(0), or drop the term that repeats another"
+    "multiple of Penalty(0), drop the term that repeats another, or take more samples"
 )
 # A coarse basis may be blind, or too stiff for the bounds, where one of these first few is not.
 SECOND_CHANCES = 2

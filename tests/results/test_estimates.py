@@ -74,3 +74,22 @@ def test_the_error_of_an_area_counts_what_smoothing_moves_between_peaks():
         errors.append([abs(area.value - 0.4), area.error])
     actual, stated = np.median(errors, axis=0)
     assert actual < 1.96 * stated < 3 * actual  # the scatter of the draws alone is half as wide
+
+
+@pytest.mark.parametrize("noise", [1e-2, 1e-3, 1e-4])
+def test_the_side_lobes_of_a_peak_are_no_peaks(noise):
+    s = np.geomspace(1e-4, 10, 200)
+    g = 5 - 2 * np.exp(-s / 0.003) - np.exp(-s / 0.3) + noise * normal(200, 0)
+    K = cr.kernels.relaxation(cr.LogInterval(1e-4, 10))
+    peaks = cr.solve(K, cr.Samples(s, g), free=[1]).peaks()
+    assert [peak.position.value for peak in peaks] == pytest.approx([0.003, 0.3], rel=0.1)
+    assert all(
+        abs(p.area.value - a) < 2 * p.area.error for p, a in zip(peaks, (-2, -1), strict=True)
+    )
+
+
+def test_a_small_peak_of_the_other_sign_stays_where_the_data_show_it():
+    K, s = cr.kernels.gaussian_blur((0, 1), width=0.02), np.linspace(0, 1, 200)
+    x = lambda t: np.exp(-300 * (t - 0.4) ** 2) - 0.15 * np.exp(-300 * (t - 0.55) ** 2)
+    peaks = cr.solve(K, cr.Samples(s, cr.add_noise(K.apply(x, s), 0.01, rng=0))).peaks()
+    assert [peak.position.value for peak in peaks] == pytest.approx([0.4, 0.55], abs=0.01)
