@@ -22,7 +22,7 @@ def main():
     solution = cr.solve(K, cr.Samples(f, noisy, sigma), free=[1], bounds=(0, None))
     print(solution)
 
-    figure, *axes = panels(3, "A distribution of relaxation times (simulated data)")
+    figure, *axes = panels(4, "A distribution of relaxation times (simulated data)")
     axes[0].set(xlabel="τ (s)", ylabel="x (Ω)")
     axes[1].set(xlabel="frequency (Hz)", ylabel="Z (Ω)")
     axes[2].set(xlabel="frequency (Hz)")
