@@ -28,6 +28,9 @@ MOST_FITTED = 0.75
 NEIGHBOURHOOD = 21
 # Residuals below this share of the data are the solver's own error.
 ROUNDING = 1e-6
+# Below this μ/γ₁² the modes are not orthogonal enough to give a leverage h, and below this 1 − h
+# is rounding.
+LEAST_LAMBDA, LEAST_SPARE = 1e-16, 1e-7
 # Partial correlations are sought up to this size, and one more must gain this in 2 ln(likelihood).
 STRONGEST, WORTH_A_LAG = 0.97, 6.0
 
@@ -83,21 +86,21 @@ def _hidden_outlier(observations: SampleObservations, basis: Any) -> int | None:
     factors, spectrum, b = problem.factors, problem.spectrum, problem.b[0]
     if not spectrum.modes or spectrum.count < FEWEST_SAMPLES:
         return None
-    damping = spectrum.damping(np.append(np.inf, spectrum.grid[::2]))
+    damping = spectrum.damping(np.append(np.inf, spectrum.grid[spectrum.grid > LEAST_LAMBDA][::2]))
     damping = damping[(1 - damping).sum(axis=1) <= MOST_FITTED * spectrum.count]
     null = factors.null_left
     rest = b - null @ (adjoint(null) @ b) - ((1 - damping) * spectrum.beta) @ factors.left.T
     spare = 1 - (np.abs(null) ** 2).sum(axis=1) - (1 - damping) @ (np.abs(factors.left) ** 2).T
-    spare = np.maximum(spare, 1e-9)
+    sound, spare = spare > LEAST_SPARE, np.maximum(spare, LEAST_SPARE)
     objective = spectrum.noisy_power(damping).T
-    drops = np.abs(rest / spectrum.scale) ** 2 / spare
+    drops = sound * np.abs(rest / spectrum.scale) ** 2 / spare
     without = np.maximum(objective - drops, 1e-12 * objective)
     misfit = (
         (spectrum.count - 1) * np.log(without)
         + np.log(spare)
         - np.log(damping).sum(axis=1)[:, None]
     )
-    at = misfit.argmin(axis=0), np.arange(len(b))
+    at = np.where(sound, misfit, np.inf).argmin(axis=0), np.arange(len(b))
     studentized = np.sqrt((spectrum.count - 1) * drops[at] / without[at])
     row = int(studentized.argmax())
     stands_out = studentized[row] > 1.5 * outlier_limit(count, spectrum.count)

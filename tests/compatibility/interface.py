@@ -53,7 +53,9 @@ def members(thing):
     names -= {"add_note"}  # not in every Python
     found = {name: getattr(kind, name, None) for name in sorted(names)}
     ours = lambda f: (
-        inspect.isroutine(f) and (getattr(f, "__module__", "") or "").startswith("contreg")
+        callable(f)
+        and inspect.isroutine(f)
+        and (getattr(f, "__module__", "") or "").startswith("contreg")
     )
     return {name: arguments(f) if ours(f) else None for name, f in found.items()}
 
@@ -77,7 +79,7 @@ def examples():
 
 
 def describe():
-    found = {}
+    found, results = {}, examples()
     for prefix, module in MODULES.items():
         for name in module.__all__:
             thing = getattr(module, name)
@@ -85,9 +87,11 @@ def describe():
                 found[prefix + name] = arguments(thing)
             else:
                 found[prefix + name] = None
-            if inspect.isclass(thing):
-                found |= {f"{prefix}{name}.{key}": value for key, value in members(thing).items()}
-    for name, thing in examples().items():
+            # What SciPy keeps on a base class in one version is on the instance in the next.
+            alike = [result for result in results.values() if type(result) is thing]
+            for one in [*alike, thing] if inspect.isclass(thing) else ():
+                found |= {f"{prefix}{name}.{key}": value for key, value in members(one).items()}
+    for name, thing in results.items():
         found |= {f"{name}().{key}": value for key, value in members(thing).items()}
     return found
 

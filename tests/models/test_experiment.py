@@ -148,3 +148,13 @@ def test_a_kernel_of_full_rank_invents_no_outlier():
             kernel, data, free=[background, lambda s: s * np.interp(s, data.s, clean)]
         )
         assert not any("out of line" in note for note in solution.notes)
+
+
+@pytest.mark.parametrize("end", [50, 150, 300])
+@pytest.mark.parametrize("count", [100, 300, 1000])
+def test_first_echoes_that_alone_see_fast_decays_are_no_outliers(end, count):
+    K, s = cr.kernels.relaxation(cr.LogInterval(0.1, 30)), np.linspace(0, end, count)
+    clean = K.apply(lambda t: np.exp(-(np.log(t / 3) ** 2)), s)
+    for seed in range(3):
+        notes = cr.solve(K, cr.Samples(s, cr.add_noise(clean, 1e-3, rng=seed))).notes
+        assert not any("out of line" in note for note in notes)
