@@ -60,6 +60,7 @@ def construct(
     tol: float | None = None,
     at_least: int = 0,
     largest: int = LARGEST_GRID,
+    split_grid: int = SPLIT_GRID,
     max_pieces: int = MAX_PIECES,
     suspects: Array | None = None,
     probes: int = PROBES,
@@ -68,10 +69,13 @@ def construct(
     """Fit `sample`, which maps points to values and may add a last axis of columns.
 
     `describe(u)` names the function at a point, for errors. The first grid has `at_least` points
-    and no piece gets more than `largest`. The fit is checked at `probes` even points, and at the
-    `suspects`. Splitting ends at `max_pieces`, or once `exhausted()` is true.
+    and no piece gets more than `largest`, or after a split `split_grid`. The fit is checked at
+    `probes` even points, and at the `suspects`. Splitting ends at `max_pieces`, or once
+    `exhausted()` is true.
     """
-    builder = _Builder(sample, edges, describe, tol or 0.0, max_pieces, suspects, probes, exhausted)
+    builder = _Builder(
+        sample, edges, describe, tol or 0.0, max_pieces, suspects, probes, exhausted, split_grid
+    )
     first = FIRST_GRID if at_least <= FIRST_GRID else chebyshev.grid_size(at_least)
     for _ in range(MAX_RESTARTS):
         result = builder.run(first, max(first, largest), may_restart=True)
@@ -111,8 +115,10 @@ class _Builder:
         suspects: Array | None,
         probes: int,
         exhausted: Callable[[], bool],
+        split_grid: int,
     ) -> None:
         self.sample, self.edges, self.describe = sample, edges, describe
+        self.split_grid = split_grid
         self.tol, self.max_pieces, self.exhausted = tol, max_pieces, exhausted
         self.width = float(edges[-1] - edges[0])
         self.regular = self.probes = (
@@ -151,6 +157,7 @@ class _Builder:
     def _subdivide(self, trial: _Trial, may_restart: bool) -> Construction | None:
         singular: list[float] = []
         tiny_jumps: list[float] = []
+        seen = None
         for _ in range(MAX_ROUNDS):
             bad = ~trial.good
             lo, hi = trial.lo[bad], trial.hi[bad]
@@ -159,8 +166,8 @@ class _Builder:
                 break
             along_roughest = self._column_sampler(trial.roughest[bad])
             level = max(EPS * self.scale, 4 * self.noise, self.tol * self.scale / 64)
-            spots = singularities.find(along_roughest, lo, hi, level)
-            spots, steps = self._huddled(spots, lo, hi)
+            seen = self._search(trial, level, seen)
+            spots, steps = self._huddled(seen, lo, hi)
             cuts, exact = self._cuts(spots, lo, hi, trial.stray[bad])
             pole = self._pole(along_roughest, spots, exact, lo, hi)
             if pole is not None:
@@ -173,7 +180,9 @@ class _Builder:
             if may_restart and len(tiny_jumps) >= NOISY_JUMPS:
                 self.noise = max(2 * self.noise, max(tiny_jumps) / 4)
                 return None
-            trial = self._fit(np.concatenate([lo, cuts]), np.concatenate([cuts, hi]), SPLIT_GRID)
+            trial = self._fit(
+                np.concatenate([lo, cuts]), np.concatenate([cuts, hi]), self.split_grid
+            )
             width = trial.hi - trial.lo
             trial.good |= width <= np.maximum(512 * EPS * np.abs(trial.lo), 1e-60 * self.width)
             trial.good |= np.tile(steps, 2) & (width <= 8 * ARGUMENT_ROUNDING * self.width)
@@ -184,6 +193,28 @@ class _Builder:
         self._keep(trial, ~trial.good)
         middle = float(trial.lo[worst] + trial.hi[worst]) / 2
         return self._result(singular=singular, unresolved_at=middle)
+
+    def _search(
+        self, trial: _Trial, level: float, parents: singularities.Singularities | None
+    ) -> singularities.Singularities:
+        """Return the singularities of the bad cells: the lower, then the upper parts of `parents`.
+
+        A part that keeps its parent's singular end is not searched, which is most of the work.
+        """
+        bad = np.flatnonzero(~trial.good)
+        known = np.zeros(len(bad), bool)
+        if parents is not None:
+            upper, parent = np.divmod(bad, len(parents.end))
+            known = parents.found[parent] & (parents.end[parent] == 2 * upper - 1)
+        new = bad[~known]
+        sample = self._column_sampler(trial.roughest[new])
+        found = singularities.find(sample, trial.lo[new], trial.hi[new], level)
+        if parents is None:
+            return found
+        spots = singularities.Singularities(*(part[parent] for part in parents))
+        for part, news in zip(spots, found, strict=True):
+            part[~known] = news
+        return spots
 
     def _huddled(
         self, spots: singularities.Singularities, lo: Array, hi: Array

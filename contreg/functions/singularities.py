@@ -49,6 +49,8 @@ def find(
     smooth, jump = np.zeros(len(lo), bool), np.zeros(len(lo), bool)
     cells = np.arange(len(lo))
     for _ in range(zooms):
+        if not len(cells):
+            break
         u = place(_GRID, left[cells], right[cells])
         u[-1] = right[cells]
         values = sample(cells, u)
@@ -75,8 +77,6 @@ def find(
         size[cells], jump[cells] = largest, visible
         steps[seen] += 1
         cells = cells[visible & ~smooth[cells] & ~every_float]
-        if not len(cells):
-            break
     # In the last steps, the rounding of the points can draw the window a few floats off an end.
     room = 24 * EPS * np.abs(location)
     at_lower = np.minimum(left, location) <= first + room

@@ -13,6 +13,7 @@ import numpy as np
 from .._arrays import Array, finite, tolerance, whole_number
 from ..errors import ResolutionWarning, warn
 from ..functions import piecewise
+from ..functions.construct import SPLIT_GRID
 from ..functions.domain import Interval, as_interval, edges_of, inside, require_same
 from ..functions.fun import as_fun, wrap
 from ..functions.legendre import Space
@@ -31,9 +32,9 @@ from .singular_value_expansion import Expansion, SingularExpansion, how_many
 Kept = TypeVar("Kept")
 # How many factorizations an operator keeps for later solves, the least recently used going first.
 KEPT_RESULTS = 24
-# `K @ x` stops refining after integrating over so many cells, which takes a second or two.
-# An x with more coefficients than the second figure may take more in proportion.
-MAX_IMAGE_CELLS, PLAIN_SIZE = 350_000, 50
+# `K @ x` stops refining after integrating over so many cells, which takes two or three seconds.
+# An x with kinks, or more coefficients than the second figure, may take more in proportion.
+MAX_IMAGE_CELLS, PLAIN_SIZE = 1_130_000, 50
 # The image under a kernel that was not resolved gets so many terms, and a warning.
 FAULTY_TERMS = 64
 
@@ -286,14 +287,18 @@ class Kernel(Operator):
             space = Space(edges_of(domain), FAULTY_TERMS)
             return space.pieces(space.from_values(analysis.apply(space.nodes, x)))
         terms = analysis.quadrature.size * np.abs(x.coefs).sum(axis=0).max()
-        limit = analysis.findings.cells + MAX_IMAGE_CELLS * max(1, x.coefs.size / PLAIN_SIZE)
+        edges = x.edges if len(x.edges) <= 16 else x.edges[[0, -1]]
+        effort = max(len(edges) - 1, x.coefs.size / PLAIN_SIZE)
+        limit = analysis.findings.cells + MAX_IMAGE_CELLS * effort
         return resolve(
             lambda v: analysis.apply(v.ravel(), x).reshape(*v.shape, *x.coefs.shape[2:]),
             domain,
-            analysis.image_edges(x.edges if len(x.edges) <= 16 else x.edges[[0, -1]]),
+            analysis.image_edges(edges),
             "K @ x",
             tol=min(max(goal, 1e-14 * terms / (size or 1)), 0.5),
             largest=max(256, 2 * len(x.coefs)),
+            # An unbounded kernel's goal is looser, and half the points reach it on a graded piece.
+            split_grid=SPLIT_GRID // (2 if analysis.findings.unbounded else 1),
             probes=256,
             max_pieces=512,
             exhausted=lambda: analysis.findings.cells > limit,

@@ -189,10 +189,12 @@ class RowQuadrature:
     ) -> tuple[Cells, Cells, Array]:
         """Return the next cells, the tips that touch a singularity, and which do so at the top."""
         row, lo, hi = cells
-        spots = singularities.find(
-            lambda which, u: self.formula.raw(v[row[which]], u), lo, hi, noise
-        )
-        spots = self._sharpened(v, cells, spots)
+
+        def sample(which: Array, u: Array) -> Array:
+            findings.cells += 2 * len(which)  # a step of the search costs as much as two cells
+            return self.formula.raw(v[row[which]], u)
+
+        spots = self._sharpened(v, cells, singularities.find(sample, lo, hi, noise))
         interior = spots.found & (spots.end == 0)
         findings.breaks.append(spots.location[interior])
         cuts = np.where(interior, spots.location, (lo + hi) / 2 + spots.end * (hi - lo) * 3 / 8)

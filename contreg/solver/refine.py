@@ -166,8 +166,8 @@ class Solver:
     def _assessed(self, trial: Trial, problem: SmallProblem) -> Trial:
         """Count in the accuracy all that the change between two bases does not show."""
         accuracy = trial.accuracy * (trial.coarser is not None)  # a lone basis is exact
-        if trial.guide:  # splines cannot show what the operator's own space misses
-            missed = trial.guide.accuracy * self.observations.approximate
+        if trial.guide and self.observations.approximate:
+            missed = trial.guide.accuracy  # splines cannot show what the operator's space misses
             accuracy = np.maximum(accuracy, np.where(missed > GUIDE_GOAL, missed, 0))
         rounding = self._rounding(trial, problem) if problem.filterable else np.zeros_like(accuracy)
         accuracy = np.where(trial.fit.optimal, np.maximum(accuracy, EPS), np.inf)

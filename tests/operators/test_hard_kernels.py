@@ -123,3 +123,11 @@ def test_a_kernel_written_for_flat_arrays_gives_the_same_values(k):
 def test_a_kinked_kernel_applies_at_any_few_points(count):
     s = np.linspace(0.2, 0.9, count)
     assert cr.Kernel(np.minimum, t=UNIT).apply(1, s) == pytest.approx(s - s**2 / 2, rel=1e-12)
+
+
+@pytest.mark.parametrize(("slope", "power"), [(1, 0.8), (0.5, 0.5)])
+def test_the_image_of_a_weakly_singular_kernel_is_resolved_up_to_its_ends(slope, power):
+    K = cr.Kernel(lambda s, t: abs(t - slope * s) ** -power, s=UNIT, t=UNIT)
+    s = np.geomspace(1e-12, 0.999, 40)
+    exact = ((slope * s) ** (1 - power) + (1 - slope * s) ** (1 - power)) / (1 - power)
+    assert (K @ 1)(s) == pytest.approx(exact, rel=1e-6)
