@@ -61,9 +61,10 @@ def resolve_operation(
         ]
         values = apply(arguments)
         if np.isnan(values).any() and isinstance(operands[0], Pieces):
-            # A function that touches zero dips below it by rounding, where it has no square root.
+            # Rounding takes an argument past the edge of a ufunc's domain, which is 0 or ±1.
             noise = 1e-14 * np.abs(operands[0].coefs).sum(axis=0).max()
-            arguments[0] = np.where(np.abs(arguments[0]) < noise, 0, arguments[0])
+            edge = np.round(arguments[0])
+            arguments[0] = np.where(np.abs(arguments[0] - edge) < noise, edge, arguments[0])
             values = np.where(np.isnan(values), apply(arguments), values)
         return values.reshape(u.shape)
 

@@ -88,3 +88,16 @@ def test_an_end_in_float32_is_that_end():
     assert f(np.float32([0.7, 1.1])) == pytest.approx(np.exp([0.7, 1.1]), rel=1e-14)
     with pytest.raises(ValueError, match="outside"):
         f(1.1 + 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("formula", "domain"),
+    [
+        (lambda t: np.arccosh(t - 1), (2, 5)),
+        (lambda t: np.arcsin(t - 2), (1, 3)),
+        (lambda t: np.arccos(np.cos(t)), (0, 2)),
+    ],
+)
+def test_an_argument_may_touch_the_edge_of_a_ufuncs_domain(formula, domain):
+    t = np.linspace(*domain, 999)
+    assert formula(cr.Fun(lambda t: t, domain))(t) == pytest.approx(formula(t), abs=3e-7)
