@@ -19,13 +19,15 @@ from .orthogonal import (
     unit_columns,
     without,
 )
-from .search import CHEAP_ENTRIES, Minimum, Search
+from .search import Minimum, Search
 from .spectrum import filter_factors
 
 # A Cholesky pivot that has lost all but this share of its diagonal entry leaves too few digits.
 SMALLEST_PIVOT = 1e-10
 # The limit on rounds of freeing unknowns, beyond four for each unknown.
 EXTRA_ROUNDS = 50
+# Up to this many entries, L is multiplied by itself as a dense matrix.
+DENSE_ENTRIES = 100_000
 # Past this many entries in A, a solve at a small μ takes seconds.
 COSTLY_ENTRIES = 200_000
 # A wide step is damped by this share of the penalty's diagonal, so its null space does no harm.
@@ -62,7 +64,7 @@ class BoundedSystem:
     @cached_property
     def stiffness(self) -> tuple[Array, Array]:
         """The places of the entries of LᵀL in a flat matrix, and their values."""
-        if self.L.shape[0] * self.L.shape[1] > CHEAP_ENTRIES:
+        if self.L.shape[0] * self.L.shape[1] > DENSE_ENTRIES:
             flat = self.sparse_stiffness.toarray().ravel()
         else:  # SciPy's checks would take longer than the dense product
             dense = self.L.toarray()

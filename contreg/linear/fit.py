@@ -116,7 +116,7 @@ def _by_search(problem: SmallProblem, asked: Request, start: Start) -> Fit:
         mu = np.full(len(mu), np.inf)
     objective = earlier.objective if start.alike else np.full(len(mu), np.nan)
     failed = np.isnan(mu) & start.alike
-    starts = np.where(failed, earlier.used, mu) if start.alike else mu
+    starts = np.where(failed, earlier.used, mu)
     guided = Searches(searches, spectrum, starts, keep, objective, failed)
     mu = choose(spectrum, asked, guided).mu
     used = guided.used(mu)

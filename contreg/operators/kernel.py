@@ -13,17 +13,15 @@ import numpy as np
 from .._arrays import Array, finite, tolerance, whole_number
 from ..errors import ResolutionWarning, warn
 from ..functions import piecewise
-from ..functions.construct import SPLIT_GRID
 from ..functions.domain import Interval, as_interval, edges_of, inside, require_same
 from ..functions.fun import as_fun, wrap
-from ..functions.legendre import Space
 from ..functions.piecewise import Pieces
 from ..functions.quasimatrix import Quasimatrix, wrap_columns
-from ..functions.resolving import resolve
 from ..functions.sampling import Vectorised
 from ..functions.tensor import is_box
 from . import algebra, convolution
 from .formula import Formula
+from .image import rough_image
 from .lowrank import expand
 from .rough import MAX_SINGULAR_BASIS, Rough, typical_rows
 from .rows import Rows
@@ -32,11 +30,6 @@ from .singular_value_expansion import Expansion, SingularExpansion, how_many
 Kept = TypeVar("Kept")
 # How many factorizations an operator keeps for later solves, the least recently used going first.
 KEPT_RESULTS = 24
-# `K @ x` stops refining after integrating over so many cells, which takes two or three seconds.
-# An x with kinks, or more coefficients than the second figure, may take more in proportion.
-MAX_IMAGE_CELLS, PLAIN_SIZE = 1_130_000, 50
-# The image under a kernel that was not resolved gets so many terms, and a warning.
-FAULTY_TERMS = 64
 
 
 class Operator:
@@ -273,36 +266,11 @@ class Kernel(Operator):
         if not x.coefs.size:
             return Pieces(edges_of(domain), np.zeros((1, len(domain) - 1, 0)))
         if isinstance(analysis, Rough):
-            return self._rough_image(analysis, x, domain)
+            return rough_image(analysis, x, domain)
         values = self._rows(analysis.s_space.nodes).apply(x)
         image = analysis.s_space.pieces(analysis.s_space.from_values(values))
         floor = 4e-16 * analysis.s_space.n**0.5 * np.abs(values).max()
         return Pieces(image.edges, piecewise.chop(image.coefs, floor))
-
-    def _rough_image(self, analysis: Rough, x: Pieces, domain: Interval) -> Pieces:
-        # Where Kx cancels to nearly nothing, its error is still that of the terms that cancel.
-        goal = max(analysis.findings.accuracy, 10 * analysis.quadrature.accuracy)
-        size = np.abs(analysis.apply(typical_rows(domain), x)).max()
-        if self._faults:  # the rows themselves are wrong, so one plain fit must do
-            space = Space(edges_of(domain), FAULTY_TERMS)
-            return space.pieces(space.from_values(analysis.apply(space.nodes, x)))
-        terms = analysis.quadrature.size * np.abs(x.coefs).sum(axis=0).max()
-        edges = x.edges if len(x.edges) <= 16 else x.edges[[0, -1]]
-        effort = max(len(edges) - 1, x.coefs.size / PLAIN_SIZE)
-        limit = analysis.findings.cells + MAX_IMAGE_CELLS * effort
-        return resolve(
-            lambda v: analysis.apply(v.ravel(), x).reshape(*v.shape, *x.coefs.shape[2:]),
-            domain,
-            analysis.image_edges(edges),
-            "K @ x",
-            tol=min(max(goal, 1e-14 * terms / (size or 1)), 0.5),
-            largest=max(256, 2 * len(x.coefs)),
-            # An unbounded kernel's goal is looser, and half the points reach it on a graded piece.
-            split_grid=SPLIT_GRID // (2 if analysis.findings.unbounded else 1),
-            probes=256,
-            max_pieces=512,
-            exhausted=lambda: analysis.findings.cells > limit,
-        )
 
     def _derived(self, formula: Formula) -> Kernel:
         other = Kernel(formula.k, t=formula.t)

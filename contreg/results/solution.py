@@ -304,7 +304,7 @@ class Solution:
         return [wrap(self.x.domain, draw) for draw in draws]
 
     def peaks(self, prominence: float = 0.02) -> Listing[Peak]:
-        """Find the peaks of |x|. The ends of the interval are never peaks.
+        """Find the peaks of |x|. The ends of the interval, and a peak's side lobes, are none.
 
         Parameters
         ----------
