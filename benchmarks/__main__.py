@@ -13,6 +13,7 @@ NAMES = [
     "solves",
     "equal_accuracy",
     "bounded",
+    "truths",
     "fields",
     "shapes",
     "experiment",
