@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array
+from .summaries import LABEL
 from .text import COMMENT, is_number, split
 
 # Text is tried in blocks of so many characters, and halved down to the second size if irregular.
@@ -17,6 +18,8 @@ BLOCK, SMALLEST_BLOCK = 2**20, 2**13
 MARGIN = 60
 # So many lines, from all over a file, show its separator.
 SURVEYED_LINES = 500
+# Without its numbers, a block has few distinct lines, and these show all its labels.
+_WITHOUT_NUMBERS = str.maketrans("", "", "0123456789.+-")
 
 
 class Bulk(NamedTuple):
@@ -58,6 +61,12 @@ def _parsed(block: str, separator: str, count: int) -> Bulk | None:
     decimal = marks[0] if marks else ""
     whole = len(numeric) == len(first.split(None if separator == " " else separator))
     if not whole and (separator == " " or block.count(separator) != count * first.count(separator)):
+        return None
+    if not whole and any(
+        LABEL.fullmatch(label.strip())
+        for line in set(block.translate(_WITHOUT_NUMBERS).split("\n"))
+        for label in line.split(separator)
+    ):
         return None
     if decimal == ",":
         if whole and "." in block:

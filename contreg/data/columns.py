@@ -5,27 +5,55 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arrays import Array
 from ..errors import FileFormatError
+from . import summaries
 from .bulk import Lines
 from .headers import HEADER_LINES, header_for, headers_above, matching
 from .tables import Line, Table
-from .text import could_be_grouped, is_gap, is_number, split, to_float
+from .text import COMMENT, could_be_grouped, is_gap, is_number, split, to_float
 
 Column = int | str
 REMEDY = "correct it, or leave it out with skip="
-# So many rows show whether whole numbers may be the parts of larger ones.
+# So many rows show what kind of numbers a column holds.
 SURVEYED_ROWS = 200
 # A preview shows so many values of each column, and a message so many characters of a line.
 PREVIEWED, QUOTED = 3, 60
+# R's write.table starts a row with its number in quotes, and has no name for that in the header.
+_R_ROW = re.compile(r'"\d+"[^"]+')
+
+
+def label(index: int, name: str | None) -> str:
+    return f"column {index} ({name})" if name else f"column {index}"
 
 
 class NeedsEveryLine(Exception):
     """Rows that were parsed in bulk may not be as they were taken."""
+
+
+class Numbers(NamedTuple):
+    """Some columns of a table, and the rows that were left out, by the numbers of their lines."""
+
+    values: Array  # a row for each row that was read, and a column for each role
+    lines: Array
+    indices: list[int]  # where those columns are in the table
+    gaps: dict[int, str]  # what stands in the place of a number
+    summaries: list[int]
+
+    def part(self, rows: slice) -> Numbers:
+        """Return these rows, with what was left out between them and the next."""
+        low = self.lines[rows.start] if rows.start else 0
+        high = self.lines[rows.stop] if rows.stop < len(self.lines) else math.inf
+        return self._replace(
+            values=self.values[rows],
+            lines=self.lines[rows],
+            gaps={line: gap for line, gap in self.gaps.items() if low < line < high},
+            summaries=[line for line in self.summaries if low < line < high],
+        )
 
 
 class FoundTable:
@@ -43,10 +71,14 @@ class FoundTable:
     ) -> None:
         self.path, self.sheet, self.lines = path, sheet, lines
         self.separator, self.guessed = separator, guessed
+        self.place = f" of sheet {sheet!r}" if sheet else ""
         self.rows, self.model, self.doubts = table.rows, table.model, table.doubts
         start = self.rows[0].number - 1
         self.lines_above = lines.texts[max(above, start - 2 * HEADER_LINES) : start]
         self.headers = headers_above(self.lines_above, separator, len(self.model.fields))
+        if not self.headers and _R_ROW.match(self.model.text):
+            short = headers_above(self.lines_above[-1:], separator, len(self.model.fields) - 1)
+            self.headers = [header._replace(names=["", *header.names]) for header in short]
         self.bulks = {
             row.number: lines.bulks[row.number] for row in self.rows if row.number in lines.bulks
         }
@@ -59,11 +91,40 @@ class FoundTable:
     def names(self) -> list[str]:
         return next((names for names, own in self.headers[::-1] if own), [])
 
+    def name(self, index: int) -> str | None:
+        """Return a column's name, which may be empty, or None if the header does not reach it."""
+        return self.names[index] if index < len(self.names) else None
+
+    def label(self, index: int) -> str:
+        return label(index, self.name(index))
+
+    def survey(self, index: int) -> Array:
+        """Return many of a column's numbers, without checking them, to show what kind they are."""
+        fields = ("".join(row.fields[index : index + 1]) for row in self.rows[:SURVEYED_ROWS])
+        values = [to_float(field, "," if "," in field else ".") for field in fields]
+        in_bulk = [bulk.values[:, index : index + 1].ravel() for bulk in self.bulks.values()]
+        found = np.concatenate([np.array(values, dtype=float), *in_bulk])
+        return found[np.isfinite(found)]
+
+    def is_empty(self, index: int) -> bool:
+        return not any("".join(row.fields[index : index + 1]) for row in self.rows)
+
+    def commented_rows(self) -> list[int]:
+        """Return the comments that would be rows if their mark were part of a label, as in "#3"."""
+        if self.model.shape[0] or self.separator == " ":
+            return []
+        start, texts = max(self.rows[0].number - 2, 0), self.lines.texts
+        return [
+            self.lines.numbers[i]
+            for i, text in enumerate(texts[start : self.rows[-1].number + 1], start)
+            if COMMENT.match(text)
+            and tuple(map(is_number, split(text, self.separator))) == self.model.shape
+        ]
+
     def __str__(self) -> str:
         lines = f"lines {self._number(self.rows[0])} to {self._number(self.rows[-1])}"
         names = f" ({', '.join(filter(None, self.names))})" if self.names else ""
-        sheet = f" of sheet {self.sheet!r}" if self.sheet else ""
-        return f"{self.size} rows of {len(self.model.fields)} columns{names} in {lines}{sheet}"
+        return f"{self.size} rows of {len(self.model.fields)} columns{names} in {lines}{self.place}"
 
     def preview(self) -> str:
         count, rows = len(self.model.fields), self.rows[:PREVIEWED]
@@ -89,7 +150,7 @@ class FoundTable:
             if not isinstance(c, str)
         )
 
-    def _indices(self, columns: Sequence[Column]) -> list[int]:
+    def indices(self, columns: Sequence[Column]) -> list[int]:
         count, targets = len(self.model.fields), [c for c in columns if isinstance(c, str)]
         names = header_for(self.headers, targets) if targets else []
         if names is None:
@@ -188,38 +249,46 @@ class FoundTable:
                     'another separator, or confirm that these are columns with separator=" "',
                 )
 
-    def columns(
-        self, wanted: dict[str, Column], decimal: str | None, skips: bool
-    ) -> tuple[dict[str, Array], list[str]]:
-        """Return the numbers for each role, and the rows that are left out for their gaps."""
+    def _labelled_summaries(self) -> set[int]:
+        """Return the positions in `rows` of those that say that they are totals or the like."""
+        return summaries.labelled(
+            [row.fields[: (*row.shape, True).index(True)] for row in self.rows]
+        )
+
+    def columns(self, wanted: dict[str, Column], decimal: str | None, skips: bool) -> Numbers:
+        """Return the numbers for each role. The first two are s and g."""
         if self.guessed and self.separator == ",":
             self._refuse_split_decimals()
-        indices = self._indices(list(wanted.values()))
+        indices = self.indices(list(wanted.values()))
         if self.guessed and self.separator == " ":
             self._refuse_split_thousands(indices)
         decimal = decimal or self._decimal_mark(indices)
-        blocks, gaps = [], []
+        blocks, gaps, left_out, labelled = [], {}, [], self._labelled_summaries()
         sigma = list(wanted).index("sigma") if "sigma" in wanted else None
-        rows: list[list[float]] = []
-        for row in self.rows:
-            values = self._values(row, indices, decimal, skips)
-            if isinstance(values, str):
-                gaps.append(f"line {self._number(row)} ({values})")
+        rows: list[list[float]] = []  # each ends with the number of its line
+        for i, row in enumerate(self.rows):
+            line = self._number(row)
+            if i in labelled:
+                left_out.append(line)
+            elif isinstance(values := self._values(row, indices, decimal, skips), str):
+                gaps[line] = values
             elif sigma is not None and values[sigma] <= 0:
                 raise self.fault(row, f"has a sigma that is not positive; {REMEDY}")
             else:
-                rows.append(values)
+                rows.append([*values, line])
             if (bulk := self.bulks.get(row.number)) is not None:
                 if bulk.decimal not in ("", decimal) or max(indices) >= bulk.values.shape[1]:
                     raise NeedsEveryLine
-                blocks += [np.reshape(rows, (-1, len(indices))), bulk.values[:, indices]]
-                rows = []
-                if np.isnan(blocks[-1]).any() or (
-                    sigma is not None and blocks[-1][:, sigma].min() <= 0
-                ):
+                block = np.c_[bulk.values[:, indices], line + 1 + np.arange(len(bulk.values))]
+                if np.isnan(block).any() or (sigma is not None and block[:, sigma].min() <= 0):
                     raise NeedsEveryLine
-        table = np.vstack([*blocks, np.reshape(rows, (-1, len(indices)))])
-        return dict(zip(wanted, table.T, strict=True)), gaps
+                blocks += [np.reshape(rows, (-1, len(indices) + 1)), block]
+                rows = []
+        table = np.vstack([*blocks, np.reshape(rows, (-1, len(indices) + 1))])
+        size = len(table) - summaries.trailing(table[:, 0], table[:, 1])
+        lines = table[:, -1].astype(int)
+        left_out += lines[size:].tolist()
+        return Numbers(table[:size, :-1], lines[:size], indices, gaps, sorted(left_out))
 
     def _values(
         self, row: Line, indices: list[int], decimal: str, skips: bool

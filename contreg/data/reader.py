@@ -1,21 +1,31 @@
-"""Columns of numbers from a file: exactly what it holds, or an error that names the line."""
+"""Columns of numbers from a file: exactly what it holds, or an error that names the line.
+
+A file holds tables, and a table may hold several sweeps of s. Both are blocks, which `block=`
+chooses by number. The sweeps of a file's only table count from 0. Otherwise the tables count from 0
+and the sweeps follow them, so that a table's number does not depend on the columns that are read.
+"""
 
 from __future__ import annotations
 
 import os
 import re
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property, wraps
 from numbers import Integral
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from .._arrays import Array, one_of, whole_number
 from ..errors import FileFormatError, FileFormatWarning, warn
 from .bulk import condensed, some_lines
-from .columns import Column, FoundTable, NeedsEveryLine
+from .columns import QUOTED, Column, FoundTable, NeedsEveryLine, Numbers
+from .counters import default_columns
+from .sweeps import sweeps
 from .tables import find_separator, find_tables, parse
-from .text import read_bytes, text_of
+from .text import NO_VALUE, SEPARATORS, is_gap, is_number, read_bytes, text_of
 from .workbook import SIGNATURES, sheets_of
 
 # A first table with fewer rows than this, before one this many times longer, may not be the data.
@@ -24,6 +34,51 @@ FEW_ROWS = 5
 MOST_LISTED = 20
 # So many characters show what a file without a table holds instead.
 GLANCE = 100_000
+UNCALCULATED = "formulas with no stored value; recalculate them in a spreadsheet and save the file"
+
+T = TypeVar("T")
+
+
+class _NotChosen(tuple[int, ...]):
+    """Columns that are the default, as distinct from the same ones given by the caller."""
+
+
+FIRST_TWO = _NotChosen((0, 1))
+
+
+class Reading(NamedTuple):
+    """What was read. `indices` and `names` say which column each role came from."""
+
+    s: Array
+    values: Array
+    sigma: Array | None
+    indices: dict[str, int]
+    names: dict[str, str | None]
+
+
+class Block(NamedTuple):
+    """A table, or one of its sweeps, and what to say about the choice of its columns."""
+
+    table: FoundTable
+    numbers: Numbers
+    doubt: str
+
+    def __str__(self) -> str:
+        lines = self.numbers.lines
+        return f"{len(lines)} rows in lines {lines[0]} to {lines[-1]}{self.table.place}"
+
+
+def _with_care(method: Callable[..., T]) -> Callable[..., T]:
+    """Make a method of `Reader` start again, line by line, if rows in bulk need that."""
+
+    @wraps(method)
+    def tried(reader: Reader, *arguments: Any) -> T:
+        try:
+            return method(reader, *arguments)
+        except NeedsEveryLine:
+            return method(reader._careful, *arguments)
+
+    return tried
 
 
 @dataclass(frozen=True)
@@ -31,22 +86,44 @@ class Reader:
     """A file, and the options of `Samples.read` that say how to understand it."""
 
     path: str | os.PathLike[str]
+    columns: Sequence[Column] = FIRST_TWO
+    imag: Column | None = None
+    sigma: Column | None = None
     separator: str | None = None
     decimal: str | None = None
     skip: Collection[int] = ()
+    missing: str = "error"
+    conjugate: bool = False
     sheet: int | str | None = None
+    fast: bool = True
 
     def __post_init__(self) -> None:
+        columns, separator = self.columns, self.separator
+        if isinstance(columns, str) or not np.iterable(columns) or len(columns) != 2:
+            raise ValueError(
+                f"columns must name those of s and the values, as (0, 1), not {columns!r}"
+            )
+        for column in (*columns, *self._wanted.values()):
+            if isinstance(column, bool) or not isinstance(column, Integral | str):
+                raise TypeError(f"a column is given by its index or its name, not by {column!r}")
+        if self.conjugate and self.imag is None:
+            raise ValueError("conjugate= turns the sign of the imaginary part, so it needs imag=")
         if not np.iterable(self.skip):
             raise TypeError("skip takes a list of line numbers, such as [1, 2] or range(1, 6)")
         if self.decimal is not None:
             one_of(self.decimal, "decimal mark", (".", ","))
-        separator = self.separator
         if separator is not None and (not isinstance(separator, str) or len(separator) != 1):
             raise ValueError(f"separator must be one character, not {separator!r}")
+        one_of(self.missing, "missing", ("error", "skip"))
 
-    def tables(self, fast: bool = True) -> list[FoundTable]:
-        """Return the tables of every sheet, or of the text; there is at least one."""
+    @property
+    def _wanted(self) -> dict[str, Column]:
+        roles = {"s": self.columns[0], "g": self.columns[1], "imag": self.imag, "sigma": self.sigma}
+        return {role: column for role, column in roles.items() if column is not None}
+
+    @cached_property
+    def tables(self) -> list[FoundTable]:
+        """The tables of every sheet, or of the text; there is at least one."""
         raw, mark = read_bytes(self.path), self.separator
         if raw.startswith(SIGNATURES):
             texts, mark = sheets_of(raw, self.path, self.sheet), "\t"
@@ -55,70 +132,148 @@ class Reader:
         else:
             raise FileFormatError(f"{self.path} is a text file, so it has no sheets; drop sheet=")
         del raw
-        found = []
+        found: list[FoundTable] = []
         for sheet, text in texts.items():
             separator = mark or find_separator(some_lines(text))
-            lines, above = condensed(text, separator, set(self.skip), fast), 0
+            lines, above = condensed(text, separator, set(self.skip), self.fast), 0
             for table in find_tables(parse(lines.texts, separator), lines.texts):
-                found.append(
-                    FoundTable(self.path, sheet, lines, table, above, separator, mark is None)
-                )
+                new = FoundTable(self.path, sheet, lines, table, above, separator, mark is None)
+                if above and not new.headers and new.model.shape == found[-1].model.shape:
+                    new.headers = found[-1].headers  # it goes on under the same header
+                found.append(new)
                 above = table.rows[-1].number
         if not found:
-            raise FileFormatError(f"{self.path} {_why_no_table(' '.join(texts.values()))}")
+            reason = _why_no_table("\n".join(texts.values()), [mark] if mark else SEPARATORS)
+            raise FileFormatError(f"{self.path} {reason}")
         return found
 
+    @_with_care
     def listing(self) -> str:
-        """Return each table's columns, with their first values."""
-        return "\n\n".join(f"block {i}: {table.preview()}" for i, table in enumerate(self.tables()))
+        """Return each table's columns with their first values, and then any sweeps."""
+        names = [f"block {i}: " for i in range(len(self.tables))]
+        names = [""] if 0 in self._sweeps else names
+        parts = [name + table.preview() for name, table in zip(names, self.tables, strict=True)]
+        parts += ["\n".join(f"block {i}: a sweep of {s}" for i, s in self._sweeps.items())]
+        return "\n\n".join(filter(None, parts))
 
-    def columns(
-        self, wanted: dict[str, Column], block: int | str | None, missing: str
-    ) -> dict[str, Array]:
-        """Return the columns `wanted`, under the names of their roles."""
-        skips = one_of(missing, "missing", ("error", "skip")) == "skip"
-        for column in wanted.values():
-            if isinstance(column, bool) or not isinstance(column, Integral | str):
-                raise TypeError(f"a column is given by its index or its name, not by {column!r}")
-        for fast in (True, False):
-            tables, caution = self._chosen(self.tables(fast), list(wanted.values()), block)
-            try:
-                parts = [table.columns(wanted, self.decimal, skips) for table in tables]
-                break
-            except NeedsEveryLine:
-                continue
-        found = {role: np.concatenate([part[0][role] for part in parts]) for role in wanted}
-        if gaps := [gap for part in parts for gap in part[1]]:
-            if not skips or not len(found["s"]):
-                raise FileFormatError(
-                    f"{self.path} has no number in {_listed(gaps, ', ')}; choose other columns, "
-                    'drop such rows with missing="skip", or leave lines out with skip='
-                )
-            warn(
-                f"{self.path}: skipped {len(gaps)} row(s) with gaps: {_listed(gaps, ', ')}",
-                FileFormatWarning,
+    @_with_care
+    def blocks(self) -> list[int]:
+        """Return the number of every curve: each sweep, and each other table with these columns."""
+        swept = {block.table for block in self._sweeps.values()}
+        whole = [i for i in self._suitable or [0] if self.tables[i] not in swept]
+        return whole + list(self._sweeps)
+
+    @_with_care
+    def read(self, block: int | str | None = None) -> Reading:
+        """Return the samples of a block, with a warning for whatever was left out or chosen."""
+        blocks, cautions = self._chosen(block)
+        table, found = blocks[0].table, np.vstack([block.numbers.values for block in blocks])
+        self._report_gaps(blocks, len(found))
+        for part in blocks:
+            cautions += _left_out(part)
+        for caution in filter(None, [blocks[0].doubt, *cautions]):
+            warn(f"{self.path}{caution}", FileFormatWarning)
+        columns = dict(zip(self._wanted, found.T, strict=True))
+        values = columns["g"]
+        if self.imag is not None:
+            values = values + (-1j if self.conjugate else 1j) * columns["imag"]
+        indices = dict(zip(self._wanted, blocks[0].numbers.indices, strict=True))
+        names = {role: table.name(index) or None for role, index in indices.items()}
+        return Reading(columns["s"], values, columns.get("sigma"), indices, names)
+
+    def _report_gaps(self, blocks: list[Block], size: int) -> None:
+        gaps = [
+            f"line {line}{block.table.place} ({gap})"
+            for block in blocks
+            for line, gap in block.numbers.gaps.items()
+        ]
+        if not gaps:
+            return
+        listed = _listed(gaps, ", ")
+        if any(NO_VALUE in gap for gap in gaps):
+            listed += f". {NO_VALUE} marks {UNCALCULATED}"
+        if not size:
+            table, indices = blocks[0].table, blocks[0].numbers.indices
+            if empty := [table.label(i) for i in indices if table.is_empty(i)]:
+                raise table.fault(None, f"has nothing in {empty[0]}: it is empty; check columns=")
+        if self.missing == "error" or not size:
+            raise FileFormatError(
+                f"{self.path} has no number in {listed}; choose other columns, "
+                'drop such rows with missing="skip", or leave lines out with skip='
             )
-        if caution:
-            warn(caution, FileFormatWarning)
-        return found
+        warn(f"{self.path}: skipped {len(gaps)} row(s) with gaps: {listed}", FileFormatWarning)
 
-    def _chosen(
-        self, tables: list[FoundTable], columns: list[Column], block: int | str | None
-    ) -> tuple[list[FoundTable], str]:
-        """Return the tables to read, and what to say if another may have been meant."""
+    @cached_property
+    def _careful(self) -> Reader:
+        """The same reader, but one that parses no rows in bulk."""
+        return replace(self, fast=False)
+
+    def _table(self, position: int) -> Block:
+        """Read a whole table."""
+        table, wanted, doubt = self.tables[position], self._wanted, ""
+        if self.columns is FIRST_TWO:
+            wanted["s"], wanted["g"], doubt = default_columns(table, list(wanted.values())[2:])
+        return Block(table, table.columns(wanted, self.decimal, self.missing == "skip"), doubt)
+
+    @cached_property
+    def _suitable(self) -> list[int]:
+        """The positions of the tables that have the columns."""
+        columns = list(self._wanted.values())
+        return [i for i, table in enumerate(self.tables) if table.has(columns)]
+
+    @cached_property
+    def _sweeps(self) -> dict[int, Block]:
+        """The sweeps of every table that has several, by their numbers as blocks."""
+        found = []
+        for position in self._suitable:
+            with suppress(FileFormatError):  # the fault is reported if that table is read
+                whole = self._table(position)
+                if len(parts := sweeps(whole.numbers.values[:, 0])) > 1:
+                    found += [whole._replace(numbers=whole.numbers.part(rows)) for rows in parts]
+        count = len(self.tables)
+        return dict(enumerate(found, count if count > 1 else 0))
+
+    def _chosen(self, block: int | str | None) -> tuple[list[Block], list[str]]:
+        """Return the blocks to read, and what to say if another may have been meant."""
+        tables = self.tables
         if block == "all":
             for table in tables[1:]:  # a table that goes on after a pause has no header of its own
                 table.headers = table.headers or tables[0].headers
-            return tables, ""
-        if block is not None:
-            if whole_number(block, "block") >= len(tables):
-                raise FileFormatError(
-                    f"{self.path} has {len(tables)} table(s), counted from 0, "
-                    f"and so no block={block}"
-                )
-            return [tables[int(block)]], ""
+            return [self._table(i) for i in range(len(tables))], []
+        if block is None:
+            position, caution = self._likeliest()
+        elif (position := whole_number(block, "block")) in self._sweeps:
+            return [self._sweeps[position]], []
+        elif position < len(tables):
+            caution = ""
+        else:
+            if len(tables) == 1:
+                self._table(0)  # a damaged row may be why no sweeps were found
+            counted = f" with {len(self._sweeps)} sweeps" if self._sweeps else ""
+            raise FileFormatError(
+                f"{self.path} has {len(tables)} table(s){counted}, counted from 0, "
+                f"and so no block={block}"
+            )
+        whole = self._table(position)
+        return [whole], [caution, self._restarts(whole)]
+
+    def _restarts(self, whole: Block) -> str:
+        """Return what to say about a table whose sweeps are read as one curve."""
+        if len(parts := sweeps(whole.numbers.values[:, 0])) == 1:
+            return ""
+        own = [f"block={i}, {one}" for i, one in self._sweeps.items() if one.table is whole.table]
+        pool = ', or pool them with block="all"' if len(self.tables) == 1 else ""
+        return (
+            f": s starts again in line {whole.numbers.lines[parts[1].start]}, so the table holds "
+            f"{len(parts)} sweeps, which were read as one curve. Choose one with block={pool}. "
+            f"They are: {_listed(own, '; ')}"
+        )
+
+    def _likeliest(self) -> tuple[int, str]:
+        """Return the position of the table that is read by default, and any doubt about it."""
+        tables, columns = self.tables, list(self._wanted.values())
         by_name = any(isinstance(column, str) for column in columns)
-        suitable = [table for table in tables if table.has(columns)]
+        suitable = [tables[i] for i in self._suitable]
         pool = suitable if by_name and suitable else tables
         # Rows that start with words, before a table that does not, are an instrument's settings.
         first = next((t for t in pool if t.model.shape[0] and t.size >= pool[0].size), pool[0])
@@ -138,10 +293,26 @@ class Reader:
                 f"{'any one' if by_name else 'its first'} table. Its tables are: {listed}"
             )
         caution = (
-            f"{self.path} has several tables that could be meant, and block={tables.index(first)} "
+            f" has several tables that could be meant, and block={tables.index(first)} "
             f"was read. Choose one with block=, or name its columns: {listed}"
         )
-        return [first], caution if len(suitable) > 1 else ""
+        return tables.index(first), caution if len(suitable) > 1 else ""
+
+
+def _left_out(block: Block) -> list[str]:
+    """Return a remark on each kind of line that looks like a row, but was not read as one."""
+    kinds = {
+        "a total, a mean or another summary of the rows": block.numbers.summaries,
+        "a comment, though it has the form of a row; remove its mark if it is one": (
+            block.table.commented_rows()
+        ),
+    }
+    return [
+        f": left out {_listed([f'line {line}' for line in lines], ', ')}{block.table.place} as "
+        f"{kind}. A line that is given to skip= is left out without this warning"
+        for kind, lines in kinds.items()
+        if lines
+    ]
 
 
 def _listed(entries: list[str], joint: str) -> str:
@@ -149,10 +320,18 @@ def _listed(entries: list[str], joint: str) -> str:
     return joint.join(entries[:MOST_LISTED]) + (f" and {rest} more" if rest > 0 else "")
 
 
-def _why_no_table(text: str) -> str:
+def _why_no_table(text: str, separators: Sequence[str]) -> str:
     lines = [line for line in text[:GLANCE].split("\n") if line.strip(' \t,;"')]
     if not lines:
         return "is empty, so it holds no table"
-    if not any(re.match(r'[\s"]*[+-]?[.,]?\d', line) for line in lines):
+    if NO_VALUE in text:
+        return f"holds no table of numbers, but {UNCALCULATED}"
+    if not any(re.match(r'[\s",;]*[+-]?[.,]?\d', line) for line in lines):
         return "holds only a header, and no table of numbers below it"
+    for separator in separators:
+        rows = [row for row in parse(lines, separator) if sum(map(is_number, row.fields)) == 1]
+        if 2 * len(rows) >= len(lines):
+            words = [f for f in rows[-1].fields if not is_number(f) and not is_gap(f)]
+            other = f"holds text such as {words[0][:QUOTED]!r}" if words else "is empty or missing"
+            return f"has only one column of numbers, and s and g need two: the other {other}"
     return "holds no table with two or more columns of numbers; check separator="

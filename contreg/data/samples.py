@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._arrays import Array, finite, frozen
-from .reader import Reader
+from .reader import FIRST_TWO, Reader
 from .whitening import Whitening
 
 if TYPE_CHECKING:
@@ -103,7 +103,7 @@ class Samples:
         cls,
         path: str | os.PathLike[str],
         *,
-        columns: Sequence[int | str] = (0, 1),
+        columns: Sequence[int | str] = FIRST_TWO,
         imag: int | str | None = None,
         sigma: int | str | None = None,
         block: int | str | None = None,
@@ -122,12 +122,14 @@ class Samples:
             A text file, or an .xlsx, .xls or .ods workbook, of at most 64 MB.
         columns
             The columns of s and of the values, by index from 0 or by name, in any case and with
-            or without the unit.
+            or without the unit. The default is the first two, after any unnamed column of row
+            numbers. A warning says which were taken if that choice is doubtful.
         imag, sigma
             The columns of the imaginary part and of the standard deviation.
         block
             Which table of several, from 0; ``"all"`` joins them. The default is the first that has
-            the names, with a warning if there are others.
+            the names, with a warning if there are others. Where s starts again within a table, each
+            sweep is a block too, and by default they are pooled with a warning.
         separator, decimal
             The column separator (``" "`` for any blanks) and the decimal mark, where the file
             does not settle them.
@@ -150,21 +152,11 @@ class Samples:
         FileFormatError
             If a row is damaged or the file is ambiguous. It names the line and the remedy.
         """
-        if isinstance(columns, str) or not np.iterable(columns) or len(columns) != 2:
-            raise ValueError(
-                f"columns must name those of s and the values, as (0, 1), not {columns!r}"
-            )
-        wanted = {"s": columns[0], "values": columns[1], "imag": imag, "sigma": sigma}
-        given = {role: column for role, column in wanted.items() if column is not None}
-        if conjugate and imag is None:
-            raise ValueError("conjugate= turns the sign of the imaginary part, so it needs imag=")
-        found = Reader(path, separator, decimal, skip, sheet).columns(given, block, missing)
-        values = (
-            found["values"]
-            if imag is None
-            else found["values"] + (-1j if conjugate else 1j) * found["imag"]
+        reader = Reader(
+            path, columns, imag, sigma, separator, decimal, skip, missing, conjugate, sheet
         )
-        return cls(found["s"], values, found.get("sigma"))
+        reading = reader.read(block)
+        return cls(reading.s, reading.values, reading.sigma)
 
     def __len__(self) -> int:
         return len(self.values)

@@ -140,13 +140,13 @@ def _may_be_row(line: Line, model: Line, nearest: list[Line]) -> bool:
 
 def find_tables(lines: list[Line], raw: list[str]) -> list[Table]:
     runs = [list(run) for _, run in groupby(lines, key=lambda line: line.shape)]
-    longest = max((len(run) for run in runs if run[0].is_row), default=0)
+    longest = max((len(run) for run in runs if _has_numbers(run)), default=0)
     position = {line.number: i for i, line in enumerate(lines)}
     tables: list[Table] = []
     taken = 0
     for run in runs:
         start = position[run[0].number]
-        if start < taken or not run[0].is_row or len(run) < min(REAL_TABLE, longest):
+        if start < taken or not _has_numbers(run) or len(run) < min(REAL_TABLE, longest):
             continue
         model, stop = run[0], start + len(run)
         while start > taken and _joins(lines, start - 1, -1, model):
@@ -160,6 +160,11 @@ def find_tables(lines: list[Line], raw: list[str]) -> list[Table]:
         taken = stop
     _note_interruptions(tables, raw)
     return tables
+
+
+def _has_numbers(run: list[Line]) -> bool:
+    """Say whether lines of one shape can found a table. Rows of gaps alone can only join one."""
+    return run[0].is_row and any(is_number(field) for line in run for field in line.fields)
 
 
 def _as_wide(line: Line, model: Line) -> bool:
@@ -204,8 +209,11 @@ def _joins(lines: list[Line], i: int, way: int, model: Line) -> bool:
     adjacent = abs(line.number - lines[i - way].number) == 1
     if line.shape == model.shape:
         return True
-    if way > 0 and len(line.fields) == len(model.fields) and all(map(is_gap, line.fields)):
-        return i + 1 < len(lines) and lines[i + 1].shape == model.shape  # or else it is a rule
+    if all(map(is_gap, line.fields)):
+        if sum(line.shape) > 1:  # NaN or errors throughout, even where the table has labels
+            return adjacent or way > 0
+        if way > 0 and len(line.fields) == len(model.fields):  # dashes, which may be a rule
+            return i + 1 < len(lines) and lines[i + 1].shape == model.shape
     if way > 0 and adjacent and any(line.shape) and _only_gaps(line, model):
         return True
     beyond = lines[i + way] if 0 <= i + way < len(lines) else None

@@ -12,6 +12,8 @@ MAX_BYTES = 64 * 2**20
 SEPARATORS = ("\t", ";", ",", "|", " ")
 _ERROR_NAME = r"[A-ZÄÖÜ¡¿/0_]{3,}[!?]|N/[AD]|NV\b|#{3}|GETTING_DATA"
 COMMENT = re.compile(rf"\s*\"?(#(?!{_ERROR_NAME})|%|//|!)")
+# This stands for a formula of a workbook that has no stored value. It has the form of an error.
+NO_VALUE = "#NO_VALUE!"
 _TRAILING_COMMENT = re.compile(rf"(?<=\d)\s+#(?!{_ERROR_NAME}).*")
 # What instruments and spreadsheets write where they have no number. Dashes may also be a rule.
 _NOT_A_NUMBER = re.compile(

@@ -4,111 +4,123 @@ from __future__ import annotations
 
 import io
 import re
-import zipfile
-import zlib
-from decimal import Decimal
+from collections.abc import Iterable
 from numbers import Integral
 from typing import Any
+from zipfile import ZipFile
 
 from ..errors import FileFormatError
-from .text import plain
+from . import sheets
+from .sheets import Cell, Row, Sheets
+from .text import COMMENT, is_number, plain
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-# The limits: bytes once unpacked, and cells in the rectangle that a sheet's values span.
-MAX_UNPACKED, MAX_CELLS = 256 * 2**20, 2 * 10**7
-_CHUNK = 2**22
-_WIDE_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{2,3})\d+"[^>]*(?<!/)>')
-_ROW = re.compile(rb'<(?:\w+:)?row r="(\d+)"[^>]*(?<!/)>')
-_REPEATED = re.compile(
-    rb'number-(rows|columns)-repeated="(\d{3,})"[^>]*(?<!/)>(?!\s*<table:table-cell[^>]*/>\s*</table:table-row)'
-)
-_DECIMAL_COMMA = re.compile(r"[+-]?[\d.' ]*,\d+([eE][+-]?\d+)?")
-
-
-def _check_size(raw: bytes, path: Any) -> None:
-    """Unpack a little at a time, since a header may understate the size."""
-    remedy = "save just the table, as CSV"
-    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        total, stated = 0, sum(member.file_size for member in archive.infolist())
-        for member in archive.infolist():
-            extent = {b"rows": 1, b"columns": 1}
-            with archive.open(member) as file:
-                while max(total, stated) <= MAX_UNPACKED and (chunk := file.read(_CHUNK)):
-                    total += len(chunk)
-                    found = [
-                        (b"rows", row) for row in _ROW.findall(chunk)[-1:]
-                    ] + _REPEATED.findall(chunk)
-                    found += [
-                        (b"columns", 26 ** (len(c) - 1) * (c[0] - 64))
-                        for c in set(_WIDE_CELL.findall(chunk))
-                    ]
-                    for axis, count in found:
-                        extent[axis] = max(extent[axis], int(count))
-            if max(total, stated) > MAX_UNPACKED:
-                raise FileFormatError(
-                    f"{path} is too large: the limit is {MAX_UNPACKED >> 20} MB unpacked; {remedy}"
-                )
-            if extent[b"rows"] * extent[b"columns"] > MAX_CELLS:
-                raise FileFormatError(
-                    f"{path} has a sheet that spans over {MAX_CELLS} cells; {remedy}"
-                )
-
-
-def _as_text(rows: list[list[Any]]) -> str:
-    # Where numbers stored as text have decimal commas, true numbers are written with no mark.
-    commas = any(
-        isinstance(cell, str) and _DECIMAL_COMMA.fullmatch(cell.strip())
-        for row in rows
-        for cell in row
-    )
-
-    def text(cell: Any) -> str:
-        if not isinstance(cell, float):
-            return " ".join(plain(str(cell)).replace('"', "'").split())
-        if cell.is_integer() and abs(cell) < 1e15:
-            return str(int(cell))
-        sign, digits, exponent = Decimal(repr(cell)).as_tuple()
-        return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}" if commas else repr(cell)
-
-    first = min((i for row in rows for i, cell in enumerate(row) if cell != ""), default=0)
-    return "\n".join("\t".join(map(text, row[first:])) for row in rows)
+# The bytes of a workbook once unpacked. Python's zipfile reads no more than an archive states.
+MAX_UNPACKED = 256 * 2**20
+# The cells that hold values. A small .ods file can repeat one value in any number of cells.
+MAX_CELLS = 2 * 10**7
+# The length of the text that they make. A small file can repeat one long string, too.
+MAX_CHARACTERS = 2**27
+# Twice the rows of a sheet in Excel, and about those of the largest text file.
+MAX_ROWS = 2**21
+REMEDY = "save just the table, as CSV"
+# This marks the decimals of true numbers, until we know which mark those stored as text have.
+_POINT = "\v"
+_TRUE_NUMBER = re.compile(rf"{_POINT}(\d+)(?:e([+-]\d+))?")
+_DECIMAL_COMMA = re.compile(r"(?<![^\t\n])[+-]?[\d.' ]*,\d+([eE][+-]?\d+)?(?![^\t\n])")
 
 
 def sheets_of(raw: bytes, path: Any, sheet: int | str | None) -> dict[str, str]:
     """Return the text of the sheet that is asked for, or of each, by name."""
-    import python_calamine
-
     try:
-        if raw.startswith(SIGNATURES[0]):
-            _check_size(raw, path)
-        book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        names = [
-            name
-            for name in book.sheet_names
-            if sheet is None or _is_meant(name, sheet, book.sheet_names)
-        ]
+        book = _opened(raw, path)
+        names = [name for name in book if sheet is None or _is_meant(name, sheet, list(book))]
         if not names:
             raise FileFormatError(
-                f"{path} has no sheet {sheet!r}; its sheets are {', '.join(book.sheet_names)}"
+                f"{path} has no sheet {sheet!r}; its sheets are {', '.join(book)}"
             )
-        return {
-            name: _as_text(book.get_sheet_by_name(name).to_python(skip_empty_area=False))
-            for name in names
-        }
-    except (
-        python_calamine.CalamineError,
-        zipfile.BadZipFile,
-        zlib.error,
-        RuntimeError,
-        EOFError,
-    ) as error:
+        budget = _Budget(path)
+        return {name: _as_text(book[name], budget) for name in names}
+    except (FileFormatError, ImportError, KeyboardInterrupt, SystemExit):
+        raise
+    # A damaged file can make a parser raise anything, and calamine's panic is not an Exception.
+    except BaseException as error:
         raise FileFormatError(
             f"{path} is a binary file, but no workbook that can be read ({error}); unpack it, or "
             "save it as CSV"
         ) from None
 
 
+def _opened(raw: bytes, path: Any) -> Sheets:
+    if not raw.startswith(SIGNATURES[0]):
+        return sheets.xls(raw)
+    archive = ZipFile(io.BytesIO(raw))
+    if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED:
+        raise FileFormatError(
+            f"{path} is too large: the limit is {MAX_UNPACKED >> 20} MB unpacked; {REMEDY}"
+        )
+    if "content.xml" in archive.namelist():
+        return sheets.ods(archive)
+    return sheets.Xlsx(archive).sheets() or sheets.xlsb(raw)
+
+
 def _is_meant(name: str, sheet: int | str, names: list[str]) -> bool:
     if isinstance(sheet, Integral):
         return names.index(name) == sheet
     return name == sheet if sheet in names else name.casefold() == str(sheet).strip().casefold()
+
+
+class _Budget:
+    """What the sheets of a workbook have taken so far, counted before any row is repeated."""
+
+    def __init__(self, path: Any) -> None:
+        self.path, self.cells, self.characters = path, 0, 0
+
+    def spend(self, row: Row, line: str) -> None:
+        self.cells += row.repeats * (len(row.cells) - row.cells.count(""))
+        self.characters += row.repeats * len(line)
+        if self.cells > MAX_CELLS:
+            limit = f"{MAX_CELLS:,} cells that hold values"
+        elif self.characters > MAX_CHARACTERS:
+            limit = f"{MAX_CHARACTERS >> 20} MB of values"
+        elif row.number + row.repeats - 1 > MAX_ROWS:
+            limit = f"{MAX_ROWS:,} rows"
+        else:
+            return
+        raise FileFormatError(f"{self.path} is too large: the limit is {limit}; {REMEDY}")
+
+
+def _field(cell: Cell) -> str:
+    if isinstance(cell, str):
+        return cell and " ".join(plain(cell).replace('"', "'").split())
+    return repr(cell).removesuffix(".0").replace(".", _POINT)
+
+
+def _line(cells: list[Cell]) -> str:
+    """Return a row as text. No part of a row that holds numbers may pass for a comment."""
+    line = "\t".join(map(_field, cells)).rstrip("\t")
+    if ("#" in line or COMMENT.match(line)) and any(
+        is_number(field) for field in line.replace(_POINT, ".").split("\t")
+    ):
+        # An apostrophe is how a spreadsheet, too, marks a cell as plain text.
+        line = re.sub(r"\S+", lambda word: "'" * bool(COMMENT.match(word[0])) + word[0], line)
+    return line
+
+
+def _as_text(rows: Iterable[Row], budget: _Budget) -> str:
+    """Return a line for each row of the sheet, without the empty columns on the left."""
+    lines = []
+    for row in rows:
+        if line := _line(row.cells):
+            budget.spend(row, line)
+            lines.append((row.number, line, row.repeats))
+    margin = min((len(line) - len(line.lstrip("\t")) for _, line, _ in lines), default=0)
+    parts, following = [], 1
+    for number, line, repeats in sorted(lines):
+        parts.append("\n" * (number - following) + f"{line[margin:]}\n" * repeats)
+        following = number + repeats
+    text = "".join(parts)
+    if "," in text and _DECIMAL_COMMA.search(text):
+        # Numbers stored as text have decimal commas, so true ones get no mark: 1.25 becomes 125e-2.
+        return _TRUE_NUMBER.sub(lambda m: f"{m[1]}e{int(m[2] or 0) - len(m[1])}", text)
+    return text.replace(_POINT, ".")

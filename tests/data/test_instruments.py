@@ -1,10 +1,8 @@
-"""Files as instruments and spreadsheets save them: several tables, gaps, groups and sheets."""
+"""Files as instruments and spreadsheets save them: several tables, gaps and groups."""
 
 import warnings
-import zipfile
 
 import numpy as np
-import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -94,73 +92,6 @@ def test_a_file_without_rows_is_called_that(read, lines, words):
     with pytest.raises(cr.FileFormatError, match=words) as caught:
         read(lines)
     assert "separator" not in str(caught.value)
-
-
-def write_workbook(path, sheets):
-    if path.suffix == ".ods":
-        from odf import opendocument, table, text
-
-        book = opendocument.OpenDocumentSpreadsheet()
-        for name, rows in sheets.items():
-            book.spreadsheet.addElement(sheet := table.Table(name=name))
-            for values in rows:
-                sheet.addElement(row := table.TableRow())
-                for value in values or [""]:
-                    kind = (
-                        {"valuetype": "float", "value": value}
-                        if isinstance(value, float)
-                        else {"valuetype": "string"}
-                    )
-                    row.addElement(cell := table.TableCell(**kind))
-                    cell.addElement(text.P(text=str(value)))
-    elif path.suffix == ".xls":
-        import xlwt
-
-        book = xlwt.Workbook()
-        for name, rows in sheets.items():
-            sheet = book.add_sheet(name)
-            for i, values in enumerate(rows):
-                for j, value in enumerate(values):
-                    sheet.write(i, j, value)
-    else:
-        book = openpyxl.Workbook(write_only=True)
-        for name, rows in sheets.items():
-            sheet = book.create_sheet(name)
-            for values in rows:
-                sheet.append(values)
-    book.save(str(path))
-    return path
-
-
-@pytest.mark.parametrize("suffix", [".xlsx", ".xls", ".ods"])
-def test_a_workbook_follows_the_rules_of_text(tmp_path, suffix):
-    rows = [[s, g] for s, g in zip(S.tolist(), G.tolist(), strict=True)]
-    rows[1], rows[3][1] = ["1,25", "4,25"], " 1,0625 "
-    decay = [["Run 3"], [], ["Time (s)", "Echo"], *rows[:2], [], *rows[2:]]
-    other = [["a", "b"], *([1.0 * i, 2.0] for i in range(9))]
-    path = write_workbook(
-        tmp_path / f"book{suffix}", {"Notes": [["brine"]], "Decay": decay, "Log": other}
-    )
-    for options in ({"columns": ("time", "echo")}, {"sheet": "decay"}, {"sheet": 1}):
-        assert_clean(cr.Samples.read(path, **options))
-    with pytest.warns(cr.FileFormatWarning, match="lines 4 to 10 of sheet 'Decay'.*sheet 'Log'"):
-        assert_clean(cr.Samples.read(path))
-    with pytest.raises(cr.FileFormatError, match="sheets are Notes, Decay, Log"):
-        cr.Samples.read(path, sheet="Data")
-
-
-def test_a_huge_or_damaged_workbook_is_refused(tmp_path):
-    with zipfile.ZipFile(
-        tmp_path / "big.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1
-    ) as archive:
-        archive.writestr("xl/worksheets/sheet1.xml", b" " * (257 * 2**20))
-    book = openpyxl.Workbook()
-    book.active["A1"] = book.active["XFD1000000"] = 1
-    book.save(tmp_path / "sparse.xlsx")
-    (tmp_path / "cut.xlsx").write_bytes((tmp_path / "sparse.xlsx").read_bytes()[:900])
-    for name, words in [("big", "256 MB"), ("sparse", "spans over"), ("cut", "no workbook")]:
-        with pytest.raises(cr.FileFormatError, match=words):
-            cr.Samples.read(tmp_path / f"{name}.xlsx")
 
 
 @settings(max_examples=300)

@@ -1,0 +1,57 @@
+"""The columns of s and g when none are chosen: the first two, unless the first only counts."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._arrays import Array
+from .columns import Column, FoundTable
+
+# What pandas and R call their column of row numbers when they write it, or write it once more.
+_UNNAMED = re.compile(r"|Unnamed: \d+(\.\d+)?|\.\.\.\d+")
+# A column with one of these names, or with a unit, is meant as s even if it runs 1, 2, 3.
+_AXIS = re.compile(
+    r"[fqrstx]|.*(time|zeit|freq|chan|pixel|lag|delay|tau|bin\b|angle|[(\[/]).*", re.IGNORECASE
+)
+
+
+def default_columns(table: FoundTable, others: Sequence[Column]) -> tuple[int, int, str]:
+    """Return the columns of s and g, and a remark if they are in doubt. `others` are not free."""
+    taken = table.indices(others)
+    free = [i for i, numeric in enumerate(table.model.shape) if numeric and i not in taken]
+    passed = 0
+    while len(free) > passed + 2 and _is_row_index(
+        table.name(free[passed]), table.survey(free[passed])
+    ):
+        passed += 1
+    if passed:
+        s, g = free[passed : passed + 2]
+        reason = f"column {free[0]} has no name and only numbers the rows"
+    elif (len(free) > 2 or table.name(0) == "") and _may_only_count(table.name(0), table.survey(0)):
+        s, g, reason = 0, 1, "the first may only count rows or cycles"
+    else:
+        return 0, 1, ""
+    taken_from = f"s was read from {table.label(s)} and g from {table.label(g)}"
+    return s, g, f": {taken_from}; {reason}. Choose the columns with columns="
+
+
+def _is_row_index(name: str | None, values: Array) -> bool:
+    """Say whether a column is the index of a data frame, whose rows may be filtered or sorted.
+
+    The name is None in a table that has no header.
+    """
+    return (
+        name is not None
+        and _UNNAMED.fullmatch(name) is not None
+        and bool((values % 1 == 0).all() and (np.diff(np.sort(values)) == 1).any())
+    )
+
+
+def _may_only_count(name: str | None, values: Array) -> bool:
+    """Say whether a column seems to count rows or cycles, by going up in steps of 0 or 1."""
+    if _AXIS.fullmatch(name or "") or (values % 1).any():
+        return False
+    return name == "" or 2 * int(np.isin(np.diff(values), (0, 1)).sum()) >= len(values)

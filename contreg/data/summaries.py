@@ -1,0 +1,64 @@
+"""Rows that summarise a table, such as totals and means, and so are not measurements."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._arrays import Array
+
+_TOTALS = (
+    r"(sub-?)?totals?|sum|mean|average|avg|median|summe|gesamt|mittelwert|moyenne|somme|promedio"
+)
+_OTHERS = (
+    r"min(imum)?|max(imum)?|count|variance|s\.?d|sem|st(an)?d(ard)?\.? ?(dev(iation)?|err(or)?)?"
+)
+# A total may be qualified, as in "Grand total" or "Mean of A". The others may not: "5 min" is data.
+LABEL = re.compile(
+    rf"(\S+ )?({_TOTALS})( (of )?\S+)?|({_OTHERS})[.:]?|({_TOTALS})[.:]", re.IGNORECASE
+)
+# So many rows at the end of a table are compared with the statistics of the rest.
+MOST_SUMMARIES = 8
+# The statistics of fewer rows than this are matched by chance.
+FEWEST_SUMMARISED = 3
+# A statistic may have been rounded by this share of its column's standard deviation.
+ROUNDING = 0.01
+# A row that moves s on by at most so many of its largest steps continues the measurement.
+LONGEST_STEP = 2.5
+
+
+def labelled(labels: Sequence[Sequence[str]]) -> set[int]:
+    """Return the rows that are labelled as summaries, given the text that leads each row.
+
+    A label that a neighbouring row shares, or that every row has, names a kind of measurement.
+    """
+    words = [{label for label in row if LABEL.fullmatch(label)} for row in labels]
+    if all(words):
+        return set()
+    padded = [set(), *words, set()]
+    return {i for i, own in enumerate(words) if own - padded[i] - padded[i + 2]}
+
+
+def trailing(s: Array, g: Array) -> int:
+    """Return how many of the last rows hold, in both columns, statistics of the rows above them."""
+    for size in range(max(FEWEST_SUMMARISED, len(s) - MOST_SUMMARIES), len(s)):
+        if _summarise(np.array([s[size:], g[size:]]), np.array([s[:size], g[:size]])):
+            return len(s) - size
+    return 0
+
+
+def _summarise(tail: Array, body: Array) -> bool:
+    """Compare each row of the tail with the body. Both have the shape (2, rows)."""
+    s = body[0]
+    with np.errstate(all="ignore"):
+        onward = (tail[0, 0] - s[-1]) * np.sign(s[-1] - s[0])
+        if 0 < onward <= LONGEST_STEP * abs(np.diff(s)).max():
+            return False
+        spread = body.std(axis=1, ddof=1)
+        others = (statistic(body, axis=1) for statistic in (np.median, np.min, np.max))
+        statistics = np.array([body.sum(axis=1), body.mean(axis=1), spread, *others])
+        matches = (abs(statistics[:, :, None] - tail) < ROUNDING * spread[:, None]).all(axis=1)
+    # The other statistics may be a measurement that was repeated, so a sum or a mean must be there.
+    return bool(matches.any(axis=0).all() and matches[:2].any())

@@ -1,0 +1,54 @@
+"""Repeated sweeps of s within one table, as when an instrument appends each cycle to a file."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+import numpy as np
+
+from .._arrays import Array
+
+# Fewer rows in order than this happen by chance.
+SHORTEST_SWEEP = 3
+# With a larger share of its rows in shorter runs, a table is in no order at all.
+MOST_DISORDER = 0.1
+
+
+def sweeps(s: Array) -> list[slice]:
+    """Return the rows of each sweep. A table in one order, or in none, is a single sweep.
+
+    A new sweep begins where s jumps back or turns round, and then covers the same range again.
+    """
+    runs = [run for run in _monotonic_runs(s) if run.stop - run.start >= SHORTEST_SWEEP]
+    starts = [second.start for first, second in pairwise(runs) if _overlap(s[first], s[second])]
+    return [slice(*ends) for ends in pairwise([0, *starts, len(s)])]
+
+
+def _monotonic_runs(s: Array) -> list[slice]:
+    """Split s where it stops rising or falling. Return nothing if it is in no order."""
+    moves = np.flatnonzero(s[1:] != s[:-1])  # move i leads from row i to row i + 1
+    rises = s[moves + 1] > s[moves]
+    runs, start, disorder = [], 0, 0
+    for turn in np.flatnonzero(rises[1:] != rises[:-1]):
+        last, following = int(moves[turn]), int(moves[turn + 1])
+        if last < start:  # that move was the jump between two runs
+            continue
+        # If the value at the turn stands twice, each run gets one of them.
+        stop = following + 1 - (following == last + 2)
+        disorder += (stop - start) * (stop - start < SHORTEST_SWEEP)
+        if disorder > MOST_DISORDER * len(s):
+            return []
+        runs.append(slice(start, stop))
+        start = stop
+    return [*runs, slice(start, len(s))]
+
+
+def _overlap(a: Array, b: Array) -> bool:
+    """Say whether two runs share much of their range, which one misplaced row cannot cause."""
+
+    def within(x: Array, y: Array) -> int:
+        # Half a step at each end allows for values that are measured, and so vary a little.
+        y = np.sort(y)
+        return int(((x >= y[0] - (y[1] - y[0]) / 2) & (x <= y[-1] + (y[-1] - y[-2]) / 2)).sum())
+
+    return min(within(a, b), within(b, a)) >= max(SHORTEST_SWEEP, min(len(a), len(b)) / 2)
