@@ -9,6 +9,8 @@ from typing import Any, NoReturn
 
 import contreg as cr
 
+from ..data.reader import FIRST_TWO
+
 KERNELS = ", ".join(cr.kernels.__all__)
 PICTURES = ("png", "pdf", "svg")
 # The values of these flags may start with a minus sign, as formulas and names of columns do.
@@ -48,7 +50,7 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--columns",
         nargs=2,
-        default=(0, 1),
+        default=FIRST_TWO,
         help="of s and g, by number from 0 or by name (0 1)",
         **column,
     )
@@ -65,7 +67,11 @@ def _parser() -> argparse.ArgumentParser:
     add("--sigma", help="of the standard deviations", **column)
     add("--imag", help="of the imaginary part", **column)
     add("--window", nargs=2, type=float, metavar=("LOW", "HIGH"), help="use only these s")
-    add("--block", type=_index_or_name, help="which table of several, from 0; or all")
+    add(
+        "--block",
+        type=_index_or_name,
+        help="which table or sweep, from 0; all pools them, and each solves them one by one",
+    )
     add("--separator", help="the column separator, where the file does not settle it")
     add("--decimal", help="the decimal mark, likewise")
     add("--skip", nargs="+", type=int, default=(), metavar="LINE", help="lines to ignore, from 1")
@@ -122,15 +128,16 @@ def _parser() -> argparse.ArgumentParser:
     add("--noise", type=float, help="the norm of the noise, for the discrepancy principle")
     add("--tol", type=float, help="the relative accuracy of x")
     add = parser.add_argument_group(
-        "results", "With several files, {} in a name stands for each file's."
+        "results",
+        "With several files, {} in a name stands for each file's. Tables are written as .csv, "
+        ".tsv or .xlsx, according to the name.",
     ).add_argument
-    add("--out", type=Path, help="write t, x and its 95%% band as CSV")
+    add("--out", type=Path, help="write t, x and its 95%% band as a table")
     add("--plot", type=Path, help=f"draw x, the fit and the residuals ({', '.join(PICTURES)})")
     add("--save", type=Path, help="keep the solution, for contreg.load; a file or a folder")
-    add(
-        "--table", type=Path, help="write the total, mean, peaks and parameters of each file as CSV"
-    )
+    add("--table", type=Path, help="write the total, mean, peaks and parameters of each file")
     add("--json", action="store_true", help="print those figures as JSON, in place of the summary")
+    add("--force", action="store_true", help="replace files that are not contreg's own output")
     return parser
 
 
@@ -148,6 +155,8 @@ def parse(words: list[str]) -> argparse.Namespace:
                 words[j] = f" {words[j]}"
     parser = _parser()
     args = parser.parse_args(words)
+    if isinstance(args.block, str) and args.block not in ("all", "each"):
+        parser.error(f"--block takes a number from 0, all or each, not {args.block!r}")
     if not args.list and (
         absent := [f"--{name}" for name in ("kernel", "t") if getattr(args, name) is None]
     ):

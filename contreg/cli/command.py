@@ -4,22 +4,23 @@ from __future__ import annotations
 
 import argparse
 import io
-import os
 import re
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import lru_cache, partial
 from pathlib import Path
 
 import contreg as cr
 
-from .._files import resolved, write_all
+from .._files import write_all
 from .._progress import progress
-from ..data.reader import Reader
-from ..results.saving import encoded
+from ..data.reader import Reading
 from . import reports
-from .arguments import PICTURES, parse
-from .inversion import Inversion
+from .arguments import parse
+from .inversion import Curve, Inversion, reader_of
+from .outputs import check_outputs, outputs_of
 
 MISTAKES = (ValueError, TypeError, OSError)
 # Exit statuses. The last is what a shell reports after Ctrl-C.
@@ -33,6 +34,7 @@ _PHRASES = {
     "bounds=(None, 0)": "--nonpositive",
     "bounds=(0, None)": "--nonnegative",
     "free=[1]": "--baseline",
+    'pool them with block="all"': "pool them with --block all, or solve each with --block each",
     ", or give Samples their covariance=": "",
 }
 
@@ -60,52 +62,16 @@ def _reason(error: Exception) -> object:
     )
 
 
-def _outputs(args: argparse.Namespace, file: Path) -> Iterator[tuple[str, Path]]:
-    """Yield each flag that writes something about this file, and where to."""
-    for flag, path in (("--out", args.out), ("--plot", args.plot), ("--save", args.save)):
-        if path is not None:
-            if flag == "--save" and path.is_dir():
-                path = path / "{}.json"
-            yield (
-                flag,
-                path.with_name(path.name.replace("{}", file.stem)) if "{}" in path.name else path,
-            )
+def _about(curve: Curve, message: str) -> str:
+    """Return a message that begins by naming its file."""
+    return message if message.startswith(str(curve.file)) else f"{curve}: {message}"
 
 
-def _check_outputs(args: argparse.Namespace) -> None:
-    def identity(path: Path) -> object:
-        return (path.stat().st_dev, path.stat().st_ino) if path.exists() else os.path.realpath(path)
-
-    taken = {identity(path): "the input" for path in filter(None, [*args.files, args.response])}
-    wanted = [pair for file in args.files for pair in _outputs(args, file)]
-    for flag, path in wanted + [("--table", args.table)] * bool(args.table):
-        folder = resolved(path).parent
-        if (role := taken.get(identity(path))) == flag:
-            raise ValueError(
-                f"{flag} {path} would be written for several files; put {{}} in its name, which "
-                "stands for each file's own, and give those different names"
-            )
-        if role:
-            raise ValueError(f"{flag} {path} would overwrite {role}; choose another name")
-        if path.exists() and not path.is_file():
-            raise ValueError(f"{flag} {path} is not a regular file; give a file's name")
-        if not folder.is_dir():
-            raise ValueError(
-                f"{flag} {path}: the folder {path.parent} does not exist; create it first"
-            )
-        if not os.access(path if path.exists() else folder, os.W_OK):
-            raise ValueError(f"{flag} {path} cannot be written; choose another place")
-        taken[identity(path)] = flag
-    if args.plot and args.plot.suffix[1:].lower() not in PICTURES:
-        raise ValueError(f"--plot {args.plot} must end in one of {', '.join(PICTURES)}")
-
-
-def _content(flag: str, path: Path, solution: cr.Solution, file: Path) -> bytes:
-    if flag == "--plot":
-        from ..plotting.solutions import rendered
-
-        return rendered(solution, file.name, path.suffix[1:].lower())
-    return reports.curve(solution) if flag == "--out" else encoded(solution)
+def _curves(args: argparse.Namespace, file: Path) -> list[Curve]:
+    if args.block == "each":
+        with suppress(*MISTAKES):  # it is reported when the file's turn comes
+            return [Curve(file, block) for block in reader_of(args, file).blocks()]
+    return [Curve(file)]
 
 
 class Run:
@@ -119,13 +85,10 @@ class Run:
         print(f"contreg: {kind}: {text}", file=sys.stderr)
         return text
 
-    def warn(self, prefix: str = "") -> list[str]:
+    def warn(self, curve: Curve | None = None) -> list[str]:
         messages = dict.fromkeys(str(warning.message) for warning in self.caught)
         self.caught.clear()
-        return [
-            self.say("warning", ("" if text.startswith(prefix[:-2]) else prefix) + text)
-            for text in messages
-        ]
+        return [self.say("warning", _about(curve, text) if curve else text) for text in messages]
 
     def __call__(self, words: list[str]) -> int:
         self.paths = [
@@ -134,51 +97,61 @@ class Run:
         args = parse(words)
         if args.list:
             for file in args.files:
-                reader = Reader(file, args.separator, args.decimal, args.skip, args.sheet)
-                print(f"{file}\n{reader.listing()}")
+                print(f"{file}\n{reader_of(args, file).listing()}")
             return 0
-        _check_outputs(args)
-        inversion, several, records = Inversion(args), len(args.files) > 1, []
+        curves = [curve for file in args.files for curve in _curves(args, file)]
+        check_outputs(args, curves)
+        inversion, several, records = Inversion(args), len(curves) > 1, []
+        unit = "blocks" if args.block == "each" else "files"
+        reader = lru_cache(1)(partial(reader_of, args))  # the blocks of a file share one
         self.warn()
-        with progress("inverting", "files", len(args.files)) as advance:
-            for file in args.files:
+        with progress("inverting", unit, len(curves)) as advance:
+            for curve in curves:
+                record: reports.Record = {"file": str(curve.file)}
+                record |= {} if curve.block is None else {"block": curve.block}
                 try:
-                    records.append(self._invert(args, inversion, file))
+                    block = curve.block if args.block == "each" else args.block
+                    record |= self._invert(
+                        inversion, curve, reader(curve.file).read(block), several
+                    )
                 except MISTAKES as error:
                     if not several:
                         raise
-                    self.warn(f"{file}: ")
-                    reason = str(_reason(error))
-                    text = self.say(
-                        "error", reason if reason.startswith(str(file)) else f"{file}: {reason}"
-                    )
-                    records.append({"file": str(file), "error": text})
+                    self.warn(curve)
+                    record["error"] = self.say("error", _about(curve, str(_reason(error))))
+                records.append(record)
                 advance(1)
         failed = sum("error" in record for record in records)
         if args.table and failed < len(records):
-            write_all({args.table: reports.as_table(records)})
+            write_all({args.table: reports.as_table(records, args.table.suffix)})
         if args.json:
             print(reports.as_json(records))
         if failed:
-            self.say("error", f"{failed} of {len(records)} files failed")
+            self.say("error", f"{failed} of {len(records)} {unit} failed")
         return SOME_FAILED if failed else 0
 
-    def _invert(self, args: argparse.Namespace, inversion: Inversion, file: Path) -> reports.Record:
-        several, solution = len(args.files) > 1, inversion.solve(file)
-        record = reports.record(solution, str(file)) if args.table or args.json else {}
+    def _invert(
+        self, inversion: Inversion, curve: Curve, reading: Reading, several: bool
+    ) -> reports.Record:
+        args, solution = inversion.args, inversion.solve(reading)
+        record = reports.record(solution) if args.table or args.json else {}
         record["notes"] = [_in_flags(note, self.paths) for note in solution.notes]
-        quiet = args.json or (several and args.table)
-        text = (
-            ""
-            if quiet
-            else "\n".join([reports.summary(solution), *(f"note: {n}" for n in record["notes"])])
+        source = reports.source_line(reading, len(solution.data))
+        if args.json:
+            lines = []
+        elif several and args.table:
+            lines = [f"{curve}: read {source}"]
+        else:
+            lines = [reports.summary(solution), f"{'read':<9} {source}"]
+            lines += [f"note: {note}" for note in record["notes"]]
+            lines = [str(curve), *lines, ""] if several else lines
+        title = str(curve._replace(file=Path(curve.file.name)))
+        write_all({one.path: one.content(solution, title) for one in outputs_of(args, curve)})
+        for line in lines:
+            print(line)
+        return (
+            record | {"warnings": self.warn(curve if several else None)} | reports.source(reading)
         )
-        write_all(
-            {path: _content(flag, path, solution, file) for flag, path in _outputs(args, file)}
-        )
-        if text:
-            print(f"{file}\n{text}\n" if several else text)
-        return record | {"warnings": self.warn(f"{file}: " if several else "")}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

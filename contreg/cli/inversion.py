@@ -5,17 +5,18 @@ from __future__ import annotations
 import argparse
 import math
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import contreg as cr
 
+from ..data.reader import Reader, Reading
 from . import expression
 from .arguments import KERNELS
 
 READING = (
+    "columns",
     "imag",
     "sigma",
-    "block",
     "separator",
     "decimal",
     "skip",
@@ -25,6 +26,25 @@ READING = (
 )
 # The shift of a response is sought within this share of its width at half height, by default.
 SHIFTS = 2.0
+
+
+class Curve(NamedTuple):
+    """What is solved at one time: a file, or under ``--block each`` one of its blocks."""
+
+    file: Path
+    block: int | None = None
+
+    def __str__(self) -> str:
+        return str(self.file) if self.block is None else f"{self.file}, block {self.block}"
+
+    @property
+    def stem(self) -> str:
+        """What {} stands for in the name of an output."""
+        return self.file.stem + ("" if self.block is None else f"_block{self.block}")
+
+
+def reader_of(args: argparse.Namespace, file: Path) -> Reader:
+    return Reader(file, **{name: getattr(args, name) for name in READING})
 
 
 class Inversion:
@@ -100,12 +120,9 @@ class Inversion:
             kernel = kernel.convolved(self.response, unknowns["shift"])
         return kernel, [1.0] * args.baseline + [lambda s, f=f: f(s, *values) for f in self.free]
 
-    def solve(self, path: Path) -> cr.Solution:
+    def solve(self, reading: Reading) -> cr.Solution:
         args = self.args
-        data = cr.Samples.read(
-            path, columns=args.columns, **{name: getattr(args, name) for name in READING}
-        )
-        data = self._scaled(data)
+        data = self._scaled(cr.Samples(reading.s, reading.values, reading.sigma))
         data = data if args.window is None else data.window(*args.window)
         if self._fixed is None:
             return cr.fit(self.model, data, self.unknowns, **self.options)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import json
 import math
 from typing import Any
@@ -12,11 +10,13 @@ import numpy as np
 
 import contreg as cr
 
+from ..data.columns import label
+from ..data.reader import Reading
+from ..data.writing import table_bytes
+
 # Enough for a smooth plot, with round steps.
 CSV_POINTS = 501
 PEAK_FIGURES = ("position", "width", "area", "share")
-# A spreadsheet would run a cell that starts with one of these.
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", " ")
 
 Record = dict[str, Any]
 
@@ -33,11 +33,10 @@ def _mean(x: cr.Fun) -> float:
     return float(np.exp(min(mean, 700)) if x.domain.log else mean)
 
 
-def record(solution: cr.Solution, name: str) -> Record:
+def record(solution: cr.Solution) -> Record:
     """Return the figures for a table or a script."""
     pair = lambda e: {"value": e.value, "error": e.error}
     return {
-        "file": name,
         "mu": solution.mu,
         "noise": solution.noise,
         "residual": solution.residual_norm,
@@ -53,6 +52,24 @@ def record(solution: cr.Solution, name: str) -> Record:
     }
 
 
+def source(reading: Reading) -> Record:
+    """Return how many rows were read, and from which columns."""
+    columns = {
+        role: {"index": index, "name": reading.names[role]}
+        for role, index in reading.indices.items()
+    }
+    return {"rows": len(reading.s), "columns": columns}
+
+
+def source_line(reading: Reading, solved: int) -> str:
+    """Say the same in words, and how many of the rows lie in the window."""
+    columns = (
+        f"{role} from {label(i, reading.names[role])}" for role, i in reading.indices.items()
+    )
+    window = f" ({solved} in the window)" if solved < len(reading.s) else ""
+    return f"{len(reading.s)} rows{window}: {', '.join(columns)}"
+
+
 def as_json(records: list[Record]) -> str:
     def strict(value: Any) -> Any:
         if isinstance(value, dict):
@@ -64,8 +81,8 @@ def as_json(records: list[Record]) -> str:
     return json.dumps(strict(records), indent=2)
 
 
-def as_table(records: list[Record]) -> bytes:
-    """Return CSV with a row for each file."""
+def as_table(records: list[Record], suffix: str) -> bytes:
+    """Return a table with a row for each curve."""
     rows = []
     for one in records:
         estimates: dict[str, Any] = {name: one[name] for name in ("total", "mean") if name in one}
@@ -81,24 +98,18 @@ def as_table(records: list[Record]) -> bytes:
         }
         rows.append(row)
     names = list(dict.fromkeys(name for row in rows for name in row))
-    buffer = io.StringIO()
-    writer = csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerow(["file", *names, "residual", "notes", "failure"])
-    for one, row in zip(records, rows, strict=True):
-        words = ("; ".join([*one.get("notes", ()), *one.get("warnings", ())]), one.get("error", ""))
-        writer.writerow(
-            [
-                _text(one["file"]),
-                *(row.get(name, "") for name in names),
-                one.get("residual", ""),
-                *map(_text, words),
-            ]
-        )
-    return buffer.getvalue().encode("utf-8", "replace")
-
-
-def _text(cell: str) -> str:
-    return "'" + cell if cell.startswith(FORMULA_STARTS) else cell
+    keys = ["file", "block"] if any("block" in one for one in records) else ["file"]
+    cells = [
+        [
+            *(one.get(key, "") for key in keys),
+            *(row.get(name, "") for name in names),
+            one.get("residual", ""),
+            "; ".join([*one.get("notes", ()), *one.get("warnings", ())]),
+            one.get("error", ""),
+        ]
+        for one, row in zip(records, rows, strict=True)
+    ]
+    return table_bytes([*keys, *names, "residual", "notes", "failure"], cells, suffix)
 
 
 def summary(solution: cr.Solution) -> str:
@@ -133,11 +144,11 @@ def summary(solution: cr.Solution) -> str:
     return "\n".join([f"{name:<9} {text}" for name, text in lines] + table)
 
 
-def curve(solution: cr.Solution) -> bytes:
-    """Return x and its band as CSV."""
+def curve(solution: cr.Solution, suffix: str) -> bytes:
+    """Return x and its band as a table."""
     domain = solution.x.domain
     t = (np.geomspace if domain.log else np.linspace)(domain[0], domain[1], CSV_POINTS)
     columns = np.column_stack([t, *(f(t) for f in (solution.x, *solution.band()))])
-    buffer = io.BytesIO()
-    np.savetxt(buffer, columns, fmt="%.15g", delimiter=",", header="t,x,lower,upper", comments="")
-    return buffer.getvalue()
+    # Fifteen digits turn 0.30000000000000004 into 0.3.
+    rows = ([float(f"{value:.15g}") for value in row] for row in columns)
+    return table_bytes(["t", "x", "lower", "upper"], rows, suffix)

@@ -1,0 +1,120 @@
+"""The files that the command writes: their names, their contents, and what they may replace."""
+
+from __future__ import annotations
+
+import argparse
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import contreg as cr
+
+from .._files import resolved
+from ..data.writing import TABLE_SUFFIXES
+from ..errors import warn
+from ..results.saving import encoded
+from . import reports
+from .arguments import PICTURES
+from .inversion import Curve
+from .ownership import kind_of
+
+# These suffixes promise no particular format, beyond text.
+NEUTRAL_SUFFIXES = (".txt", ".dat", ".asc", ".out", ".contreg")
+_KINDS = {"--out": "curve", "--table": "table", "--save": "solution", "--plot": "plot"}
+
+
+class Output(NamedTuple):
+    flag: str
+    path: Path
+
+    def __str__(self) -> str:
+        return f"{self.flag} {self.path}"
+
+    @property
+    def suffix(self) -> str:
+        return self.path.suffix.lower()
+
+    @property
+    def kind(self) -> str:
+        """What is written. Like `Solution.save`, --save writes the curve under a table's suffix."""
+        as_table = self.flag == "--save" and self.suffix in TABLE_SUFFIXES
+        return "curve" if as_table else _KINDS[self.flag]
+
+    def content(self, solution: cr.Solution, title: str) -> bytes:
+        if self.kind == "plot":
+            from ..plotting.solutions import rendered
+
+            return rendered(solution, title, self.suffix[1:])
+        return reports.curve(solution, self.suffix) if self.kind == "curve" else encoded(solution)
+
+
+def outputs_of(args: argparse.Namespace, curve: Curve) -> Iterator[Output]:
+    """Yield what is written about one curve."""
+    for flag, path in (("--out", args.out), ("--plot", args.plot), ("--save", args.save)):
+        if path is not None:
+            if flag == "--save" and path.is_dir():
+                path = path / "{}.json"
+            if "{}" in path.name:
+                path = path.with_name(path.name.replace("{}", curve.stem))
+            yield Output(flag, path)
+
+
+def check_outputs(args: argparse.Namespace, curves: Iterable[Curve]) -> None:
+    """Refuse, before anything is solved, outputs that would fail or would destroy something."""
+
+    def identity(path: Path) -> object:
+        return (path.stat().st_dev, path.stat().st_ino) if path.exists() else os.path.realpath(path)
+
+    taken = {identity(path): "the input" for path in filter(None, [*args.files, args.response])}
+    outputs = [output for curve in curves for output in outputs_of(args, curve)]
+    outputs += [Output("--table", args.table)] if args.table else []
+    for output in outputs:
+        if (role := taken.get(identity(output.path))) == output.flag:
+            raise ValueError(
+                f"{output} would be written for several files or blocks; put {{}} in its name, "
+                "which stands for each file's own, and give those different names"
+            )
+        if role:
+            raise ValueError(f"{output} would overwrite {role}; choose another name")
+        taken[identity(output.path)] = output.flag
+    for output in outputs:
+        _check_place(output)
+        _check_suffix(output)
+    for output in () if args.force else outputs:
+        _check_loss(output)
+
+
+def _check_place(output: Output) -> None:
+    path, folder = output.path, resolved(output.path).parent
+    if path.exists() and not path.is_file():
+        raise ValueError(f"{output} is not a regular file; give a file's name")
+    if not folder.is_dir():
+        raise ValueError(f"{output}: the folder {path.parent} does not exist; create it first")
+    if not os.access(path if path.exists() else folder, os.W_OK):
+        raise ValueError(f"{output} cannot be written; choose another place")
+
+
+def _check_suffix(output: Output) -> None:
+    suffix = output.suffix
+    if output.kind == "plot":
+        if suffix[1:] not in PICTURES:
+            raise ValueError(f"{output} must end in one of {', '.join(PICTURES)}")
+        return
+    written, known = ("JSON", (".json",)) if output.kind == "solution" else ("CSV", TABLE_SUFFIXES)
+    if suffix[1:2].isalpha() and suffix not in (*known, *NEUTRAL_SUFFIXES):
+        warn(
+            f"{output.flag} cannot write {suffix} files, and writes {written} under that name; "
+            f"end the name in {' or '.join(known)}",
+            cr.FileFormatWarning,
+        )
+
+
+def _check_loss(output: Output) -> None:
+    path = output.path
+    own = (output.kind, _KINDS[output.flag])
+    if path.exists() and path.stat().st_size and kind_of(path) not in own:
+        raise ValueError(
+            f"{output} would replace a file that contreg did not write as a {output.kind}; choose "
+            "another name, or add --force to replace it"
+        )

@@ -1,0 +1,58 @@
+"""Telling contreg's own earlier outputs from other files, by their contents and not their names."""
+
+from __future__ import annotations
+
+import re
+import struct
+from pathlib import Path
+
+from ..data.text import read_bytes
+from ..data.workbook import SIGNATURES, sheets_of
+from ..errors import FileFormatError
+
+# So many bytes at the start of a text file hold any header that we write.
+HEAD = 2**16
+# The headers of `--out` and `--table`, with commas between the names and without quotes.
+_HEADERS = {
+    "curve": re.compile("t,x,lower,upper"),
+    "table": re.compile(
+        "file,(block,)?total,total_error,mean,mean_error,(.*,)?residual,notes,failure"
+    ),
+}
+_SOLUTION = re.compile(rb'\{"format":"contreg solution","version":\d+,')
+# A plot has no mark but Matplotlib's and its unusual size, in inches, with three or four panels.
+PLOT_SIZES = ((12.6, 3.8), (16.8, 3.8))
+# A PNG has this many pixels to the inch, and a PDF or an SVG that many points.
+DOTS, POINTS = 120, 72
+_PAGE = re.compile(rb'(?:/MediaBox \[ 0 0|viewBox="0 0) (\d+\.?\d*) (\d+\.?\d*)')
+
+
+def kind_of(path: Path) -> str | None:
+    """Return "curve", "table", "solution" or "plot" for one of our outputs, and otherwise None."""
+    with path.open("rb") as file:
+        head = file.read(HEAD)
+    if _SOLUTION.match(head):
+        return "solution"
+    try:
+        if head.startswith((b"\x89PNG", b"%PDF", b"<?xml")):
+            return "plot" if _is_our_plot(read_bytes(path)) else None
+        if head.startswith(SIGNATURES[0]):
+            text, *other_sheets = sheets_of(read_bytes(path), path, None).values()
+            if other_sheets:  # the user has added them
+                return None
+        else:
+            text = head.decode("latin-1")
+    except FileFormatError:
+        return None
+    header = text.partition("\n")[0].rstrip("\r").replace('"', "").replace("\t", ",")
+    return next((kind for kind, pattern in _HEADERS.items() if pattern.fullmatch(header)), None)
+
+
+def _is_our_plot(raw: bytes) -> bool:
+    if b"Matplotlib" not in raw:
+        return False
+    if raw.startswith(b"\x89PNG"):
+        sizes = [[pixels / DOTS for pixels in struct.unpack(">II", raw[16:24].ljust(8))]]
+    else:
+        sizes = [[float(points) / POINTS for points in page] for page in _PAGE.findall(raw)]
+    return len(sizes) == 1 and tuple(round(inches, 1) for inches in sizes[0]) in PLOT_SIZES
