@@ -22,7 +22,7 @@ from .._arrays import Array, one_of, whole_number
 from ..errors import FileFormatError, FileFormatWarning, warn
 from .bulk import condensed, some_lines
 from .columns import QUOTED, Column, FoundTable, NeedsEveryLine, Numbers
-from .counters import default_columns
+from .default_columns import default_columns
 from .sweeps import sweeps
 from .tables import find_separator, find_tables, parse
 from .text import NO_VALUE, SEPARATORS, is_gap, is_number, read_bytes, text_of

@@ -1,8 +1,8 @@
 """The cells that hold something, in each format of workbook.
 
-A sheet is read as a sequence of rows, each only as long as its last value. So the cost follows the
-values, and not the rectangle that they span. An error, or a formula that was never calculated, is
-returned as an error's name, such as "#REF!", and never as an empty cell.
+A sheet is read as a sequence of rows without their empty cells. So the cost follows the values, and
+not the rectangle that they span. An error, or a formula that was never calculated, is returned as
+an error's name, such as "#REF!", and never as an empty cell.
 
 The XML of .xlsx (ECMA-376, part 1) and .ods (OpenDocument 1.3, part 3) is read here, because the
 libraries for them either fill that rectangle or cannot tell such cells from empty ones.
@@ -23,8 +23,9 @@ from zipfile import ZipFile
 from .text import NO_VALUE, is_gap
 
 Cell = float | str
-# The width of a sheet in Excel and in LibreOffice.
-MAX_COLUMNS = 2**14
+# Excel and LibreOffice put a stream of this name into an .xls file. Scripts that cannot calculate
+# do not, and they store each formula as if it gave empty text.
+_SUMMARY_STREAM = "SummaryInformation".encode("utf-16-le")
 # XML is parsed in pieces of this many bytes.
 _CHUNK = 2**16
 # No real row takes this many bytes of XML, and parsing a far longer one would exhaust the memory.
@@ -39,10 +40,10 @@ _OFFICE, _TABLE, _TEXT = (
 
 
 class Row(NamedTuple):
-    """A row's cells from column A, with "" for an empty one. It stands `repeats` times over."""
+    """The cells of a row that hold something. Only .ods repeats a cell or a row."""
 
     number: int  # from 1
-    cells: list[Cell]
+    cells: dict[int, tuple[Cell, int]]  # by its column from 0, a value and how often it stands
     repeats: int = 1
 
 
@@ -70,13 +71,6 @@ def _elements(file: IO[bytes], *names: str) -> Iterator[Element]:
                     element.clear()
                     pending = 0
     parser.close()
-
-
-def _place(cells: list[Cell], column: int, value: Cell, repeats: int = 1) -> None:
-    if column + repeats > MAX_COLUMNS:
-        raise ValueError(f"a sheet is too large: it has over {MAX_COLUMNS} columns")
-    cells += [""] * (column - len(cells))
-    cells[column : column + repeats] = [value] * repeats
 
 
 def _date(days: float) -> str:
@@ -141,12 +135,12 @@ class Xlsx:
     def _rows(self, part: str) -> Iterator[Row]:
         number = 0
         for row in self._read(part, "row"):
-            number, column, cells = int(row.get("r") or number + 1), -1, list[Cell]()
+            number, column, cells = int(row.get("r") or number + 1), -1, {}
             for cell in row:
                 name = cell.get("r")
                 column = _column(name.rstrip("0123456789")) if name else column + 1
                 if len(cell) and (value := self._value(cell)) != "":
-                    _place(cells, column, value)
+                    cells[column] = (value, 1)
             if cells:
                 yield Row(number, cells)
 
@@ -185,31 +179,23 @@ def _ods_value(cell: Element) -> Cell:
 
 
 def ods(archive: ZipFile) -> Sheets:
-    """Return the sheets of an .ods workbook, whose repeated cells are spelled out only on use."""
-
-    def expanded(rows: list[tuple[int, list[tuple[int, Cell, int]], int]]) -> Iterator[Row]:
-        for number, runs, repeats in rows:
-            cells: list[Cell] = []
-            for run in runs:
-                _place(cells, *run)
-            yield Row(number, cells, repeats)
-
+    """Return the sheets of an OpenDocument workbook."""
     sheets: Sheets = {}
-    rows: list[Any] = []
-    number = 1
+    number, rows = 1, list[Row]()
     for element in _elements(archive.open("content.xml"), "table", "table-row"):
         if element.tag == f"{_TABLE}table":
-            sheets[element.get(f"{_TABLE}name", "")], rows, number = expanded(rows), [], 1
+            sheets[element.get(f"{_TABLE}name", "")] = rows
+            number, rows = 1, []
             continue
-        column, runs = 0, []
+        column, cells = 0, {}
         for cell in element:
             repeats = int(cell.get(f"{_TABLE}number-columns-repeated", 1))
             if (value := _ods_value(cell)) != "":
-                runs.append((column, value, repeats))
+                cells[column] = (value, repeats)
             column += repeats
         repeats = int(element.get(f"{_TABLE}number-rows-repeated", 1))
-        if runs:
-            rows.append((number, runs, repeats))
+        if cells:
+            rows.append(Row(number, cells, repeats))
         number += repeats
     return sheets
 
@@ -221,27 +207,23 @@ def xls(raw: bytes) -> Sheets:
     book = xlrd.open_workbook(
         file_contents=raw, logfile=io.StringIO(), on_demand=True, ragged_rows=True
     )
+    calculated = _SUMMARY_STREAM in raw
 
-    def cell(kind: int, value: Any, has_numbers: bool) -> Cell:
+    def cell(kind: int, value: Any) -> Cell:
         if kind == xlrd.XL_CELL_ERROR:
             return str(xlrd.error_text_from_code.get(value, "#N/A"))
         if kind == xlrd.XL_CELL_DATE:
             return _date(value)
-        # A formula that was never calculated is stored like one that gives empty text. Beside
-        # numbers it may stay empty, since that row cannot be overlooked.
-        if kind == xlrd.XL_CELL_TEXT and not value and not has_numbers:
+        if kind == xlrd.XL_CELL_TEXT and not value and not calculated:
             return NO_VALUE
         return str(bool(value)) if kind == xlrd.XL_CELL_BOOLEAN else value
 
-    def rows(name: str) -> Iterator[Row]:
+    def rows(name: str) -> Iterator[Iterable[Cell]]:
         sheet = book.sheet_by_name(name)
         for i in range(sheet.nrows):
-            kinds = sheet.row_types(i)
-            has_numbers = xlrd.XL_CELL_NUMBER in kinds
-            pairs = zip(kinds, sheet.row_values(i), strict=True)
-            yield Row(i + 1, [cell(kind, value, has_numbers) for kind, value in pairs])
+            yield map(cell, sheet.row_types(i), sheet.row_values(i))
 
-    return {name: rows(name) for name in book.sheet_names()}
+    return {name: _sparse(rows(name)) for name in book.sheet_names()}
 
 
 def xlsb(raw: bytes) -> Sheets:
@@ -250,9 +232,14 @@ def xlsb(raw: bytes) -> Sheets:
 
     book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
 
-    def rows(name: str) -> Iterator[Row]:
-        values = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-        for number, row in enumerate(values, 1):
-            yield Row(number, [cell if isinstance(cell, float) else str(cell) for cell in row])
+    def rows(name: str) -> Iterator[Iterable[Cell]]:
+        for row in book.get_sheet_by_name(name).to_python(skip_empty_area=False):
+            yield (cell if isinstance(cell, float) else str(cell) for cell in row)
 
-    return {name: rows(name) for name in book.sheet_names}
+    return {name: _sparse(rows(name)) for name in book.sheet_names}
+
+
+def _sparse(rows: Iterable[Iterable[Cell]]) -> Iterator[Row]:
+    for number, row in enumerate(rows, 1):
+        if cells := {i: (value, 1) for i, value in enumerate(row) if value != ""}:
+            yield Row(number, cells)

@@ -34,6 +34,9 @@ _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[^{mark}\d]\d*)?")
     for mark in ".,"
 }
+# Once each quoted text is replaced by one quote, that stands between separators or other quotes.
+_STRAY_QUOTE = re.compile(r'[^,;\t|" ]"|"[^,;\t|" ]|\n')
+_TWO_NUMBERS = re.compile(r"\n.*\d[,;\t| ]+[+-]?\d")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -62,7 +65,26 @@ def text_of(raw: bytes, path: str | os.PathLike[str]) -> str:
         raise FileFormatError(
             f"{path} is a binary file, not a text table; unpack it, or save it as CSV"
         )
-    return plain(text).replace("\r\n", "\n").replace("\r", "\n")
+    return _rejoined(plain(text).replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def _rejoined(text: str) -> str:
+    """Put each row whose quoted text has line breaks on one line. Empty lines keep the count."""
+    head, quote, tail = text.rpartition('"')
+    rest, end, tail = tail.partition("\n")
+    lines = (head + quote + rest).split("\n")
+    unbalanced = iter([i for i, line in enumerate(lines) if line.count('"') % 2])
+    first = next(unbalanced, 0)
+    for last in unbalanced:
+        parts = "\n".join(lines[first : last + 1]).split('"')
+        # Quotes that are no whole field, or that enclose rows, are inch or ditto marks.
+        if not _STRAY_QUOTE.search('"'.join(parts[::2])) and not any(
+            map(_TWO_NUMBERS.search, parts[1::2])
+        ):
+            lines[first : last + 1] = [" ".join(lines[first : last + 1])] + [""] * (last - first)
+            last = next(unbalanced, 0)
+        first = last
+    return "\n".join(lines) + end + tail
 
 
 def plain(text: str) -> str:

@@ -6,7 +6,7 @@ import io
 import re
 from collections.abc import Iterable
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 from zipfile import ZipFile
 
 from ..errors import FileFormatError
@@ -23,11 +23,19 @@ MAX_CELLS = 2 * 10**7
 MAX_CHARACTERS = 2**27
 # Twice the rows of a sheet in Excel, and about those of the largest text file.
 MAX_ROWS = 2**21
+# The width of a sheet in Excel and in LibreOffice.
+MAX_COLUMNS = 2**14
 REMEDY = "save just the table, as CSV"
 # This marks the decimals of true numbers, until we know which mark those stored as text have.
 _POINT = "\v"
 _TRUE_NUMBER = re.compile(rf"{_POINT}(\d+)(?:e([+-]\d+))?")
 _DECIMAL_COMMA = re.compile(r"(?<![^\t\n])[+-]?[\d.' ]*,\d+([eE][+-]?\d+)?(?![^\t\n])")
+
+
+class _Field(NamedTuple):
+    column: int
+    text: str
+    repeats: int
 
 
 def sheets_of(raw: bytes, path: Any, sheet: int | str | None) -> dict[str, str]:
@@ -71,49 +79,55 @@ def _is_meant(name: str, sheet: int | str, names: list[str]) -> bool:
 
 
 class _Budget:
-    """What the sheets of a workbook have taken so far, counted before any row is repeated."""
+    """What the sheets of a workbook have taken so far, counted before anything is repeated."""
 
     def __init__(self, path: Any) -> None:
         self.path, self.cells, self.characters = path, 0, 0
 
-    def spend(self, row: Row, line: str) -> None:
-        self.cells += row.repeats * (len(row.cells) - row.cells.count(""))
-        self.characters += row.repeats * len(line)
+    def spend(self, row: Row, fields: list[_Field]) -> None:
+        width = fields[-1].column + fields[-1].repeats
+        self.characters += row.repeats * width
+        for _, text, repeats in fields:
+            self.cells += row.repeats * repeats
+            self.characters += row.repeats * repeats * len(text)
         if self.cells > MAX_CELLS:
             limit = f"{MAX_CELLS:,} cells that hold values"
         elif self.characters > MAX_CHARACTERS:
             limit = f"{MAX_CHARACTERS >> 20} MB of values"
-        elif row.number + row.repeats - 1 > MAX_ROWS:
-            limit = f"{MAX_ROWS:,} rows"
+        elif row.number + row.repeats - 1 > MAX_ROWS or width > MAX_COLUMNS:
+            limit = f"{MAX_ROWS:,} rows and {MAX_COLUMNS:,} columns"
         else:
             return
         raise FileFormatError(f"{self.path} is too large: the limit is {limit}; {REMEDY}")
 
 
-def _field(cell: Cell) -> str:
+def _text(cell: Cell) -> str:
     if isinstance(cell, str):
-        return cell and " ".join(plain(cell).replace('"', "'").split())
+        return " ".join(plain(cell).replace('"', "'").split())
     return repr(cell).removesuffix(".0").replace(".", _POINT)
 
 
-def _line(cells: list[Cell]) -> str:
+def _line(fields: list[_Field]) -> str:
     """Return a row as text. No part of a row that holds numbers may pass for a comment."""
-    line = "\t".join(map(_field, cells)).rstrip("\t")
-    if ("#" in line or COMMENT.match(line)) and any(
-        is_number(field) for field in line.replace(_POINT, ".").split("\t")
-    ):
-        # An apostrophe is how a spreadsheet, too, marks a cell as plain text.
-        line = re.sub(r"\S+", lambda word: "'" * bool(COMMENT.match(word[0])) + word[0], line)
-    return line
+    line, position = [], 0
+    has_numbers = any(is_number(field.text.replace(_POINT, ".")) for field in fields)
+    for column, text, repeats in fields:
+        if has_numbers and ("#" in text or COMMENT.match(text)):
+            # An apostrophe is how a spreadsheet, too, marks a cell as plain text.
+            text = " ".join("'" * bool(COMMENT.match(word)) + word for word in text.split(" "))
+        line.append("\t" * (column - position) + f"{text}\t" * repeats)
+        position = column + repeats
+    return "".join(line)[:-1]
 
 
 def _as_text(rows: Iterable[Row], budget: _Budget) -> str:
     """Return a line for each row of the sheet, without the empty columns on the left."""
     lines = []
     for row in rows:
-        if line := _line(row.cells):
-            budget.spend(row, line)
-            lines.append((row.number, line, row.repeats))
+        cells = sorted(row.cells.items())
+        if fields := [_Field(i, text, n) for i, (cell, n) in cells if (text := _text(cell))]:
+            budget.spend(row, fields)
+            lines.append((row.number, _line(fields), row.repeats))
     margin = min((len(line) - len(line.lstrip("\t")) for _, line, _ in lines), default=0)
     parts, following = [], 1
     for number, line, repeats in sorted(lines):

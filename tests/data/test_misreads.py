@@ -47,9 +47,10 @@ def test_chosen_columns_are_taken_as_they_are(read):
         numbered("{} {} {}"),
         ["cycle,time,signal", *numbered("{},{},{}", [1] * 6)],
         [",time", *numbered("{},{}")],
+        ["signal,Time (s)", *numbered("{2},{1}")],
     ],
 )
-def test_a_first_column_that_may_only_count_is_taken_with_a_warning(read, lines):
+def test_a_doubtful_first_column_is_taken_with_a_warning(read, lines):
     with pytest.warns(cr.FileFormatWarning, match="s was read from column 0.*columns="):
         assert read(lines).values.tolist() == S.tolist()
 
@@ -197,3 +198,18 @@ def test_an_empty_column_is_called_that(read, form, words):
     with pytest.raises(cr.FileFormatError, match=words) as caught:
         read(["time,signal,error", *numbered(form)])
     assert "separator" not in str(caught.value)
+
+
+@pytest.mark.parametrize("row", [0, 3, 5])
+@pytest.mark.parametrize("note", ['"new\nlamp"', '"a ""b""\r\n\r\nc, d"'])
+def test_a_line_break_in_quoted_text_loses_no_row(read, note, row):
+    notes = [note if i == row else "ok" for i in range(6)]
+    lines = ['note,"time\n(s)","signal\n(V)"', *numbered("{},{},{}", notes)]
+    assert_clean(read(lines, columns=NAMES))
+    with pytest.raises(cr.FileFormatError, match=f"line {10 + note.count(chr(10))} "):
+        read([*lines, "ok,9.5,NaN"], columns=NAMES)
+
+
+@pytest.mark.parametrize("mark", ['"', '5" cell'])
+def test_ditto_and_inch_marks_join_no_rows(read, mark):
+    assert_clean(read(["time,signal,note", *numbered("{1},{2},{0}", [mark] * 6)]))

@@ -128,7 +128,7 @@ def test_a_note_and_a_formatted_empty_cell_do_not_count(tmp_path):
     [
         (1.5, 10**6, 99, "cells that hold values"),
         (1.5, 10**7, 2, "rows"),
-        (1.5, 1, 10**9, "columns"),
+        (1.5, 1, 10**6, "columns"),
         ("long " * 2000, 10**5, 2, "MB of values"),
     ],
     ids=["cells", "rows", "columns", "text"],
@@ -201,8 +201,9 @@ def test_cells_are_those_that_calamine_finds(tmp_path):
     theirs = python_calamine.CalamineWorkbook.from_path(path).get_sheet_by_index(0).to_python()
     with zipfile.ZipFile(path) as archive:
         ours = list(sheets.Xlsx(archive).sheets()["Sheet"])
-    assert [row.number for row in ours] == [1, 3]
-    assert (
-        list(map(str, ours[0].cells)) == list(map(str, theirs[0][:6]))
-        and ours[1].cells == theirs[2]
-    )
+    assert {(row.number, i): str(value) for row in ours for i, (value, _) in row.cells.items()} == {
+        (number, i): str(value)
+        for number, row in enumerate(theirs, 1)
+        for i, value in enumerate(row)
+        if value != ""
+    }

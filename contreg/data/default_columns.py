@@ -16,6 +16,8 @@ _UNNAMED = re.compile(r"|Unnamed: \d+(\.\d+)?|\.\.\.\d+")
 _AXIS = re.compile(
     r"[fqrstx]|.*(time|zeit|freq|chan|pixel|lag|delay|tau|bin\b|angle|[(\[/]).*", re.IGNORECASE
 )
+# A column with one of these names is hardly ever g.
+_SURELY_S = re.compile(r"(t|(?i:time|zeit|freq(uency)?|lag|delay))\s*($|[(\[/_])")
 
 
 def default_columns(table: FoundTable, others: Sequence[Column]) -> tuple[int, int, str]:
@@ -32,6 +34,8 @@ def default_columns(table: FoundTable, others: Sequence[Column]) -> tuple[int, i
         reason = f"column {free[0]} has no name and only numbers the rows"
     elif (len(free) > 2 or table.name(0) == "") and _may_only_count(table.name(0), table.survey(0)):
         s, g, reason = 0, 1, "the first may only count rows or cycles"
+    elif _SURELY_S.match(table.name(1) or "") and not _SURELY_S.match(table.name(0) or ""):
+        s, g, reason = 0, 1, "the name of the second suggests that it is s"
     else:
         return 0, 1, ""
     taken_from = f"s was read from {table.label(s)} and g from {table.label(g)}"
