@@ -91,6 +91,13 @@ class FoundTable:
     def names(self) -> list[str]:
         return next((names for names, own in self.headers[::-1] if own), [])
 
+    @property
+    def lacks_header(self) -> bool:
+        """Whether there is at most a title, such as "Sweep 2", whose words may pass for names."""
+        if self.separator != " " and self.separator not in "".join(self.lines_above):
+            return True
+        return all(any(map(is_number, header.names)) for header in self.headers)
+
     def name(self, index: int) -> str | None:
         """Return a column's name, which may be empty, or None if the header does not reach it."""
         return self.names[index] if index < len(self.names) else None
@@ -285,8 +292,11 @@ class FoundTable:
                 blocks += [np.reshape(rows, (-1, len(indices) + 1)), block]
                 rows = []
         table = np.vstack([*blocks, np.reshape(rows, (-1, len(indices) + 1))])
-        size = len(table) - summaries.trailing(table[:, 0], table[:, 1])
-        lines = table[:, -1].astype(int)
+        lines, last = table[:, -1].astype(int), self.rows[-SURVEYED_ROWS:]
+        named = [
+            self._number(row) for row in last if any(map(summaries.LABEL.fullmatch, row.fields))
+        ]
+        size = len(table) - summaries.trailing(table[:, 0], table[:, 1], np.isin(lines, named))
         left_out += lines[size:].tolist()
         return Numbers(table[:size, :-1], lines[:size], indices, gaps, sorted(left_out))
 

@@ -23,9 +23,10 @@ from ..errors import FileFormatError, FileFormatWarning, warn
 from .bulk import condensed, some_lines
 from .columns import QUOTED, Column, FoundTable, NeedsEveryLine, Numbers
 from .default_columns import default_columns
+from .headers import HEADER_LINES
 from .sweeps import sweeps
 from .tables import find_separator, find_tables, parse
-from .text import NO_VALUE, SEPARATORS, is_gap, is_number, read_bytes, text_of
+from .text import COMMENT, NO_VALUE, SEPARATORS, is_gap, is_number, read_bytes, text_of
 from .workbook import SIGNATURES, sheets_of
 
 # A first table with fewer rows than this, before one this many times longer, may not be the data.
@@ -36,6 +37,7 @@ MOST_LISTED = 20
 GLANCE = 100_000
 UNCALCULATED = "formulas with no stored value; recalculate them in a spreadsheet and save the file"
 
+_NUMERIC_FIELD = re.compile(r'(^|[,;\t])[ "]*[+-]?[.,]?\d')
 T = TypeVar("T")
 
 
@@ -138,8 +140,8 @@ class Reader:
             lines, above = condensed(text, separator, set(self.skip), self.fast), 0
             for table in find_tables(parse(lines.texts, separator), lines.texts):
                 new = FoundTable(self.path, sheet, lines, table, above, separator, mark is None)
-                if above and not new.headers and new.model.shape == found[-1].model.shape:
-                    new.headers = found[-1].headers  # it goes on under the same header
+                if above and new.lacks_header and new.model.shape == found[-1].model.shape:
+                    new.headers += found[-1].headers[-HEADER_LINES:]
                 found.append(new)
                 above = table.rows[-1].number
         if not found:
@@ -326,12 +328,17 @@ def _why_no_table(text: str, separators: Sequence[str]) -> str:
         return "is empty, so it holds no table"
     if NO_VALUE in text:
         return f"holds no table of numbers, but {UNCALCULATED}"
-    if not any(re.match(r'[\s",;]*[+-]?[.,]?\d', line) for line in lines):
+    numeric = [line for line in lines if _NUMERIC_FIELD.search(line)]
+    if len(numeric) < FEW_ROWS and not any(map(_NUMERIC_FIELD.match, numeric)):
         return "holds only a header, and no table of numbers below it"
+    if all(map(COMMENT.match, numeric)):
+        return "has numbers only in comments; remove the mark, such as #, that starts each row"
     for separator in separators:
-        rows = [row for row in parse(lines, separator) if sum(map(is_number, row.fields)) == 1]
-        if 2 * len(rows) >= len(lines):
+        rows = [row for row in parse(numeric, separator) if sum(map(is_number, row.fields)) == 1]
+        if 2 * len(rows) > len(numeric):
             words = [f for f in rows[-1].fields if not is_number(f) and not is_gap(f)]
-            other = f"holds text such as {words[0][:QUOTED]!r}" if words else "is empty or missing"
+            other = "is empty or missing" + (
+                f", or is text such as {words[-1][:QUOTED]!r}" if words else ""
+            )
             return f"has only one column of numbers, and s and g need two: the other {other}"
     return "holds no table with two or more columns of numbers; check separator="

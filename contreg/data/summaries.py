@@ -41,24 +41,30 @@ def labelled(labels: Sequence[Sequence[str]]) -> set[int]:
     return {i for i, own in enumerate(words) if own - padded[i] - padded[i + 2]}
 
 
-def trailing(s: Array, g: Array) -> int:
-    """Return how many of the last rows hold, in both columns, statistics of the rows above them."""
+def trailing(s: Array, g: Array, named: Array) -> int:
+    """Return how many of the last rows break the sequence of s, and summarise the rows above them.
+
+    Such a row holds the same statistic of s and of g, or is `named` by a label in any column.
+    """
     for size in range(max(FEWEST_SUMMARISED, len(s) - MOST_SUMMARIES), len(s)):
-        if _summarise(np.array([s[size:], g[size:]]), np.array([s[:size], g[:size]])):
+        with np.errstate(all="ignore"):
+            onward = (s[size] - s[size - 1]) * np.sign(s[size - 1] - s[0])
+            if 0 < onward <= LONGEST_STEP * abs(np.diff(s[:size])).max():
+                continue
+            matches = _matches(np.array([s[size:], g[size:]]), np.array([s[:size], g[:size]]))
+        # The other statistics may be a measurement that was repeated, so they do not count alone.
+        explained, certain = matches.any(axis=0) | named[size:], matches[:2].any()
+        if explained.all() and (certain or (named[size:].any() and not named[:size].any())):
             return len(s) - size
     return 0
 
 
-def _summarise(tail: Array, body: Array) -> bool:
-    """Compare each row of the tail with the body. Both have the shape (2, rows)."""
-    s = body[0]
-    with np.errstate(all="ignore"):
-        onward = (tail[0, 0] - s[-1]) * np.sign(s[-1] - s[0])
-        if 0 < onward <= LONGEST_STEP * abs(np.diff(s)).max():
-            return False
-        spread = body.std(axis=1, ddof=1)
-        others = (statistic(body, axis=1) for statistic in (np.median, np.min, np.max))
-        statistics = np.array([body.sum(axis=1), body.mean(axis=1), spread, *others])
-        matches = (abs(statistics[:, :, None] - tail) < ROUNDING * spread[:, None]).all(axis=1)
-    # The other statistics may be a measurement that was repeated, so a sum or a mean must be there.
-    return bool(matches.any(axis=0).all() and matches[:2].any())
+def _matches(tail: Array, body: Array) -> Array:
+    """Say which rows of the tail hold the sum, mean, deviation, median, minimum or maximum.
+
+    Both arguments have the shape (2, rows), and the result has the shape (6, rows of the tail).
+    """
+    spread = body.std(axis=1, ddof=1)
+    others = (statistic(body, axis=1) for statistic in (np.median, np.min, np.max))
+    statistics = np.array([body.sum(axis=1), body.mean(axis=1), spread, *others])
+    return (abs(statistics[:, :, None] - tail) < ROUNDING * spread[:, None]).all(axis=1)

@@ -6,7 +6,7 @@ import io
 import re
 from collections.abc import Iterable
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 from zipfile import ZipFile
 
 from ..errors import FileFormatError
@@ -25,17 +25,13 @@ MAX_CHARACTERS = 2**27
 MAX_ROWS = 2**21
 # The width of a sheet in Excel and in LibreOffice.
 MAX_COLUMNS = 2**14
+# A column from 0, the text that stands there, and how often it does.
+_Field = tuple[int, str, int]
 REMEDY = "save just the table, as CSV"
 # This marks the decimals of true numbers, until we know which mark those stored as text have.
 _POINT = "\v"
 _TRUE_NUMBER = re.compile(rf"{_POINT}(\d+)(?:e([+-]\d+))?")
 _DECIMAL_COMMA = re.compile(r"(?<![^\t\n])[+-]?[\d.' ]*,\d+([eE][+-]?\d+)?(?![^\t\n])")
-
-
-class _Field(NamedTuple):
-    column: int
-    text: str
-    repeats: int
 
 
 def sheets_of(raw: bytes, path: Any, sheet: int | str | None) -> dict[str, str]:
@@ -85,7 +81,7 @@ class _Budget:
         self.path, self.cells, self.characters = path, 0, 0
 
     def spend(self, row: Row, fields: list[_Field]) -> None:
-        width = fields[-1].column + fields[-1].repeats
+        width = fields[-1][0] + fields[-1][2]
         self.characters += row.repeats * width
         for _, text, repeats in fields:
             self.cells += row.repeats * repeats
@@ -110,9 +106,12 @@ def _text(cell: Cell) -> str:
 def _line(fields: list[_Field]) -> str:
     """Return a row as text. No part of a row that holds numbers may pass for a comment."""
     line, position = [], 0
-    has_numbers = any(is_number(field.text.replace(_POINT, ".")) for field in fields)
+    texts = [text for _, text, _ in fields]
+    at_risk = (COMMENT.match(texts[0]) or "#" in "".join(texts)) and any(
+        is_number(text.replace(_POINT, ".")) for text in texts
+    )
     for column, text, repeats in fields:
-        if has_numbers and ("#" in text or COMMENT.match(text)):
+        if at_risk:
             # An apostrophe is how a spreadsheet, too, marks a cell as plain text.
             text = " ".join("'" * bool(COMMENT.match(word)) + word for word in text.split(" "))
         line.append("\t" * (column - position) + f"{text}\t" * repeats)
@@ -125,7 +124,7 @@ def _as_text(rows: Iterable[Row], budget: _Budget) -> str:
     lines = []
     for row in rows:
         cells = sorted(row.cells.items())
-        if fields := [_Field(i, text, n) for i, (cell, n) in cells if (text := _text(cell))]:
+        if fields := [(i, text, n) for i, (cell, n) in cells if (text := _text(cell))]:
             budget.spend(row, fields)
             lines.append((row.number, _line(fields), row.repeats))
     margin = min((len(line) - len(line.lstrip("\t")) for _, line, _ in lines), default=0)

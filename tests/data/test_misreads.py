@@ -94,6 +94,13 @@ def test_a_rounded_sum_or_mean_is_found_without_a_label_before_it(read, statisti
         assert_clean(read([*rows, f"{statistic(S):.2f},{statistic(G):.2f}{label}"]))
 
 
+@pytest.mark.parametrize("summary", ["8,17.5,Total", "2.8,3.7,SD"])
+def test_a_label_after_the_numbers_marks_a_last_row_that_is_out_of_sequence(read, summary):
+    with pytest.warns(cr.FileFormatWarning, match="line 7 as a total"):
+        assert_clean(read([*numbered("{1},{2},A"), summary]))
+    assert_clean(read(numbered("{1},{2},{0}", [*"AAAAA", "max"])))
+
+
 def test_a_subtotal_is_found_deep_in_a_long_table(read):
     rows = [f"A,{i / 8},{g!r}" for i, g in enumerate(normal(3000, 0).tolist())]
     rows.insert(1500, "A Total,7.5,9.5")
@@ -152,8 +159,9 @@ def test_sweeps_are_pooled_with_a_warning_or_chosen(read, sweeps):
         read(lines, columns=("f", "z"), block=3)
 
 
-def test_sweeps_between_empty_lines_share_their_header(read):
-    lines = ["time,signal", *numbered("{1},7.5"), "", *numbered("{1},{2}")]
+@pytest.mark.parametrize("between", ["", "# sweep 2", "Second sweep"])
+def test_sweeps_that_are_set_apart_share_their_header(read, between):
+    lines = ["time,signal", between, *numbered("{1},7.5"), between, *numbered("{1},{2}")]
     with pytest.warns(cr.FileFormatWarning, match="several tables"):
         read(lines, columns=NAMES)
     assert_clean(read(lines, columns=NAMES, block=1))
@@ -189,6 +197,7 @@ def test_other_orders_of_s_are_no_sweeps(read, s):
     [
         ("{1},", "only one column.*empty"),
         ("{1}\t\t", "only one column.*empty"),
+        ("A,{1},", "only one column.*empty"),
         (";{2}", "only one column.*empty"),
         ("{1},{2} mV", "only one column.*'0.03 mV'"),
         ("{1},,{2}", r"column 1 \(signal\): it is empty"),
