@@ -32,9 +32,9 @@ def ratios(problem, order, count):
     clean = problem.data(s) if count else problem.data
     options = Options(penalty=order)
     observed = lambda data: observe(problem.kernel, cr.Samples(s, data) if count else data, options)
-    bases = curve_solver(observed(clean), options).ladder.all()
+    bases = list(curve_solver(observed(clean), options).bases)
     basis = bases[min(len(bases) - 1, 4 if len(bases) > 3 else 1)]
-    factors = observed(clean).problem(basis, np.arange(1), False, None).factors
+    factors = observed(clean).problem(basis, np.arange(1), basis.space).design.factors
     q, r = np.linalg.qr(basis.synthesize(factors.modes))
     target = q.T @ basis.space.project(problem.solution._pieces)
     beyond = basis.space.distance(problem.solution._pieces, q @ target)
@@ -46,7 +46,7 @@ def ratios(problem, order, count):
             size = np.linalg.norm(data - clean)
         else:
             data, size = cr.add_noise(clean, noise, rng=rng), noise * clean.norm()
-        small = observed(data).problem(basis, np.arange(1), True, None)
+        small = observed(data).problem(basis, np.arange(1), basis.space)
         spectrum = small.spectrum
         asked = [rules.request(size, None, rule) for rule in rules.RULES]
         asked += (
@@ -55,12 +55,12 @@ def ratios(problem, order, count):
             else []
         )
         mus = np.concatenate(
-            [*(rules.choose(spectrum, each).mu for each in asked), spectrum.unit * MUS]
+            [*(rules.choose(spectrum, each).mu for each in asked), spectrum.mu_scale * MUS]
         )
         filtered = (
-            spectrum.factors(np.nan_to_num(mus, posinf=np.inf)) * spectrum.beta / spectrum.gamma
+            spectrum.filter(np.nan_to_num(mus, posinf=np.inf)) * spectrum.beta / spectrum.gamma
         )
-        weights = np.hstack([filtered, np.tile(small.b @ factors.null_left, (len(mus), 1))])
+        weights = np.hstack([filtered, np.tile(small.data.b @ factors.null_left, (len(mus), 1))])
         errors = np.hypot(np.linalg.norm(weights @ r.T - target, axis=1), beyond)
         yield errors[: len(asked)] / errors.min()
 

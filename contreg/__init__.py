@@ -27,12 +27,12 @@ from .models.solve import solve
 from .operators.kernel import Kernel
 from .operators.kronecker import kron
 from .operators.ndkernel import NdKernel
+from .operators.penalty import Penalty
 from .results.estimate import Estimate
 from .results.loading import load
 from .results.solution import Solution
 from .results.solutions import Solutions
 from .solver.generalized_expansion import gsvd
-from .solver.penalty import Penalty
 
 if TYPE_CHECKING:
     from . import discrete, problems

@@ -36,7 +36,9 @@ def numeric(values: Any, name: str) -> Array:
 
 
 def _unmasked(values: Any) -> Any:
-    """Return NaN for masked entries, also those in nested lists, where NumPy drops the masks."""
+    """Return NaN for masked entries, also in nested lists and Dask arrays, where NumPy drops the masks."""
+    if hasattr(values, "__dask_graph__"):
+        values = values.compute()
     if isinstance(values, np.ma.MaskedArray):
         return np.ma.filled(values.astype(np.result_type(values, float)), np.nan)
     if isinstance(values, list | tuple) and len(values) and not np.isscalar(values[0]):

@@ -11,16 +11,13 @@ from typing import NamedTuple
 import contreg as cr
 
 from .._files import resolved
-from ..data.writing import TABLE_SUFFIXES
+from ..data.writing import TABLE_SUFFIXES, names_a_format
 from ..errors import warn
-from ..results.saving import encoded
-from . import reports
+from ..results.saving import as_json, as_table
 from .arguments import PICTURES
 from .inversion import Curve
 from .ownership import kind_of
 
-# These suffixes promise no particular format, beyond text.
-NEUTRAL_SUFFIXES = (".txt", ".dat", ".asc", ".out", ".contreg")
 _KINDS = {"--out": "curve", "--table": "table", "--save": "solution", "--plot": "plot"}
 
 
@@ -38,15 +35,15 @@ class Output(NamedTuple):
     @property
     def kind(self) -> str:
         """What is written. Like `Solution.save`, --save writes the curve under a table's suffix."""
-        as_table = self.flag == "--save" and self.suffix in TABLE_SUFFIXES
-        return "curve" if as_table else _KINDS[self.flag]
+        is_table = self.flag == "--save" and self.suffix in TABLE_SUFFIXES
+        return "curve" if is_table else _KINDS[self.flag]
 
     def content(self, solution: cr.Solution, title: str) -> bytes:
         if self.kind == "plot":
             from ..plotting.solutions import rendered
 
             return rendered(solution, title, self.suffix[1:])
-        return reports.curve(solution, self.suffix) if self.kind == "curve" else encoded(solution)
+        return as_table(solution, self.suffix) if self.kind == "curve" else as_json(solution)
 
 
 def outputs_of(args: argparse.Namespace, curve: Curve) -> Iterator[Output]:
@@ -102,7 +99,7 @@ def _check_suffix(output: Output) -> None:
             raise ValueError(f"{output} must end in one of {', '.join(PICTURES)}")
         return
     written, known = ("JSON", (".json",)) if output.kind == "solution" else ("CSV", TABLE_SUFFIXES)
-    if suffix[1:2].isalpha() and suffix not in (*known, *NEUTRAL_SUFFIXES):
+    if names_a_format(suffix) and suffix not in known:
         warn(
             f"{output.flag} cannot write {suffix} files, and writes {written} under that name; "
             f"end the name in {' or '.join(known)}",

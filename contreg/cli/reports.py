@@ -142,13 +142,3 @@ def summary(solution: cr.Solution) -> str:
     ]
     table = [f"  {line}" for line in repr(peaks).splitlines()] if peaks else []
     return "\n".join([f"{name:<9} {text}" for name, text in lines] + table)
-
-
-def curve(solution: cr.Solution, suffix: str) -> bytes:
-    """Return x and its band as a table."""
-    domain = solution.x.domain
-    t = (np.geomspace if domain.log else np.linspace)(domain[0], domain[1], CSV_POINTS)
-    columns = np.column_stack([t, *(f(t) for f in (solution.x, *solution.band()))])
-    # Fifteen digits turn 0.30000000000000004 into 0.3.
-    rows = ([float(f"{value:.15g}") for value in row] for row in columns)
-    return table_bytes(["t", "x", "lower", "upper"], rows, suffix)

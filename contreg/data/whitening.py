@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,16 +51,29 @@ class Whitening:
     def arrays(self) -> list[Any]:
         return [() if part is None else part for part in (self.sigma, self.root, self.lags)]
 
-    def __call__(self, columns: Array, part: slice = slice(None)) -> Array:
-        """Weight columns that have a row for each sample, or for a `part` of independent ones."""
+    def __call__(self, columns: Array) -> Array:
+        """Whiten columns that have a row for each sample."""
         if self.sigma is not None:
-            columns = columns / self.sigma[part, None]
+            columns = columns / self.sigma[:, None]
         if self.root is not None and columns.size:
             return scipy.linalg.solve_triangular(self.root, columns, lower=True, check_finite=False)
-        if not self.lags:
-            return columns
-        # Burg's lattice: each stage predicts from one more neighbour, forwards and backwards.
-        forward, backward = columns[self.order], columns[self.order]
+        return self._innovations(columns[self.order]) if self.lags else columns
+
+    def in_batches(self, batches: Iterable[Array]) -> Iterator[Array]:
+        """Whiten rows that come a batch at a time, in `order`. There must be no `root`."""
+        sigma = self.sigma if self.sigma is None or self.order is None else self.sigma[self.order]
+        start, history = 0, None
+        for rows in batches:
+            if sigma is not None:
+                rows, start = rows / sigma[start : start + len(rows), None], start + len(rows)
+            if self.lags:
+                joined = rows if history is None else np.vstack([history, rows])
+                rows, history = self._innovations(joined)[-len(rows) :], joined[-len(self.lags) :]
+            yield rows
+
+    def _innovations(self, rows: Array) -> Array:
+        """Burg's lattice: each stage predicts from one more neighbour, forwards and backwards."""
+        forward, backward = rows.copy(), rows.copy()
         for k, lag in enumerate(self.lags, 1):
             ahead, behind = forward[k:].copy(), backward[k - 1 : -1].copy()
             size = (1 - lag**2) ** 0.5

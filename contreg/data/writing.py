@@ -12,10 +12,17 @@ from typing import Any
 import numpy as np
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
+# These suffixes promise no particular format, beyond text.
+NEUTRAL_SUFFIXES = (".txt", ".dat", ".asc", ".out", ".contreg")
 # A spreadsheet would run a field of a text file that starts with one of these.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", " ")
 # XML cannot hold control characters, nor the surrogates that stand for a file name's odd bytes.
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def names_a_format(suffix: str) -> bool:
+    """Say whether a reader would expect a certain format from this lower-case suffix."""
+    return suffix[1:2].isalpha() and suffix not in NEUTRAL_SUFFIXES
 
 
 def table_bytes(header: Sequence[str], rows: Iterable[Sequence[Any]], suffix: str) -> bytes:

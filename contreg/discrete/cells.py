@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
@@ -58,7 +60,7 @@ def cell_penalty(space: Space, sites: Array, penalty: ResolvedPenalty) -> sparse
 
         centres = first + step * (np.arange(padded.shape[0] - order) + order / 2)
         centres = np.where(centres > b + step / 4, centres - (b - a), np.clip(centres, a, b))
-        rows += ResolvedPenalty((term,), penalty.ends, ()).rows(
+        rows += replace(penalty, terms=(term,)).rows(
             derivative, centres, np.full(len(centres), step)
         )
     return sparse.csr_array(sparse.vstack(rows))

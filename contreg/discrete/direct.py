@@ -67,16 +67,18 @@ def tikhonov(
     b = system(A, b)[1]
     if L is not None:
         check_columns(L := checked(L, "L"), A.shape[1])
-    problem = SmallProblem(dense(A, "A"), L=None if L is None else dense(L, "L"))
-    if problem.factors.blind.shape[1]:
+    problem = SmallProblem.of(dense(A, "A"), b, None if L is None else dense(L, "L"))
+    if problem.design.factors.common_null.shape[1]:
         raise ValueError(
             "A cannot see all of the null space of L, so the solution is not unique; choose "
             "another L, or stack a small multiple of the identity below it"
         )
-    found = fit(problem.with_data(b[None], 0.0), asked)
+    found = fit(problem, asked)
     if np.isnan(found.mu[0]):
-        raise unreachable(asked.target, found.residual[0], found.spectrum.total[0])
+        raise unreachable(asked.target, found.residual_norm[0], found.spectrum.data_norm[0])
     if found.doubtful[0]:
         warn(asked.doubt, RegularizationWarning)
     mu, terms = (float(found.mu[0]), None) if found.terms is None else (None, int(found.terms[0]))
-    return MatrixSolution(found.unknowns[0], mu, float(found.residual[0]), 0, np.empty(0), terms)
+    return MatrixSolution(
+        found.unknowns[0], mu, float(found.residual_norm[0]), 0, np.empty(0), terms
+    )

@@ -93,10 +93,12 @@ def filtered_krylov(
         yield stopped_step(lambda: np.zeros(A.shape[1], b.dtype), size, target)
         previous = np.inf
         for small, basis in arnoldi(A.H @ A, A.H @ b) if normal else arnoldi(A, b):
-            count = small.A.shape[1]
-            y = _apply_function(share, small.A[:count], small.b[0, :count], process != "arnoldi")
+            count = small.design.A.shape[1]
+            y = _apply_function(
+                share, small.design.A[:count], small.data.b[0, :count], process != "arnoldi"
+            )
             x = partial(basis.combine, y)
-            residual = float(norm(A @ x() - b if normal else small.A @ y - small.b[0]))
+            residual = float(norm(A @ x() - b if normal else small.design.A @ y - small.data.b[0]))
             stagnant = stagnates and abs(previous - residual) < still
             yield Step(x, residual, True) if stagnant else stopped_step(x, residual, target)
             previous = residual

@@ -116,7 +116,7 @@ def _simultaneous(
     scaled = sparse.linalg.aslinearoperator(sparse.diags(scales)) @ A
     start = np.random.default_rng(0).standard_normal(len(b)).astype(b.dtype)
     projections = zip(range(NORM_STEPS), golub_kahan(scaled, start), strict=False)
-    largest = max((np.linalg.norm(small.A, 2) for _, (small, _) in projections), default=0.0)
+    largest = max((np.linalg.norm(small.design.A, 2) for _, (small, _) in projections), default=0.0)
 
     def method(x: Array) -> Iterates:
         residual = b

@@ -88,7 +88,7 @@ def arnoldi(A: Any, b: Array, start: Array | None = None) -> Projections:
         for i in range(len(shares), basis.size):
             shares.append(np.vdot(basis[i], rest))
             rest = rest - shares[-1] * basis[i]
-        yield SmallProblem(basis.coefficients()).with_data(np.array([shares]), _length(rest)), basis
+        yield SmallProblem.of(basis.coefficients(), np.array(shares), None, _length(rest)), basis
 
 
 def golub_kahan(A: Any, b: Array) -> Projections:
@@ -97,10 +97,7 @@ def golub_kahan(A: Any, b: Array) -> Projections:
     grew = left.extend(b, start=True)
     while grew and right.extend(A.H @ left[left.size - 1]):
         grew = left.extend(A @ right[right.size - 1])
-        yield (
-            SmallProblem(left.coefficients()).with_data(_length(b) * np.eye(1, left.size), 0.0),
-            right,
-        )
+        yield SmallProblem.of(left.coefficients(), _length(b) * np.eye(1, left.size)[0]), right
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,9 +124,10 @@ class Hybrid:
         for small, basis in projections:
             L = None
             if self.L is not None:
-                penalized.extend(self.L @ basis[small.A.shape[1] - 1])
+                penalized.extend(self.L @ basis[small.design.A.shape[1] - 1])
                 L = penalized.coefficients()
-            step, y = self._solve(replace(small, L=L, count=self.count), basis)
+            small = SmallProblem(replace(small.design, L=L), small.data._replace(size=self.count))
+            step, y = self._solve(small, basis)
             settled = self.tol is None or norm(y - np.append(previous, 0)) <= self.tol * norm(y)
             yield step._replace(done=step.done and settled)
             previous = y
@@ -147,4 +145,4 @@ class Hybrid:
         def x() -> Array:
             return self.restore(basis.combine(y))
 
-        return Step(x, float(found.residual[0]), reached, float(found.mu[0]), doubt), y
+        return Step(x, float(found.residual_norm[0]), reached, float(found.mu[0]), doubt), y

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -11,19 +11,23 @@ from .._arrays import Array
 from ..functions import piecewise
 from ..functions.legendre import Space, polynomials
 from ..functions.piecewise import Pieces
+from ..models.report import Report
 from ..operators.kernel import Kernel
+from ..operators.sampled import Combiner, SampledKernel
 from ..results.solution import Solution
-from ..solver.bases.basis import Basis, Ladder
+from ..solver.bases.basis import Basis, BasisSequence
 from ..solver.bases.polynomial import PolynomialBasis, complete_basis, spanned_basis
 from ..solver.bases.singular import row_space
 from ..solver.bases.spline import SplineBasis
-from ..solver.observations.curves import Compressed
-from ..solver.observations.frames import FunctionFrame
+from ..solver.model import PenalizedModel
+from ..solver.observations.curves import CurveObservations
+from ..solver.observations.function import FunctionObservations
+from ..solver.observations.projectors import FunctionProjector
+from ..solver.observations.reduced import ReducedOperator
 from ..solver.observations.samples import SampleObservations
-from ..solver.options import Options
+from ..solver.options import Options, unit_noises
 from ..solver.penalty import ResolvedPenalty
 from ..solver.refine import Solver
-from ..solver.report import solution
 from ..solver.setup import checked_penalty, observe
 from .cells import StepFunctions, cell_penalty
 from .graph import GraphScheme
@@ -34,7 +38,7 @@ SIGNAL_TERMS = 64
 
 
 @dataclass(frozen=True, eq=False)
-class GridFrame(FunctionFrame):
+class GridProjector(FunctionProjector):
     """A grid's view of a function.
 
     What the grid misses of the noise counts towards the residual, so that the same noise norm
@@ -49,26 +53,63 @@ class GridFrame(FunctionFrame):
         missed = self.space.distance(rough, self.space.project(rough))
         return self.space.project(g)[None], np.array([missed if missed < self.noise else 0.0])
 
-    def window(self, count: int) -> Array:
+    def to_legendre(self, count: int) -> Array:
         if count >= self.space.size:
             return np.eye(self.space.size)
         return np.linalg.qr(self.space.project(polynomials(self.space.edges, count)))[0].T
 
-    def through_window(self, g: Pieces, coefficients: Array) -> Array:
-        return self.window(len(coefficients)) @ self.space.project(g)
+    def legendre_of(self, g: Pieces, coefficients: Array) -> Array:
+        return self.to_legendre(len(coefficients)) @ self.space.project(g)
 
 
-def _on_grid(observations: Any, grid: Discretization, noise: float | None) -> Compressed:
-    """Return the grid's matrix in the place of the operator."""
-    space = grid._space
-    if isinstance(observations, SampleObservations):
-        nodal, free, frame = observations._compress(space, grid._rows(observations.v))
-    else:
-        s_space = grid._s_grid[0]
-        free = np.column_stack([np.empty((grid.n, 0)), *map(s_space.project, observations.terms)])
-        nodal = coordinates(s_space, grid.matrix)
-        frame = GridFrame(s_space, noise=np.inf if noise is None else noise)
-    return observations._finished(space, coordinates(space, nodal.T).T, free, frame)
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FunctionOnGrid(FunctionObservations):
+    """Function data, with the grid's matrix in the place of the operator."""
+
+    grid: Discretization
+    noise: float
+
+    def _sharing_key(self, terms: int) -> None:
+        return None
+
+    def _source(self) -> ReducedOperator:
+        grid, space, s_space = self.grid, self.grid._space, self.grid._s_grid[0]
+        F = np.column_stack([np.empty((grid.n, 0)), *map(s_space.project, self.terms)])
+        A = coordinates(space, coordinates(s_space, grid.matrix).T).T
+        operator = ReducedOperator(space, A, F, GridProjector(s_space, noise=self.noise))
+        return operator.real(self.complex_data) if self.real else operator
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SampledOnGrid(SampledKernel):
+    """The grid's rows in the place of the kernel's."""
+
+    grid: Discretization
+
+    @property
+    def width(self) -> int:
+        return self.grid.n
+
+    def combine(
+        self, combiner: Combiner, space: Space | None = None, index: Array | None = None
+    ) -> tuple[Space, Array, Any]:
+        space = self.grid._space
+        matrix, extra = combiner(self.grid._rows(self.v if index is None else self.v[index]))
+        return (
+            space,
+            coordinates(space, matrix[:, : space.size].T).T,
+            (matrix[:, space.size :], extra),
+        )
+
+
+def _on_grid(own: Any, grid: Discretization, noise: float | None) -> CurveObservations:
+    if isinstance(own, SampleObservations):
+        K, s, v, domain, tol = (getattr(own.sampled, f.name) for f in fields(SampledKernel)[:5])
+        return own.changed(sampled=SampledOnGrid(K, s, v, domain, tol, shared=False, grid=grid))
+    noise = np.inf if noise is None else noise
+    return FunctionOnGrid(
+        kernel=own.kernel, data=own.data, free=own.free, real=own.real, grid=grid, noise=noise
+    )
 
 
 def _basis(grid: Discretization, penalty: ResolvedPenalty, span: Array | None) -> Basis:
@@ -129,23 +170,24 @@ def solve(
     space, bounds, observations = grid._space, chosen.limits, observe(K, data, chosen)
     if bounds and scheme == "gauss":
         raise ValueError('a polynomial cannot be held within bounds; use scheme="galerkin"')
-    asked = chosen.request(getattr(observations.data, "sigma", None), observations.complex_data)
-    observations.use(lambda: _on_grid(observations, grid, asked.noise))
+    request = chosen.request(unit_noises(observations.data))
+    observations = _on_grid(observations, grid, request.noise)
 
     def projected(f: Pieces) -> Pieces:
         return space.pieces(space.project(f))
 
-    penalty = checked_penalty(K, chosen)
+    penalty = checked_penalty(K.t, chosen)
     unpenalized = tuple(map(projected, penalty.unpenalized))
     penalty = replace(
         penalty, unpenalized=unpenalized, prior=penalty.prior and projected(penalty.prior)
     )
-    span = (
-        row_space(observations.compressed(space).on(space)) if chosen.basis == "singular" else None
-    )
+    span = row_space(observations.operator(space).on(space)) if chosen.basis == "singular" else None
     cells = None
     if bounds:
         L = cell_penalty(space, grid._sites, penalty)
-        cells = Ladder([SplineBasis(StepFunctions(space, grid._sites), L, None, penalty, bounds)])
-    solver = Solver(observations, Ladder([_basis(grid, penalty, span)]), bounds, cells)
-    return solution(solver, asked)._with(options=chosen.described())._announced()
+        cells = BasisSequence(
+            [SplineBasis(StepFunctions(space, grid._sites), L, None, penalty, bounds)]
+        )
+    bases = BasisSequence([_basis(grid, penalty, span)])
+    solver = Solver(observations, penalty.source, bases, bounds, cells)
+    return Report(PenalizedModel.solve(solver, request), chosen).announced()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, reduce
+from typing import Any
 
 import numpy as np
 import scipy
@@ -17,6 +18,8 @@ from .piecewise import Pieces, local, locate, place
 LONG_SERIES = 1024
 # Onto panels with no more terms than this, as splines have, a projection goes cell by cell.
 FEW_TERMS = 10
+# On a small part of its interval, a kernel's row seldom needs more terms than this.
+SHORT_TERMS = 16
 # Panels are even if they differ by this share of the interval. A projection onto them is then the
 # same on every interval, and is kept up to so many entries.
 EVEN, KEPT_ENTRIES = 1e-14, 2**18
@@ -149,6 +152,13 @@ class Space:
         """Return all the basis functions' values, a row per point."""
         return self._on_all_panels(*self.local_basis(u))
 
+    def sparse_basis_at(self, u: Array) -> Any:
+        """Return the same as a sparse matrix."""
+        panel, values = self.local_basis(u)
+        columns = (self.n * panel[:, None] + np.arange(self.n)).ravel()
+        starts = self.n * np.arange(len(u) + 1)
+        return scipy.sparse.csr_array((values.ravel(), columns, starts), (len(u), self.size))
+
     def _on_all_panels(self, panel: Array, values: Array) -> Array:
         if self.panels == 1:
             return values
@@ -229,7 +239,30 @@ class Space:
         even = np.ptp(target.halves) < EVEN * self.halves[0]
         if even and self.panels == 1 and self.n * target.size <= KEPT_ENTRIES:
             return along(_onto_even_panels(self.n, target.panels, target.n), coordinates, 0)
+        own = locate(self.edges, target.edges[:-1])
+        if self.panels > 1 and (target.edges[1:] <= self.edges[own + 1]).all():
+            return self._restrict(coordinates, target, own)
         return self._convert_by_cells(coordinates, target)
+
+    def _restrict(self, coordinates: Array, target: Space, own: Array) -> Array:
+        """Project onto panels that each lie within the one of ours that `own` names."""
+        x, _, analysis = gauss(max((self.n + target.n) // 2, target.n))
+        u = place(x, target.edges[:-1], target.edges[1:])
+        values = vandermonde(local(u, self.edges[own], self.edges[own + 1]), self.n)
+        blocks = (analysis[: target.n] @ values) * np.sqrt(target.halves / self.halves[own])
+        layout = blocks.T.copy(), own, np.arange(len(own) + 1)
+        return along(scipy.sparse.bsr_array(layout, (target.size, self.size)), coordinates, 0)
+
+    def shortened(self, coordinates: Array, panels: int) -> tuple[Space, Array]:
+        """Return the same functions as short series on even panels, if those resolve them."""
+        if self.panels == 1 and SHORT_TERMS < self.n <= KEPT_ENTRIES / (panels * SHORT_TERMS):
+            space = Space(np.linspace(self.edges[0], self.edges[1], panels + 1), SHORT_TERMS)
+            short = along(_onto_even_panels(self.n, panels, space.n), coordinates, 0)
+            sizes = np.abs(space.blocks(short)).reshape(space.n, -1).max(axis=1, initial=0)
+            if (sizes[-2:] <= 1e-14 * sizes.max()).all():
+                n = np.flatnonzero(sizes > 1e-14 * sizes.max()).max(initial=0) + 1
+                return Space(space.edges, n), space.resize(short, n)
+        return self, coordinates
 
     def _convert_by_cells(self, coordinates: Array, target: Space) -> Array:
         """Integrate the two bases against each other first, so that columns cost one product."""

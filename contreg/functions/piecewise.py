@@ -112,6 +112,11 @@ def subdivide(edges: Array, longest: float) -> Array:
     return np.interp(np.arange(marks[-1] + 1), marks, edges)
 
 
+def split_evenly(edges: Array, parts: int) -> Array:
+    """Cut each cell into this many equal parts."""
+    return np.interp(np.arange((len(edges) - 1) * parts + 1) / parts, np.arange(len(edges)), edges)
+
+
 def terms_on_part(terms: Array | int, left: Array, right: Array) -> int:
     """Return how many terms series of these lengths need on these parts of [−1, 1]."""
     # On an arc Δθ, Tₙ is no rougher than cos(n sin(Δθ/2) x), whose series ends soon after.

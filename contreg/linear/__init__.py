@@ -1,1 +1,1 @@
-"""Arrays only: the small least-squares problem, its GSVD, the rules for μ, bounds, and `fit`."""
+"""The small least-squares problem and its solvers. Everything here works on arrays alone."""

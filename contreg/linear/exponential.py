@@ -1,157 +1,155 @@
-"""The small problem for the logarithm: min ‖A·exp(Ez) + Fc − b‖² + μ‖Lz‖², by Gauss and Newton."""
+"""The small problem under a penalty on ln x.
+
+    minimise  ‖A·exp(Bz) + Fc − b‖² + μ‖Lz‖²
+
+z holds the spline coefficients of ln x, and B gives the spline's values at the quadrature nodes on
+which A acts. The linear unknowns c are projected out. With x = exp(Bz), the Jacobian is
+J = A·diag(x)·B, and `gauss_newton` finds z. The objective is not convex, so a solve without a first
+guess starts from the best constant at a large μ, and lowers μ in stages.
+"""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
-from .._arrays import Array, norm
-from .active_set import SMALLEST_PIVOT, least_residual
-from .gsvd import NEGLIGIBLE, thin_svd
-from .orthogonal import unit_columns
-from .problem import SmallProblem
-from .search import Minimum, Search
+from .._arrays import EPS, Array, norm
+from .constrained import least_nonnegative_residual
+from .gauss_newton import gauss_newton
+from .gsvd import RANK_TOLERANCE, column_space, project_out
+from .path import Minimum, RegularizationPath, Solved
+from .problem import Design
+from .subproblems import MIN_PIVOT
 
-# The limits on steps, and on halvings of one step.
-MAX_STEPS, MAX_HALVINGS = 100, 10
-# It has converged when a step lowers the objective by less than this share.
-CONVERGED = 1e-5
-# Where x counts, no step may raise ln x by more than this above its largest value so far.
-LONGEST_RISE = 2.0
-# ln x stays within this of the constant that fits best, so that nothing overflows.
-HIGHEST = 60.0
-# A start whose objective is this many times that of the constant is given up for it.
-POOR_START = 10.0
-# Data that no positive constant fits start from this share of their size.
-FAINT = 1e-3
-# This share of the Hessian's diagonal damps the directions that nothing determines.
-DAMPING = 1e-14
-# μ moves by at most this factor at once, since the objective is not convex.
-LONGEST_MOVE = 100.0
+# The limit on Gauss–Newton steps at one μ. Five to ten are usual.
+MAX_STEPS = 100
+# The iteration ends at this relative decrease, which is 0.01 of χ² for a thousand samples.
+TOLERANCE = 1e-5
+# exp is far from its tangent beyond this, so no step raises ln x by more above its maximum.
+MAX_RISE = 2.0
+# μ falls by at most this factor from one stage to the next.
+STAGE_RATIO = 100.0
 
 
 @dataclass(frozen=True, eq=False)
-class ExponentialProblem(SmallProblem):
-    """E is `exponents`, a sparse matrix whose rows add up to 1."""
+class ExponentialDesign(Design):
+    B: Any = None  # sparse, with rows that add up to 1
 
-    exponents: Any = None
+    @cached_property
+    def free_space(self) -> Array:
+        assert self.F is not None
+        return column_space(self.F)
 
-    @property
-    def bounded(self) -> bool:
-        return True
+    @cached_property
+    def projected(self) -> Array:
+        return project_out(self.free_space, self.A)
 
-    def search(self, curve: int, start: Array | None) -> Search:
-        return GaussNewton(self, curve, start)
+    @cached_property
+    def dense_L(self) -> Array:
+        return self.L.toarray()
+
+    @cached_property
+    def stiffness(self) -> Array:
+        return (self.L.T @ self.L).toarray()
+
+    @cached_property
+    def least_roughness(self) -> float:
+        """‖Lz‖² for the smoothest penalized z whose entries have a mean square of 1."""
+        sigma = scipy.linalg.svdvals(self.dense_L)
+        return float(sigma[sigma > RANK_TOLERANCE * sigma[0]][-1] ** 2 * self.L.shape[1])
+
+    @cached_property
+    def B_transposed(self) -> Any:
+        return self.B.T.tocsr()
+
+    def path(
+        self, b: Array, outside_norm: float, start: Array | None, mu_scale: float
+    ) -> RegularizationPath:
+        return ExponentialPath(self, b, outside_norm, start)
 
 
-class GaussNewton(Search):
-    """Starts from a constant, at a μ that allows little else, unless it is given a `start`."""
+class Point(NamedTuple):
+    z: Array
+    x: Array
+    residual: Array  # b − Ax
+    roughness: Array  # d − √μ·Lz
+    objective: float
 
-    price_of_gain = 0.0  # a small μ does little harm: the solution cannot ring
 
-    def __init__(self, problem: ExponentialProblem, curve: int, start: Array | None) -> None:
-        assert problem.free is not None
-        self.problem, self.E, self.L = problem, problem.exponents, problem.L
-        self.entries = problem.A.size
-        self.stiffness = problem.once("stiffness", lambda: (self.L.T @ self.L).toarray())
-        span = thin_svd(problem.free / np.maximum(norm(problem.free, axis=0), 1e-300))[0]
-        self.outer = np.eye(len(span)) - span @ span.T
-        self.A, self.fixed = (problem.A.T @ self.outer).T, span.shape[1]
-        # SciPy builds a transpose anew at each use. `weighted` is that of E, times the current x.
-        self.rough, self.transposed = self.L.T.tocsr(), self.E.T.tocsr()
-        self.weighted = self.transposed.copy()
-        b, image = problem.b[curve], self.A.sum(axis=1)
-        size = norm(self.outer @ b) / (norm(image) or 1) or 1e-300
-        level = max(image @ b / (image @ image or 1), FAINT * size)
-        self.constant = np.full(self.E.shape[1], math.log(level))
-        # Scaled by the data's norm, which the fit of any shape has too.
-        roughness = problem.once("softest", self._softest)
-        self.unit = float(norm(self.outer @ b) ** 2 / roughness) or 1.0
-        self.cold = start is None
-        super().__init__(
-            b, problem.outside[curve], self.L.shape[0], self.constant if start is None else start
-        )
-
-    def _softest(self) -> float:
-        """Return ‖Lz‖² for the smoothest penalized z of unit root mean square."""
-        sizes = scipy.linalg.svdvals(self.L.toarray())
-        return float(sizes[sizes > NEGLIGIBLE * sizes[0]][-1] ** 2 * self.L.shape[1])
+class ExponentialPath(RegularizationPath):
+    def __init__(
+        self, design: ExponentialDesign, b: Array, outside_norm: float, start: Array | None
+    ) -> None:
+        self.design, self.staged = design, start is None
+        image, size = design.projected.sum(axis=1), norm(project_out(design.free_space, b))
+        # Data that no positive constant fits start from a faint one.
+        level = max(image @ b / (image @ image or 1), 1e-3 * size / (norm(image) or 1), 1e-300)
+        self.constant = np.full(design.B.shape[1], math.log(level))
+        # A change of order 1 in ln x changes the fit by about the data's norm.
+        mu_scale = float(size**2 / design.least_roughness) or 1.0
+        super().__init__(b, outside_norm, self.constant if start is None else start, mu_scale)
 
     def at(self, mu: float) -> Minimum:
-        assert self.unit is not None
-        if self.cold and mu not in self._found:
-            known = min(self._found, default=self.unit * LONGEST_MOVE)
-            while known > LONGEST_MOVE * mu:
-                super().at(known := known / LONGEST_MOVE)
+        reached = min(self.minima, default=self.mu_scale * STAGE_RATIO)
+        while self.staged and reached > STAGE_RATIO * self.solvable(mu):
+            super().at(reached := reached / STAGE_RATIO)
         return super().at(mu)
 
-    def _jacobian(self, x: Array) -> Array:
-        self.weighted.data = self.transposed.data * x[self.transposed.indices]
-        return (self.weighted @ self.A.T).T
+    def solve(self, mu: float, start: Array, b: Array, d: Array | None = None) -> Solved:
+        design, root = self.design, math.sqrt(mu)
+        target = project_out(design.free_space, b)
 
-    def _stacked(self, jacobian: Array, mu: float) -> Array:
-        return np.vstack([jacobian, math.sqrt(mu) * self.L.toarray()])
+        def evaluate(z: Array) -> Point:
+            x = np.exp(np.minimum(design.B @ z, self.constant[0] - math.log(EPS**2)))
+            residual = target - design.projected @ x
+            roughness = (0.0 if d is None else d) - root * (design.L @ z)
+            objective = residual @ residual + roughness @ roughness + self.outside_norm**2
+            return Point(z, x, residual, roughness, objective)
 
-    def _factor(self, jacobian: Array, mu: float) -> Array | None:
-        """Return the Hessian's Cholesky factor, unless the penalty drowns the data in rounding."""
-        hessian = jacobian.T @ jacobian
-        if hessian.trace() < SMALLEST_PIVOT * mu * self.stiffness.trace():
-            return None
-        hessian += mu * self.stiffness
-        hessian.flat[:: len(hessian) + 1] *= 1 + DAMPING
-        factor, failed = scipy.linalg.lapack.dpotrf(hessian.T, overwrite_a=True)
-        return None if failed else factor
+        def step_from(point: Point, _: Array) -> tuple[Array, float]:
+            J, R = self._linearize(point, mu)
+            slope = point.residual @ J + root * (point.roughness @ design.dense_L)
+            step = scipy.linalg.lapack.dpotrs(R, slope)[0]
+            room = (point.z.max() + MAX_RISE - point.z) / np.maximum(step, 1e-100)
+            return step * min(1.0, room.min()), step @ slope
 
-    def _step(self, jacobian: Array, mu: float, rest: Array, rough: Array) -> Array:
-        if (factor := self._factor(jacobian, mu)) is None:
-            stacked = self._stacked(jacobian, mu)
-            return scipy.linalg.lstsq(stacked, np.append(rest, rough), lapack_driver="gelsy")[0]
-        slope = rest @ jacobian + math.sqrt(mu) * (self.rough @ rough)
-        return scipy.linalg.lapack.dpotrs(factor, slope)[0]
+        def tolerance(point: Point) -> float:
+            return TOLERANCE * point.objective
 
-    def _minimise(self, mu: float, start: Array) -> Minimum:
-        b, pull = self.outer @ self.b, 0.0 if self.pull is None else self.pull
+        first = min(start[: len(self.constant)], self.constant, key=lambda z: evaluate(z).objective)
+        point, converged = gauss_newton(evaluate, step_from, first, tolerance, MAX_STEPS)
 
-        def state(z: Array) -> tuple[float, Array, Array, Array]:
-            x = np.exp(np.minimum(self.E @ z, self.constant[0] + HIGHEST))
-            rest, rough = b - self.A @ x, pull - math.sqrt(mu) * (self.L @ z)
-            return rest @ rest + rough @ rough + self.outside**2, x, rest, rough
+        def dof() -> float:
+            J, R = self._linearize(point, mu)
+            influence = norm(scipy.linalg.lapack.dtrtrs(R, J.T, trans=1)[0].T) ** 2
+            return float(influence) + design.free_space.shape[1]
 
-        z, converged = start[: self.E.shape[1]], False
-        if not state(z)[0] <= state(self.constant)[0] * POOR_START:
-            z = self.constant
-        objective, x, rest, rough = state(z)
-        for _ in range(MAX_STEPS):
-            step = self._step(self._jacobian(x), mu, rest, rough)
-            room = (z.max() + LONGEST_RISE - z) / np.maximum(step, 1e-100)
-            step = step * min(1.0, room.min())
-            for _ in range(MAX_HALVINGS):
-                if (trial := state(z + step))[0] < objective:
-                    break
-                step /= 2
-            converged = not trial[0] < (1 - CONVERGED) * objective
-            if trial[0] < objective:
-                z, (objective, x, rest, rough) = z + step, trial
-            if converged:
-                break
-        free = np.linalg.lstsq(self.problem.free, self.b - self.problem.A @ x)[0]  # type: ignore[arg-type]
-        residual = math.hypot(norm(rest), self.outside)
-        return Minimum(np.append(z, free), residual, float(norm(self.L @ z)), converged)
+        assert design.F is not None
+        unknowns = np.append(point.z, np.linalg.lstsq(design.F, b - design.A @ point.x)[0])
+        residual = math.hypot(norm(point.residual), self.outside_norm)
+        return Minimum(unknowns, residual, float(norm(design.L @ point.z)), converged), dof
 
-    def floor(self) -> float:
-        """Return the residual of the best x ≥ 0."""
-        return least_residual(unit_columns(self.A)[0], self.outer @ self.b, self.outside)
+    def _linearize(self, point: Point, mu: float) -> tuple[Array, Array]:
+        """Return J, and a triangle R with RᵀR = JᵀJ + μLᵀL."""
+        design = self.design
+        J = (design.B_transposed @ (design.projected * point.x).T).T
+        hessian = J.T @ J
+        visible = hessian.trace() >= MIN_PIVOT * mu * design.stiffness.trace()
+        hessian += mu * design.stiffness
+        # Where x is nearly zero, nothing but this keeps the Hessian definite.
+        ridge = 50 * EPS * hessian.diagonal() * (1 if visible else EPS) + 1e-300
+        hessian.flat[:: len(hessian) + 1] += ridge
+        R, failed = scipy.linalg.lapack.dpotrf(hessian.T, overwrite_a=True)
+        if failed or not visible:  # the penalty drowns the data in the normal equations
+            rows = [math.sqrt(mu) * design.dense_L, J, np.diag(np.sqrt(ridge))]
+            R = np.asarray(np.linalg.qr(np.vstack(rows), mode="r"))
+        return J, R
 
-    def freedom(self, mu: float) -> float:
-        if mu not in self._freedoms:
-            jacobian = self._jacobian(np.exp(self.E @ self.at(mu).unknowns[: self.E.shape[1]]))
-            if (factor := self._factor(jacobian, mu)) is None:
-                shares = np.linalg.qr(self._stacked(jacobian, mu))[0][: len(jacobian)]
-            else:
-                shares = scipy.linalg.lapack.dtrtrs(factor, jacobian.T, trans=1)[0]
-            self._freedoms[mu] = float(np.square(shares).sum()) + self.fixed
-        return self._freedoms[mu]
+    def residual_bound(self) -> float:
+        b = project_out(self.design.free_space, self.b)
+        return least_nonnegative_residual(self.design.projected, b, self.outside_norm)

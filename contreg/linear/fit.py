@@ -1,127 +1,148 @@
-"""`fit`: the minimiser of a small problem, with μ given or chosen, with or without bounds."""
+"""`fit`: the minimiser of a small problem, with μ given or chosen.
+
+Without constraints it is a filter on the GSVD. Otherwise it follows a `RegularizationPath` for each
+curve, from an earlier fit of the same data. That fit also supplies the spectrum, from which the
+noise is estimated: the estimate does not depend on the constraints.
+"""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import Array, norm
-from .discrepancy import match_residual
+from .discrepancy import discrepancy_on_path, mu_of_least_residual
+from .noise import least_sigma, noise_level
+from .path import RegularizationPath
 from .problem import SmallProblem
-from .rules import Request, by_criterion, choose
-from .search import Search, Searches, least_deviation, solvable
+from .risk import TIE, least_risk_on_path
+from .rules import Request, by_criterion, choose, choose_on_path
 from .spectrum import Spectrum
 
-# An approximate spectrum predicts the residual to within this factor, unless x has a sharp pattern.
-APPROXIMATE = 1.02
+# A large problem's μ stays above this share of the likeliest μ without constraints (`dimensions`).
+LARGE_FLOOR = 0.1
+# An approximate spectrum predicts the residual within this factor, unless x has a sharp pattern.
+PREDICTION_ERROR = 1.02
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """The minimisers, with an entry or a row per curve. Their spread is in `spread.py`.
-
-    μ is NaN where the noise cannot be reached, and the residual is then the least that can be.
-    """
+    """The minimisers. Each array has an entry or a row for each curve."""
 
     weights: Array
-    modes: Array | None  # the unknowns are ``weights @ modes.T``, which takes less room
-    mu: Array
+    modes: Array | None  # the unknowns are ``weights @ modes.T``, which takes less memory
+    mu: Array  # NaN where the noise cannot be reached; the residual is then the least possible
     terms: Array | None
-    residual: Array
-    penalty: Array
-    freedom: Array  # the effective number of parameters
+    residual_norm: Array
+    penalty_norm: Array
+    dof: Array
     doubtful: Array  # the rule had no proper answer
     optimal: Array  # the solver reached the minimiser within its limits
-    spectrum: Spectrum  # of this problem, or of the one that guided its search
-    used: Array  # the μ of the solve itself, which under bounds is never ∞ or NaN
-    given: bool = False  # μ was not chosen
+    spectrum: Spectrum  # of this problem, or of the same data without constraints
 
     @property
     def objective(self) -> Array:
-        return self.residual**2 + np.where(np.isinf(self.mu), 0, self.mu) * self.penalty**2
+        mu = np.where(np.isinf(self.mu), 0, self.mu)
+        return self.residual_norm**2 + mu * self.penalty_norm**2
 
     @cached_property
     def unknowns(self) -> Array:
         return self.weights if self.modes is None else self.weights @ self.modes.T
 
-    def rows(self, index: Array) -> Fit:
-        """Return some of the curves, picked by a mask."""
-        if index.all():
-            return self
-        names = ("weights", "mu", "used", "residual", "penalty", "freedom", "doubtful", "optimal")
-        terms = None if self.terms is None else self.terms[index]
-        picked = {name: getattr(self, name)[index] for name in names}
-        return replace(self, terms=terms, spectrum=self.spectrum.rows(index), **picked)
+    def select(self, mask: Array) -> Fit:
+        """Return some of the curves."""
+        names = ("weights", "mu", "residual_norm", "penalty_norm", "dof", "doubtful", "optimal")
+        terms = None if self.terms is None else self.terms[mask]
+        selected = {name: getattr(self, name)[mask] for name in names}
+        return replace(self, terms=terms, spectrum=self.spectrum.select(mask), **selected)
 
 
-class Start(NamedTuple):
-    """An earlier fit of the same curves, for a problem that has to be searched."""
+class WarmStart(NamedTuple):
+    """An earlier fit of the same curves."""
 
     fit: Fit
     unknowns: Array | None  # its solutions, in the unknowns of the new problem
-    keep: Array  # the curves whose μ has settled
-    alike: bool  # it had the same bounds, in a coarser basis
+    comparable: bool  # it solved the same problem in a coarser basis, and not one without bounds
+    converged: Array  # the curves whose x has nearly stopped changing, and whose μ can stay
 
 
-def fit(problem: SmallProblem, asked: Request, start: Start | None = None) -> Fit:
-    """Choose μ as asked, and minimise. A problem that no filter solves needs a `start`."""
-    if problem.filterable:
-        return _by_filter(problem, asked)
+def fit(problem: SmallProblem, request: Request, start: WarmStart | None = None) -> Fit:
+    """Choose μ as requested, and minimise. A problem that no filter solves needs a `start`."""
+    if problem.design.filterable:
+        return _by_filter(problem, request)
     assert start is not None
-    return _by_search(problem, asked, start)
+    return _on_paths(problem, request, start)
 
 
-def _by_filter(problem: SmallProblem, asked: Request) -> Fit:
+def _by_filter(problem: SmallProblem, request: Request) -> Fit:
     spectrum = problem.spectrum
-    mu, terms, doubtful = choose(spectrum, asked)
+    mu, terms, doubtful = choose(spectrum, request)
     reached = ~np.isnan(mu)
-    kept = spectrum.factors(np.where(reached, mu, np.inf), terms)
-    filtered = kept * spectrum.beta / spectrum.gamma
-    residual = np.where(reached, spectrum.residual_norm(kept), spectrum.outside)
-    figures = (residual, norm(filtered, axis=1), spectrum.tally(kept) + spectrum.null)
-    optimal = np.ones(len(mu), bool)
-    return Fit(*problem.unfiltered(filtered), mu, terms, *figures, doubtful, optimal, spectrum, mu)
+    f = spectrum.filter(np.where(reached, mu, np.inf), terms)
+    filtered = f * spectrum.beta / spectrum.gamma
+    residual = np.where(reached, spectrum.residual_norm(f), spectrum.outside_norm)
+    weights, modes = problem.design.expansion(filtered, problem.data)
+    penalty, dof, optimal = norm(filtered, axis=1), spectrum.dof(f), np.ones(len(mu), bool)
+    return Fit(weights, modes, mu, terms, residual, penalty, dof, doubtful, optimal, spectrum)
 
 
-def _corrected(search: Search, spectrum: Spectrum, mu: Array) -> Array:
-    """Lower the μ of an approximate spectrum until it leaves about the residual it predicts."""
-    allowed = APPROXIMATE * float(spectrum.residual_norm(spectrum.factors(mu))[0])
-    if search.at(solvable(mu[0], spectrum.unit)).residual <= allowed:
+def _on_paths(problem: SmallProblem, request: Request, start: WarmStart) -> Fit:
+    constrained = problem.design.constraints is not None
+    spectrum = start.fit.spectrum if constrained or start.converged.all() else problem.spectrum
+    doubtful = start.fit.doubtful
+    if constrained and request.rule == "auto":  # constraints make sense of exact data
+        doubtful = doubtful & (spectrum.noise.sigma > least_sigma(spectrum))
+    mus, minima = [], []
+    for curve, earlier in enumerate(start.fit.mu.tolist()):
+        guess = None if start.unknowns is None else start.unknowns[curve]
+        path = problem.path(curve, guess, spectrum.mu_scale)
+        if math.isnan(earlier) or not (start.comparable or path.mu_scale == spectrum.mu_scale):
+            earlier = path.mu_scale  # it failed, or its μ belongs to another kind of penalty
+        if start.converged[curve] or (constrained and request.rule not in ("auto", "discrepancy")):
+            estimated = partial(float, earlier)  # the classical rules have no constrained form
+        elif constrained:
+            estimated = partial(_least_risk, path, start, curve, earlier)
+        else:
+            estimated = partial(_by_approximate_spectrum, path, spectrum, request)
+        mu = choose_on_path(path, request, earlier, estimated)
+        mus.append(mu)
+        minima.append(path.at(mu_of_least_residual(path, earlier) if math.isnan(mu) else mu))
+    unknowns, residual, penalty, optimal, dof = map(np.array, zip(*minima, strict=True))
+    return Fit(
+        unknowns, None, np.array(mus), None, residual, penalty, dof, doubtful, optimal, spectrum
+    )
+
+
+def _least_risk(path: RegularizationPath, start: WarmStart, curve: int, earlier: float) -> float:
+    """Keep the earlier μ if the finer basis hardly changes χ² there, which halves the time."""
+    spectrum, change = start.fit.spectrum, math.inf
+    if start.comparable:
+        now = path.at(earlier)
+        objective = now.residual_norm**2 + path.solvable(earlier) * now.penalty_norm**2
+        change = abs(start.fit.objective[curve] - objective)
+    # `noise_level` is never smaller than the estimate, and takes longer.
+    if change < TIE * spectrum.noise.sigma[curve] ** 2:
+        return earlier
+    sigma = noise_level(spectrum, curve, path.least_residual)
+    if change < TIE * sigma**2:
+        return earlier
+    floor = LARGE_FLOOR * min(spectrum.noise.mu[curve], LARGE_FLOOR**3 * path.mu_scale)
+    return least_risk_on_path(path, sigma, earlier, floor if path.large else 0.0)
+
+
+def _by_approximate_spectrum(
+    path: RegularizationPath, spectrum: Spectrum, request: Request
+) -> float:
+    """Apply the rule to the spectrum, and lower its μ until the residual is about as predicted."""
+    chosen = by_criterion(spectrum, request.rule or "auto")[0]
+    mu, allowed = (
+        float(chosen[0]),
+        PREDICTION_ERROR * spectrum.residual_norm(spectrum.filter(chosen)),
+    )
+    if path.at(mu).residual_norm <= allowed[0]:
         return mu
-    lower = match_residual(lambda mu: search.at(mu).residual, allowed, mu[0], spectrum.unit, 0.1)
-    return mu if np.isnan(lower) else np.array([lower])
-
-
-def _by_search(problem: SmallProblem, asked: Request, start: Start) -> Fit:
-    earlier, keep = start.fit, start.keep
-    spectrum, mu, doubtful = earlier.spectrum, earlier.mu, earlier.doubtful
-    if not problem.bounded:  # its own spectrum is approximate, but good enough to choose by
-        if not keep.all():
-            spectrum = problem.spectrum
-            if asked.estimates:
-                mu, doubtful = by_criterion(spectrum, asked.rule or "auto")
-        keep = np.ones(len(mu), bool)
-    elif asked.rule not in ("auto", "discrepancy"):  # the other rules have no bounded form
-        keep = np.ones(len(mu), bool)
-    elif asked.rule == "auto":  # the bounds make sense of exact data
-        doubtful = doubtful & (spectrum.noise_model.deviation > least_deviation(spectrum))
-    guesses = [None] * len(mu) if start.unknowns is None else start.unknowns
-    searches = [problem.search(curve, guess) for curve, guess in enumerate(guesses)]
-    if not problem.bounded and asked.estimates and not start.keep.all():
-        mu = _corrected(searches[0], spectrum, mu)
-    if not start.alike and searches[0].unit:  # the earlier μ is on another scale
-        mu = np.full(len(mu), np.inf)
-    objective = earlier.objective if start.alike else np.full(len(mu), np.nan)
-    failed = np.isnan(mu) & start.alike
-    starts = np.where(failed, earlier.used, mu)
-    guided = Searches(searches, spectrum, starts, keep, objective, failed)
-    mu = choose(spectrum, asked, guided).mu
-    used = guided.used(mu)
-    minima = [search.at(value) for search, value in zip(searches, used, strict=True)]
-    unknowns, residual, penalty, optimal = map(np.array, zip(*minima, strict=True))
-    freedom = np.array([search.freedom(v) for search, v in zip(searches, used, strict=True)])
-    figures = (residual, penalty, freedom, doubtful, optimal)
-    return Fit(unknowns, None, mu, None, *figures, spectrum, np.array(used), asked.mu is not None)
+    return float(np.fmin(discrepancy_on_path(path, allowed[0], mu, tol=0.1), mu))

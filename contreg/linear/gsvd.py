@@ -1,5 +1,17 @@
-"""The generalized singular value decomposition of a pair (A, L), through the standard form."""
+"""The generalized singular value decomposition (GSVD) of a pair of matrices (A, L).
 
+It finds vectors vᵢ with orthonormal images Lvᵢ, and orthonormal uᵢ, such that Avᵢ = γᵢuᵢ. In them,
+min ‖Az − b‖² + μ‖Lz‖² falls apart into one equation for each *mode* i:
+
+    z = Σ fᵢ (βᵢ/γᵢ) vᵢ + z₀,    βᵢ = uᵢᴴb,    fᵢ = γᵢ²/(γᵢ² + μ),
+
+where z₀ is the least-squares fit from the null space of L, and the fᵢ are the filter factors.
+
+The route is the transformation to standard form (Eldén, BIT 22, 1982): substitute y = Lz, project
+out what the null space of L can fit, and take an ordinary SVD of what is left.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,11 +21,12 @@ import scipy
 from .._arrays import EPS, Array, adjoint, norm, triangle
 from .spectrum import Spectrum
 
-# A direction counts as unpenalized when L, or as unseen when A, shrinks it to this share of the
-# matrix's norm. Rounding reaches a few ε; a fourth difference of 1000 points stays above it.
-NEGLIGIBLE = 2e-13
-# Where L nearly has a null space, values this far above ‖A‖/‖L‖ are split off before the rest.
-GRADED = 1e6
+# A matrix annihilates a direction if it shrinks it to this share of the matrix's norm. Rounding
+# reaches a few ε, and the fourth difference on 1000 points stays above this.
+RANK_TOLERANCE = 2e-13
+# An SVD has errors of ε times its largest value. Where L nearly has a null space, a few γ are huge,
+# so those that exceed ‖A‖/‖L‖ by this factor are deflated first.
+DEFLATION_RATIO = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +34,8 @@ class Decomposition:
     """``A @ right = left * gamma`` and ``A @ null_right = null_left``.
 
     The columns of `left` and `null_left` together are orthonormal, as are those of ``L @ right``.
-    L annihilates `null_right`, and both matrices annihilate `blind`.
+    L annihilates `null_right`. Both matrices annihilate `common_null`, so the minimiser is unique
+    only if that is empty.
     """
 
     gamma: Array
@@ -29,30 +43,27 @@ class Decomposition:
     right: Array
     null_left: Array
     null_right: Array
-    blind: Array
+    common_null: Array
 
     @cached_property
     def modes(self) -> Array:
-        """The unknowns that each filtered coefficient, then each unpenalized one, stands for."""
+        """The vᵢ, and then the unpenalized vectors, as columns."""
         return np.hstack([self.right, self.null_right])
 
-    def spectrum(self, b: Array, outside: Array | float, count: int | None) -> Spectrum:
-        """Expand data, a row per curve, that stand for `count` numbers.
-
-        `outside` is the norm of the part that the reduction to b has already left out.
-        """
+    def spectrum(
+        self,
+        b: Array,
+        outside_norm: Array | float,
+        count: int,
+        sigma: Callable[[], Array] | None = None,
+    ) -> Spectrum:
+        """Expand data in the uᵢ. The arguments are the fields of `problem.Data`."""
         null = b @ self.null_left.conj()
-        rest = b - null @ self.null_left.T
-        beta = rest @ self.left.conj()
-        rest -= beta @ self.left.T
-        return Spectrum(
-            self.gamma,
-            beta,
-            np.hypot(norm(rest, axis=1), outside),
-            np.hypot(norm(b, axis=1), outside),
-            (b.shape[1] if count is None else count) - null.shape[1],
-            null.shape[1],
-        )
+        remainder = b - null @ self.null_left.T
+        beta = remainder @ self.left.conj()
+        remainder -= beta @ self.left.T
+        norms = (np.hypot(norm(part, axis=1), outside_norm) for part in (remainder, b))
+        return Spectrum(self.gamma, beta, next(norms), next(norms), count, null.shape[1], sigma)
 
 
 def svd(matrix: Array, full: bool = False) -> tuple[Array, Array, Array]:
@@ -63,89 +74,95 @@ def svd(matrix: Array, full: bool = False) -> tuple[Array, Array, Array]:
 
 
 def thin_svd(matrix: Array, cut: float = 2 * EPS) -> tuple[Array, Array, Array]:
-    """Return the singular value decomposition, without what is rounding error."""
+    """Return the SVD without the singular values below `cut` times the largest."""
     u, sigma, vh = svd(matrix)
     kept = sigma > cut * sigma[:1]
     return u[:, kept], sigma[kept], vh[kept]
+
+
+def column_norms(matrix: Array) -> Array:
+    """Return the norm of each column, or 1 where that is zero, to divide by."""
+    norms = norm(matrix, axis=0)
+    return np.where(norms > 1e-300, norms, 1.0)
+
+
+def column_space(matrix: Array) -> Array:
+    """Return an orthonormal basis of the span of the columns, whatever their scales."""
+    return thin_svd(matrix / column_norms(matrix), RANK_TOLERANCE)[0]
+
+
+def project_out(basis: Array, array: Array) -> Array:
+    """Return (I − QQᴴ) times the array, for the orthonormal `basis` Q."""
+    return array - basis @ (adjoint(basis) @ array)
 
 
 def split_null_space(matrix: Array) -> tuple[Array, Array]:
     """Return T and an orthonormal N with ``matrix @ T`` orthonormal and ``matrix @ N = 0``."""
     if len(matrix) > matrix.shape[1]:
         matrix = triangle(matrix)
-    _, sizes, vh = svd(matrix, full=True)
-    rank = int((sizes > NEGLIGIBLE * sizes.max(initial=0)).sum())
-    return adjoint(vh[:rank]) / sizes[:rank], adjoint(vh[rank:])
+    _, sigma, vh = svd(matrix, full=True)
+    rank = int((sigma > RANK_TOLERANCE * sigma.max(initial=0)).sum())
+    return adjoint(vh[:rank]) / sigma[:rank], adjoint(vh[rank:])
 
 
-def usual_ceiling(A: Array, L: Array | None) -> float:
-    """Return the γ past which a mode is split off, and so adds nothing to the others' rounding."""
-    return np.inf if L is None else GRADED * norm(A) / (norm(L) or 1)
+def deflation_threshold(A: Array, L: Array | None) -> float:
+    """Return the γ above which a mode is deflated, and so adds nothing to the others' rounding."""
+    return np.inf if L is None else DEFLATION_RATIO * norm(A) / (norm(L) or 1)
 
 
-def _graded_svd(matrix: Array, ceiling: float, full: bool) -> tuple[Array, Array, Array]:
-    """Return an SVD in which a few values above the ceiling do not swamp the others."""
-    u, sizes, vh = svd(matrix, full=full and len(matrix) < matrix.shape[1])
-    top = int((sizes > sizes[:1] / GRADED).sum())
-    if top == len(sizes) or sizes[0] <= ceiling:
-        return u, sizes, vh
-    u, sizes, v, others = u[:, :top], sizes[:top], adjoint(vh[:top]), adjoint(vh[top:])
-    others = others - v @ (adjoint(u) @ (matrix @ others) / sizes[:, None])
-    rest = matrix @ others
-    u2, sizes2, vh2 = _graded_svd(rest - u @ (adjoint(u) @ rest), ceiling, full)
+def _deflated_svd(matrix: Array, threshold: float, full: bool) -> tuple[Array, Array, Array]:
+    """Return an SVD in which a few values above the threshold do not swamp the others."""
+    u, sigma, vh = svd(matrix, full=full and len(matrix) < matrix.shape[1])
+    top = int((sigma > sigma[:1] / DEFLATION_RATIO).sum())
+    if top == len(sigma) or sigma[0] <= threshold:
+        return u, sigma, vh
+    u, sigma, v, others = u[:, :top], sigma[:top], adjoint(vh[:top]), adjoint(vh[top:])
+    others = others - v @ (adjoint(u) @ (matrix @ others) / sigma[:, None])
+    u2, sigma2, vh2 = _deflated_svd(project_out(u, matrix @ others), threshold, full)
     q, r = np.linalg.qr(np.hstack([u, u2]))
-    count = q.shape[1]
     left = q * np.where(r.diagonal().real < 0, -1, 1)
-    return left, np.append(sizes, sizes2)[:count], np.vstack([adjoint(v), vh2 @ adjoint(others)])
+    values = np.append(sigma, sigma2)[: q.shape[1]]
+    return left, values, np.vstack([adjoint(v), vh2 @ adjoint(others)])
 
 
 def decompose(
-    A: Array,
-    L: Array | None = None,
-    *,
-    null: int = 0,
-    free: Array | None = None,
-    unseen: bool = False,
+    A: Array, L: Array | None = None, *, null: int = 0, F: Array | None = None, full: bool = False
 ) -> Decomposition:
     """Diagonalise min ‖Az + Fc − b‖² + μ‖Lz‖², whose unknowns are z followed by c.
 
-    Without L, the penalty is the norm of all but the last `null` entries of z. F is `free`.
-    With `unseen`, the columns of `right` go on through the directions that A annihilates.
+    Without L, the penalty is the norm of all but the last `null` entries of z. With `full`, the
+    columns of `right` go on through the null space of A, where γ is zero.
     """
-    n = A.shape[1]
+    # Split the unknowns into those whose norm is the penalty, and those that cost nothing.
     if L is None:
-        penalized, unpenalized = A[:, : n - null], A[:, n - null :]
+        penalized, unpenalized = A[:, : A.shape[1] - null], A[:, A.shape[1] - null :]
     else:
-        to_standard, kernel = split_null_space(L)
-        penalized, unpenalized = A @ to_standard, A @ kernel
+        L_inverse, L_null = split_null_space(L)
+        penalized, unpenalized = A @ L_inverse, A @ L_null
     scales = np.full(unpenalized.shape[1], norm(A) or 1.0)
-    if free is not None and free.shape[1]:
-        sizes = norm(free, axis=0)
-        scales = np.concatenate([scales, np.where(sizes > 0, sizes, 1)])
-        unpenalized = np.hstack([unpenalized, free])
-    u, sizes, vh = svd(unpenalized / scales, full=len(A) < len(scales))
-    seen = int((sizes > NEGLIGIBLE).sum())
-    null_left, directions = u[:, :seen], adjoint(vh) / scales[:, None]
-    inverse = directions[:, :seen] / sizes[:seen]
+    if F is not None and F.shape[1]:
+        scales, unpenalized = np.append(scales, column_norms(F)), np.hstack([unpenalized, F])
+    u, sigma, vh = svd(unpenalized / scales, full=len(A) < len(scales))
+    null_rank = int((sigma > RANK_TOLERANCE).sum())
+    null_left, directions = u[:, :null_rank], adjoint(vh) / scales[:, None]
+    pseudoinverse = directions[:, :null_rank] / sigma[:null_rank]
 
-    # What the unpenalized columns can fit costs nothing, so project it out; twice, for accuracy.
-    shared = adjoint(null_left) @ penalized
-    projected = penalized - null_left @ shared
-    projected -= null_left @ (adjoint(null_left) @ projected)
-    ceiling = usual_ceiling(A, L)
-    left, gamma, vh = _graded_svd(projected, ceiling, unseen)
-    rounding = 2 * EPS * min(norm(penalized), ceiling)
-    rank = min(int((gamma > rounding).sum()), len(A) - seen)
-    v = adjoint(vh if unseen else vh[:rank])
+    # Project out what the unpenalized columns can fit; twice, to be orthogonal despite rounding.
+    overlap = adjoint(null_left) @ penalized
+    projected = project_out(null_left, penalized - null_left @ overlap)
+    threshold = deflation_threshold(A, L)
+    left, gamma, vh = _deflated_svd(projected, threshold, full)
+    rounding = 2 * EPS * min(norm(penalized), threshold)
+    rank = min(int((gamma > rounding).sum()), len(A) - null_rank)
+    v = adjoint(vh if full else vh[:rank])
     kept = v.shape[1]
 
-    extra = np.hstack([-inverse @ (shared @ v), inverse, directions[:, seen:]])
-    standard = np.zeros((len(v), extra.shape[1]), v.dtype)
-    standard[:, :kept] = v
-    if L is None:
-        unknowns = np.vstack([standard, extra])
-    else:
-        k = kernel.shape[1]
-        unknowns = np.vstack([to_standard @ standard + kernel @ extra[:k], extra[k:]])
-    right, null_right, blind = np.split(unknowns, [kept, kept + seen], axis=1)
-    return Decomposition(gamma[:rank], left[:, :rank], right, null_left, null_right, blind)
+    # Each mode gets the unpenalized part that cancels its overlap, and returns to z and c.
+    lower = np.hstack([-pseudoinverse @ (overlap @ v), pseudoinverse, directions[:, null_rank:]])
+    upper = np.zeros((len(v), lower.shape[1]), v.dtype)
+    upper[:, :kept] = v
+    if L is not None:
+        k = L_null.shape[1]
+        upper, lower = L_inverse @ upper + L_null @ lower[:k], lower[k:]
+    right, null_right, common = np.split(np.vstack([upper, lower]), [kept, kept + null_rank], 1)
+    return Decomposition(gamma[:rank], left[:, :rank], right, null_left, null_right, common)

@@ -1,119 +1,132 @@
-"""Small problems whose matrix is a Kronecker product that is too large to form."""
+"""Small problems whose matrix A = A₁ ⊗ A₂ (⊗ A₃) is too large to form.
+
+The unknowns and the data are arrays with an axis for each factor, and A acts axis by axis. Under
+the penalty ‖z‖², the SVD of A is the product of the factors' SVDs, so a filter solves the problem.
+Under derivatives nothing diagonalises both terms, and preconditioned conjugate gradients solve the
+normal equations (AᴴA + μLᴴL)z = Aᴴb at each μ.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, reduce
-from typing import Any
 
 import numpy as np
 import scipy
 
 from .._arrays import Array, adjoint, along, along_each, norm
 from .gsvd import thin_svd
-from .problem import SmallProblem
-from .search import Minimum, Search
-from .spectrum import Spectrum, in_order
+from .path import Minimum, RegularizationPath, Solved
+from .problem import Data, Design
+from .spectrum import Spectrum, sorted_modes
 
-# Conjugate gradients stop after so many steps, or once the preconditioned residual has fallen by
-# the second factor, which leaves x right to about as much.
-MAX_STEPS, REDUCTION = 2000, 1e-9
+# The limit on steps of conjugate gradients. A few hundred are usual.
+MAX_STEPS = 2000
+# They stop once the preconditioned residual is this share of the data, and x is about as accurate.
+TOLERANCE = 1e-9
 
 
-def projected(lefts: Sequence[Array | None], B: Array, outside: float) -> tuple[Array, float]:
-    """Return B's coefficients in orthonormal columns for each axis, and the norm of the rest."""
+def project_axes(
+    lefts: Sequence[Array | None], B: Array, outside_norm: float
+) -> tuple[Array, float]:
+    """Expand B in orthonormal columns along each axis, and add what is left to `outside_norm`."""
     for axis, left in enumerate(lefts):
         if left is not None:
-            coefficients = along(adjoint(left), B, axis)
-            B, outside = (
-                coefficients,
-                math.hypot(outside, norm(B - along(left, coefficients, axis))),
-            )
-    return B, outside
+            whole, B = B, along(adjoint(left), B, axis)
+            outside_norm = math.hypot(outside_norm, norm(whole - along(left, B, axis)))
+    return B, outside_norm
 
 
 @dataclass(frozen=True, eq=False)
-class KroneckerProblem(SmallProblem):
-    """A is a list of factors, and b one array with an axis for each.
-
-    Without L the factors' SVDs diagonalise the problem. Otherwise L is an object that applies
-    LᴴL, and conjugate gradients solve it.
-    """
+class KroneckerDesign(Design):
+    """A is the list of factors. L is None, or a `solver.bases.energy.Energy`, which applies LᴴL."""
 
     @property
     def filterable(self) -> bool:
         return self.L is None
 
     @cached_property
-    def _modes(self) -> tuple[Spectrum, Array, tuple[Array, ...]]:
-        """The spectrum, which products of singular vectors it holds, and the right vectors.
+    def _svd(self) -> tuple[Sequence[Array], Array, Sequence[Array]]:
+        """The left vectors of each factor, the γ of all their products, and the right vectors.
 
-        Under a penalty it is approximate: the data's modes are taken as independent, and each γ²
-        is the variance that the penalty, read as a prior, gives one of them.
+        Under derivatives γ is approximate. Each γ² is then the variance that the penalty, read as a
+        prior, gives to one of the data's coefficients, which are taken as independent.
         """
         lefts, sigmas, rights = zip(*map(thin_svd, self.A), strict=True)
-        B, outside = projected(lefts, self.b, self.outside)
-        gamma, null = reduce(np.multiply.outer, sigmas), 0
+        gamma = reduce(np.multiply.outer, sigmas)
         if self.L is not None:
-            stiffness = np.maximum(self.L.diagonal, self.L.softest)
-            gamma = gamma * np.sqrt(along_each([np.abs(vh) ** 2 for vh in rights], 1 / stiffness))
-            # The strongest modes are nearly the null space, whose size says nothing about μ.
-            null = self.null
-        spectrum, kept = in_order(gamma.ravel(), B.ravel(), outside, self.count or B.size, null)
-        return replace(spectrum, deviation=self.deviation), kept, rights
+            variances = 1 / np.maximum(self.L.diagonal, self.L.least_stiffness)
+            gamma = gamma * np.sqrt(along_each([np.abs(vh) ** 2 for vh in rights], variances))
+        return lefts, gamma.ravel(), rights
 
     @cached_property
-    def spectrum(self) -> Spectrum:
-        return self._modes[0]
+    def _order(self) -> tuple[Array, Array]:
+        # The largest γ are nearly the penalty's null space, whose size says nothing about μ.
+        return sorted_modes(self._svd[1], self.null)
 
-    def unfiltered(self, filtered: Array) -> tuple[Array, None]:
-        _, kept, rights = self._modes
+    def spectrum(self, data: Data) -> Spectrum:
+        (lefts, gamma, _), (kept, lost) = self._svd, self._order
+        B, outside_norm = project_axes(lefts, data.b[0], data.outside_norm[0])
+        beta = B.ravel()
+        norms = np.hypot([[norm(beta[lost])], [norm(beta)]], outside_norm)
+        return Spectrum(
+            gamma[kept], beta[None, kept], norms[0], norms[1], data.size, self.null, data.sigma
+        )
+
+    def expansion(self, filtered: Array, data: Data) -> tuple[Array, None]:
+        rights = self._svd[2]
         z = np.zeros([len(vh) for vh in rights], filtered.dtype)
-        z.flat[kept] = filtered[0]
+        z.flat[self._order[0]] = filtered[0]
         return along_each(map(adjoint, rights), z).reshape(1, -1), None
 
-    def search(self, curve: int, start: Array | None) -> Search:
+    def path(
+        self, b: Array, outside_norm: float, start: Array | None, mu_scale: float
+    ) -> RegularizationPath:
         assert start is not None
-        return ConjugateGradients(self.A, self.L, self.b, self.outside, start)
+        return ConjugateGradients(self, b, outside_norm, start, mu_scale)
 
 
-class ConjugateGradients(Search):
-    """Solves (AᴴA + μLᴴL)z = Aᴴb on the factors."""
+class ConjugateGradients(RegularizationPath):
+    def __init__(
+        self, design: Design, b: Array, outside_norm: float, start: Array, mu_scale: float
+    ) -> None:
+        super().__init__(b, outside_norm, start, mu_scale)
+        self.factors, self.energy = design.A, design.L
 
-    def __init__(self, factors: Any, energy: Any, b: Array, outside: float, start: Array) -> None:
-        super().__init__(b, outside, 0, start)
-        self.factors, self.energy = factors, energy
-
-    def _minimise(self, mu: float, start: Array) -> Minimum:
-        normals = [adjoint(matrix) @ matrix for matrix in self.factors]
-        tops = [np.linalg.norm(normal, 2) for normal in normals]
-        # One basis per axis nearly diagonalises both terms: each is diagonal where it dominates.
+    def solve(self, mu: float, start: Array, b: Array, d: Array | None = None) -> Solved:
+        assert d is None
+        grams = [adjoint(matrix) @ matrix for matrix in self.factors]
+        sizes = [np.linalg.norm(gram, 2) for gram in grams]
+        # The preconditioner is the diagonal, in a basis for each axis that nearly diagonalises both
+        # terms: the eigenvectors of their difference follow each term where it dominates.
+        weight = mu * self.energy.weight / math.prod(sizes)
         rotations = [
-            np.linalg.eigh(normal / top - mu * self.energy.weight / math.prod(tops) * grams[-1])[1]
-            for normal, top, grams in zip(normals, tops, self.energy.grams, strict=True)
+            np.linalg.eigh(gram / size - weight * derivatives[-1])[1]
+            for gram, size, derivatives in zip(grams, sizes, self.energy.grams, strict=True)
         ]
         energy = self.energy.rotated(rotations)
         matrices = [matrix @ q for matrix, q in zip(self.factors, rotations, strict=True)]
-        normals = [adjoint(matrix) @ matrix for matrix in matrices]
-        diagonal = reduce(np.multiply.outer, (normal.diagonal().real for normal in normals))
+        grams = [adjoint(matrix) @ matrix for matrix in matrices]
+        diagonal = reduce(np.multiply.outer, (gram.diagonal().real for gram in grams))
         scale = (diagonal + mu * energy.diagonal) ** -0.5
 
         def apply(y: Array) -> Array:
             z = scale * y.reshape(scale.shape)
-            return (scale * (along_each(normals, z) + mu * energy.apply(z))).ravel()
+            return (scale * (along_each(grams, z) + mu * energy.apply(z))).ravel()
 
         # Solving for the correction keeps the large, well-fitted part out of the stopping test.
         z = along_each(map(adjoint, rotations), start.reshape(scale.shape))
-        z = z.astype(np.result_type(z, self.b, *matrices))
-        rest = self.b - along_each(matrices, z)
-        load = (scale * (along_each(map(adjoint, matrices), rest) - mu * energy.apply(z))).ravel()
-        goal = REDUCTION * norm(self.b) * math.prod(tops) ** -0.5 / scale.max()
+        z = z.astype(np.result_type(z, b, *matrices))
+        slope = along_each(map(adjoint, matrices), b - along_each(matrices, z))
+        load = (scale * (slope - mu * energy.apply(z))).ravel()
+        goal = TOLERANCE * norm(b) * math.prod(sizes) ** -0.5 / scale.max()
         linalg = scipy.sparse.linalg
         operator = linalg.LinearOperator((len(load),) * 2, apply, dtype=load.dtype)
         correction, failed = linalg.cg(operator, load, rtol=0, atol=goal, maxiter=MAX_STEPS)
         z = z + scale * correction.reshape(z.shape)
-        residual = math.hypot(norm(along_each(matrices, z) - self.b), self.outside)
+        residual = math.hypot(norm(along_each(matrices, z) - b), self.outside_norm)
         penalty = math.sqrt(abs(np.vdot(z, energy.apply(z))))
-        return Minimum(along_each(rotations, z).ravel(), residual, penalty, not failed)
+        unknowns = along_each(rotations, z).ravel()
+        return Minimum(unknowns, residual, penalty, not failed), lambda: math.nan

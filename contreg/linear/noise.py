@@ -1,7 +1,25 @@
-"""Telling noise from signal in a spectrum, by maximum likelihood."""
+"""The level σ of white noise, estimated from the data's coefficients by maximum likelihood.
+
+The model is that the coefficients βᵢ (see `spectrum`) are independent and normal, with
+
+    Var βᵢ = σ² (1 + (γᵢ²/μ)ᵖ),
+
+and that the rest of the data is pure noise. The first term is noise and the second is signal; they
+are equal where γᵢ² = μ. With p = 1 this says that Lx is white noise, and its fit is restricted
+maximum likelihood, REML (Wahba, Ann. Statist. 13, 1985). With p = 2 the signal falls faster, which
+keeps noise from being taken for signal where x is much smoother than the penalty asks.
+
+With dᵢ = 1/(1 + (γᵢ²/μ)ᵖ) and m numbers, the likeliest variance is σ² = (ρ² + Σ dᵢ|βᵢ|²)/m, and
+
+    −2 ln(likelihood) = m ln σ² − Σ ln dᵢ + a constant,
+
+which leaves a search over μ. `noise_level` turns the estimate into the σ that the rest of the
+library works with.
+"""
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -12,101 +30,126 @@ from .minimum import minimise
 if TYPE_CHECKING:
     from .spectrum import Spectrum
 
-# A steeper signal must gain this much in 2 ln(likelihood), as one more parameter must under AIC.
-CLEARLY_LIKELIER = 2.0
-# A drop in the noise's level along the modes must gain this much, which white noise never does.
-CERTAINLY_LIKELIER = 40.0
-# Past such a drop lie at least this share of the data, and this many numbers, to show the noise.
-QUIET_SHARE, FEWEST_QUIET = 0.2, 10
-# Signal may reach to this share of the γ² at the drop, since a wave leaks into later modes.
+# Akaike's criterion: p = 2 must lower −2 ln(likelihood) by this much, as for one more parameter.
+AIC_PENALTY = 2.0
+# A change point must lower −2 ln(likelihood) by this much. Chance does so with probability e⁻²⁰.
+CHANGE_POINT_GAIN = 40.0
+# The stretch of modes that shows the noise is at least this share of them all,
+TAIL_SHARE = 0.2
+# and at least this many, which give σ to about a fifth.
+MIN_TAIL = 10
+# A wave leaks into the modes after its own, down to this share of γ² (test_signal_and_noise).
 LEAKAGE = 1e-3
-# The last modes can be noise if their variance is below this share of the mean.
-FAR_BELOW = 0.02
+# The last modes can be pure noise if their power is below this share of the mean (the same tests).
+QUIET_POWER = 0.02
+# A solve that is not a filter leaves a residual of up to this share of the data, as its own error.
+SOLVER_ERROR = 1e-7
+# Correct constraints raise the least χ² above that without them by less than this, plus 3√modes.
+CHANCE_MISFIT = 12.0
 
 
-class NoiseModel(NamedTuple):
-    """For each curve, the μ at which signal and noise are equal, and the noise in each mode."""
+class NoiseEstimate(NamedTuple):
+    """Each field has an entry for each curve."""
 
-    mu: Array
-    deviation: Array
+    mu: Array  # the γ² at which signal and noise are equal
+    sigma: Array
     doubtful: Array  # the data show no noise
-    wavy: Array  # the signal fits no smooth model, so the last modes had to show the noise
+    from_tail: Array  # the signal fits no power law, so σ was read off the last modes
 
 
-def likeliest(spectrum: Spectrum, steepness: int) -> tuple[Array, ...]:
-    """Fit a signal variance of σ²(γ²/λ)^steepness.
+class Likelihood(NamedTuple):
+    """The best fit for one exponent p, in the rules' units."""
 
-    Return λ, whether it is at the edge of its range, σ², −2 ln(likelihood) and the steepness.
+    lam: Array
+    at_end: Array  # of the range of λ
+    variance: Array
+    deviance: Array  # −2 ln(likelihood)
+    exponent: Array
+
+
+def maximum_likelihood(spectrum: Spectrum, exponent: int) -> Likelihood:
+    m = spectrum.penalized_count
+
+    def profile(lam: Array) -> tuple[Array, Array]:
+        d = 1 / (1 + (spectrum.gamma2 / lam[..., None]) ** exponent)
+        power = spectrum.noisy_power(d)
+        return power, np.log(power) - spectrum.sum_modes(np.log(d)) / m
+
+    lam, at_end = minimise(lambda lam: profile(lam)[1], spectrum.grid)
+    power, deviance = (column[:, 0] for column in profile(lam[:, None]))
+    return Likelihood(lam, at_end, power / m, deviance * m, np.full(len(lam), exponent))
+
+
+def best_likelihood(spectrum: Spectrum) -> Likelihood:
+    """Return the better of the fits with p = 1 and p = 2, for each curve."""
+    reml, steep = maximum_likelihood(spectrum, 1), maximum_likelihood(spectrum, 2)
+    better = steep.deviance < reml.deviance - AIC_PENALTY
+    return Likelihood(*(np.where(better, *pair) for pair in zip(steep, reml, strict=True)))
+
+
+def _change_point(spectrum: Spectrum, d: Array) -> tuple[Array, Array]:
+    """Return the last mode before the variance of √d·β drops, and the variance after it.
+
+    A fast wave follows no power law, so the likelihood takes it for loud noise. Unlike noise, it
+    ends. This is the likelihood-ratio test for one change of variance in a normal sequence. The
+    variance is infinite where it finds none.
     """
-
-    def fit(lam: Array) -> tuple[Array, Array]:
-        damping = 1 / (1 + (spectrum.squares / lam[..., None]) ** steepness)
-        power = spectrum.noisy_power(damping)
-        return power, np.log(power) - spectrum.tally(np.log(damping)) / spectrum.count
-
-    lam, edge = minimise(lambda lam: fit(lam)[1], spectrum.grid)
-    power, misfit = (column[:, 0] for column in fit(lam[:, None]))
-    return lam, edge, power / spectrum.count, misfit * spectrum.count, np.full(len(lam), steepness)
-
-
-def best_model(spectrum: Spectrum) -> tuple[Array, ...]:
-    """Try steeper signals too: REML alone takes noise for signal when x is very smooth."""
-    best = likeliest(spectrum, 1)
-    for steepness in (2, 3):
-        # The steepest is only for a kernel so mild that the others take nearly all for signal.
-        doubtful = spectrum.tally(spectrum.squares > best[0][:, None]) > spectrum.count / 2
-        if steepness == 2 or doubtful.any():
-            other = likeliest(spectrum, steepness)
-            better = (other[3] < best[3] - CLEARLY_LIKELIER) & (doubtful | (steepness == 2))
-            best = tuple(np.where(better, new, old) for new, old in zip(other, best, strict=True))
-    return best
-
-
-def _quiet_tail(spectrum: Spectrum, damping: Array) -> tuple[Array, Array]:
-    """Return the last mode before the level of the noise drops, and the variance after it.
-
-    A fast wave fits no smooth signal, so the likelihood takes it for loud noise. Unlike noise, it
-    ends. The variance is infinite where there is no such drop.
-    """
-    count, curves = spectrum.count, np.arange(len(spectrum))
-    before = np.cumsum(np.ones(spectrum.modes) if spectrum.repeats is None else spectrum.repeats)
-    after = count - before
-    shares = spectrum.power * damping
-    head = np.cumsum(shares, axis=1) + 1e-300
-    tail = (
-        np.cumsum(shares[:, ::-1], axis=1)[:, ::-1] - shares + spectrum.noisy_power(0 * shares[:1])
-    )
+    m, curves = spectrum.penalized_count, np.arange(len(spectrum))
+    multiplicity = spectrum.multiplicity
+    before = np.cumsum(np.ones(spectrum.modes) if multiplicity is None else multiplicity)
+    after, power = m - before, spectrum.power * d
+    head = np.cumsum(power, axis=1) + 1e-300
+    tail = np.cumsum(power[:, ::-1], axis=1)[:, ::-1] - power + spectrum.noisy_power(0 * power[:1])
     loud, quiet = head / before, np.abs(tail) / np.maximum(after, 1) + 1e-300
-    gain = count * np.log((head + tail)[:, :1] / count)
-    gain = gain - before * np.log(loud) - after * np.log(quiet)
-    gain *= (loud > quiet) & (after >= max(QUIET_SHARE * count, FEWEST_QUIET))
+    gain = m * np.log((head + tail)[:, :1] / m) - before * np.log(loud) - after * np.log(quiet)
+    gain *= (loud > quiet) & (after >= max(TAIL_SHARE * m, MIN_TAIL))
     last = gain.argmax(axis=1)
     variance = spectrum.truncated_misfits[curves, last + 1] / np.maximum(after[last], 1)
     variance = np.maximum(variance, quiet[curves, last])
-    return last, np.where(gain[curves, last] > CERTAINLY_LIKELIER, variance, np.inf)
+    return last, np.where(gain[curves, last] > CHANGE_POINT_GAIN, variance, np.inf)
 
 
-def _quiet_end(spectrum: Spectrum) -> Array:
-    """Return the variance of the last modes, if they are far below the rest; else 0."""
-    count = int(QUIET_SHARE * spectrum.modes)
-    if count < FEWEST_QUIET or spectrum.repeats is not None:
+def _tail_variance(spectrum: Spectrum) -> Array:
+    """Return the mean power of the last modes if it is far below that of all, and otherwise 0."""
+    count = int(TAIL_SHARE * spectrum.modes)
+    if count < MIN_TAIL or spectrum.multiplicity is not None:
         return np.zeros(len(spectrum))
-    last = spectrum.power[:, -count:].mean(axis=1)
-    return np.where(last < FAR_BELOW * spectrum.power.mean(axis=1), last, 0)
+    variance = spectrum.power[:, -count:].mean(axis=1)
+    return np.where(variance < QUIET_POWER * spectrum.power.mean(axis=1), variance, 0)
 
 
-def fit_noise_model(spectrum: Spectrum) -> NoiseModel:
+def estimate_noise(spectrum: Spectrum) -> NoiseEstimate:
+    m = spectrum.penalized_count
     if not spectrum.modes:
-        deviation = spectrum.outside / np.sqrt(max(spectrum.count, 1))
-        no = np.zeros(len(spectrum), bool)
-        return NoiseModel(np.full(len(spectrum), np.inf), deviation, no, no)
-    lam, edge, variance, _, steepness = best_model(spectrum)
-    damping = 1 / (1 + (spectrum.squares / lam[:, None]) ** steepness[:, None])
-    last, quiet = _quiet_tail(spectrum, damping)
-    drops = quiet < variance / 2
-    lam = np.where(drops, np.minimum(lam, LEAKAGE * spectrum.squares[last]), lam)
-    # A fast wave may also pass for a signal so rough that there is no noise at all.
-    spare, end = spectrum.tally(damping) + spectrum.count - spectrum.modes, _quiet_end(spectrum)
-    hidden = (spare < QUIET_SHARE / 2 * spectrum.count) & (end > 0) & ~drops
-    deviation = spectrum.scale * np.sqrt(np.select([drops, hidden], [quiet, end], variance))
-    return NoiseModel(lam * spectrum.unit, deviation, edge & ~hidden, drops | hidden)
+        sigma, no = spectrum.outside_norm / np.sqrt(max(m, 1)), np.zeros(len(spectrum), bool)
+        return NoiseEstimate(np.full(len(spectrum), np.inf), sigma, no, no)
+    lam, at_end, variance, _, exponent = best_likelihood(spectrum)
+    d = 1 / (1 + (spectrum.gamma2 / lam[:, None]) ** exponent[:, None])
+    last, after_drop = _change_point(spectrum, d)
+    drops = after_drop < variance / 2
+    lam = np.where(drops, np.minimum(lam, LEAKAGE * spectrum.gamma2[last]), lam)
+    # A fast wave may also pass for a signal so rough that it leaves no mode to the noise.
+    residual_dof, tail = spectrum.sum_modes(d) + m - spectrum.modes, _tail_variance(spectrum)
+    hidden = (residual_dof < TAIL_SHARE / 2 * m) & (tail > 0) & ~drops
+    sigma = spectrum.scale * np.sqrt(np.select([drops, hidden], [after_drop, tail], variance))
+    return NoiseEstimate(lam * spectrum.mu_scale, sigma, at_end & ~hidden, drops | hidden)
+
+
+def least_sigma(spectrum: Spectrum) -> Array:
+    """Return the σ of the solver's own error, below which data count as exact."""
+    return SOLVER_ERROR * spectrum.data_norm / math.sqrt(max(spectrum.count, 1))
+
+
+def noise_level(
+    spectrum: Spectrum, curve: int, least_residual: float, stated: float | None = None
+) -> float:
+    """Return the σ in which to measure the residuals of fits that are not filters.
+
+    It is the `stated` one, or else the estimate. But if even the best x within the constraints
+    leaves a `least_residual` far above the noise, the model is wrong, and that misfit sets σ.
+    Otherwise μ would fall towards zero in pursuit of it.
+    """
+    estimate, modes = float(spectrum.noise.sigma[curve]), spectrum.modes
+    excess = least_residual**2 - spectrum.outside_norm[curve] ** 2 - modes * estimate**2
+    misfit = math.sqrt(max(excess, 0) / (CHANCE_MISFIT + 3 * math.sqrt(modes)))
+    return max(stated or estimate, misfit, float(least_sigma(spectrum)[curve])) or 1.0

@@ -1,150 +1,107 @@
-"""`SmallProblem`: the matrix problem that every kind of data and every basis comes down to."""
+"""The matrix problem to which every kind of data and every basis is reduced.
+
+It is Tikhonov regularization in general form (Hansen, Rank-Deficient and Discrete Ill-Posed
+Problems, SIAM, 1998):
+
+    minimise  ‖Az + Fc − b‖² + ρ² + μ‖Lz‖²  over z and c, subject to any constraints.
+
+    A   the operator, acting on the coefficients z of x in some basis
+    F   the free terms, whose coefficients c are not penalized
+    L   the penalty
+    b   the data, weighted so that their noise is white
+    ρ   `outside_norm`: the norm of the part of the data that lies outside the range of A and F.
+        The rows were reduced to that range, so this part is only a constant in the residual.
+
+The *unknowns* are z followed by c. The matrices (`Design`) are kept apart from the `Data`, because
+the costly factorizations depend on the matrices alone, and serve any number of curves.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
-import scipy
 
-from .._arrays import Array, norm, split_parts
-from .active_set import ActiveSet, BoundedSystem, WideActiveSet
-from .gsvd import Decomposition, decompose, thin_svd
-from .search import Search
+from .._arrays import Array
+from .constrained import ConstrainedPath, Constraints, widened
+from .gsvd import Decomposition, decompose
+from .path import RegularizationPath
 from .spectrum import Spectrum
+from .subproblems import BoxSystem
 
-Kept = TypeVar("Kept")
 
-# Directions in which the model is this much weaker than in its best one carry only rounding.
-WEAK = 1e-14
+class Data(NamedTuple):
+    """The right-hand side, for one curve or many."""
+
+    b: Array  # a row for each curve
+    outside_norm: Array  # ρ, for each curve
+    size: int  # how many noisy numbers the data were, before they were reduced to b
+    # A function has no count from which to estimate σ, so it brings its own estimate.
+    sigma: Callable[[], Array] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The matrices of the problem. Subclasses hold other forms of the operator."""
+
+    A: Any
+    F: Array | None = None
+    L: Any = None  # sparse under constraints. If None, the penalty is the norm of z itself,
+    null: int = 0  # but for this many unpenalized entries at the end of z
+    constraints: Constraints | None = None  # on z
+    prior_image: Array | float = 0.0  # z describes x less a prior, so this is taken off b
+    wide: bool = False  # as for a `BoxSystem`
+
+    @property
+    def filterable(self) -> bool:
+        """Whether filter factors give the minimiser. If not, each μ takes a solve on the `path`."""
+        return self.constraints is None
+
+    @cached_property
+    def factors(self) -> Decomposition:
+        return decompose(self.A, self.L, null=self.null, F=self.F)
+
+    def spectrum(self, data: Data) -> Spectrum:
+        return self.factors.spectrum(*data)
+
+    def expansion(self, filtered: Array, data: Data) -> tuple[Array, Array | None]:
+        """Return w and V such that the unknowns are wVᵀ, from the filtered coefficients fβ/γ."""
+        return np.hstack([filtered, data.b @ self.factors.null_left.conj()]), self.factors.modes
+
+    @cached_property
+    def _system(self) -> tuple[BoxSystem, Constraints]:
+        assert self.constraints is not None
+        A = self.A if self.F is None else np.hstack([self.A, self.F])
+        constraints = self.constraints.extended(A.shape[1])
+        L = widened(self.L, A.shape[1])
+        return BoxSystem(A, L, constraints.lower, constraints.upper, self.wide), constraints
+
+    def path(
+        self, b: Array, outside_norm: float, start: Array | None, mu_scale: float
+    ) -> RegularizationPath:
+        """Return the minimisers for one curve, as a function of μ. `start` is a first guess."""
+        return ConstrainedPath(*self._system, b, outside_norm, start, mu_scale)
 
 
 @dataclass(frozen=True, eq=False)
 class SmallProblem:
-    """min ‖Az + Fc − b‖² + outside² + μ‖Lz‖² for lower ≤ z ≤ upper, with a row of b per curve.
+    """A design with its data."""
 
-    F is `free`, and the unknowns are z followed by c. Without L, the penalty is the norm of all
-    but the last `null` entries of z. L is sparse if there are bounds.
-    """
+    design: Design
+    data: Data
 
-    A: Any
-    free: Array | None = None
-    L: Any = None
-    null: int = 0
-    lower: Array | None = None
-    upper: Array | None = None
-    wide: bool = False  # under bounds: the rows are few, and L is banded and reaches every unknown
-    b: Any = None
-    outside: Any = 0.0  # the norm of the part of each curve that lies beyond the rows
-    count: int | None = None  # how many numbers the data are, if more than the rows
-    deviation: Array | None = None  # the noise in each row, for data that are not samples
-    # What has been done to the rows, so that `with_data` can do it to other data too.
-    split: bool = False
-    strong: Array | None = None
-    shift: Array | float = 0.0
-    _work: dict[str, Any] = field(default_factory=dict, repr=False)
-
-    def _changed(self, **changes: Any) -> SmallProblem:
-        return replace(self, _work={}, **changes)
-
-    def once(self, name: Any, make: Callable[[], Kept]) -> Kept:
-        """Keep work that depends on the matrices alone, and so serves any data."""
-        if name not in self._work:
-            self._work[name] = make()
-        return self._work[name]
-
-    @property
-    def columns(self) -> Array:
-        """A and F side by side."""
-        return self.A if self.free is None else np.hstack([self.A, self.free])
-
-    @property
-    def bounded(self) -> bool:
-        return self.lower is not None
-
-    @property
-    def filterable(self) -> bool:
-        """Whether a filter on the spectrum gives the minimiser. If not, `search` does."""
-        return not self.bounded
-
-    def with_data(self, b: Array, outside: Any, count: int | None = None) -> SmallProblem:
-        """Return the problem for these curves, given in the rows that it first had."""
-        if self.split:
-            b, count = split_parts(b, axis=1), count and 2 * count
-        if self.strong is not None:
-            whole, b = b, b @ self.strong
-            outside = np.hypot(outside, norm(whole - b @ self.strong.T, axis=1))
-        return replace(self, b=b - self.shift, outside=outside + np.zeros(len(b)), count=count)
-
-    def unsplit(self, rows: Array) -> Array:
-        """Return columns in the rows that the problem first had."""
-        if self.strong is not None:
-            rows = self.strong @ rows
-        return rows[: len(rows) // 2] + 1j * rows[len(rows) // 2 :] if self.split else rows
-
-    def real(self, complex_data: bool) -> SmallProblem:
-        """Return the problem for real unknowns. It has no data yet."""
-        if not (complex_data or any(np.iscomplexobj(np.asarray(m)) for m in (self.A, self.free))):
-            return self
-        free = None if self.free is None else split_parts(self.free)
-        return self._changed(A=split_parts(self.A), free=free, split=True)
-
-    def shortened(self) -> SmallProblem:
-        """Return a real problem with no more rows than its numerical rank. It has no data yet."""
-
-        def make() -> SmallProblem:
-            assert self.free is not None
-            free = self.free / np.maximum(norm(self.free, axis=0), 1e-300)
-            strong = thin_svd(np.hstack([self.A / (norm(self.A) or 1), free]), WEAK)[0]
-            return self._changed(A=strong.T @ self.A, free=strong.T @ self.free, strong=strong)
-
-        return self.once("shortened", make)
-
-    def with_unknowns(self, A: Array, **changes: Any) -> SmallProblem:
-        """Return the same rows with other unknowns, and their penalty and bounds."""
-        return self._changed(A=A, **changes)
-
-    def extended(self, columns: Array) -> SmallProblem:
-        """Return the problem with more unpenalized, unbounded columns."""
-        return self._changed(free=columns if self.free is None else np.hstack([self.free, columns]))
-
-    def reweighted(self, weight: float) -> SmallProblem:
-        """Return the problem with its rows multiplied by a weight. It has no data yet."""
-        free = None if self.free is None else weight * self.free
-        return self._changed(A=weight * self.A, free=free)
-
-    @staticmethod
-    def stacked(problems: Sequence[SmallProblem]) -> SmallProblem:
-        """Return problems with the same z one below the other, each with its own free columns."""
-        free = scipy.linalg.block_diag(*(problem.free for problem in problems))
-        return SmallProblem(np.vstack([problem.A for problem in problems]), free)
-
-    @property
-    def factors(self) -> Decomposition:
-        return self.once(
-            "factors", lambda: decompose(self.A, self.L, null=self.null, free=self.free)
-        )
+    @classmethod
+    def of(cls, A: Array, b: Array, L: Any = None, outside_norm: float = 0.0) -> SmallProblem:
+        """Return the problem for plain matrices and one vector of data."""
+        return cls(Design(A, L=L), Data(b[None], np.array([outside_norm]), len(b)))
 
     @cached_property
     def spectrum(self) -> Spectrum:
-        spectrum = self.factors.spectrum(self.b, self.outside, self.count)
-        return spectrum if self.deviation is None else replace(spectrum, deviation=self.deviation)
+        return self.design.spectrum(self.data)
 
-    def unfiltered(self, filtered: Array) -> tuple[Array, Array | None]:
-        """Return weights for the filtered coefficients, and the matrix that makes them unknowns."""
-        factors = self.factors
-        return np.hstack([filtered, self.b @ factors.null_left.conj()]), factors.modes
-
-    def search(self, curve: int, start: Array | None) -> Search:
-        """Return a solver for one curve, which takes one μ after another."""
-        system = self.once("system", lambda: BoundedSystem(self.columns, self.L, *self._limits()))
-        kind = WideActiveSet if self.wide else ActiveSet
-        return kind(system, self.b[curve], self.outside[curve], start)
-
-    def _limits(self) -> tuple[Array, Array]:
-        assert self.lower is not None and self.upper is not None
-        unbounded = np.full(0 if self.free is None else self.free.shape[1], np.inf)
-        return np.append(self.lower, -unbounded), np.append(self.upper, unbounded)
+    def path(self, curve: int, start: Array | None, mu_scale: float) -> RegularizationPath:
+        b, outside_norm = self.data.b[curve], float(self.data.outside_norm[curve])
+        return self.design.path(b, outside_norm, start, mu_scale)

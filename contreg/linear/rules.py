@@ -1,26 +1,34 @@
-"""The choice of μ, written once on the generalized singular values, for many curves at a time."""
+"""What the user asked for (`Request`), and the choice of μ that follows from it.
+
+The rules themselves are in `risk`, `discrepancy` and `criteria`. `choose` applies them to a filter,
+for many curves at once, and `choose_on_path` to one curve for which each μ takes a solve.
+"""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import EPS, Array, non_negative, one_of, positive, whole_number
-from .criteria import GEOMETRIC, STATISTICAL, least_risk
-from .discrepancy import discrepancy
+from .criteria import HEURISTIC, STATISTICAL
+from .discrepancy import discrepancy_of_filter, discrepancy_on_path
+from .path import RegularizationPath
+from .risk import least_risk_of_filter
 from .spectrum import Spectrum
 
-# The noise's norm strays from its expected value by this many over √count, once in a million runs.
-NOISE_STRAY = 4.0
+# The norm of m normal numbers exceeds √m·(1 + 4/√m) less than once in a million draws.
+NORM_DEVIATIONS = 4.0
 
-RULES = ("discrepancy", "auto", *STATISTICAL, *GEOMETRIC)
+RULES = ("discrepancy", "auto", *STATISTICAL, *HEURISTIC)
 
 
 @dataclass(frozen=True)
 class Request:
-    """How the user asked for the amount of regularization to be chosen."""
+    """The options that set the amount of regularization. `rule` is None if that amount is given."""
 
     rule: str | None
     mu: float | None = None
@@ -28,12 +36,7 @@ class Request:
     eta: float = 1.01
     truncated: bool = False
     terms: int | None = None
-    expected_noise: float | None = None  # from error bars, where the noise's norm is not known
-
-    @property
-    def estimates(self) -> bool:
-        """Whether the rule reads the noise off the data."""
-        return self.rule is not None and (self.rule != "discrepancy" or self.noise is None)
+    expected_noise: float | None = None  # the noise's norm as error bars predict it
 
     @property
     def target(self) -> float:
@@ -56,22 +59,11 @@ class Request:
 
 
 class Choice(NamedTuple):
-    """What was chosen for each curve. μ is NaN where the noise cannot be reached.
+    """Each field has an entry for each curve. μ is NaN where the noise cannot be reached."""
 
-    For a truncation, μ is the last γ² that it keeps.
-    """
-
-    mu: Array
+    mu: Array  # for a truncation, the last γ² that it keeps
     terms: Array | None
     doubtful: Array  # the rule had no proper answer
-
-
-class Matcher(Protocol):
-    """The two choices of μ for a problem that a filter on its spectrum does not solve."""
-
-    def match(self, target: float) -> Array: ...
-
-    def automatic(self) -> Array: ...
 
 
 def request(
@@ -109,60 +101,71 @@ def request(
     return Request(rule, mu, noise, positive(eta, "eta"), truncated, terms, expected_noise)
 
 
-def choose(spectrum: Spectrum, asked: Request, matcher: Matcher | None = None) -> Choice:
+def choose(spectrum: Spectrum, request: Request) -> Choice:
     """Return μ, and for a truncation the number of terms, for each curve."""
-    sure = np.zeros(len(spectrum), bool)
-    if asked.mu is not None:
-        return Choice(np.full(len(spectrum), asked.mu), None, sure)
-    if asked.terms is not None:
-        return _truncation(spectrum, np.full(len(sure), min(asked.terms, spectrum.modes)), sure)
-    if asked.rule == "discrepancy":
-        return _by_discrepancy(spectrum, asked, matcher)
-    if matcher is not None:
-        return Choice(matcher.automatic(), None, sure)
-    mu, doubtful = by_criterion(spectrum, asked.rule or "auto")
-    if asked.truncated:
+    no = np.zeros(len(spectrum), bool)
+    if request.mu is not None:
+        return Choice(np.full(len(no), request.mu), None, no)
+    if request.terms is not None:
+        return _truncation(spectrum, np.full(len(no), min(request.terms, spectrum.modes)), no)
+    if request.rule == "discrepancy":
+        return _by_discrepancy(spectrum, request)
+    mu, doubtful = by_criterion(spectrum, request.rule or "auto")
+    if request.truncated:
         return _truncation(spectrum, _terms_above(spectrum, mu), doubtful)
     return Choice(mu, None, doubtful)
+
+
+def choose_on_path(
+    path: RegularizationPath, request: Request, start: float, estimated: Callable[[], float]
+) -> float:
+    """Return μ for one curve. `estimated` gives that of the rule which reads the noise."""
+    if request.mu is not None:
+        return request.mu
+    if request.rule != "discrepancy":
+        return estimated()
+    reachable = request.target >= max(path.outside_norm, path.least_residual)
+    mu = discrepancy_on_path(path, request.target, start) if reachable else math.nan
+    return mu if request.noise is not None else float(np.fmax(mu, estimated()))
 
 
 def by_criterion(spectrum: Spectrum, rule: str) -> tuple[Array, Array]:
     """Return the μ of a rule that needs no noise norm, and where it had no proper answer."""
     if not spectrum.modes:
         return np.full(len(spectrum), np.inf), np.zeros(len(spectrum), bool)
-    samples = spectrum.as_samples
     if rule in STATISTICAL:
-        lam, doubtful = STATISTICAL[rule](samples)
+        lam, doubtful = STATISTICAL[rule](spectrum.as_samples)
     else:
-        lam, doubtful = least_risk(samples, spectrum.noise_model)
-    if rule in GEOMETRIC:  # these cannot see that μ = ∞ is right, and may find nothing
-        own, failed = GEOMETRIC[rule](spectrum.pooled())
+        lam, doubtful = least_risk_of_filter(spectrum), spectrum.noise.doubtful
+    if rule in HEURISTIC:  # "auto" stands in where these find nothing, or where μ = ∞ is right
+        own, failed = HEURISTIC[rule](spectrum.binned())
         lam, doubtful = np.where(failed | np.isinf(lam), lam, own), failed & np.isfinite(lam)
-    return lam * samples.unit, doubtful
+    return lam * spectrum.as_samples.mu_scale, doubtful
 
 
 def _terms_above(spectrum: Spectrum, mu: Array) -> Array:
-    """Return how many modes Tikhonov's filter keeps at least half of."""
+    """Return how many of Tikhonov's filter factors are at least ½."""
     return np.searchsorted(-(spectrum.gamma**2), -mu, side="right")
 
 
 def _truncation(spectrum: Spectrum, terms: Array, doubtful: Array) -> Choice:
+    """−1 terms stand for a noise that cannot be reached."""
     return Choice(np.concatenate([[np.inf], spectrum.gamma**2, [np.nan]])[terms], terms, doubtful)
 
 
-def _by_discrepancy(spectrum: Spectrum, asked: Request, matcher: Matcher | None) -> Choice:
-    """The noise exceeds what error bars predict half of the time, so then "auto" guards μ."""
-    guard, doubtful = np.full(len(spectrum), np.nan), np.zeros(len(spectrum), bool)
-    if asked.noise is None:
-        guard = by_criterion(spectrum, "auto")[0] if matcher is None else matcher.automatic()
-        stray = NOISE_STRAY / np.sqrt(max(spectrum.count, 1))
-        doubtful = spectrum.outside > asked.target * (1 + stray)
-    if not asked.truncated:
-        mu = discrepancy(spectrum, asked.target) if matcher is None else matcher.match(asked.target)
-        return Choice(np.fmax(mu, guard), None, doubtful)
-    met = spectrum.truncated_misfits <= (asked.target / spectrum.scale[:, None]) ** 2 + EPS**2
-    terms = np.where(met[:, -1], met.argmax(axis=1), -1)
-    if asked.noise is None:
-        most = _terms_above(spectrum, guard)
+def _by_discrepancy(spectrum: Spectrum, request: Request) -> Choice:
+    """The noise exceeds what error bars predict half of the time, so "auto" then sets a floor."""
+    floor, doubtful = np.full(len(spectrum), np.nan), np.zeros(len(spectrum), bool)
+    target = request.target
+    if request.noise is None:
+        floor = by_criterion(spectrum, "auto")[0]
+        chance = NORM_DEVIATIONS / np.sqrt(max(spectrum.penalized_count, 1))
+        doubtful = spectrum.outside_norm > target * (1 + chance)
+    if not request.truncated:
+        return Choice(np.fmax(discrepancy_of_filter(spectrum, target), floor), None, doubtful)
+    fits = spectrum.truncated_misfits <= (target / spectrum.scale[:, None]) ** 2 + EPS**2
+    terms = np.where(fits[:, -1], fits.argmax(axis=1), -1)
+    if request.noise is None:
+        most = _terms_above(spectrum, floor)
         terms = np.where(terms < 0, most, np.minimum(terms, most))
     return _truncation(spectrum, terms, doubtful)

@@ -1,178 +1,190 @@
-"""Data in the generalized singular basis, and what each μ makes of them."""
+"""The data in the generalized singular basis, which is all that the rules for μ need to see.
+
+With the generalized singular values γᵢ and the data's coefficients βᵢ (see `gsvd`), Tikhonov's
+solution has the filter factors fᵢ = γᵢ²/(γᵢ² + μ), and
+
+    ‖residual‖² = ρ² + Σ (1 − fᵢ)² |βᵢ|²,    effective degrees of freedom = Σ fᵢ + null,
+
+where ρ is the norm of the part of the data that no solution fits, and `null` counts the unpenalized
+modes. The rules work in units in which γ₁ and each curve's norm are 1, so that no scale matters.
+In those units μ is called λ = μ/γ₁².
+"""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from .._arrays import EPS, Array, norm
-from .noise import NoiseModel, fit_noise_model
+from .._arrays import EPS, Array
+from .minimum import GRID_STEP
+from .noise import NoiseEstimate, estimate_noise
 
 # Even exact data carry about this much rounding error, relative to their norm.
 DATA_ROUNDING = 50 * EPS
-# A noise level that is known from elsewhere weighs as much as this many samples of it.
-MANY_SAMPLES = 10**6
-# Past so many modes the rules pool them, finely enough to move μ by only a percent or two.
-MANY_MODES, POOLS_PER_DECADE = 4096, 100
-# Where μ = 0 and μ = ∞ cannot be solved for directly, these multiples of γ₁² stand in for them.
-SOFTEST, STIFFEST = 1e-36, 1e10
+# A σ that is known from elsewhere is given the weight of this many samples of pure noise.
+KNOWN_SIGMA_SAMPLES = 10**6
+# Above this number of modes, as in an image, the rules search a histogram of them.
+MAX_MODES = 4096
+# Bins of γ this fine move μ by a percent or two.
+BINS_PER_DECADE = 100
 
 
 def filter_factors(gamma: Array, mu: Array) -> Array:
-    """Return γ² / (γ² + μ), the share of each mode that Tikhonov regularization keeps."""
     return gamma**2 / (gamma**2 + mu)
 
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """One or more curves of data, a row each, expanded in the left singular vectors.
-
-    The rules work in units in which γ₁ and each curve's norm are 1, so that no scale matters.
-    There λ = μ/γ₁². Methods that take λ accept a grid for all curves, or a row per curve.
-    """
+    """γ and β for one or more curves. Methods take λ as one grid for all, or a row for each."""
 
     gamma: Array
-    beta: Array
-    outside: Array  # the norm of the part that no solution fits
-    total: Array  # the norm of the data
-    count: int  # how many numbers the data are, less the unpenalized modes
-    null: int  # how many modes are unpenalized
-    repeats: Array | None = None  # how many modes each entry stands for, once they are pooled
-    deviation: Array | None = None  # the noise in each mode, for data that are not samples
+    beta: Array  # a row for each curve
+    outside_norm: Array  # ρ
+    data_norm: Array
+    count: int  # how many noisy numbers the data are
+    null: int
+    sigma: Callable[[], Array] | None = None  # the noise in each mode, if the data are a function
+    multiplicity: Array | None = None  # how many modes each entry stands for, in a histogram
+    subset_of: tuple[Spectrum, Array] | None = None  # lets a subset of curves share the `noise`
 
     def __len__(self) -> int:
         return len(self.beta)
 
     @property
-    def whole_count(self) -> int:
-        """How many numbers the data are."""
-        return self.count + self.null
+    def penalized_count(self) -> int:
+        """How many numbers are left once the unpenalized modes are fitted."""
+        return self.count - self.null
 
-    def rows(self, index: Array) -> Spectrum:
-        """Return some of the curves, with their noise model if that has been fitted."""
-        known = None if self.deviation is None else self.deviation[index]
-        parts = {name: getattr(self, name)[index] for name in ("beta", "outside", "total")}
-        some = replace(self, deviation=known, **parts)
-        if "noise_model" in vars(self):
-            vars(some)["noise_model"] = NoiseModel(*(part[index] for part in self.noise_model))
-        return some
+    def select(self, mask: Array) -> Spectrum:
+        """Return some of the curves."""
+        return replace(
+            self,
+            beta=self.beta[mask],
+            outside_norm=self.outside_norm[mask],
+            data_norm=self.data_norm[mask],
+            subset_of=(self, mask),
+        )
 
     @cached_property
     def as_samples(self) -> Spectrum:
         """The spectrum for the statistical rules, which need a count of noisy numbers."""
-        if self.deviation is None:
-            return replace(self.pooled())
-        outside = np.maximum(self.deviation, EPS * self.total / 16) * MANY_SAMPLES**0.5
-        count = MANY_SAMPLES + self.modes
-        return replace(self, outside=outside, count=count, deviation=None).pooled()
+        if self.sigma is None:
+            return replace(self.binned())  # a copy, since a cycle would keep large batches alive
+        sigma = np.maximum(self.sigma(), EPS * self.data_norm / 16)
+        count = KNOWN_SIGMA_SAMPLES + self.modes + self.null
+        outside_norm = sigma * KNOWN_SIGMA_SAMPLES**0.5
+        return replace(self, outside_norm=outside_norm, count=count, sigma=None).binned()
 
     @cached_property
-    def noise_model(self) -> NoiseModel:
-        return fit_noise_model(self.as_samples)
+    def noise(self) -> NoiseEstimate:
+        if self.subset_of is None:
+            return estimate_noise(self.as_samples)
+        whole, mask = self.subset_of
+        return NoiseEstimate(*(field[mask] for field in whole.noise))
 
     def noise_norm(self) -> Array:
         """Estimate the norm of each curve's noise."""
-        mu, deviation, *_ = self.noise_model
-        if self.deviation is None:
-            return deviation * np.sqrt(self.whole_count)
-        # A function's noise is what the fit leaves, and the part that it absorbs.
-        kept = self.factors(mu)
-        return np.hypot(self.residual_norm(kept), deviation * np.sqrt(self.tally(kept) + self.null))
+        if self.sigma is None:
+            return self.noise.sigma * np.sqrt(self.count)
+        # A function's noise is what the fit leaves, plus σ² for each degree of freedom fitted.
+        f = self.filter(self.noise.mu)
+        return np.hypot(self.residual_norm(f), self.noise.sigma * np.sqrt(self.dof(f)))
 
-    def pooled(self) -> Spectrum:
+    def binned(self) -> Spectrum:
         """Merge modes of nearly equal γ, where there are too many for the rules to search."""
-        if len(self.gamma) <= MANY_MODES:
+        if len(self.gamma) <= MAX_MODES:
             return self
-        bins = np.floor(POOLS_PER_DECADE * np.log10(self.gamma / self.gamma[0]))
+        bins = np.floor(BINS_PER_DECADE * np.log10(self.gamma / self.gamma[0]))
         starts = np.flatnonzero(np.diff(bins, prepend=1))
-        repeats = np.diff(starts, append=len(bins))
+        multiplicity = np.diff(starts, append=len(bins))
         beta = self.scale[:, None] * np.sqrt(np.add.reduceat(self.power, starts, axis=1))
-        gamma = np.add.reduceat(self.gamma, starts) / repeats
-        return replace(self, gamma=gamma, beta=beta, repeats=repeats)
+        gamma = np.add.reduceat(self.gamma, starts) / multiplicity
+        return replace(self, gamma=gamma, beta=beta, multiplicity=multiplicity)
 
     @cached_property
     def modes(self) -> int:
-        return len(self.gamma) if self.repeats is None else int(self.repeats.sum())
+        return len(self.gamma) if self.multiplicity is None else int(self.multiplicity.sum())
 
-    def tally(self, values: Array) -> Array:
-        """Return the sum over the modes."""
-        return values.sum(axis=-1) if self.repeats is None else values @ self.repeats
+    def sum_modes(self, values: Array) -> Array:
+        return values.sum(axis=-1) if self.multiplicity is None else values @ self.multiplicity
 
     @cached_property
-    def unit(self) -> float:
-        """The μ at which λ = 1."""
+    def mu_scale(self) -> float:
+        """γ₁², the μ at which λ = 1."""
         return float(self.gamma[0]) ** 2 if len(self.gamma) else 1.0
 
     @cached_property
     def scale(self) -> Array:
-        return np.where(self.total > 0, self.total, 1)
+        return np.where(self.data_norm > 0, self.data_norm, 1)
 
     @cached_property
-    def squares(self) -> Array:
+    def gamma2(self) -> Array:
+        """γ², in the rules' units."""
         return (self.gamma / self.gamma[:1]) ** 2
 
     @cached_property
     def power(self) -> Array:
+        """|β|², in the rules' units."""
         return np.abs(self.beta / self.scale[:, None]) ** 2
 
     @cached_property
-    def floor(self) -> Array:
-        """The smallest squared residual, as a column."""
-        return (self.outside / self.scale)[:, None] ** 2
+    def least_misfit(self) -> Array:
+        """ρ², in the rules' units, as a column."""
+        return (self.outside_norm / self.scale)[:, None] ** 2
 
     @cached_property
     def grid(self) -> Array:
-        """The values of λ that the rules search, five per decade, from beyond γ₁² downwards."""
-        decades = 4 - np.log10(self.squares[-1])
-        return 10 ** (2 - np.arange(int(5 * decades) + 1) / 5)
+        """The values of λ that the rules search: from 100γ₁² down to a hundredth of the last γ²."""
+        count = int(np.log(1e4 / self.gamma2[-1]) / GRID_STEP) + 1
+        return 100 * np.exp(-GRID_STEP * np.arange(count))
 
-    def damping(self, lam: Array) -> Array:
+    def residual_factors(self, lam: Array) -> Array:
         """Return 1 − f, the share of each mode that stays in the residual."""
-        return 1 / (1 + self.squares / lam[..., None])
+        return 1 / (1 + self.gamma2 / lam[..., None])
 
-    def weigh(self, weights: Array) -> Array:
-        """Return Σ weights·|β|² over the modes."""
+    def weighted_power(self, weights: Array) -> Array:
+        """Return Σ weightsᵢ·|βᵢ|²."""
         if weights.ndim == 2:
             return self.power @ weights.T
         return (weights @ self.power[:, :, None])[..., 0]
 
     def misfit(self, lam: Array) -> Array:
         """Return the squared residual."""
-        return self.floor + self.weigh(self.damping(lam) ** 2)
+        return self.least_misfit + self.weighted_power(self.residual_factors(lam) ** 2)
 
     def noisy_power(self, weights: Array) -> Array:
-        """Return the floor plus Σ weights·|β|², with rounding counted as noise in every mode."""
-        rounding = DATA_ROUNDING**2 * (self.tally(weights) + max(self.count - self.modes, 0))
-        return self.floor + self.weigh(weights) + rounding / max(self.count, 1)
+        """Return ρ² + Σ weightsᵢ·|βᵢ|², with rounding added, so that exact data have noise too."""
+        count = self.penalized_count
+        rounding = DATA_ROUNDING**2 * (self.sum_modes(weights) + max(count - self.modes, 0))
+        return self.least_misfit + self.weighted_power(weights) + rounding / max(count, 1)
 
     @cached_property
     def truncated_misfits(self) -> Array:
-        """The squared residual after keeping 0, 1, 2, … modes."""
+        """The squared residual of a truncation after 0, 1, 2, … modes."""
         tails = np.cumsum(self.power[:, ::-1], axis=1)[:, ::-1]
-        return np.hstack([self.floor + tails, self.floor])
+        return np.hstack([self.least_misfit + tails, self.least_misfit])
 
-    def factors(self, mu: Array, terms: Array | None = None) -> Array:
-        """Return each curve's filter factors: Tikhonov's at μ, or a sharp cut after `terms`."""
+    def filter(self, mu: Array, terms: Array | None = None) -> Array:
+        """Return each curve's filter factors: Tikhonov's at μ, or a truncation after `terms`."""
         if terms is not None:
             return (np.arange(len(self.gamma)) < terms[:, None]).astype(float)
         return filter_factors(self.gamma, mu[:, None])
 
-    def residual_norm(self, factors: Array) -> Array:
-        return self.scale * np.sqrt(
-            self.floor[:, 0] + ((1 - factors) ** 2 * self.power).sum(axis=1)
-        )
+    def residual_norm(self, f: Array) -> Array:
+        return self.scale * np.sqrt(self.least_misfit[:, 0] + ((1 - f) ** 2 * self.power).sum(1))
+
+    def dof(self, f: Array) -> Array:
+        return self.sum_modes(f) + self.null
 
 
-def in_order(
-    gamma: Array, beta: Array, outside: float, count: int, null: int = 0
-) -> tuple[Spectrum, Array]:
-    """Return the spectrum of one curve's modes given in any order, and which of them it holds.
+def sorted_modes(gamma: Array, null: int = 0) -> tuple[Array, Array]:
+    """Return the indices of the penalized modes by falling γ, and those at rounding level.
 
-    The `null` strongest count as unpenalized, and those at rounding level as outside.
+    The `null` largest count as unpenalized, and are in neither.
     """
     order = np.argsort(-gamma)[null:]
-    kept, weak = np.split(order, [(gamma[order] > 4 * EPS * gamma.max(initial=0)).sum()])
-    rest, total = np.hypot([[norm(beta[weak])], [norm(beta)]], outside)
-    return Spectrum(gamma[kept], beta[None, kept], rest, total, count - null, null), kept
+    rank = (gamma[order] > 4 * EPS * gamma.max(initial=0)).sum()
+    return order[:rank], order[rank:]

@@ -1,4 +1,8 @@
-"""`solve_many`: one factorization, and a solution with its own μ for each of many curves."""
+"""`solve_many`: a solution with its own μ for each of many curves.
+
+Curves are read and solved in chunks. Where they share their weights, a chunk goes through the
+refinement loop together, on one factorization. Otherwise each curve is solved as `solve` would.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +10,8 @@ import math
 from collections import Counter
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,35 +19,50 @@ from .._arrays import Array, numeric, whole_number
 from .._progress import progress
 from ..data.samples import Samples, checked_sigma
 from ..data.whitening import Whitening
-from ..errors import RegularizationWarning, ResolutionWarning, UnreachableNoiseError, warn
-from ..functions.legendre import space_of
+from ..errors import RegularizationWarning, UnreachableNoiseError, warn
 from ..linear.rules import Request
 from ..operators.kernel import Kernel
-from ..results.solution import Solution
-from ..results.solutions import FIGURES, Group, Solutions
-from ..solver.bases.basis import Trial
+from ..operators.sampled import SampledKernel
+from ..results.posterior import Draws
+from ..results.solutions import Figures, Group, Solutions
+from ..solver.bases.basis import Approximation
+from ..solver.model import Concern, concerns, free_part, kernel_concerns
 from ..solver.observations.free import FreeTerms
 from ..solver.observations.samples import SampleObservations
 from ..solver.options import Options, check_operator
-from ..solver.refine import Solver
-from ..solver.report import accuracy_of, concerns
+from ..solver.refine import Solver, accuracy
 from ..solver.setup import curve_solver
-from .solve import solve_observed
+from .report import Report
+from .shapes.candidates import ORDERS
+from .solve import solve_samples
 from .workers import shared_map
 
-# Curves per chunk: few enough for the rules' work arrays to stay in the processor's cache, and
-# for slower work to be shared out evenly.
-CHUNK, BOUNDED_CHUNK, SLOW_CHUNK, CHUNK_ENTRIES = 2048, 128, 4, 2**21
-# An array that is not NumPy's own, such as Dask's, is computed at once up to this many values.
-MOST_COMPUTED = 2**28
+# The curves in a chunk: few enough for the rules' work arrays to stay in the processor's cache.
+CHUNK = 2048
+# Under bounds a chunk has fewer, so that it still takes under a second, and workers share evenly.
+BOUNDED_CHUNK = 128
+# Likewise where each curve is solved alone.
+SINGLE_CHUNK = 4
+# A chunk has at most this many values, which take 16 MB.
+CHUNK_ENTRIES = 2**21
+# An array that is not NumPy's own, such as Dask's, is computed at once up to this size: 2 GB.
+MAX_COMPUTED = 2**28
 
 UNREACHED = (
     "the noise is below any reachable residual, so they are marked as failed; give a larger noise, "
-    'or leave it out to let rule="auto" estimate it'
+    'or leave it out to let rule="auto" estimate it',
+    RegularizationWarning,
 )
-ZERO = "the data are all zero, and so is x; check that the right values were read"
+ZERO = (
+    "the data are all zero, and so is x; check that the right values were read",
+    RegularizationWarning,
+)
 
-Outcome = tuple[list[Group], Counter[tuple[str, type[Warning]]]]
+
+class Chunk(NamedTuple):
+    rows: Array  # the curves' numbers
+    values: Array
+    sigma: Array | None  # if each curve has its own
 
 
 def solve_many(
@@ -71,7 +91,7 @@ def solve_many(
         The standard deviation at each s, or one for all; or an array that broadcasts against
         `values`, for each curve's own. That takes a factorization for each curve.
     executor
-        Any `concurrent.futures` executor. The kernel may be a lambda.
+        Any `concurrent.futures` executor. Workers get the kernel's values, never the kernel.
     **options
         Those of `solve`.
 
@@ -96,45 +116,49 @@ def solve_many(
         raise ValueError("s must be one list of points: write solve_many(K, s, values)")
     points = Samples(s, np.zeros(len(s))).s
     curves = Curves.of(values, sigma, axis, len(points))
-    own_sigma, empty = curves.sigma is not None, np.empty((0, len(points)), curves.values.dtype)
-    whitening = Whitening(None if own_sigma else checked_sigma(sigma, points.shape))
-    free = FreeTerms(chosen.free)
-    rows = SampleObservations(
-        K, points, numeric(empty, "values"), whitening, free, chosen.wants_real, False
+    free, empty = FreeTerms(chosen.free), np.empty((0, len(points)), curves.values.dtype)
+    observations = SampleObservations(
+        sampled=SampledKernel.of(K, points),
+        values=numeric(empty, "values"),
+        whitening=Whitening(checked_sigma(sigma, points.shape) if curves.sigma is None else None),
+        columns=free.at_samples(points),
+        are_counts=chosen.weights == "poisson",
+        free=free,
+        real=chosen.wants_real,
     )
-    asked = chosen.request(
-        np.ones(len(points)) if own_sigma else whitening.sigma, rows.complex_data
+    unit_noises = 0 if sigma is None else len(points) * (1 + observations.complex_data)
+    batch = _Batch(
+        observations, chosen, chosen.request(unit_noises), curves.sigma is None and chosen.is_plain
     )
-    singly = _Singly(rows, chosen, whitening.sigma)
-    work: Any = singly
-    if not own_sigma and chosen.is_plain:
-        work = _Together(curve_solver(rows, chosen), asked)
-    step = SLOW_CHUNK if work is singly else BOUNDED_CHUNK if chosen.limits else CHUNK
+    step = (BOUNDED_CHUNK if chosen.limits else CHUNK) if batch.together else SINGLE_CHUNK
     step, count = max(1, min(step, CHUNK_ENTRIES // len(points))), math.prod(curves.shape)
     chunks = (curves.read(np.arange(i, min(i + step, count))) for i in range(0, count, step))
-    groups: list[Group] = []
-    troubles: Counter[tuple[str, type[Warning]]] = Counter()
+    groups, troubles = list[Group](), Counter[Concern]()
     with progress("solving", "curves", count) as advance:
-        results = shared_map(work.detached(), chunks, executor) if executor else map(work, chunks)
-        for done, (found, trouble) in results:
+        results = shared_map(batch.detached(), chunks, executor) if executor else map(batch, chunks)
+        for done, found, trouble in results:
             groups += found
             troubles += trouble
             advance(done)
-    for fault in rows.faults[:1]:
-        warn(fault, ResolutionWarning)
-    for (text, category), curves_with in troubles.items():
-        warn(f"for {curves_with} curve(s), {text}", category)
-
-    def solve_one(row: int) -> Solution:
-        _, values, sigma = curves.read(np.array([row]))
-        return singly.solution(values[0], None if sigma is None else sigma[0])
-
+    for concern in kernel_concerns(observations):
+        warn(*concern)
+        del troubles[concern]
+    for (text, category), affected in troubles.items():
+        warn(f"for {affected} curve(s), {text}", category)
     shared = {
-        "rule": asked.rule,
-        "noise_given": asked.noise is not None,
-        "options": chosen.described(),
+        "rule": batch.request.rule,
+        "penalty": chosen.penalty if chosen.chooses_shape else batch.solver.penalty,
+        "_noise_given": chosen.noise is not None,
+        "_options": chosen.described(),
     }
-    return Solutions(curves.shape, K.t, groups, len(free), shared, solve_one)
+    return Solutions(
+        curves.shape,
+        K.t,
+        groups,
+        len(free),
+        shared,
+        lambda row: batch.one(curves.read(np.array([row])), 0),
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,131 +180,140 @@ class Curves:
                 f"s has {count} points but axis {axis} of values has {shape[axis]}; the lengths "
                 "must agree, so check axis="
             )
-        if not isinstance(values, np.ndarray) and math.prod(shape) > MOST_COMPUTED:
+        if not isinstance(values, np.ndarray) and math.prod(shape) > MAX_COMPUTED:
             raise ValueError(
-                f"values would have to be computed whole, and has over {MOST_COMPUTED} entries; "
+                f"values would have to be computed whole, and has over {MAX_COMPUTED} entries; "
                 "pass it a block at a time, or store it and pass a memory map"
             )
         own = None
         if np.ndim(sigma) > 1 or (np.ndim(sigma) == 1 and len(sigma) != count):
             try:
-                own = np.broadcast_to(
-                    numeric(sigma, "sigma"), shape if np.ndim(sigma) == len(shape) else ()
-                )
+                own = numeric(sigma, "sigma")
+                own = np.broadcast_to(own, shape if own.ndim == len(shape) else ())
             except ValueError:
                 raise ValueError(
                     f"sigma has shape {np.shape(sigma)} and the values {shape}; give one number, "
                     f"one for each of the {count} points, or an array with all the values' axes"
                 ) from None
             own = np.moveaxis(own, axis, -1)
+        # Converting a Dask array directly would drop its mask.
+        values = values.compute() if hasattr(values, "compute") else values
         return cls(np.moveaxis(np.asanyarray(values), axis, -1), own)
 
     @property
     def shape(self) -> tuple[int, ...]:
         return self.values.shape[:-1]
 
-    def read(self, rows: Array) -> tuple[Array, Array, Array | None]:
+    def read(self, rows: Array) -> Chunk:
         index = np.unravel_index(rows, self.shape) if self.shape else None
-        return (
-            rows,
-            numeric(self.values[index], "values"),
-            None if self.sigma is None else self.sigma[index],
-        )
+        sigma = None if self.sigma is None else self.sigma[index]
+        return Chunk(rows, numeric(self.values[index], "values"), sigma)
 
 
 @dataclass(frozen=True, eq=False)
-class _Together:
-    """Solves a chunk of curves at once."""
-
-    solver: Solver
-    asked: Request
-
-    def detached(self) -> _Together:
-        observations: Any = self.solver.observations
-        spaces = [basis.space for basis in self.solver.ladder.all()]  # type: ignore[attr-defined]
-        spaces += [observations.fine_space] if self.solver.bounds else []
-        return replace(
-            self, solver=replace(self.solver, observations=observations.detached(spaces))
-        )
-
-    def __call__(self, chunk: tuple[Array, Array, Any]) -> tuple[int, Outcome]:
-        (rows, values, _), observations = chunk, self.solver.observations
-        good = np.isfinite(values).all(axis=1)
-        solver = replace(self.solver, observations=observations.with_values(values[good]))  # type: ignore[attr-defined]
-        groups = []
-        troubles = Counter({(ZERO, RegularizationWarning): int((~values.any(axis=1)).sum())})
-        for trial in solver.solve(self.asked) if good.any() else ():
-            reached = ~np.isnan(trial.fit.mu)
-            troubles[UNREACHED, RegularizationWarning] += int((~reached).sum())
-            for has, text, category in concerns(trial, self.asked, solver.tol, figures=False):
-                troubles[text, category] += int(has.sum())  # type: ignore[index]
-            if reached.any():
-                groups.append(self._group(trial.where(reached), rows[good]))
-        return len(rows), (groups, +troubles)  # type: ignore[return-value]
-
-    def _group(self, trial: Trial, rows: Array) -> Group:
-        found, basis, given = trial.fit, trial.basis, self.asked.noise
-        noise = found.spectrum.noise_norm() if given is None else np.full(len(found.mu), given)
-        terms = np.zeros(len(noise)) if found.terms is None else found.terms
-        figures = (
-            found.mu,
-            terms,
-            noise,
-            found.residual,
-            found.penalty,
-            accuracy_of(trial),
-            found.freedom,
-        )
-        free = found.unknowns[:, found.unknowns.shape[1] - self.solver.observations.free_count :]
-        if found.modes is not None:
-            columns, weights = basis.synthesize(found.modes[: basis.size]), found.weights
-        elif basis.spaces[0] is basis.space:  # type: ignore[attr-defined]
-            columns, weights = basis.synthesis, found.weights[:, : basis.size]  # type: ignore[attr-defined]
-        else:
-            columns, weights = basis.synthesize(found.weights.T[: basis.size]), np.eye(len(noise))
-        named = dict(zip(FIGURES, figures, strict=True))
-        return Group(
-            rows[trial.rows], basis.spaces[0], columns, basis.offset, weights, free.copy(), named
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class _Singly:
-    """Solves one curve after another, where each has its own weights or its own model."""
+class _Batch:
+    """The work on a chunk. `observations` are the rows without any data."""
 
     observations: SampleObservations
     options: Options
-    sigma: Array | None
+    request: Request
+    together: bool
 
-    def detached(self) -> _Singly:
-        return self
+    @cached_property
+    def solver(self) -> Solver:
+        return curve_solver(self.observations, self.options)
 
-    def solution(self, values: Array, sigma: Array | None) -> Solution:
-        data = Samples(self.observations.s, values, self.sigma if sigma is None else sigma)
-        observations = self.observations.changed(data._whitening, values=data.values[None])
-        observations.data = data
-        return solve_observed(observations, self.options)
+    def detached(self) -> _Batch:
+        """Return a copy for workers, with the kernel's values on every space that they may need."""
+        options, used = self.options, list[Any]()
+        if options.chooses_shape:
+            used = [replace(options, penalty=order) for order in ORDERS]
+        solvers = [curve_solver(self.observations, one) for one in used] or [self.solver]
+        spaces = [basis.space for solver in solvers for basis in solver.bases]  # type: ignore[attr-defined]
+        return replace(
+            self, observations=self.observations.detached(spaces), options=replace(options, free=())
+        )
 
-    def __call__(self, chunk: tuple[Array, Array, Any]) -> tuple[int, Outcome]:
-        (rows, values, sigmas), groups = chunk, []
-        troubles: Counter[tuple[str, type[Warning]]] = Counter()
-        for i, row in enumerate(rows):
-            sigma = None if sigmas is None else sigmas[i]
-            if not np.isfinite(values[i] + (0 if sigma is None else sigma)).all():
-                continue
+    def __call__(self, chunk: Chunk) -> tuple[int, list[Group], Counter[Concern]]:
+        """Return the number of curves, their solutions, and how many have each concern."""
+        good = np.isfinite(chunk.values + (0 if chunk.sigma is None else chunk.sigma)).all(axis=1)
+        troubles = Counter[Concern]({ZERO: int((~chunk.values.any(axis=1)).sum())})
+        solve = self._all_at_once if self.together else self._one_by_one
+        groups = solve(chunk, np.flatnonzero(good), troubles) if good.any() else []
+        return len(chunk.rows), groups, +troubles
+
+    def _all_at_once(self, chunk: Chunk, good: Array, troubles: Counter[Concern]) -> list[Group]:
+        solver = replace(
+            self.solver, observations=self.observations.with_values(chunk.values[good])
+        )
+        groups = []
+        for final in solver.solve(self.request):
+            reached = ~np.isnan(final.fit.mu)
+            troubles[UNREACHED] += int((~reached).sum())
+            for has, text, category in concerns(final, self.request, solver.tol, figures=False):
+                troubles[text, category] += int(has.sum())
+            if reached.any():
+                groups.append(self._group(final.select(reached), chunk.rows[good]))
+        return groups
+
+    def _group(self, final: Approximation, rows: Array) -> Group:
+        """Keep the solutions in whichever form takes the least memory."""
+        found, given = final.fit, self.request.noise
+        basis: Any = final.basis
+        if found.modes is not None:
+            columns, weights = basis.synthesize(found.modes[: basis.size]), found.weights
+        elif basis.spaces[0] is basis.space:
+            columns, weights = basis.synthesis, found.weights[:, : basis.size]
+        else:
+            columns, weights = (
+                basis.synthesize(found.weights.T[: basis.size]),
+                np.eye(len(found.mu)),
+            )
+        noise = found.spectrum.noise_norm() if given is None else np.full(len(found.mu), given)
+        terms = np.broadcast_to(0, noise.shape) if found.terms is None else found.terms
+        figures = Figures(
+            found.mu,
+            terms,
+            noise,
+            found.residual_norm,
+            found.penalty_norm,
+            accuracy(final),
+            found.dof,
+        )
+        free = free_part(found.unknowns.T, self.observations).T
+        return Group(
+            rows[final.curves], basis.spaces[0], columns, basis.offset, weights, free, figures
+        )
+
+    def one(self, chunk: Chunk, i: int) -> Report:
+        """Solve for one curve of a chunk."""
+        rows = self.observations
+        sigma = rows.whitening.sigma if chunk.sigma is None else chunk.sigma[i]
+        data = Samples(rows.s, chunk.values[i], sigma)
+        samples = rows.changed(values=data.values[None], whitening=data._whitening, data=data)
+        return solve_samples([samples], self.options)
+
+    def _one_by_one(self, chunk: Chunk, good: Array, troubles: Counter[Concern]) -> list[Group]:
+        groups = []
+        for i in good:
             try:
-                one = self.solution(values[i], sigma)
+                report = self.one(chunk, i)
             except UnreachableNoiseError:
-                troubles[UNREACHED, RegularizationWarning] += 1
+                troubles[UNREACHED] += 1
                 continue
-            troubles.update(
-                set(one._get("concerns"))
-                | ({(ZERO, RegularizationWarning)} if not values[i].any() else set())
+            troubles.update(set(report.concerns))
+            m, ((space,), columns, _) = report.model, Draws.of(report.model.x)
+            own = (
+                m.mu or 0,
+                m.terms or 0,
+                report.noise,
+                m.residual_norm,
+                m.penalty_norm,
+                m.accuracy,
+                m.dof,
             )
-            space = space_of(one.x._pieces)
-            figures = {name: np.array([getattr(one, name) or 0]) for name in FIGURES}
-            columns = space.project(one.x._pieces)[:, None]
+            figures, weights = Figures(*np.array(own)[:, None]), np.ones((1, 1))
             groups.append(
-                Group(row[None], space, columns, 0.0, np.ones((1, 1)), one.free[None], figures)
+                Group(chunk.rows[[i]], space, columns, 0.0, weights, m.free[None], figures)
             )
-        return len(rows), (groups, troubles)
+        return groups

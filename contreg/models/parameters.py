@@ -1,9 +1,13 @@
-"""`fit`: a few nonlinear parameters of the model, found together with x, with their errors."""
+"""`fit`: a few nonlinear parameters of the model, found together with x, with their errors.
+
+`projection` finds the parameters. For their errors, the model is replaced by its tangent there: the
+derivative of the fit by each parameter becomes one more free term, whose coefficient is the change
+in that parameter. The one posterior then gives that coefficient's error, and a band that includes it.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,15 +16,18 @@ from .._arrays import Array, norm
 from ..errors import RegularizationWarning
 from ..functions.domain import Interval, as_interval
 from ..results.estimate import Estimate
-from ..results.solution import Later, Solution
+from ..results.posterior import free_root
+from ..results.solution import Solution
 from ..solver.options import Options
-from .projection import LINEAR, Descent, Projection
-from .solve import solve_weighted
+from .projection import LINEAR_RANGE, Experiment, Optimum, Projection, search
+from .report import Report
+from .solve import solve_whitened
 
 # The scan grows with each unknown, and past this many it would miss too much.
-MOST_UNKNOWNS = 8
-# A parameter is not determined if its error exceeds this share of its range.
-VAGUE = 0.25
+MAX_UNKNOWNS = 8
+# A parameter is not determined if its error exceeds this share of its range. One that is spread
+# evenly over its range has 0.29.
+MAX_ERROR = 0.25
 
 
 def fit(
@@ -61,15 +68,14 @@ def fit(
     >>> abs(pitch.value - 4) < 3 * pitch.error < 0.01
     True
     """
-    search = Projection(model, data, _ranges(unknowns), Options.given(options))
-    return _solution(search, search.best())._announced()
+    return _solution(*search(Experiment(model, data, _ranges(unknowns), Options.given(options))))
 
 
 def _ranges(unknowns: Mapping[str, Any]) -> dict[str, Interval]:
     if not isinstance(unknowns, Mapping) or not all(isinstance(name, str) for name in unknowns):
         raise TypeError('unknowns gives each name a range, as {"rate": (0, 1)}')
-    if not 0 < len(unknowns) <= MOST_UNKNOWNS:
-        raise ValueError(f"fit takes from 1 to {MOST_UNKNOWNS} unknowns; with none, use solve")
+    if not 0 < len(unknowns) <= MAX_UNKNOWNS:
+        raise ValueError(f"fit takes from 1 to {MAX_UNKNOWNS} unknowns; with none, use solve")
     ranges = {}
     for name, given in unknowns.items():
         try:
@@ -79,68 +85,51 @@ def _ranges(unknowns: Mapping[str, Any]) -> dict[str, Interval]:
     return ranges
 
 
-def _solution(search: Projection, descent: Descent) -> Solution:
-    (point, slopes, seen, _), options, weighting = descent, search.options, search.weighting
-    # Each slope is one more free column, which gives its parameter's error and widens the band.
-    wide = solve_weighted(point.parts, options, weighting, [s[:, seen] for s in slopes])
-    own, step, errors = len(point.free), np.zeros(len(seen)), np.full(len(seen), np.inf)
-    step[seen], posterior = wide.free[own:].real, wide._get("posterior")
-    errors[seen] = norm(posterior.free[own:], axis=1)
-    shares, near_edge = point.shares + step, np.abs(point.shares - 0.5) >= 0.5 - LINEAR
-    edge = seen & near_edge & ((shares <= 0) | (shares >= 1))
-    if point.trial.guide and not options.chooses_shape:  # its candidates count their own freedom
-        pinned = edge & (errors < VAGUE / 100)
-        shares = np.where(pinned, point.shares, search.simplest(point, slopes, seen))
-        edge &= np.abs(shares - point.shares) < LINEAR
-        solution = solve_weighted(search.parts(shares, False), options, weighting)
-        errors = np.hypot(errors, shares - point.shares - step * ~edge)
-    elif edge.any() or np.abs(step).max() > LINEAR * (1 + 4 * options.chooses_shape):
-        shares, solution = point.shares, solve_weighted(point.parts, options, weighting)
-    else:
-        shares = np.clip(shares, 0, 1)
-        solution = _without_slopes(search, wide, own, shares)
-    values = search.values(shares)
-    stretch = [values[name] if span.log else 1 for name, span in search.ranges.items()]
-    estimates = map(Estimate, values.values(), errors * np.ptp(search.ends, axis=1) * stretch)
-    doubts = tuple((text, RegularizationWarning) for text in _doubts(descent, values, errors, edge))
-    solution = solution._with(
-        parameters=dict(zip(values, estimates, strict=True)),
-        posterior=replace(posterior, x=solution.x._pieces, free=posterior.free[:own]),
-        options=options.described(),
-        concerns=solution._get("concerns") + doubts,
+def _solution(projection: Projection, optimum: Optimum) -> Solution:
+    """All places, steps and errors here are shares of the parameters' ranges."""
+    (point, slopes, identifiable, _), experiment = optimum, projection.experiment
+    noise_model, options = projection.noise_model, experiment.options
+    tangent = solve_whitened(point.parts, noise_model, [s[:, identifiable] for s in slopes])
+    own, draws = len(point.model.free), tangent.survey()
+    step, errors = np.zeros(len(identifiable)), np.full(len(identifiable), np.inf)
+    step[identifiable] = tangent.free[own:].real
+    errors[identifiable] = norm(free_root(draws, tangent.free)[own:], axis=1)
+    shares, near_edge = point.shares + step, np.abs(point.shares - 0.5) >= 0.5 - LINEAR_RANGE
+    at_edge = identifiable & near_edge & ((shares <= 0) | (shares >= 1))
+    if point.model.final.unconstrained and not options.chooses_shape:
+        pinned = at_edge & (errors < MAX_ERROR / 100)
+        shares = np.where(pinned, point.shares, projection.posterior_mean(optimum))
+        at_edge &= np.abs(shares - point.shares) < LINEAR_RANGE
+        errors = np.hypot(errors, shares - point.shares - step * ~at_edge)
+    elif at_edge.any() or np.abs(step).max() > LINEAR_RANGE * (5 if options.chooses_shape else 1):
+        shares = point.shares  # the tangent cannot be trusted so far out
+    on_tangent = options.chooses_shape and shares is not point.shares
+    shares = np.clip(shares, 0, 1)
+    parts = projection.parts(shares)
+    # Each candidate of an average has found its own best parameters along the tangent.
+    model = tangent if on_tangent else solve_whitened(parts, noise_model)
+    values = experiment.values(shares)
+    units = [
+        np.ptp(ends) * (values[name] if span.log else 1)
+        for (name, span), ends in zip(experiment.ranges.items(), experiment.ends, strict=True)
+    ]
+    estimates = dict(zip(values, map(Estimate, values.values(), errors * units), strict=True))
+    report = Report(
+        model, options, noise_model, False, estimates, tangent, draws, noise_model.applied(parts)
     )
-    return weighting.reported(solution, point.parts, options, search.several)
+    doubts = _doubts(optimum, values, errors, at_edge)
+    return report.announced(*((text, RegularizationWarning) for text in doubts))
 
 
 def _doubts(
-    descent: Descent, values: dict[str, float], errors: Array, edge: Array
+    optimum: Optimum, values: dict[str, float], errors: Array, at_edge: Array
 ) -> Iterator[str]:
-    """Yield what to warn of. The errors are shares of the ranges."""
-    used = norm(np.vstack(descent.slopes), axis=0) > 1e-290
+    used = norm(np.vstack(optimum.slopes), axis=0) > 1e-290
     for i, (name, value) in enumerate(values.items()):
-        if errors[i] > VAGUE:
+        if errors[i] > MAX_ERROR:
             why = "is not determined by the data" if used[i] else "does not change the fit"
             yield f"the parameter {name!r} {why}; check that the model uses it, or fix it"
-        elif edge[i]:
+        elif at_edge[i]:
             yield f"the parameter {name!r} ended at the edge of its range, {value:.6g}; widen that"
-    if not descent.converged:
+    if not optimum.converged:
         yield "the parameters did not converge; narrow their ranges"
-
-
-def _without_slopes(search: Projection, wide: Solution, own: int, shares: Array) -> Solution:
-    """Return the solution of the model at these parameters, to which its tangent is close."""
-    parts = search.parts(shares, False)
-    observations = search.weighting.applied(parts)
-
-    def trimmed(one: Solution) -> Solution:
-        free = one.free[:own]
-        return one._with(free=free, predictor=lambda s: observations.predict(one.x, free, s))
-
-    def again(mu: float) -> Solution:
-        fixed = replace(search.options, mu=mu, rule=None, terms=None, method="tikhonov")
-        return solve_weighted(parts, fixed, search.weighting)._with(parameters={})
-
-    candidates = type(wide.candidates)(
-        replace(c, solution=trimmed(c.solution)) for c in wide.candidates
-    )
-    return trimmed(wide)._with(again=again, candidates=candidates, fit=Later(lambda: wide.fit))

@@ -1,8 +1,15 @@
-"""`propagate`: polynomial chaos, to carry uncertain parameters of a kernel into the solution."""
+"""`propagate`: polynomial chaos, to carry uncertain parameters of a kernel into the solution.
+
+x(t; θ) is expanded as Σ cₖ(t)·Pₖ(θ), in polynomials that are orthonormal under the distribution of
+the parameters θ (Xiu and Karniadakis, SIAM J. Sci. Comput. 24, 2002). The coefficients come from
+solves at the points of a product of Gauss rules. The mean is c₀, the variance is the sum of the
+other cₖ², and Sobol's indices are the shares of that sum whose terms involve a given parameter.
+"""
 
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -27,8 +34,10 @@ DEFAULT_ORDER = {1: 8, 2: 4, 3: 3}
 MAX_SOLVES = 5000
 # The expansion has not converged if its highest degree carries this share of the variance.
 LARGEST_TAIL = 0.05
-# A distribution is known by so many quantiles, out to those of so many normal deviations.
-QUANTILES, QUANTILE_REACH = 20_001, 7.5
+# A continuous distribution is known by this many quantiles, which give its moments to six digits.
+QUANTILES = 20_001
+# They reach out to this many normal deviations, beyond which a probability rounds to 1.
+QUANTILE_REACH = 7.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +90,8 @@ def propagate(
     distribution
         A chaospy distribution; ``chaospy.J(a, b)`` for several independent parameters.
     order
-        The degree in each parameter. The default takes 9 solves for one and 25 for two.
+        The degree in each parameter. The default takes 9 solves for one and 25 for two. A
+        discrete parameter takes a solve for each of its values instead.
 
     Returns
     -------
@@ -105,12 +115,14 @@ def propagate(
         )
     count = len(distribution)
     order = DEFAULT_ORDER.get(count, 2) if order is None else whole_number(order, "order", 1)
-    solves = (order + 1) ** count
-    if solves > MAX_SOLVES:
-        raise ValueError(f"this would take {solves} solves; lower order=, or fix some parameters")
+    if (order + 1) ** count > MAX_SOLVES:
+        raise _too_many((order + 1) ** count)
     marginals = [distribution] if count == 1 else [distribution[i] for i in range(count)]
-    nodes, transforms = zip(*(_gauss_rule(marginal, order) for marginal in marginals), strict=True)
-    runs = []
+    rules = (_quadrature(marginal, order) for marginal in marginals)
+    nodes, transforms, exact = zip(*rules, strict=True)
+    shape, runs = tuple(map(len, nodes)), []
+    if (solves := math.prod(shape)) > MAX_SOLVES:
+        raise _too_many(solves)
     with progress("propagating", "solves", solves) as advance:
         for point in itertools.product(*(n.tolist() for n in nodes)):
             result = model(*point)
@@ -120,13 +132,16 @@ def propagate(
             advance(1)
     columns = Quasimatrix(runs)
     space = space_of(columns._pieces)
-    samples = space.project(columns._pieces).T.reshape(*(order + 1,) * count, space.size)
+    samples = space.project(columns._pieces).T.reshape(*shape, space.size)
     terms = along_each(transforms, samples).reshape(solves, space.size)
-    degrees = np.indices((order + 1,) * count).reshape(count, solves)[:, 1:]
+    degrees = np.indices(shape).reshape(count, solves)[:, 1:]
     sizes = norm(terms[1:], axis=1)
     varies = norm(sizes) > 1e-12 * norm(terms)
     shares = (sizes / norm(sizes)) ** 2 if varies else 0 * sizes
-    if order > 1 and (tail := shares[(degrees == order).any(axis=0)].sum()) > LARGEST_TAIL:
+    if (
+        order > 1
+        and (tail := shares[(degrees[~np.array(exact)] == order).any(axis=0)].sum()) > LARGEST_TAIL
+    ):
         warn(
             f"the expansion has not converged: its last degree holds {tail:.0%} of the variance; "
             "raise order=, or fix mu so that the solution varies smoothly",
@@ -142,32 +157,59 @@ def propagate(
     )
 
 
-def _gauss_points(marginal: Any, count: int) -> tuple[Array, Array]:
-    """Return Gauss's rule for a distribution, by the Lanczos process on its quantiles.
+def _too_many(solves: int) -> ValueError:
+    return ValueError(f"this would take {solves} solves; lower order=, or fix some parameters")
+
+
+def _quadrature(marginal: Any, order: int) -> tuple[Array, Array, bool]:
+    """Return points, the matrix from values there to coefficients, and whether that is exact."""
+    # Probabilities that crowd towards 0 and 1 follow the tails.
+    z = np.linspace(-QUANTILE_REACH, QUANTILE_REACH, QUANTILES)
+    values, masses = (
+        np.ravel(marginal.inv(scipy.special.ndtr(z))).astype(float),
+        np.exp(-(z**2) / 2),
+    )
+    atoms = _atoms(marginal, values)
+    nodes, weights = atoms or _gauss_rule(values, masses / masses.sum(), order + 1)
+    # The orthonormal polynomials at the nodes, by QR: their monomial form loses all digits when
+    # a distribution is narrow.
+    standard, roots = np.interp(nodes, [nodes.min(), nodes.max()], [-1, 1]), np.sqrt(weights)
+    q, r = np.linalg.qr(
+        roots[:, None] * np.polynomial.chebyshev.chebvander(standard, len(nodes) - 1)
+    )
+    return nodes, (q * np.where(r.diagonal() < 0, -1, 1)).T * roots, bool(atoms)
+
+
+def _atoms(marginal: Any, quantiles: Array) -> tuple[Array, Array] | None:
+    """Return the values of a discrete distribution with their probabilities, or else None.
+
+    A model need not make sense between those values, so no Gauss rule may be used. chaospy spreads
+    each value over a unit interval, and rounds what it samples.
+    """
+    if not marginal.interpret_as_integer:
+        if len(np.unique(quantiles)) < QUANTILES / 4 or _has_discrete_part(marginal):
+            raise ValueError(
+                "a parameter is constant, or a function of a discrete one; pass the discrete "
+                "distribution itself, and let the model transform it"
+            )
+        return None
+    values = np.unique(quantiles.round())
+    masses = np.ravel(marginal.fwd(values + 0.5) - marginal.fwd(values - 0.5))
+    return values[masses > 0], masses[masses > 0] / masses.sum()
+
+
+def _has_discrete_part(distribution: Any) -> bool:
+    parts = [p for p in distribution._parameters.values() if hasattr(p, "interpret_as_integer")]
+    return any(part.interpret_as_integer or _has_discrete_part(part) for part in parts)
+
+
+def _gauss_rule(values: Array, masses: Array, count: int) -> tuple[Array, Array]:
+    """Return Gauss's points and weights for these point masses, by the Lanczos process.
 
     chaospy's own rules come from moments, which lose all digits when a distribution is narrow.
     """
-    # Probabilities that crowd towards 0 and 1 follow the tails.
-    z = np.linspace(-QUANTILE_REACH, QUANTILE_REACH, QUANTILES)
-    values = np.ravel(marginal.inv(scipy.special.ndtr(z))).astype(float)
-    masses = np.exp(-(z**2) / 2)
-    masses /= masses.sum()
-    centre = masses @ values
-    if (distinct := len(np.unique(values))) < count:
-        raise ValueError(f"a parameter takes only {distinct} value(s); lower order= below that")
-    vectors = np.sqrt(masses)[:, None]
+    centre, vectors = masses @ values, np.sqrt(masses)[:, None]
     for _ in range(count - 1):
         vectors = np.linalg.qr(np.column_stack([vectors, (values - centre) * vectors[:, -1]]))[0]
     nodes, modes = np.linalg.eigh(vectors.T * (values - centre) @ vectors)
     return np.clip(centre + nodes, values.min(), values.max()), modes[0] ** 2
-
-
-def _gauss_rule(marginal: Any, order: int) -> tuple[Array, Array]:
-    """Return Gauss points, and the matrix from values there to chaos coefficients."""
-    nodes, weights = _gauss_points(marginal, order + 1)
-    # The orthonormal polynomials at the nodes, by QR: their monomial form loses all digits when
-    # a distribution is narrow.
-    standard = np.interp(nodes, [nodes.min(), nodes.max()], [-1, 1])
-    roots = np.sqrt(weights)
-    q, r = np.linalg.qr(roots[:, None] * np.polynomial.chebyshev.chebvander(standard, order))
-    return nodes, (q * np.sign(r.diagonal())).T * roots

@@ -6,25 +6,21 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from .._arrays import as_list
 from ..data.samples import Samples
 from ..functions.domain import require_same
 from ..linear.rules import Request
 from ..operators.kernel import Kernel
+from ..operators.penalty import Penalty
 from ..results.solution import Solution
+from ..solver.model import Model, PenalizedModel
 from ..solver.observations.curves import CurveObservations
 from ..solver.observations.samples import SampleObservations
-from ..solver.options import Options, check_operator
-from ..solver.penalty import Penalty
-from ..solver.report import solution
+from ..solver.options import Options, check_operator, unit_noises
 from ..solver.setup import curve_solver, observe, product_solver
-from .shapes.average import best_shape
-from .weighting import Parts, Weighting, first_weighting, parts_of, settled_weighting
-
-# The likeliest μ is not trusted if it is this many times below that of least risk.
-TRUSTED_RATIO = 50.0
+from .noise_model import NoiseModel, Parts
+from .report import Report
+from .shapes.average import average_of_shapes
 
 
 def solve(
@@ -114,41 +110,26 @@ def solve(
     >>> solution.error(np.sin) < 0.1
     True
     """
-    options = Options(
-        penalty,
-        noise,
-        mu,
-        rule,
-        eta,
-        basis,
-        method,
-        terms,
-        prior,
-        bounds,
-        free,
-        real,
-        tol,
-        weights,
-        robust,
-    )
+    options = Options(**{name: v for name, v in locals().items() if name not in ("K", "data")})
     if isinstance(K, list | tuple) and any(isinstance(kernel, Kernel) for kernel in K):
-        return _solve_samples(observe_all(K, data, options), options, True)._announced()
+        return solve_samples(observe_all(K, data, options), options, several=True).announced()
     check_operator(K, data)
-    if isinstance(K, Kernel):
-        return solve_observed(observe(K, data, options), options)._announced()
-    if not options.is_plain:
-        raise ValueError(
-            'penalty="auto", a penalty on ln x, weights= and robust= are for one dimension only; '
-            "leave them out"
-        )
-    asked = options.request(
-        getattr(data, "sigma", None), np.iscomplexobj(getattr(data, "values", 0))
-    )
-    return (
-        solution(product_solver(K, data, options), asked)
-        ._with(options=options.described())
-        ._announced()
-    )
+    if not isinstance(K, Kernel):
+        if not options.is_plain:
+            raise ValueError(
+                'penalty="auto", a penalty on ln x, weights= and robust= are for one dimension '
+                "only; leave them out"
+            )
+        request = options.request(unit_noises(data))
+        return Report(
+            PenalizedModel.solve(product_solver(K, data, options), request), options
+        ).announced()
+    observations = observe(K, data, options)
+    if isinstance(observations, SampleObservations):
+        return solve_samples([observations], options).announced()
+    if options.weights or options.robust:
+        raise ValueError("weights= and robust= need Samples; a function has no rows to weigh")
+    return Report(_model(observations, options, options.request()), options).announced()
 
 
 def observe_all(kernels: Any, data: Any, options: Options) -> list[Any]:
@@ -179,48 +160,19 @@ def observe_all(kernels: Any, data: Any, options: Options) -> list[Any]:
     ]
 
 
-def solve_observed(observations: CurveObservations, options: Options) -> Solution:
-    if isinstance(observations, SampleObservations):
-        return _solve_samples([observations], options, False)
-    if options.weights or options.robust:
-        raise ValueError("weights= and robust= need Samples; a function has no rows to weigh")
-    return _minimise(observations, options, options.request())
+def solve_samples(parts: Parts, options: Options, several: bool = False) -> Report:
+    """Find the noise model, and solve under it."""
+    noise_model = NoiseModel.first_guess(parts, options, several).refined(parts)
+    return Report(solve_whitened(parts, noise_model), options, noise_model)
 
 
-def _solve_samples(parts: Parts, options: Options, several: bool) -> Solution:
-    weighting = settled_weighting(parts, options, first_weighting(parts, options))
-    return weighting.reported(solve_weighted(parts, options, weighting), parts, options, several)
+def solve_whitened(parts: Parts, noise_model: NoiseModel, columns: Any = None) -> Model:
+    """Solve under a given noise model, with any more free columns that the sets share."""
+    observations = noise_model.applied(parts, columns)
+    return _model(observations, noise_model.options, noise_model.request(observations))
 
 
-def solve_weighted(
-    parts: Parts, options: Options, weighting: Weighting, columns: Any = None
-) -> Solution:
-    """Solve under given weights, with any more free columns. Their coefficients are one array."""
-    observations = weighting.applied(parts, columns)
-    known = len(parts) > 1 or (
-        weighting.whitenings[0].sigma is not None and options.weights != "relative"
-    )
-    count = sum(
-        (len(part.s) - part.ignored) * (1 + part.complex_data) for part in parts_of(observations)
-    )
-    asked = options.request(np.broadcast_to(1.0, count) if known else None)
-    solution = _minimise(observations, options, asked)
-    correlated = any(whitening.lags for whitening in weighting.whitenings)
-    if (
-        correlated
-        and solution.rule == "auto"
-        and not (options.rule or options.limits or options.chooses_shape)
-    ):
-        # The correlation was chosen with the likeliest μ, and "auto" then smooths too much.
-        likeliest = _minimise(observations, options, replace(asked, rule="reml"))
-        if solution.mu and likeliest.mu and likeliest.mu * TRUSTED_RATIO > solution.mu:
-            return likeliest
-    return solution
-
-
-def _minimise(observations: CurveObservations, options: Options, asked: Request) -> Solution:
+def _model(observations: CurveObservations, options: Options, request: Request) -> Model:
     if options.chooses_shape:
-        found = best_shape(observations, options, asked)
-    else:
-        found = solution(curve_solver(observations, options), asked)
-    return found._with(options=options.described())
+        return average_of_shapes(observations, options, request)
+    return PenalizedModel.solve(curve_solver(observations, options), request)

@@ -10,8 +10,8 @@ from typing import Any
 
 import cloudpickle
 
-# The chunks in flight grow by one with each result, up to this many.
-MOST_IN_FLIGHT = 64
+# The chunks in flight grow by one with each result, up to this many, which keeps 32 workers busy.
+MAX_IN_FLIGHT = 64
 # Each worker thread keeps its own copy of the last work that it was sent.
 _received = threading.local()
 
@@ -36,9 +36,8 @@ def shared_map(
     try:
         while True:
             while len(pending) < room and (chunk := next(unsent, None)) is not None:
-                pending[executor.submit(_run, token, packed if unequipped > 0 else None, chunk)] = (
-                    chunk
-                )
+                sent = packed if unequipped > 0 else None
+                pending[executor.submit(_run, token, sent, chunk)] = chunk
                 unequipped -= 1
             if not pending:
                 return
@@ -47,7 +46,7 @@ def shared_map(
                 if result is None:
                     pending[executor.submit(_run, token, packed, chunk)] = chunk
                 else:
-                    room = max(room, min(room + 1, MOST_IN_FLIGHT))
+                    room = max(room, min(room + 1, MAX_IN_FLIGHT))
                     yield result
     finally:
         for future in pending:

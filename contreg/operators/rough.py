@@ -30,13 +30,33 @@ SAME_KINK = 1e-6
 MAX_SINGULAR_BASIS = 2048
 
 
-class Rough:
+class Mesher:
+    """Lays out the panels on which solutions are expanded, under a kernel of no finite rank."""
+
+    def __init__(self, ends: Array, findings: Findings) -> None:
+        self.ends, self.findings = ends, findings
+
+    def even_panels(self, count: int, kinks: Array) -> Array:
+        """Return about `count` panels that have these kinks among their edges."""
+        return subdivide(kinks, np.ptp(self.ends) / count)
+
+    def panels(self, count: int, kinks: Array, depth: int = 3) -> Array:
+        """Return even panels, and `depth` more towards each end if the kernel is unbounded."""
+        width, edges = np.ptp(self.ends), self.even_panels(count, kinks)
+        if self.findings.unbounded:  # then solutions are singular at the ends
+            distances = width / count * 5.0 ** -np.arange(1, depth + 1)
+            edges = merge_edges(
+                edges, np.append(self.ends[0] + distances, self.ends[1] - distances)
+            )
+        return edges
+
+
+class Rough(Mesher):
     """Integrates a kernel row by row, by a given quadrature or one calibrated on the rows v."""
 
     def __init__(self, formula: Formula, v: Array | RowQuadrature) -> None:
+        super().__init__(edges_of(formula.t)[[0, -1]], Findings())
         self.formula = formula
-        self.ends = edges_of(formula.t)[[0, -1]]
-        self.findings = Findings()
         self.quadrature = v if isinstance(v, RowQuadrature) else self._calibrate(v)
 
     def _calibrate(self, v: Array) -> RowQuadrature:
@@ -125,20 +145,6 @@ class Rough:
     def kinks_at(self, v: Array) -> Array:
         """The same as `kinks`, for samples at v: those of the outermost two rows."""
         return self.with_kinks(self.ends, np.array([v.min(), v.max()]))
-
-    def even_panels(self, count: int, kinks: Array) -> Array:
-        """Return about `count` panels that have these kinks among their edges."""
-        return subdivide(kinks, np.ptp(self.ends) / count)
-
-    def panels(self, count: int, kinks: Array, depth: int = 3) -> Array:
-        """Return even panels, and `depth` more towards each end if the kernel is unbounded."""
-        width, edges = np.ptp(self.ends), self.even_panels(count, kinks)
-        if self.findings.unbounded:  # then solutions are singular at the ends
-            distances = width / count * 5.0 ** -np.arange(1, depth + 1)
-            edges = merge_edges(
-                edges, np.append(self.ends[0] + distances, self.ends[1] - distances)
-            )
-        return edges
 
     def crowded(self, count: int) -> Array:
         """Return kinks of `count` even rows where they crowd together, and so squeeze the noise."""

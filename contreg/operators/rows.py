@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Iterator
+from typing import TypeVar
 
 import numpy as np
 
@@ -23,7 +24,10 @@ REPRESENTATIVE_ROWS, CALIBRATED_ROWS = 48, 12
 MAX_RETRIES = 4
 
 
-class Unresolved(Exception):
+Result = TypeVar("Result")
+
+
+class _Unresolved(Exception):
     """Rows turned up that the space does not resolve. It has been enlarged, so start again."""
 
 
@@ -61,12 +65,12 @@ class Rows:
         if self.space is None:
             self.rough = Rough(self.formula, self.known[:: -(-len(self.known) // CALIBRATED_ROWS)])
 
-    def batches(self) -> Iterator[Array]:
+    def _batches(self, points: Array) -> Iterator[Array]:
         """Yield the rows' values at the nodes of `space`, checking that it resolves them."""
         assert self.space is not None
         step = max(4 * self.space.size, ENTRIES_PER_BATCH // self.space.size)
-        for start in range(0, len(self.v), step):
-            v = self.v[start : start + step]
+        for start in range(0, len(points), step):
+            v = points[start : start + step]
             values = self.formula(v[:, None], self.space.nodes)
             if self.allowed is not None:
                 errors = tails(self.space, values)
@@ -74,18 +78,32 @@ class Rows:
                     worst = representatives(v[errors > self.allowed * self.scale])
                     self.known, self.retries = np.union1d(self.known, worst), self.retries + 1
                     self._fit()
-                    raise Unresolved
+                    raise _Unresolved
             yield values
+
+    def consume(
+        self, use: Callable[[Space, Iterator[Array]], Result], v: Array | None = None
+    ) -> Result | None:
+        """Return ``use(space, batches)``, or None if no space resolves the rows.
+
+        The batches hold the values of the rows, or of those at `v`, at the nodes of the space. If
+        one shows that the space is too small, `use` is called again with a larger one.
+        """
+        while (space := self.space) is not None:
+            try:
+                return use(space, self._batches(self.v if v is None else v))
+            except _Unresolved:
+                continue
+        return None
 
     def times(self, weights: Callable[[Space], Array]) -> Array | None:
         """Return the rows times the coordinates ``weights(space)``; None if they are rough."""
-        while (space := self.space) is not None:
+
+        def product(space: Space, batches: Iterator[Array]) -> Array:
             nodal = space.nodal_weights(weights(space))
-            try:
-                return np.concatenate([nodal[:0], *(rows @ nodal for rows in self.batches())])
-            except Unresolved:
-                continue
-        return None
+            return np.concatenate([nodal[:0], *(rows @ nodal for rows in batches)])
+
+        return self.consume(product)
 
     def apply(self, x: Pieces) -> Array:
         """Return Kx at the points, for one function or for columns."""

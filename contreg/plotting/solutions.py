@@ -27,7 +27,8 @@ from .style import (
 if TYPE_CHECKING:
     from ..discrete.compare import Comparison
     from ..models.propagate import Propagation
-    from ..results.solution import Modes, Solution
+    from ..results.details import Modes
+    from ..results.solution import Solution
 
 # More modes, or more points on a fitted line, would add nothing that can be seen.
 MOST_MODES, FIT_POINTS = 400, 5000

@@ -2,23 +2,30 @@
 
 from __future__ import annotations
 
+import base64
 import math
 from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, frozen
 from ..data.samples import GridSamples, Samples
 from ..functions.domain import Interval, LogInterval, edges_of
 from ..functions.fun import Fun, wrap
 from ..functions.legendre import Space
 from ..functions.ndfun import NdFun, wrap_nd
 from ..functions.piecewise import Pieces
-from .posterior import Ensemble, Gaussian, Posterior
+from ..linear.sampling import normal_draws
+from ..operators.penalty import Penalty
+from .posterior import Draws, Posterior, coordinates_in
 
 Json = Any
-# A stored function may have so many terms on a piece. Work on it takes the square of that.
-MOST_TERMS = 2**17
+# The limit on a file is far above any ordinary solution, and is still quick to parse.
+MAX_BYTES = 256 * 2**20
+# An array with more entries than this is written in base64, which is 30 times faster than digits.
+MAX_LISTED = 10**5
+# A stored function may have this many terms on a piece. Work on it takes the square of that.
+MAX_TERMS = 2**17
 
 
 def number(value: Any) -> Json:
@@ -34,33 +41,46 @@ def to_number(value: Json) -> float:
     return float(value)
 
 
-def array(values: Array | None) -> Json:
+def array(values: Array | None, packed: bool = False) -> Json:
+    """Encode an array as lists of numbers; or if it is `packed` or large, as base64 text."""
     if values is None:
         return None
-    parts = (
-        {"real": values.real, "imag": values.imag} if values.dtype.kind == "c" else {"real": values}
-    )
-    return {"shape": list(values.shape)} | {
-        name: part.ravel().tolist() for name, part in parts.items()
-    }
+    if values.nbytes * 4 / 3 > MAX_BYTES:
+        raise too_large()
+
+    def flat(part: Array) -> Json:
+        if packed or part.size > MAX_LISTED:
+            return base64.b64encode(np.ascontiguousarray(part, "<f8").data).decode()
+        return part.ravel().tolist()
+
+    imag = {"imag": flat(values.imag)} if values.dtype.kind == "c" else {}
+    return {"shape": list(values.shape), "real": flat(values.real)} | imag
 
 
 def to_array(value: Json, ndim: int | None = None) -> Any:
     if value is None and ndim is None:
         return None
-    parts = [np.array(value[name]) for name in ("real", "imag") if name in value or name == "real"]
-    if any(part.dtype.kind not in "fi" or not np.isfinite(part).all() for part in parts):
-        raise ValueError("an array holds something other than finite numbers")
-    result = np.empty(
-        value["shape"] if math.prod(value["shape"]) == parts[0].size else -1,
-        complex if parts[1:] else float,
-    )
-    result.real = parts[0].reshape(result.shape)
-    if parts[1:]:
-        result.imag = parts[1].reshape(result.shape)
+
+    def part(flat: Json) -> Array:
+        packed = isinstance(flat, str)
+        numbers = np.frombuffer(base64.b64decode(flat), "<f8") if packed else np.array(flat)
+        if numbers.dtype.kind not in "fi" or not np.isfinite(numbers).all():
+            raise ValueError("an array holds something other than finite numbers")
+        return numbers.reshape(value["shape"])
+
+    result = part(value["real"]).astype(complex if "imag" in value else float)
+    if "imag" in value:
+        result.imag = part(value["imag"])
     if ndim is not None and result.ndim != ndim:
         raise ValueError(f"an array has {result.ndim} axes in place of {ndim}")
-    return result
+    return frozen(result)
+
+
+def too_large() -> ValueError:
+    return ValueError(
+        f"this solution and its data would take over {MAX_BYTES >> 20} MB, which load refuses; "
+        "save x and its band as a table, with a name that ends in .csv"
+    )
 
 
 def _interval(domain: Interval) -> Json:
@@ -84,7 +104,7 @@ def pieces(f: Pieces) -> Json:
 
 def to_pieces(value: Json, domain: Interval) -> Pieces:
     edges, coefs = _to_edges(value["edges"], domain), to_array(value["coefficients"], 2)
-    if not 0 < len(coefs) <= MOST_TERMS or coefs.shape[1] != len(edges) - 1:
+    if not 0 < len(coefs) <= MAX_TERMS or coefs.shape[1] != len(edges) - 1:
         raise ValueError("a function's coefficients do not match its pieces")
     return Pieces(edges, coefs)
 
@@ -95,43 +115,34 @@ def _space(space: Space) -> Json:
 
 def _to_space(value: Json, domain: Interval, size: int) -> Space:
     space = Space(_to_edges(value["edges"], domain), int(value["terms"]))
-    if space.size != size or not 0 < space.n <= math.isqrt(MOST_TERMS) * 16:
+    if space.size != size or not 0 < space.n <= math.isqrt(MAX_TERMS) * 16:
         raise ValueError("a function's coordinates do not match its panels")
     return space
 
 
 def content(thing: Any) -> Json:
     """Encode a function, samples, an array, or a list of them."""
-    if isinstance(thing, list):
-        return [content(part) for part in thing]
+    if isinstance(thing, list) or thing is None:
+        return thing and [content(part) for part in thing]
     if isinstance(thing, Fun):
         return {"kind": "function", "domain": _interval(thing.domain)} | pieces(thing._pieces)
     if isinstance(thing, NdFun):
-        axes = {
-            "domains": list(map(_interval, thing.domain)),
-            "spaces": list(map(_space, thing._spaces)),
-        }
+        domains, spaces = list(map(_interval, thing.domain)), list(map(_space, thing._spaces))
+        axes = {"domains": domains, "spaces": spaces}
         return {"kind": "product", **axes, "coordinates": array(thing._coordinates)}
     if isinstance(thing, GridSamples):
-        return {
-            "kind": "grid",
-            "s": list(map(array, thing.s)),
-            "values": array(thing.values),
-            "sigma": array(thing.sigma),
-        }
+        arrays = {"values": array(thing.values), "sigma": array(thing.sigma)}
+        return {"kind": "grid", "s": list(map(array, thing.s))} | arrays
     if isinstance(thing, Samples):
-        noise = (
-            {"sigma": array(thing.sigma)}
-            if thing.covariance is None
-            else {"covariance": array(thing.covariance)}
-        )
+        name = "sigma" if thing.covariance is None else "covariance"
+        noise = {name: array(getattr(thing, name))}
         return {"kind": "samples", "s": array(thing.s), "values": array(thing.values)} | noise
     return {"kind": "array"} | array(thing)
 
 
 def to_content(value: Json) -> Any:
-    if isinstance(value, list):
-        return [to_content(part) for part in value]
+    if isinstance(value, list) or value is None:
+        return value and [to_content(part) for part in value]
     match value["kind"]:
         case "function":
             return wrap(domain := _to_interval(value["domain"]), to_pieces(value, domain))
@@ -141,9 +152,8 @@ def to_content(value: Json) -> Any:
             axes = zip(value["spaces"], domains, coordinates.shape, strict=True)
             return wrap_nd(domains, [_to_space(*axis) for axis in axes], coordinates)
         case "grid":
-            return GridSamples(
-                list(map(to_array, value["s"])), to_array(value["values"]), to_array(value["sigma"])
-            )
+            values, sigma = to_array(value["values"]), to_array(value["sigma"])
+            return GridSamples(list(map(to_array, value["s"])), values, sigma)
         case "samples":
             s, values, sigma, covariance = (
                 to_array(value.get(name)) for name in ("s", "values", "sigma", "covariance")
@@ -154,33 +164,75 @@ def to_content(value: Json) -> Any:
     raise ValueError(f"the kind {value['kind']!r:.40} is unknown")
 
 
+def penalty(used: Penalty | str | None) -> Json:
+    if not isinstance(used, Penalty):
+        return used
+
+    def coefficient(c: Any) -> Json:
+        return content(c if callable(c) else np.asarray(c + 0.0))
+
+    terms = [
+        {"weight": weight, "coefficients": {str(j): coefficient(c) for j, c in term.items()}}
+        for weight, term in used._terms
+    ]
+    parts = {"ends": list(map(sorted, used._ends)), "unpenalized": content(list(used._unpenalized))}
+    return {"terms": terms, **parts, "log": used._log, "axes": used._axes}
+
+
+def to_penalty(value: Json) -> Penalty | str | None:
+    if value in (None, "auto"):
+        return value
+
+    def coefficient(c: Json) -> Any:
+        return to_array(c, 0).item() if c["kind"] == "array" else to_content(c)
+
+    terms = [
+        (
+            to_number(term["weight"]),
+            {int(j): coefficient(c) for j, c in term["coefficients"].items()},
+        )
+        for term in value["terms"]
+    ]
+    lower, upper = (frozenset(map(str, kinds)) for kinds in value["ends"])
+    axes = value["axes"] and tuple(map(to_number, value["axes"]))
+    return Penalty._of(
+        terms, (lower, upper), to_content(value["unpenalized"]), bool(value["log"]), axes
+    )
+
+
 def posterior(spread: Posterior) -> Json:
-    shared = {
-        "bounds": spread.bounds and list(map(number, spread.bounds)),
-        "free": array(spread.free),
-        "caveat": spread.caveat,
-    }
-    if isinstance(spread, Gaussian):
-        return {
-            "kind": "gaussian",
-            **shared,
-            "space": _space(spread.space),
-            "columns": array(spread.spread),
-        }
-    sharp = {"sharp": pieces(spread.sharp)} if isinstance(spread, Ensemble) and spread.sharp else {}
-    return {"kind": "ensemble", **shared, "members": list(map(pieces, spread.survey())), **sharp}
+    groups = [
+        {"space": _space(group.spaces[0]), "coordinates": array(group.coordinates, packed=True)}
+        for group in spread.groups
+    ]
+    sharp = {} if spread.unsmoothed is None else {"sharp": pieces(spread.unsmoothed._pieces)}
+    bounds, free = spread.bounds and list(map(number, spread.bounds)), array(spread.free_root)
+    shared = {"bounds": bounds, "free": free, "caveat": spread.caveat}
+    return {"kind": "draws", **shared, "groups": groups, **sharp}
 
 
-def to_posterior(value: Json, x: Fun) -> Posterior:
-    bounds: Any = None
-    if value["bounds"] is not None:
-        lower, upper = map(to_number, value["bounds"])
-        bounds = (lower, upper)
-    shared = (x._pieces, bounds, to_array(value["free"], 2), str(value["caveat"]))
-    if value["kind"] == "gaussian":
-        columns = to_array(value["columns"], 2)
-        return Gaussian(*shared, _to_space(value["space"], x.domain, len(columns)), columns)
-    if value["kind"] != "ensemble" or not value["members"]:
-        raise ValueError("the spread is neither a Gaussian nor an ensemble")
-    sharp = to_pieces(value["sharp"], x.domain) if "sharp" in value else None
-    return Ensemble(*shared, [to_pieces(member, x.domain) for member in value["members"]], sharp)
+def to_posterior(value: Json, x: Any) -> Posterior:
+    def function(stored: Json) -> Fun:
+        return wrap(x.domain, to_pieces(stored, x.domain))
+
+    def group(space: Json, columns: Json) -> Draws:
+        coordinates = to_array(columns, 2)
+        return Draws((_to_space(space, x.domain, len(coordinates)),), coordinates, coordinates[:0])
+
+    match value["kind"]:
+        case "draws":
+            groups = [group(one["space"], one["coordinates"]) for one in value["groups"]]
+        case "ensemble":  # version 1
+            groups = [Draws.of(function(member)) for member in value["members"]]
+        case "gaussian":  # version 1 holds a square root of the covariance
+            spaces, root, _ = group(value["space"], value["columns"])
+            normals = normal_draws(root.shape[1], 200, np.random.default_rng(0), exact=True)
+            draws = coordinates_in(spaces, x)[:, None] + root @ normals
+            groups = [Draws(spaces, draws, draws[:0])]
+        case _:
+            groups = []
+    if not sum(one.coordinates.shape[1] for one in groups):
+        raise ValueError("the spread holds no draws")
+    bounds: Any = value["bounds"] and tuple(map(to_number, value["bounds"]))
+    sharp = function(value["sharp"]) if "sharp" in value else None
+    return Posterior(x, groups, bounds, to_array(value["free"], 2), str(value["caveat"]), sharp)

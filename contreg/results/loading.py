@@ -1,4 +1,4 @@
-"""Reading the file that `saving` writes."""
+"""Reading the file that `saving` writes, in this release or any earlier one."""
 
 from __future__ import annotations
 
@@ -6,15 +6,23 @@ import json
 import os
 from typing import Any
 
+from ..data.writing import TABLE_SUFFIXES
 from ..errors import FileFormatError
 from ..functions.fun import Fun
 from ..functions.ndfun import NdFun
+from ..operators.penalty import Penalty
 from . import encoding
-from .encoding import Json, to_number
+from .details import Candidate, Feature, Modes, Stored
+from .encoding import MAX_BYTES, Json, to_array, to_number
 from .estimate import Estimate, Listing
-from .saving import FIGURES, FORMAT, MAX_BYTES, VERSION, checksum
-from .shapes import Candidate, Feature
-from .solution import Modes, Solution
+from .saving import FEATURE_ESTIMATES, FIGURES, FORMAT, SHARED, VERSION, checksum
+from .solution import Solution
+
+# What version 1 left out of a candidate.
+_NOT_IN_VERSION_1: Json = dict.fromkeys(("penalty", "fit", "spread", "modes"))
+_NOT_IN_VERSION_1 |= {"notes": (), "parameters": (), "candidates": ()}
+# What a file of the wrong structure can raise.
+_DAMAGE = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError)
 
 
 def _to_estimate(value: Json) -> Any:
@@ -27,62 +35,62 @@ def _to_option(value: Json) -> Any:
     return float(value) if value in ("inf", "-inf") else value
 
 
-def _to_core(body: Json) -> dict[str, Any]:
-    x = encoding.to_content(body["x"])
+def _to_solution(body: Json, parent: Json, data: Any) -> Solution:
+    """Decode a solution. A candidate takes from its `parent` the keys that they share."""
+    body = {name: parent[name] for name in SHARED} | _NOT_IN_VERSION_1 | body
+    x, free, modes = (
+        encoding.to_content(body["x"]),
+        encoding.to_content(body["free"]),
+        body["modes"],
+    )
     if not isinstance(x, Fun | NdFun):
         raise ValueError("x is not a function")
-    features = Listing(
-        Feature(str(f["kind"]), *(_to_estimate(f[name]) for name in ("position", "size", "width")))
-        for f in body["features"]
-    )
-    fields = {name: to_number(body[name]) for name in FIGURES}
-    mu = None if body["mu"] is None else to_number(body["mu"])
-    return {
-        **fields,
-        "x": x,
-        "mu": mu,
-        "free": encoding.to_content(body["free"]),
-        "features": features,
-    }
-
-
-def _decoded(body: Json) -> Solution:
-    fields, modes, noise = _to_core(body), body["modes"], body["noise"]
-    several = isinstance(fields["free"], list)
-    rows = lambda listed: tuple(map(int, listed))
-    shared = {
-        "terms": None if body["terms"] is None else int(body["terms"]),
-        "rule": body["rule"] and str(body["rule"]),
-        "noise": list(map(to_number, noise)) if several else to_number(noise),
-        "noise_given": bool(body["noise_given"]),
-        "options": {name: _to_option(value) for name, value in body["options"].items()},
-        "data": encoding.to_content(body["data"]),
-    }
-    if body["spread"] is not None:
-        fields["posterior"] = encoding.to_posterior(body["spread"], fields["x"])
-    candidates = []
-    for entry in body["candidates"]:
-        own = Solution(**shared, **_to_core(entry), notes=())
-        candidates.append(
-            Candidate(
-                str(entry["name"]), to_number(entry["weight"]), own.freedom, own.residual_norm, own
-            )
-        )
-    return Solution(
-        **fields,
-        **shared,
+    several, noise, outliers = isinstance(free, list), body["noise"], body["outliers"]
+    options = {name: _to_option(value) for name, value in body["options"].items()}
+    candidates = [(c, _to_solution(c, body, data)) for c in body["candidates"]]
+    details = Stored(
+        data=data,
         fit=encoding.to_content(body["fit"]),
+        noise=list(map(to_number, noise)) if several else to_number(noise),
         notes=tuple(map(str, body["notes"])),
-        parameters={str(entry["name"]): _to_estimate(entry) for entry in body["parameters"]},
-        outliers=list(map(rows, body["outliers"])) if several else rows(body["outliers"]),
         modes=modes
         and Modes(
-            encoding.to_array(modes["gamma"], 1),
-            encoding.to_array(modes["beta"], 1),
-            to_number(modes["outside"]),
+            to_array(modes["gamma"], 1), to_array(modes["beta"], 1), to_number(modes["outside"])
         ),
-        candidates=Listing(candidates),
+        outliers=[tuple(map(int, rows)) for rows in outliers]
+        if several
+        else tuple(map(int, outliers)),
+        candidates=Listing(
+            Candidate(str(c["name"]), to_number(c["weight"]), own.freedom, own.residual_norm, own)
+            for c, own in candidates
+        ),
+        features=Listing(
+            Feature(str(f["kind"]), *(_to_estimate(f[name]) for name in FEATURE_ESTIMATES))
+            for f in body["features"]
+        ),
+        posterior=body["spread"] and encoding.to_posterior(body["spread"], x),
     )
+    return Solution(
+        x=x,
+        free=free,
+        mu=None if body["mu"] is None else to_number(body["mu"]),
+        terms=None if body["terms"] is None else int(body["terms"]),
+        rule=body["rule"] and str(body["rule"]),
+        penalty=encoding.to_penalty(body["penalty"]),
+        **{name: to_number(body[name]) for name in FIGURES},
+        _options=options,
+        _parameters={str(entry["name"]): _to_estimate(entry) for entry in body["parameters"]},
+        _noise_given=bool(body["noise_given"]),
+        _get_details=lambda: details,
+    )
+
+
+def _migrated(body: Json) -> Json:
+    """Add to a file of version 1 the penalty, where its options say what that was."""
+    order = body["options"].get("penalty", 2)
+    known = order == "auto" or (isinstance(order, int) and body["x"]["kind"] == "function")
+    used = None if not known else order if order == "auto" else Penalty(order)
+    return body | {"penalty": encoding.penalty(used)}
 
 
 def load(path: str | os.PathLike[str]) -> Solution:
@@ -111,6 +119,8 @@ def load(path: str | os.PathLike[str]) -> Solution:
             f"{path} is too large for a saved solution: the limit is {MAX_BYTES >> 20} MB"
         )
     try:
+        if os.fspath(path).lower().endswith(TABLE_SUFFIXES) and not raw.startswith(b"{"):
+            raise FileFormatError(f"{path} is a table; load needs a solution saved as .json")
         whole = json.loads(raw)
         if not isinstance(whole, dict) or whole.get("format") != FORMAT:
             raise FileFormatError(f"{path} is not a saved solution; for a table, use Samples.read")
@@ -121,17 +131,11 @@ def load(path: str | os.PathLike[str]) -> Solution:
             )
         if whole["checksum"] != checksum(whole["solution"]):
             raise ValueError("its checksum is wrong")
-        return _decoded(whole["solution"])
+        body = whole["solution"] if whole["version"] > 1 else _migrated(whole["solution"])
+        return _to_solution(body, body, encoding.to_content(body["data"]))
     except FileFormatError:
         raise
-    except (
-        ValueError,
-        TypeError,
-        LookupError,
-        AttributeError,
-        OverflowError,
-        RecursionError,
-    ) as error:
+    except _DAMAGE as error:
         reason = f"{error} is missing" if isinstance(error, KeyError) else error
         raise FileFormatError(
             f"{path} is damaged, or is not a saved solution ({reason}); restore it from a copy"

@@ -1,4 +1,13 @@
-"""The peaks of a solution, each with the errors of its position, width and area."""
+"""The peaks of a solution, each with the errors of its position, width and area.
+
+The valleys of |x| cut the interval into stretches. Each quantity is measured in x and in every draw
+from the posterior, between the same two cuts, and its error is their spread.
+
+A fixed penalty adds two errors that all its draws share, so those are added apart. It *rings*: it
+breaks a broad peak into ripples, and without bounds it puts side lobes beside a sharp one. And it
+moves area from one peak to the next, which the solution with hardly any smoothing shows. The
+constants for these were set on the columns "positions" and "areas" of the benchmark `fields`.
+"""
 
 from __future__ import annotations
 
@@ -11,21 +20,25 @@ import scipy
 
 from .._arrays import Array
 from ..functions import piecewise
-from ..functions.domain import Interval, to_t
+from ..functions.domain import to_t
 from .estimate import Estimate, Listing
-from .posterior import Ensemble, Posterior
+from .posterior import Posterior
 
-# Peaks are measured between at least so many points, and so many on each piece of x.
-POINTS, POINTS_PER_PIECE = 4096, 8
+# Peaks are measured on at least this many points, and on eight for each piece of x.
+POINTS = 4096
 # Values within this share of the top are level with it, so a flat top has its middle as its place.
 LEVEL = 1e-9
-# A neighbour may be a ripple if the valley is above this share of the lower top; or if it has less
-# than this share of the area, and is within so many times their two widths.
-SHALLOW, MINOR, NEAR = 0.2, 0.1, 2.0
-# A peak rings in lobes of alternating sign that hardly grow. Each has less than this share of its
-# height, at most so many times that of the lobe before, and an area of fewer standard errors.
-LOBE, SWELL, CERTAIN = 0.35, 1.3, 10.0
-# So many standard errors hold 95%.
+# A neighbour may be a ripple of a peak if the valley is above this share of the lower top,
+SHALLOW_VALLEY = 0.2
+# or if it is near, and has less than this share of the peak's area.
+MINOR_AREA = 0.1
+# A side lobe has less than this share of the peak's height. The first of a sinc has 0.22.
+LOBE_HEIGHT = 0.35
+# It is at most this many times as high as the lobe before it,
+LOBE_GROWTH = 1.3
+# and its area is within this many standard errors of zero.
+LOBE_ERRORS = 10.0
+# A normal variable lies within this many standard deviations in 95% of cases.
 Z95 = 1.96
 
 
@@ -52,36 +65,29 @@ class Peak:
     share: Estimate
 
 
-def find_peaks(
-    posterior: Posterior, domain: Interval, prominence: float, rings: bool
-) -> Listing[Peak]:
-    """Find the peaks of x, and measure each in the draws too, between the same two points.
-
-    If the method `rings`, it may have broken one peak into several, and the draws would do the
-    same. So the interval of an area then takes in any neighbours that may be ripples. It also
-    takes in the area that smoothing moves from one peak to the next. Side lobes are no peaks.
-    """
-    x, draws = posterior.x, posterior.survey()
-    fine = np.interp(
-        np.arange(0, len(x.edges) - 1, 1 / POINTS_PER_PIECE), np.arange(len(x.edges)), x.edges
-    )
-    u = piecewise.subdivide(np.append(fine, x.edges[-1]), np.ptp(x.edges) / POINTS)
-    values = np.array([piecewise.evaluate(f, u) for f in (x, *draws)])
-    integrals = np.array([piecewise.evaluate(piecewise.antiderivative(f), u) for f in (x, *draws)])
-    fences, tops = _stretches(values[0], prominence)
-    areas = np.diff(integrals[:, fences], axis=1)
-    ripples, biases, lobes = np.zeros((3, len(fences) - 1))
+def find_peaks(posterior: Posterior, prominence: float, rings: bool) -> Listing[Peak]:
+    """Return the peaks of x. `rings` says that a fixed penalty made it."""
+    domain, x = posterior.x.domain, posterior.x._pieces
+    functions = [x, *(f._pieces for f in posterior.functions)]
+    u = piecewise.subdivide(piecewise.split_evenly(x.edges, 8), np.ptp(x.edges) / POINTS)
+    values = np.array([piecewise.evaluate(f, u) for f in functions])
+    integrals = np.array([piecewise.evaluate(piecewise.antiderivative(f), u) for f in functions])
+    cuts, tops = _stretches(values[0], prominence)
+    areas = np.diff(integrals[:, cuts], axis=1)
+    ripples, biases, lobes = np.zeros((3, len(cuts) - 1))
     if rings:
-        ripples, lobes = _ripples(u, values[0], fences, areas)
-    if isinstance(posterior, Ensemble) and posterior.sharp:
-        unsmoothed = piecewise.evaluate(piecewise.antiderivative(posterior.sharp), u[fences])
+        ripples, lobes = _ripples(u, values[0], cuts, areas)
+    if posterior.unsmoothed is not None:
+        unsmoothed = piecewise.evaluate(
+            piecewise.antiderivative(posterior.unsmoothed._pieces), u[cuts]
+        )
         biases = np.diff(unsmoothed) - areas[0]
     totals, peaks = np.maximum(np.abs(areas) @ (1 - lobes), 1e-300), []
     for top in tops:
-        i = int(np.searchsorted(fences, top)) - 1
+        i = int(np.searchsorted(cuts, top)) - 1
         if lobes[i]:
             continue
-        part = slice(fences[i], fences[i + 1] + 1)
+        part = slice(cuts[i], cuts[i + 1] + 1)
         places, widths = np.transpose(
             [_top(u[part], row) for row in np.sign(values[0, top]) * values[:, part]]
         )
@@ -89,9 +95,9 @@ def find_peaks(
         position = _estimate(places)
         t = float(to_t(domain, position.value))
         position = Estimate(t, position.error * (t if domain.log else 1))
-        doubts = np.array([biases[i], ripples[i]])
-        area = _estimate(areas[:, i], *doubts)
-        share = _estimate(np.abs(areas[:, i]) / totals, *doubts / totals[0])
+        shared = np.array([biases[i], ripples[i]])
+        area = _estimate(areas[:, i], *shared)
+        share = _estimate(np.abs(areas[:, i]) / totals, *shared / totals[0])
         peaks.append(Peak(position, _estimate(widths), area, share))
     return Listing(peaks)
 
@@ -102,27 +108,27 @@ def _estimate(values: Array, bias: float = 0.0, ripples: float = 0.0) -> Estimat
     return Estimate(values[0], np.hypot(spread, bias) + ripples / Z95)
 
 
-def _ripples(u: Array, x: Array, fences: Array, areas: Array) -> tuple[Array, Array]:
+def _ripples(u: Array, x: Array, cuts: Array, areas: Array) -> tuple[Array, Array]:
     """Return each stretch's area of neighbours that may be parts of it, and which are side lobes.
 
     `areas` has a row for x, and one for each draw.
     """
-    sizes, parts = np.abs(areas[0]), [slice(a, b + 1) for a, b in pairwise(fences)]
+    sizes, parts = np.abs(areas[0]), [slice(a, b + 1) for a, b in pairwise(cuts)]
     heights = [np.abs(x[part]).max() for part in parts]
     places, widths = np.transpose([_top(u[part], np.abs(x[part])) for part in parts])
-    uncertain = sizes < CERTAIN * areas.std(axis=0)
+    uncertain = sizes < LOBE_ERRORS * areas.std(axis=0)
     total, lobes = np.zeros(len(parts)), np.zeros(len(parts), bool)
     for i, way in product(range(len(parts)), (-1, 1)):
         ringing = True
         for j in range(i + way, -1 if way < 0 else len(parts), way):
             pair = [j, j - way]
-            shallow = abs(x[fences[max(pair)]]) > SHALLOW * min(heights[j], heights[j - way])
-            near = np.ptp(places[pair]) < NEAR * widths[pair].sum()
-            fades = heights[j] < min(LOBE * heights[i], SWELL * heights[j - way])
+            shallow = abs(x[cuts[max(pair)]]) > SHALLOW_VALLEY * min(heights[j], heights[j - way])
+            near = np.ptp(places[pair]) < 2 * widths[pair].sum()
+            fades = heights[j] < min(LOBE_HEIGHT * heights[i], LOBE_GROWTH * heights[j - way])
             ringing = ringing and near and fades and uncertain[j] and areas[0, pair].prod() < 0
             if ringing:  # later lobes cancel each other, so only the first counts
                 lobes[j], total[i] = True, total[i] + sizes[j] * (j == i + way)
-            elif shallow or (near and sizes[j] < MINOR * sizes[i] and not lobes[j - way]):
+            elif shallow or (near and sizes[j] < MINOR_AREA * sizes[i] and not lobes[j - way]):
                 total[i] += sizes[j]
             else:
                 break
@@ -138,11 +144,11 @@ def _stretches(x: Array, prominence: float) -> tuple[Array, Array]:
     # A rise towards an end is no peak, but is not part of its neighbour either.
     rises = scipy.signal.find_peaks(np.pad(sizes, 1), prominence=max(prominence, 4 * LEVEL))[0] - 1
     tops = scipy.signal.find_peaks(sizes, prominence=max(prominence, 4 * LEVEL))[0]
-    fences = [0, len(x) - 1]
+    cuts = [0, len(x) - 1]
     for left, right in pairwise(np.union1d(rises, tops)):
         lowest = left + np.flatnonzero(sizes[left:right] == sizes[left:right].min())
-        fences.append(lowest[len(lowest) // 2])
-    return np.unique(fences), tops
+        cuts.append(lowest[len(lowest) // 2])
+    return np.unique(cuts), tops
 
 
 def _top(u: Array, y: Array) -> tuple[float, float]:
@@ -158,6 +164,5 @@ def _top(u: Array, y: Array) -> tuple[float, float]:
         return place, 0.0
     first, last = above[[0, -1]]
     before, after = [max(first - 1, 0), first], [min(last + 1, len(y) - 1), last]
-    return place, np.interp(y[i] / 2, y[after], u[after]) - np.interp(
-        y[i] / 2, y[before], u[before]
-    )
+    start, end = (np.interp(y[i] / 2, y[flank], u[flank]) for flank in (before, after))
+    return place, end - start

@@ -1,130 +1,134 @@
-"""What the data leave open about x: a Gaussian around it, or an ensemble of other solutions."""
+"""The posterior: what the data leave open about x, held as a set of draws.
+
+Every band, standard error and peak error is a statistic of those draws. Their spread is measured
+from x itself and not from their own mean, so that it includes any bias of x:
+
+    deviation(t)² = mean over the draws xₖ of |xₖ(t) − x(t)|².
+
+Nothing here but `band` depends on the number of dimensions, or on how the draws were made. That is
+up to each model: see `linear.sampling` and `models.shapes`.
+"""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arrays import Array, norm
 from ..functions import piecewise
-from ..functions.legendre import Space
+from ..functions.fun import Fun, from_coordinates, wrap
+from ..functions.legendre import Space, space_of
+from ..functions.ndfun import wrap_nd
 from ..functions.piecewise import Pieces
 from ..functions.roots import clipped
+from ..functions.tensor import on_each
 
-# A band's width is linear between at least so many points: a few digits of it are plenty.
-BAND_POINTS, MOST_BAND_POINTS = 512, 8192
-# A Gaussian is summarised by at least so many draws, and at most the second number.
-SURVEY, LARGEST_SURVEY = 200, 600
-# Past its own size, an ensemble gives blends that hold up to this share of a second member.
-BLEND = 0.1
-# In a band, so rare a member counts as at most this many times as far off as the rest.
-RARE, WILD = 0.025, 3.0
+# A band's width is linear between at least this many points, which is finer than a plot shows,
+MIN_BAND_POINTS = 512
+# and between at most this many, however long x is.
+MAX_BAND_POINTS = 8192
+# Statistics that treat each draw as a function use at most this many, for an error right to 3%.
+MAX_FUNCTIONS = 600
+# A draw counts as at most this many times as far from x as the 97.5% quantile of them all.
+WINSOR_RATIO = 3.0
+
+
+class Draws(NamedTuple):
+    """Draws that lie in the same spaces. The last axis of each array runs over them."""
+
+    spaces: tuple[Space, ...]
+    coordinates: Array
+    free: Array  # the coefficients of the free terms
+
+    @classmethod
+    def of(cls, f: Any) -> Draws:
+        """Return one `Fun` or `NdFun` in this form."""
+        spaces = (space_of(f._pieces),) if isinstance(f, Fun) else f._spaces
+        return cls(spaces, coordinates_in(spaces, f)[..., None], np.empty((0, 1)))
+
+    def on_grid(self, axes: Sequence[Array]) -> Array:
+        return on_each(
+            lambda space, c, u: space.sparse_basis_at(u) @ c, self.coordinates, self.spaces, axes
+        )
+
+    def integrals(self, weight: Any) -> Array:
+        return np.tensordot(coordinates_in(self.spaces, weight), self.coordinates, len(self.spaces))
+
+
+def coordinates_in(spaces: Sequence[Space], f: Any) -> Array:
+    return spaces[0].project(f._pieces) if isinstance(f, Fun) else f._in(spaces)
+
+
+def function_of(domain: Any, spaces: Sequence[Space], coordinates: Array) -> Any:
+    """Return the `Fun` or `NdFun` that has these coordinates."""
+    if len(spaces) > 1:
+        return wrap_nd(domain, spaces, coordinates)
+    return from_coordinates(domain, spaces[0], coordinates)
+
+
+def free_root(groups: Sequence[Draws], free: Array) -> Array:
+    """Return S such that SSᴴ is the mean square of the draws' distance from these coefficients."""
+    drawn = np.hstack([group.free[: len(free)] for group in groups])
+    return (drawn - free[:, None]) / np.sqrt(drawn.shape[1])
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior(ABC):
-    """`free` has a row per free coefficient, whose norm is its standard error."""
-
-    x: Pieces
+class Posterior:
+    x: Any
+    groups: Sequence[Draws]
     bounds: tuple[float, float] | None
-    free: Array
-    caveat: str  # why it cannot be trusted, if so
+    free_root: Array  # the norm of each row is the standard error of a free coefficient
+    caveat: str = ""  # why the draws cannot be trusted, if so
+    unsmoothed: Fun | None = None  # x at a far smaller μ, which shows the bias that the draws share
 
-    @abstractmethod
-    def deviation(self, u: Array) -> Array:
-        """Return the root mean square distance from x at the points u."""
+    def deviation(self, axes: Sequence[Array]) -> Array:
+        """Return the root mean square distance from x, on the grid with these axes."""
+        values = np.concatenate([group.on_grid(axes) for group in self.groups], axis=-1)
+        distances = np.abs(values - Draws.of(self.x).on_grid(axes))
+        limit = WINSOR_RATIO * np.quantile(distances, 0.975, axis=-1, keepdims=True)
+        return norm(np.minimum(distances, limit), axis=-1) / np.sqrt(values.shape[-1])
 
-    @abstractmethod
-    def uncertainty(self, weight: Pieces) -> float:
+    def uncertainty(self, weight: Any) -> float:
         """Return the same for ∫ weight·x."""
+        integrals = np.concatenate([group.integrals(weight) for group in self.groups])
+        return float(norm(integrals - Draws.of(self.x).integrals(weight)) / np.sqrt(len(integrals)))
 
-    @abstractmethod
-    def draw(self, count: int, rng: np.random.Generator) -> list[Pieces]: ...
+    def _within_bounds(self, f: Any) -> Any:
+        """Where x itself never met its bounds, its draws are Gaussian, and may cross them."""
+        return wrap(f.domain, clipped(f._pieces, self.bounds)) if isinstance(f, Fun) else f
 
-    @abstractmethod
-    def survey(self) -> list[Pieces]:
-        """Return draws whose distances from x have just the spread that `uncertainty` uses."""
+    def as_functions(self, groups: Sequence[Draws], most: int | None = None) -> list[Any]:
+        each = [(g.spaces, c) for g in groups for c in np.moveaxis(g.coordinates, -1, 0)][:most]
+        return [self._within_bounds(function_of(self.x.domain, *draw)) for draw in each]
 
-    def grid(self) -> Array:
-        """Return points that show every feature of x, with its breakpoints among them."""
-        edges, coefs = self.x
-        count = np.clip(3 * len(coefs) * (len(edges) - 1), BAND_POINTS, MOST_BAND_POINTS)
-        return piecewise.subdivide(
-            piecewise.merge_edges(edges, edges[:-1] + self.x.halves), np.ptp(edges) / count
-        )
+    @cached_property
+    def functions(self) -> list[Any]:
+        return self.as_functions(self.groups, MAX_FUNCTIONS)
 
-    def band(self, deviations: float) -> tuple[Pieces, Pieces]:
-        edges = self.grid()
+    def resampled(self, count: int, rng: np.random.Generator) -> list[Any]:
+        """Return new draws where the problem is not at hand, by a smoothed bootstrap.
+
+        Each is x + cos θ·(xᵢ − x) + sin θ·(xⱼ − x) for a small θ, which keeps the spread.
+        """
+        x, draws = self.x, self.functions
+        picks, angles = rng.integers(len(draws), size=(count, 2)), rng.uniform(-0.3, 0.3, count)
+        return [
+            self._within_bounds(x + np.cos(angle) * (draws[i] - x) + np.sin(angle) * (draws[j] - x))
+            for (i, j), angle in zip(picks, angles, strict=True)
+        ]
+
+    def band(self, deviations: float) -> tuple[Fun, Fun]:
+        """Return x less and plus this many deviations, in one dimension."""
+        x = self.x._pieces
+        count = np.clip(3 * x.coefs.size, MIN_BAND_POINTS, MAX_BAND_POINTS)
+        edges = piecewise.merge_edges(x.edges, x.edges[:-1] + x.halves)
+        edges = piecewise.subdivide(edges, np.ptp(edges) / count)
         inset = 1e-6 * np.diff(edges)  # the width may jump at a breakpoint
-        left, right = np.split(
-            deviations * self.deviation(np.append(edges[:-1] + inset, edges[1:] - inset)), 2
-        )
-        width = np.array([right + left, right - left]) / 2
-        lower, upper = (piecewise.add(self.x, Pieces(edges, sign * width)) for sign in (-1, 1))
-        return clipped(lower, self.bounds), clipped(upper, self.bounds)
-
-
-@dataclass(frozen=True, eq=False)
-class Gaussian(Posterior):
-    """x, give or take `spread` times independent standard normal numbers, in `space`."""
-
-    space: Space
-    spread: Array
-
-    def deviation(self, u: Array) -> Array:
-        return norm(self.space.values(self.spread, u), axis=1)
-
-    def uncertainty(self, weight: Pieces) -> float:
-        return float(norm(self.space.project(weight) @ self.spread))
-
-    def _moved(self, normals: Array) -> list[Pieces]:
-        edges, coefs = self.space.pieces(self.spread @ normals)
-        x = piecewise.refine(self.x, piecewise.merge_edges(edges, self.x.edges))
-        moves = (Pieces(edges, column) for column in np.moveaxis(coefs, 2, 0))
-        return [clipped(piecewise.add(x, move), self.bounds) for move in moves]
-
-    def draw(self, count: int, rng: np.random.Generator) -> list[Pieces]:
-        return self._moved(rng.standard_normal((self.spread.shape[1], count)))
-
-    def survey(self) -> list[Pieces]:
-        columns = self.spread.shape[1]
-        count = min(max(columns, SURVEY), LARGEST_SURVEY)
-        normals = np.random.default_rng(0).standard_normal((count, columns))
-        if columns <= count:  # orthogonal columns have no sampling error
-            normals = np.sqrt(count) * np.linalg.qr(normals)[0]
-        return self._moved(normals.T)
-
-
-@dataclass(frozen=True, eq=False)
-class Ensemble(Posterior):
-    """Equally plausible solutions. Their distance from x includes its bias.
-
-    `sharp` is the solution with hardly any smoothing, if a fixed penalty gave them all.
-    """
-
-    members: list[Pieces]
-    sharp: Pieces | None = None
-
-    def deviation(self, u: Array) -> Array:
-        values = np.array([piecewise.evaluate(member, u) for member in self.members])
-        sizes = np.abs(values - piecewise.evaluate(self.x, u))
-        sizes = np.minimum(sizes, WILD * np.quantile(sizes, 1 - RARE, axis=0))
-        return norm(sizes, axis=0) / np.sqrt(len(values))
-
-    def uncertainty(self, weight: Pieces) -> float:
-        conjugate = Pieces(weight.edges, weight.coefs.conj())
-        own, *others = (piecewise.inner(conjugate, f) for f in (self.x, *self.members))
-        return float(norm(np.array(others) - own) / np.sqrt(len(others)))
-
-    def draw(self, count: int, rng: np.random.Generator) -> list[Pieces]:
-        size = len(self.members)
-        drawn = [self.members[i] for i in rng.permutation(size)[:count]]
-        for share in rng.uniform(0, BLEND, max(count - size, 0)):
-            pair = [self.members[i] for i in rng.integers(size, size=2)]
-            drawn.append(piecewise.combination(pair, [1 - share, share]))
-        return drawn
-
-    def survey(self) -> list[Pieces]:
-        return self.members
+        ends = np.append(edges[:-1] + inset, edges[1:] - inset)
+        left, right = np.split(deviations * self.deviation([ends]), 2)
+        width = wrap(self.x.domain, Pieces(edges, np.array([right + left, right - left]) / 2))
+        return self._within_bounds(self.x - width), self._within_bounds(self.x + width)

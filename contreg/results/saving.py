@@ -1,4 +1,4 @@
-"""The saved solution: one JSON file. `docs/saved-format.md` describes it."""
+"""Saving a solution: whole, as the JSON file of `docs/saved-format.md`, or as a table."""
 
 from __future__ import annotations
 
@@ -13,26 +13,36 @@ import numpy as np
 
 from .._files import write_all
 from .._version import __version__
+from ..data.writing import TABLE_SUFFIXES, names_a_format, table_bytes
+from ..errors import FileFormatWarning, warn
 from . import encoding
-from .encoding import Json, number
+from .details import needs_kernel
+from .encoding import MAX_BYTES, Json, array, number
 from .estimate import Estimate
 
 if TYPE_CHECKING:
     from .solution import Solution
 
-FORMAT, VERSION = "contreg solution", 1
-# Far above any ordinary solution, and still quick to refuse or to parse.
-MAX_BYTES = 256 * 2**20
+FORMAT = "contreg solution"
+# Version 2 added the penalty, the candidates' own fits and draws, and arrays in base64.
+VERSION = 2
 FIGURES = ("residual_norm", "penalty_norm", "freedom", "accuracy")
-# The band is stored at this level, at so many points, for programs that only want to draw it.
-BAND_LEVEL, BAND_POINTS = 0.95, 501
+FEATURE_ESTIMATES = ("position", "size", "width")
+# The keys that a candidate shares with its average, and does not repeat.
+SHARED = ("terms", "rule", "noise", "noise_given", "options", "outliers")
+# The band is also stored at this level, for programs that only want to draw it,
+BAND_LEVEL = 0.95
+# and at this many points, as it is in a table.
+CURVE_POINTS = 501
+
+
+def _canonical(body: Json) -> bytes:
+    return json.dumps(body, sort_keys=True, separators=(",", ":"), allow_nan=False).encode()
 
 
 def checksum(body: Json) -> int:
     """A changed digit would still be valid JSON."""
-    return zlib.crc32(
-        json.dumps(body, sort_keys=True, separators=(",", ":"), allow_nan=False).encode()
-    )
+    return zlib.crc32(_canonical(body))
 
 
 def _estimate(e: Estimate | None) -> Json:
@@ -45,75 +55,76 @@ def _plain(option: Any) -> Json:
     return number(option) if isinstance(option, float) else option
 
 
-def _core(solution: Solution) -> Json:
-    """Encode what each candidate has too."""
-    features = [
-        {"kind": f.kind}
-        | {name: _estimate(getattr(f, name)) for name in ("position", "size", "width")}
-        for f in solution.features
-    ]
-    figures = {name: number(getattr(solution, name)) for name in ("mu", *FIGURES)}
+def _body(solution: Solution) -> Json:
+    """Encode what a solution and each of its candidates have."""
+    modes, posterior = solution.modes, solution._details.posterior
     return {
         "x": encoding.content(solution.x),
         "free": encoding.content(solution.free),
-        **figures,
-        "features": features,
-    }
-
-
-def _band(solution: Solution) -> Json:
-    if not solution.has_band:
-        return None
-    domain = solution.x.domain
-    t = (np.geomspace if domain.log else np.linspace)(domain[0], domain[-1], BAND_POINTS)
-    edges = solution._get("posterior").band(NormalDist().inv_cdf((1 + BAND_LEVEL) / 2))
-    lower, upper = (encoding.wrap(domain, edge)(t).tolist() for edge in edges)
-    return {"level": BAND_LEVEL, "t": t.tolist(), "lower": lower, "upper": upper}
-
-
-def encoded(solution: Solution) -> bytes:
-    several, modes = isinstance(solution.free, list), solution.modes
-    spread = solution._get("posterior") if "posterior" in solution._fields else None
-    body = _core(solution) | {
-        "terms": solution.terms,
-        "rule": solution.rule,
-        "noise": list(map(number, solution.noise)) if several else number(solution.noise),
-        "noise_given": solution._get("noise_given"),
-        "notes": list(solution.notes),
-        "options": {name: _plain(value) for name, value in solution.options.items()},
-        "parameters": [{"name": name} | _estimate(e) for name, e in solution.parameters.items()],
-        "outliers": solution.outliers,
-        "data": encoding.content(solution.data),
-        "fit": encoding.content(solution.fit),
-        "band": _band(solution),
-        "spread": spread and encoding.posterior(spread),
+        **{name: number(getattr(solution, name)) for name in ("mu", *FIGURES)},
+        "penalty": encoding.penalty(solution.penalty),
+        "fit": encoding.content(solution._details.fit),
+        "spread": posterior and encoding.posterior(posterior),
         "modes": modes
-        and {
-            "gamma": encoding.array(modes.gamma),
-            "beta": encoding.array(modes.beta),
-            "outside": modes.outside,
-        },
+        and {"gamma": array(modes.gamma), "beta": array(modes.beta), "outside": modes.outside},
+        "notes": list(solution.notes),
+        "parameters": [{"name": name} | _estimate(e) for name, e in solution.parameters.items()],
+        "features": [
+            {"kind": f.kind} | {name: _estimate(getattr(f, name)) for name in FEATURE_ESTIMATES}
+            for f in solution.features
+        ],
         "candidates": [
-            {"name": c.name, "weight": c.weight} | _core(c.solution) for c in solution.candidates
+            {"name": c.name, "weight": c.weight} | _body(c.solution) for c in solution.candidates
         ],
     }
-    head = {
-        "format": FORMAT,
-        "version": VERSION,
-        "library": __version__,
-        "checksum": checksum(body),
+
+
+def _curve(solution: Solution) -> dict[str, list[float]]:
+    """Return x and its band at even points."""
+    domain, posterior = solution.x.domain, needs_kernel(solution._details.posterior)
+    t = (np.geomspace if domain.log else np.linspace)(domain[0], domain[-1], CURVE_POINTS)
+    lower, upper = posterior.band(NormalDist().inv_cdf((1 + BAND_LEVEL) / 2))
+    columns = {"t": t, "x": solution.x(t), "lower": lower(t), "upper": upper(t)}
+    return {name: values.tolist() for name, values in columns.items()}
+
+
+def as_json(solution: Solution) -> bytes:
+    noise = solution.noise
+    body = {
+        "data": encoding.content(solution.data),  # first, since it may be refused as too large
+        "terms": solution.terms,
+        "rule": solution.rule,
+        "noise": list(map(number, noise)) if isinstance(noise, list) else number(noise),
+        "noise_given": solution._noise_given,
+        "options": {name: _plain(value) for name, value in solution.options.items()},
+        "outliers": solution.outliers,
+        "band": {"level": BAND_LEVEL} | _curve(solution) if solution.has_band else None,
     }
-    text = (
-        json.dumps(head | {"solution": body}, separators=(",", ":"), allow_nan=False).encode()
-        + b"\n"
-    )
-    if len(text) > MAX_BYTES:
-        raise ValueError(
-            f"this solution and its data would take over {MAX_BYTES >> 20} MB, which load refuses; "
-            "keep x alone, with solution.x.to_numpy()"
-        )
-    return text
+    text = _canonical(body | _body(solution))
+    if len(text) > MAX_BYTES - 1000:
+        raise encoding.too_large()
+    head = {"format": FORMAT, "version": VERSION, "library": __version__}
+    head |= {"checksum": zlib.crc32(text)}
+    return b'%s,"solution":%s}\n' % (json.dumps(head, separators=(",", ":"))[:-1].encode(), text)
+
+
+def as_table(solution: Solution, suffix: str) -> bytes:
+    """Return x and its band, in the format of a table that this suffix names."""
+    curve = _curve(solution)
+    # Fifteen digits turn 0.30000000000000004 into 0.3.
+    rows = ([float(f"{value:.15g}") for value in row] for row in zip(*curve.values(), strict=True))
+    return table_bytes(list(curve), rows, suffix)
 
 
 def save(solution: Solution, path: str | os.PathLike[str]) -> None:
-    write_all({Path(path): encoded(solution)})
+    suffix = Path(path).suffix.lower()
+    if suffix in TABLE_SUFFIXES and solution.has_band:
+        write_all({Path(path): as_table(solution, suffix)})
+        return
+    if names_a_format(suffix) and suffix != ".json":
+        warn(
+            f"this solution cannot be saved as {suffix}, so {path} holds JSON; end the name in "
+            f".json, or for a real x of one variable in {' or '.join(TABLE_SUFFIXES)}",
+            FileFormatWarning,
+        )
+    write_all({Path(path): as_json(solution)})

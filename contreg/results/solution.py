@@ -4,61 +4,34 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from functools import cached_property, partial
 from statistics import NormalDist
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arrays import Array, Seed, non_negative, positive, whole_number
+from .._arrays import Seed, non_negative, positive, whole_number
 from ..errors import RegularizationWarning, warn
-from ..functions.fun import Fun, as_fun, wrap
+from ..functions.fun import Fun, as_fun
 from ..functions.ndfun import NdFun, as_ndfun
+from ..operators.penalty import Penalty
+from .details import Candidate, Feature, Modes, Stored, needs_kernel
 from .estimate import Estimate, Listing
 from .peaks import Peak, find_peaks
 from .posterior import Posterior
 from .saving import save
-from .shapes import Candidate, Feature
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-
-class Later(NamedTuple):
-    """A field that is costly, and so is computed when it is first read."""
-
-    compute: Callable[[], Any]
+    from ..models.report import Report
 
 
-class Modes(NamedTuple):
-    """The generalized singular values, the data's coefficients, and the norm of the data's rest."""
-
-    gamma: Array
-    beta: Array
-    outside: float
-
-
-def _field(name: str, doc: str) -> Any:
-    return property(lambda self: self._get(name), doc=doc)
-
-
-_DEFAULTS: dict[str, Any] = {
-    "terms": None,
-    "parameters": {},
-    "options": {},
-    "outliers": (),
-    "candidates": Listing(),
-    "features": Listing(),
-    "concerns": (),
-    "noise_given": False,
-    "modes": None,
-}
-# The fields that hold on to the kernel.
-_WITH_KERNEL = ("again", "predictor")
-
-
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Solution:
-    """The result of `solve`, `fit` or `load`. Print it for a summary.
+    """The result of `solve`, `fit` or `load`. Print it for a summary. It never changes.
 
     Examples
     --------
@@ -68,85 +41,97 @@ class Solution:
     ('auto', True)
     """
 
-    _fields: dict[str, Any]
+    x: Any
+    """The solution, as a `Fun`, or in several dimensions an `NdFun`."""
+    free: Any
+    """The coefficients of the free terms, as an array; for several data sets, a list of them."""
+    mu: float | None
+    """The regularization parameter; None for a truncation."""
+    terms: int | None
+    """How many penalized terms a truncation kept, or None."""
+    rule: str | None
+    """The rule that chose μ or the terms; None if they were given."""
+    penalty: Penalty | str | None
+    """The `Penalty` that was used. Pass it to `solve` with `mu` to repeat this solution.
 
-    def __init__(self, **fields: Any) -> None:
-        vars(self)["_fields"] = _DEFAULTS | fields
+    It is ``"auto"`` for an average of models, and None for a model with features.
+    """
+    residual_norm: float
+    """The norm of the data less the fit, over σ."""
+    penalty_norm: float
+    """‖L(x − prior)‖."""
+    freedom: float
+    """The effective degrees of freedom of the fit; NaN if they are not known."""
+    accuracy: float
+    """The estimated relative L² distance to the exact minimiser; ∞ if it is not known."""
 
-    x: Any = _field("x", "The solution, as a `Fun` or an `NdFun`.")
-    mu: float | None = _field("mu", "The regularization parameter; None for a truncation.")
-    terms: int | None = _field("terms", "How many penalized terms a truncation kept, or None.")
-    rule: str | None = _field("rule", "The rule that chose μ or the terms; None if given.")
-    free: Any = _field("free", "The coefficients of the free terms; a list for several data sets.")
-    residual_norm: float = _field("residual_norm", "The norm of the data less the fit, over σ.")
-    penalty_norm: float = _field("penalty_norm", "‖L(x − prior)‖.")
-    freedom: float = _field("freedom", "The effective number of parameters; NaN if not known.")
-    accuracy: float = _field(
-        "accuracy", "The relative L² distance to the exact minimiser, estimated; ∞ if not known."
-    )
-    data: Any = _field("data", "The data that were inverted, with any σ that `weights` set.")
-    noise: Any = _field("noise", "The norm of the noise: as given, or else as estimated.")
-    fit: Any = _field("fit", "Kx plus the free terms: a function, or the values at the samples.")
-    notes: tuple[str, ...] = _field("notes", "Sentences on any sign that something is wrong.")
-    modes: Modes | None = _field("modes", "γ, β and `outside`: what the Picard plot shows.")
-    outliers: Any = _field("outliers", "The rows that ``robust=True`` left out.")
-    candidates: Listing[Candidate] = _field(
-        "candidates", 'The models that ``penalty="auto"`` tried, best first. It prints as a table.'
-    )
-    features: Listing[Feature] = _field(
-        "features", "The jumps, kinks, fronts and peaks that the leading candidate found."
-    )
+    _options: Mapping[str, Any]
+    _parameters: Mapping[str, Estimate] = field(default_factory=dict)
+    _noise_given: bool
+    _known_noise: Any = None  # if that needs no `_details`
+    _get_details: Callable[
+        [], Report | Stored
+    ]  # what is costly, and is computed only when it is read
+
+    @cached_property
+    def _details(self) -> Report | Stored:
+        return self._get_details()
 
     @property
     def parameters(self) -> Mapping[str, Estimate]:
         """The unknowns that `fit` found, by name."""
-        return dict(self._get("parameters"))
+        return dict(self._parameters)
 
     @property
     def options(self) -> Mapping[str, Any]:
         """The options that were not defaults, with any functions described in words."""
-        return MappingProxyType(self._get("options"))
+        return MappingProxyType(self._options)
 
-    def _get(self, name: str) -> Any:
-        if name not in self._fields:
-            raise ValueError(
-                "this needs the kernel, which a saved or pickled Solution leaves behind; ask for "
-                "it before pickling or saving, or solve again"
-            )
-        if isinstance(value := self._fields[name], Later):
-            value = self._fields[name] = value.compute()
-        if isinstance(value, np.ndarray):
-            value.flags.writeable = False
-        return value
+    @property
+    def data(self) -> Any:
+        """The data that were inverted, with any σ that `weights` set."""
+        return needs_kernel(self._details.data)
 
-    def _with(self, **changes: Any) -> Solution:
-        return Solution(**self._fields | changes)
+    @property
+    def fit(self) -> Any:
+        """Kx plus the free terms: a function, or the values at the samples."""
+        return needs_kernel(self._details.fit)
 
-    def _announced(self) -> Solution:
-        """Warn of the concerns. They wait until now, since a search discards many solutions."""
-        for message, category in dict.fromkeys(self._get("concerns")):
-            warn(message, category)
-        return self
+    @property
+    def noise(self) -> Any:
+        """The norm of the noise, as given or else as estimated; a list for several data sets."""
+        return self._details.noise if self._known_noise is None else self._known_noise
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        raise AttributeError("a Solution does not change; use with_mu, or solve again")
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Sentences on any sign that something is wrong."""
+        return self._details.notes
 
-    def __copy__(self) -> Solution:
-        return self._with()
+    @property
+    def modes(self) -> Modes | None:
+        """γ, β and `outside`: what the Picard plot shows."""
+        return self._details.modes
 
-    def __deepcopy__(self, memo: Any) -> Solution:
-        return self._with()
+    @property
+    def outliers(self) -> Any:
+        """The rows that ``robust=True`` left out."""
+        return self._details.outliers
 
-    def __getstate__(self) -> dict[str, Any]:
-        unused = ("posterior",) if isinstance(self._fields.get("posterior"), Later) else ()
-        kept = (name for name in self._fields if name not in _WITH_KERNEL + unused)
-        return {"_fields": {name: self._get(name) for name in kept}}
+    @property
+    def candidates(self) -> Listing[Candidate]:
+        """The models that ``penalty="auto"`` tried, best first. It prints as a table."""
+        return self._details.candidates
+
+    @property
+    def features(self) -> Listing[Feature]:
+        """The jumps, kinks, fronts and peaks that the leading candidate found."""
+        return self._details.features
 
     @property
     def has_band(self) -> bool:
         """Whether `band` can be given: x is real and of one variable, and its spread is at hand."""
         real = isinstance(self.x, Fun) and self.x._pieces.coefs.dtype.kind != "c"
-        return real and "posterior" in self._fields
+        return real and self._details.has_posterior
 
     def _posterior(self, real: bool = True) -> Posterior:
         if not isinstance(self.x, Fun):
@@ -155,10 +140,21 @@ class Solution:
             raise TypeError(
                 "a complex solution has no band or peaks; solve with real=True, or use uncertainty"
             )
-        posterior: Posterior = self._get("posterior")
+        posterior = needs_kernel(self._details.posterior)
         if posterior.caveat:
             warn(posterior.caveat, RegularizationWarning)
         return posterior
+
+    def __copy__(self) -> Solution:
+        return self
+
+    def __deepcopy__(self, memo: Any) -> Solution:
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave the kernel behind, and the draws too unless they have been made."""
+        state = {one.name: getattr(self, one.name) for one in fields(self)}
+        return state | {"_get_details": partial(Stored, **self._details.stored())}
 
     def predict(self, s: Any) -> Any:
         """Evaluate Kx plus the free terms at new points.
@@ -173,7 +169,7 @@ class Solution:
         ndarray
             The values; for several data sets, a list with those of each.
         """
-        return self._get("predictor")(s)
+        return self._details.predict(s)
 
     def error(self, exact: Any) -> float:
         """Measure x against a known solution.
@@ -207,7 +203,7 @@ class Solution:
         Solution
             Tikhonov's solution.
         """
-        return self._get("again")(non_negative(mu, "mu", infinite=True))._announced()
+        return self._details.with_mu(non_negative(mu, "mu", infinite=True))
 
     def band(self, level: float = 0.95) -> tuple[Fun, Fun]:
         """Find a pointwise band around x, within any bounds.
@@ -227,8 +223,7 @@ class Solution:
         """
         if positive(level, "level") >= 1:
             raise ValueError(f"level is a probability, such as 0.95, not {level}")
-        lower, upper = self._posterior().band(NormalDist().inv_cdf((1 + level) / 2))
-        return wrap(self.x.domain, lower), wrap(self.x.domain, upper)
+        return self._posterior().band(NormalDist().inv_cdf((1 + level) / 2))
 
     def uncertainty(self, weight: Any = 1.0) -> float:
         """Find the standard error of ∫ weight·x, under the assumptions of `band`.
@@ -244,7 +239,7 @@ class Solution:
             One standard error.
         """
         posterior = self._posterior(real=False)
-        return posterior.uncertainty(as_fun(weight, self.x.domain, "the weight")._pieces)
+        return posterior.uncertainty(as_fun(weight, self.x.domain, "the weight"))
 
     def estimate(self, f: Callable[[Fun], float]) -> Estimate:
         """Find any number that depends on x, with its error under the assumptions of `band`.
@@ -269,11 +264,11 @@ class Solution:
         """
         if not callable(f) or isinstance(f, Fun):
             raise TypeError("estimate takes a function of x, such as lambda x: x.integrate()")
-        draws, value = self._posterior(real=False).survey(), f(self.x)
+        draws, value = self._posterior(real=False).functions, f(self.x)
         if np.ndim(value) or np.asarray(value).dtype.kind not in "fiub":
             raise TypeError(f"f must return one real number, not {type(value).__name__}")
         with np.errstate(all="ignore"):
-            changes = np.array([f(wrap(self.x.domain, draw)) for draw in draws], float) - value
+            changes = np.array([f(draw) for draw in draws], float) - value
         if not np.isfinite(changes).all():
             warn(
                 "the estimate is not finite for some plausible solutions, so its error is "
@@ -296,12 +291,10 @@ class Solution:
         Returns
         -------
         list of Fun
-            They spread as `band` and `uncertainty` say.
+            They spread as `band` and `uncertainty` say. Under bounds, each takes a solve.
         """
-        draws = self._posterior(real=False).draw(
-            whole_number(n, "n", 1), np.random.default_rng(rng)
-        )
-        return [wrap(self.x.domain, draw) for draw in draws]
+        self._posterior(real=False)
+        return self._details.draw(whole_number(n, "n", 1), np.random.default_rng(rng))
 
     def peaks(self, prominence: float = 0.02) -> Listing[Peak]:
         """Find the peaks of |x|. The ends of the interval, and a peak's side lobes, are none.
@@ -318,7 +311,7 @@ class Solution:
             `Estimate`s. It prints as a table.
         """
         prominence = non_negative(prominence, "prominence")
-        return find_peaks(self._posterior(), self.x.domain, prominence, not self.candidates)
+        return find_peaks(self._posterior(), prominence, not self.candidates)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write all but the kernel to a JSON file, which `load` reads in any later release.
@@ -326,7 +319,8 @@ class Solution:
         Parameters
         ----------
         path
-            An earlier file there is replaced, once the new one is complete.
+            An earlier file there is replaced, once the new one is complete. A name that ends in
+            .csv, .tsv or .xlsx gets a table of t, x and the band instead, which `load` cannot read.
         """
         save(self, path)
 
@@ -393,7 +387,7 @@ class Solution:
             f"Solution on {self.x.domain}: {how}",
             f"  residual {self.residual_norm:.4g}, penalty {self.penalty_norm:.4g}, "
             f"accuracy {self.accuracy:.0e}",
-            f"  noise {noise} ({'given' if self._get('noise_given') else 'estimated'})",
+            f"  noise {noise} ({'given' if self._noise_given else 'estimated'})",
         ]
         free = np.concatenate(self.free) if isinstance(self.free, list) else self.free
         lines += [f"  free terms {', '.join(f'{c:.6g}' for c in free)}"] if len(free) else []
@@ -405,3 +399,11 @@ class Solution:
         return "\n".join(lines + [f"  Note: {note}." for note in self.notes])
 
     __repr__ = summary
+
+
+def _refuse_change(solution: Solution, name: str, value: Any) -> None:
+    raise AttributeError("a Solution does not change; use with_mu, or solve again")
+
+
+# A frozen dataclass refuses too, but may not word its own message.
+Solution.__setattr__ = _refuse_change  # type: ignore[method-assign, assignment]

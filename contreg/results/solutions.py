@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +14,21 @@ from .._arrays import Array, frozen
 from ..functions.domain import Interval, inside
 from ..functions.fun import as_fun, from_coordinates
 from ..functions.legendre import Space
-from .solution import Later, Solution
+from .details import Stored
+from .saving import FIGURES
+from .solution import Solution
 
-FIGURES = ("mu", "terms", "noise", "residual_norm", "penalty_norm", "accuracy", "freedom")
+
+class Figures(NamedTuple):
+    """As in a `Solution`, with an entry for each curve."""
+
+    mu: Any
+    terms: Any
+    noise: Any
+    residual_norm: Any
+    penalty_norm: Any
+    accuracy: Any
+    freedom: Any
 
 
 class Group(NamedTuple):
@@ -27,9 +40,10 @@ class Group(NamedTuple):
     offset: Any
     weights: Array
     free: Array
-    figures: dict[str, Array]  # an entry per curve for each of FIGURES
+    figures: Figures
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Solutions:
     """The solutions of many curves. Its arrays have the shape of the values without their s axis.
 
@@ -45,33 +59,58 @@ class Solutions:
         Which curves held NaN, or had a noise that could not be reached.
     """
 
-    mu: Array | None
-    terms: Array | None
-    noise: Array
-    residual_norm: Array
-    penalty_norm: Array
-    accuracy: Array
-    freedom: Array
-
-    def __init__(
-        self,
-        shape: tuple[int, ...],
-        domain: Interval,
-        groups: list[Group],
-        free_count: int,
-        shared: dict[str, Any],
-        solve: Callable[[int], Solution] | None,
-    ) -> None:
-        """`shared` has the fields that all solutions share, and `solve` does one curve in full."""
-        self.shape, self._domain, self._shared, self._solve = shape, domain, shared, solve
-        self._groups, self._free_count = groups, free_count
-        for name in FIGURES:
-            setattr(self, name, self._gather(lambda group, name=name: group.figures.pop(name)))  # type: ignore[misc]
-        self.failed = frozen(np.asarray(np.isnan(self.residual_norm)))
-        setattr(self, "mu" if shared["options"].get("method") == "truncated" else "terms", None)
+    shape: tuple[int, ...]
+    _domain: Interval
+    _groups: list[Group]
+    _free_count: int
+    _shared: dict[str, Any]  # the fields that all its solutions share
+    _solve: Callable[[int], Any] | None  # solves one curve again, for its details
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_solve": None}
+
+    def _figure(self, name: str) -> Array:
+        return self._gather(lambda group: getattr(group.figures, name))
+
+    @cached_property
+    def mu(self) -> Array | None:
+        return None if self._shared["_options"].get("method") == "truncated" else self._figure("mu")
+
+    @cached_property
+    def terms(self) -> Array | None:
+        return self._figure("terms") if self.mu is None else None
+
+    @cached_property
+    def noise(self) -> Array:
+        return self._figure("noise")
+
+    @cached_property
+    def residual_norm(self) -> Array:
+        return self._figure("residual_norm")
+
+    @cached_property
+    def penalty_norm(self) -> Array:
+        return self._figure("penalty_norm")
+
+    @cached_property
+    def accuracy(self) -> Array:
+        return self._figure("accuracy")
+
+    @cached_property
+    def freedom(self) -> Array:
+        return self._figure("freedom")
+
+    @cached_property
+    def failed(self) -> Array:
+        return frozen(np.asarray(self._places[..., 0] < 0))
+
+    @cached_property
+    def _places(self) -> Array:
+        """Each curve's group and its place in that, along a last axis; −1 if it failed."""
+        places = np.full((math.prod(self.shape), 2), -1)
+        for number, group in enumerate(self._groups):
+            places[group.rows, 0], places[group.rows, 1] = number, np.arange(len(group.rows))
+        return places.reshape(*self.shape, 2)
 
     def _gather(self, of: Callable[[Group], Array], shape: tuple[int, ...] = ()) -> Array:
         result = np.full((math.prod(self.shape), math.prod(shape)), np.nan)
@@ -120,30 +159,30 @@ class Solutions:
         return len(self.failed)
 
     def __getitem__(self, index: Any) -> Solution:
-        row = np.arange(self.failed.size).reshape(self.shape)[index]
-        if np.ndim(row):
+        number, i = self._places[..., 0][index], self._places[..., 1][index]
+        if np.ndim(i):
             raise TypeError(f"pick one curve, with a whole number for each axis of {self.shape}")
-        group = next((group for group in self._groups if row in group.rows), None)
-        if group is None:
+        if i < 0:
             raise ValueError(
                 f"the curve at {index} failed: it holds NaN, or its noise cannot be reached"
             )
-        i = int(np.argmax(group.rows == row))
-        coordinates = group.columns @ group.weights[i] + group.offset
-        arrays = {name: getattr(self, name) for name in FIGURES}
-        fields = {name: None if a is None else float(a[index]) for name, a in arrays.items()}
-        fields["terms"] = None if self.terms is None else int(self.terms[index])
-        x = from_coordinates(self._domain, group.space, coordinates)
-        known = self._shared | fields | {"x": x, "free": group.free[i]}
-        if self._solve is None:
-            return Solution(**known, notes=())
-        whole = Solution(whole=Later(partial(self._solve, int(row))))
-        rest = ("data", "fit", "notes", "modes", "posterior", "again", "predictor")
-        later = {
-            name: Later(lambda name=name: whole._get("whole")._get(name))  # type: ignore[misc]
-            for name in (*rest, "candidates", "features", "outliers")
-        }
-        return Solution(**known | later)
+        group = self._groups[number]
+        own = Figures(*(float(values[i]) for values in group.figures))
+        figures: dict[str, Any] = {name: getattr(own, name) for name in FIGURES}
+        return Solution(
+            x=from_coordinates(
+                self._domain, group.space, group.columns @ group.weights[i] + group.offset
+            ),
+            free=frozen(group.free[i]),
+            mu=None if self.mu is None else float(own.mu),
+            terms=None if self.terms is None else int(own.terms),
+            **figures,
+            **self._shared,
+            _known_noise=own.noise,
+            _get_details=Stored
+            if self._solve is None
+            else partial(self._solve, int(group.rows[i])),
+        )
 
     def __repr__(self) -> str:
         return f"<Solutions of shape {self.shape} on {self._domain}: {self.failed.sum()} failed>"

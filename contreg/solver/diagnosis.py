@@ -1,38 +1,54 @@
-"""The notes on a finished solution: whether it fits, and if not, the likeliest reason."""
+"""The notes on a finished solution: whether it fits, and if not, the likeliest reason.
+
+The residuals are tested for outliers, for a size beyond that of the noise, and for serial
+correlation. Where a test fails, the usual mistakes are tried, to see whether one of them is to blame.
+The thresholds are set so that white noise under a correct model draws a note in under 2% of runs.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._arrays import Array, norm
+from ..linear.noise import SOLVER_ERROR
 from ..linear.rules import Request
-from ..linear.search import EXACT
 from ..linear.spectrum import Spectrum
-from ..results.notes import doubtful_noise, pile_ups
-from .bases.basis import Trial
+from .bounds import ONE_SIGN
+from .correlation import autoregression
+from .interval import pile_ups
 from .observations.curves import CurveObservations
 from .observations.samples import SampleObservations
-from .observations.stacked import StackedObservations
+from .outliers import dead_rows, outlying_rows
 from .refine import Solver
-from .residuals import autoregression, outlying_rows
+
+if TYPE_CHECKING:
+    from .model import PenalizedModel
 
 # Residuals this many times the noise, or the error bars, are no accident.
 EXCESS = 2.0
-# Neighbouring residuals that correlate by more than this, and three standard errors, run together.
-# Above the second figure, no instrument's smoothing explains it.
-CORRELATED, SYSTEMATIC = 0.2, 0.9
-# A fit may have followed correlated noise if it takes this share of the data's freedom.
-BUSY = 0.1
-# Then a residual below this share of σ shows it, or so large a gain in 2 ln(likelihood).
-FAR_BELOW, CORRELATION_GAIN = 0.6, 14.0
-# The search for that gain is skipped past so many operations for each try.
-MOST_WORK = 3e8
-# With fewer samples than this beyond the fit's freedom, the noise is not known.
-FEWEST_SPARE = 2.5
+# A correlation between neighbouring residuals counts if it exceeds this by three standard errors.
+MIN_CORRELATION = 0.2
+# Above this correlation, the cause is a misfit: no instrument smooths its noise so much.
+SYSTEMATIC_CORRELATION = 0.9
+# A fit may have followed correlated noise if its degrees of freedom are this share of the samples.
+FLEXIBLE_SHARE = 0.1
+# Then a residual below this share of what σ predicts shows it,
+LOW_RESIDUAL = 0.6
+# or a first-order autoregression that lowers −2 ln(likelihood) by this much (p = 0.0002).
+CORRELATION_GAIN = 14.0
+# That test is skipped if each of its factorizations takes more operations than this: 0.1 s.
+MAX_WORK = 3e8
+# With fewer residual degrees of freedom than this, σ is not known to within a factor of four.
+MIN_RESIDUAL_DOF = 2.5
+# A given noise is in doubt this many times below the estimate, which makes x rough at once,
+NOISE_TOO_SMALL = 1.3
+# or this many times above it, which smooths x only slowly.
+NOISE_TOO_LARGE = 3.0
+
 NO_FIT = "the model does not fit the data:"
 CORRELATION_REMEDY = 'use weights="correlated", or give Samples their covariance='
 TOO_FEW = (
@@ -41,121 +57,130 @@ TOO_FEW = (
 )
 
 
-def too_few(spectrum: Spectrum, freedom: float) -> bool:
-    return spectrum.deviation is None and spectrum.whole_count - freedom < FEWEST_SPARE
+def too_few(spectrum: Spectrum, dof: float) -> bool:
+    return spectrum.sigma is None and spectrum.count - dof < MIN_RESIDUAL_DOF
 
 
-def notes(
-    solver: Solver,
-    asked: Request,
-    trial: Trial,
-    spectrum: Spectrum,
-    x: Any,
-    fitted: Callable[[], Any],
-) -> Iterator[str]:
-    observations, estimated = solver.observations, float(spectrum.noise_norm()[0])
-    if not spectrum.total[0] and not x.norm():
+def notes(model: PenalizedModel) -> Iterator[str]:
+    observations, request, _, _, spectrum, few = model.context
+    estimated, given = float(spectrum.noise_norm()[0]), request.noise
+    if not spectrum.data_norm[0] and not model.x.norm():
         yield "the data are all zero, and so is x; check that the right column was read"
-    elif too_few(spectrum, trial.unbounded.fit.freedom[0]):
-        yield from [] if asked.noise or asked.expected_noise else [TOO_FEW]
-    elif trial.fit.residual[0] > EXCESS * EXACT * spectrum.total[0]:
-        yield from _on_the_fit(solver, asked, trial, asked.noise or estimated, fitted)
-    v = observations.some_points if isinstance(observations, CurveObservations) else None
-    yield from pile_ups(x, v is not None and observations.kernel._starts_at_centre(v))
-    if asked.noise and asked.rule == "discrepancy":
-        yield from doubtful_noise(asked.noise, estimated)
-    if v is not None and x.imag.norm() and observations.kernel._probe(v).imag.any():
+    elif few:
+        yield from [] if given or request.expected_noise else [TOO_FEW]
+    elif model.residual_norm > EXCESS * SOLVER_ERROR * spectrum.data_norm[0]:
+        yield from filter(None, [_on_rows(model) or _on_residuals(model, given or estimated)])
+    yield from pile_ups(model.x, observations)
+    if given and request.rule == "discrepancy":
+        too_large = SOLVER_ERROR * given < estimated < given / NOISE_TOO_LARGE  # unless exact
+        if too_large or given < estimated / NOISE_TOO_SMALL:
+            yield (
+                f"noise={given:.3g} was given, but the data show about {estimated:.3g}. It is the "
+                'absolute norm, not a relative level; or leave it out, and rule="auto" estimates it'
+            )
+    complex_x = isinstance(observations, CurveObservations) and model.x.imag.norm()
+    if complex_x and observations.kernel._probe(observations.some_points).imag.any():  # type: ignore[attr-defined]
         yield (
             "x is complex, since the kernel is. For a real distribution, as of an impedance, give "
             "real=True or bounds"
         )
 
 
-def _serial_correlation(observations: SampleObservations, fitted: Array) -> float:
-    """Return the correlation of neighbouring residuals, or 0 if chance explains it."""
-    residuals = observations.whitening((observations.values[0] - fitted)[:, None])[:, 0]
-    if not observations.whitening.mixes:  # repeats of one point are no neighbours
-        residuals = residuals[np.unique(observations.s, return_index=True)[1]]
-    unit = residuals / (norm(residuals) or 1)
-    correlation = float(np.vdot(unit[:-1], unit[1:]).real)
-    return correlation if correlation > CORRELATED + 3 / np.sqrt(len(unit)) else 0.0
+def _on_rows(model: PenalizedModel) -> str:
+    """Return a sentence on any rows that are at fault."""
+    samples = model.context.observations
+    if not isinstance(samples, SampleObservations):
+        return ""
+    if runs := dead_rows(samples, model.fit):
+        return (
+            f"rows {', '.join(f'{run.min()} to {run.max()}' for run in runs)} hold no counts, "
+            "unlike their neighbours; if these channels are dead, cut them off, or use robust=True"
+        )
+    if not (rows := outlying_rows(samples, model.final, model.fit)):
+        return ""
+    listed = f"rows {', '.join(map(str, rows[:8]))} are" if rows[1:] else f"row {rows[0]} is"
+    return (
+        f"{listed} far out of line with the others; if that is a fault, use robust=True, and if x "
+        'has a jump there, penalty="auto"'
+    )
 
 
-def _on_the_fit(
-    solver: Solver, asked: Request, trial: Trial, noise: float, fitted: Callable[[], Any]
-) -> Iterator[str]:
-    observations, residual = solver.observations, float(trial.fit.residual[0])
-    samples = observations if isinstance(observations, SampleObservations) else None
-    correlation = _serial_correlation(samples, fitted()) if samples else 0.0
-    if isinstance(observations, StackedObservations):
-        correlation = max(map(_serial_correlation, observations.parts, fitted()))
-    if samples and (rows := outlying_rows(samples, trial, fitted())):
-        listed = (
-            f"row {rows[0]} is" if len(rows) == 1 else f"rows {', '.join(map(str, rows[:8]))} are"
-        )
-        yield (
-            f"{listed} far out of line with the others; if that is a fault, use robust=True, "
-            'and if x has a jump there, penalty="auto"'
-        )
-        return
+def _on_residuals(model: PenalizedModel, noise: float) -> str:
+    """Return a sentence on the size of the residuals or their correlation, if either is wrong."""
+    observations, request, residual = *model.context[:2], model.residual_norm
+    parts = getattr(observations, "parts", ())
+    fits = model.fit if isinstance(model.fit, list) else [model.fit]
+    correlation = max(map(_serial_correlation, parts, fits), default=0.0)
     excess = residual / noise if residual > EXCESS * noise > 0 else 0.0
-    bars = residual / (asked.expected_noise or np.nan)
-    if (excess or correlation) and asked.rule != "auto":
-        least = _least_residual(solver)
+    over_sigma = residual / (request.expected_noise or np.nan)
+    if (excess or correlation) and request.rule != "auto":
+        least = _usual_residual(model.solver)
         if least < residual * (1 / EXCESS if excess else np.sqrt(1 - correlation / 2)):
-            yield (
+            return (
                 f"mu smooths too much: the residual is {residual / noise:.3g} times the noise, and "
                 'a smaller mu would fit; rule="auto" finds one'
             )
-            return
-    hint = _what_would_fit(solver, residual) if excess or correlation or bars > EXCESS else ""
+    hint = _sign_mistake(model) if excess or correlation or over_sigma > EXCESS else ""
     remedy = hint or "Check the kernel, the interval, the bounds and any baseline"
     together = f"neighbouring residuals run together (correlation {correlation:.2f})"
     if excess:
-        yield f"{NO_FIT} the residual is {excess:.3g} times the noise. {remedy}"
-    elif correlation > SYSTEMATIC or (correlation and hint):
-        yield f"{NO_FIT} {together}. {remedy}"
-    elif correlation:
-        yield (
+        return f"{NO_FIT} the residual is {excess:.3g} times the noise. {remedy}"
+    if correlation > SYSTEMATIC_CORRELATION or (correlation and hint):
+        return f"{NO_FIT} {together}. {remedy}"
+    if correlation:
+        return (
             f"{together}. If the noise is correlated, {CORRELATION_REMEDY}; otherwise check the "
             "kernel, the interval, the bounds and any baseline"
         )
-    elif bars > EXCESS:
-        yield f"the residuals are {bars:.3g} times sigma. {hint or 'Check sigma, and the model'}"
-    elif samples and trial.fit.freedom[0] > BUSY * samples.count and not samples.whitening.mixes:
-        spare = np.sqrt(max(1 - trial.fit.freedom[0] / samples.count, 0))
-        low = f"the residual is far below the given sigma, at {bars:.2f} of it, and "
-        low = low if bars < FAR_BELOW * spare else ""
-        if low or _seems_correlated(samples, trial.unbounded):
-            yield f"{low}the noise seems correlated, so x may follow it; {CORRELATION_REMEDY}"
+    if over_sigma > EXCESS:
+        return f"the residuals are {over_sigma:.3g} times sigma. {hint or 'Check sigma, and the model'}"
+    return _on_fitted_noise(model, over_sigma)
 
 
-def _seems_correlated(samples: SampleObservations, trial: Trial) -> bool:
-    spectrum = trial.fit.spectrum
-    costly = samples.count * spectrum.modes**2 > MOST_WORK
-    if costly or samples.count < len(samples.s) or spectrum.noise_model.wavy[0]:
-        return False
-    whitening, gain = autoregression(samples, trial.basis, 1)
-    return gain > CORRELATION_GAIN and whitening.lags[0] > 0
+def _serial_correlation(samples: SampleObservations, fitted: Array) -> float:
+    """Return the correlation of neighbouring residuals, or 0 if chance explains it."""
+    residuals = samples.weighted_residuals(fitted)
+    if not samples.whitening.mixes:  # repeats of one point are no neighbours
+        residuals = residuals[np.unique(samples.s, return_index=True)[1]]
+    unit = residuals / (norm(residuals) or 1)
+    correlation = float(np.vdot(unit[:-1], unit[1:]).real)
+    return correlation if correlation > MIN_CORRELATION + 3 / np.sqrt(len(unit)) else 0.0
 
 
-def _least_residual(solver: Solver) -> float:
-    return float(solver.solve(Request("auto"))[0].fit.residual[0])
-
-
-def _what_would_fit(solver: Solver, residual: float) -> str:
-    """Try the usual mistakes of sign, and return a sentence on the one that mends the fit."""
-    observations = solver.observations
-    if not isinstance(observations, SampleObservations):
+def _on_fitted_noise(model: PenalizedModel, over_sigma: float) -> str:
+    """A flexible x can follow correlated noise, and then leaves residuals that look white."""
+    samples, spectrum = model.context.observations, model.context.spectrum
+    if not isinstance(samples, SampleObservations) or samples.whitening.mixes:
         return ""
-    values, tries = observations.values, {}
-    if observations.complex_data:
+    if not model.dof > FLEXIBLE_SHARE * samples.count:
+        return ""
+    advice = f"the noise seems correlated, so x may follow it; {CORRELATION_REMEDY}"
+    if over_sigma < LOW_RESIDUAL * np.sqrt(max(1 - model.dof / samples.count, 0)):
+        return f"the residual is far below the given sigma, at {over_sigma:.2f} of it, and {advice}"
+    costly = samples.count * spectrum.modes**2 > MAX_WORK
+    if costly or samples.count < len(samples.s) or spectrum.noise.from_tail[0]:
+        return ""
+    lags, gain = autoregression(samples, model.final.without_bounds.basis, 1)
+    return advice if gain > CORRELATION_GAIN and lags[0] > 0 else ""
+
+
+def _usual_residual(solver: Solver) -> float:
+    return float(solver.solve(Request("auto"))[0].fit.residual_norm[0])
+
+
+def _sign_mistake(model: PenalizedModel) -> str:
+    """Try the usual mistakes of sign, and return a sentence on the one that mends the fit."""
+    solver, samples = model.solver, model.context.observations
+    if not isinstance(samples, SampleObservations):
+        return ""
+    values, tries = samples.values, {}
+    if samples.complex_data:
         tries["The conjugate of the data would fit: read them with conjugate=True"] = values.conj()
-    if solver.bounds in ((0, np.inf), (-np.inf, 0)) and not solver.splines_only:
-        other = "bounds=(None, 0)" if solver.bounds and solver.bounds[1] else "bounds=(0, None)"
+    if solver.bounds in ONE_SIGN:
+        other = "bounds=(None, 0)" if solver.bounds == ONE_SIGN[0] else "bounds=(0, None)"
         tries[f"An x of the other sign would fit: use {other}"] = -values
     for sentence, changed in tries.items():
-        mended = replace(solver, observations=observations.changed(values=changed))
-        if _least_residual(mended) < residual / EXCESS:
+        mended = replace(solver, observations=samples.changed(values=changed))
+        if _usual_residual(mended) < model.residual_norm / EXCESS:
             return sentence
     return ""

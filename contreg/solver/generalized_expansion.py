@@ -14,12 +14,13 @@ from ..operators.kernel import Kernel, how_many
 from .bases.polynomial import polynomial_bases
 from .options import Options, check_operator
 from .penalty import resolve_penalty
-from .refine import BLIND
+from .refine import NOT_UNIQUE
 from .setup import observe
 
-# The values have settled when they change by less than the first share of γ₁, and draw a warning
-# when the largest basis leaves them changing by more than the second.
-SETTLED, ACCEPTABLE = 1e-12, 1e-6
+# The values have converged when a larger basis changes them by less than this share of γ₁.
+TOLERANCE = 1e-12
+# They draw a warning if the largest basis still changes them by more than this share.
+ACCEPTABLE_CHANGE = 1e-6
 
 
 class GeneralizedExpansion(NamedTuple):
@@ -66,31 +67,31 @@ def gsvd(K: Kernel, penalty: Any = 2, n: int | None = None) -> GeneralizedExpans
             "this kernel has no finite rank, so say how many terms: gsvd(K, penalty, n)"
         )
     n = None if n is None else whole_number(n, "n")
-    if (resolved := resolve_penalty(penalty, K.t)).log:
+    if (resolved := resolve_penalty(penalty, K.t)).source._log:
         raise ValueError("a penalty on ln x is not linear, so it has no expansion; drop log=True")
     observations = observe(K, Fun(0, domain), Options())
     previous, change = None, 0.0
     basis: Any
     for basis in polynomial_bases(observations, resolved):
-        problem = observations.problem(basis, np.arange(1), False, None)
-        gamma = problem.factors.gamma[:n]
+        design = observations.problem(basis, np.arange(1), basis.space).design
+        gamma = design.factors.gamma[:n]
         if previous is not None:
             gaps = np.polynomial.polynomial.polysub(np.append(gamma, 0), np.append(previous, 0))
             change = np.abs(gaps).max() / (gamma.max(initial=0) or 1)
-            if change <= SETTLED:
+            if change <= TOLERANCE:
                 break
         previous = gamma
-    if not basis.determines_x(problem):
-        raise ValueError(BLIND)
+    if not basis.determines_x(design):
+        raise ValueError(NOT_UNIQUE)
     K._warn()
-    if change > ACCEPTABLE:
+    if change > ACCEPTABLE_CHANGE:
         warn(
             f"the values settled only to {change:.0e} of the first; ask for fewer",
             ResolutionWarning,
         )
-    factors, frame = problem.factors, observations.compressed(basis.space).frame
+    factors, projector = design.factors, observations.operator(basis.space).projector
     n, columns = how_many(n, len(factors.gamma)), basis.synthesize(factors.modes)
-    left = frame.space.pieces(frame.coordinates(factors.left[:, :n]))
+    left = projector.space.pieces(projector.coordinates(factors.left[:, :n]))
     right, null = columns[:, :n], np.linalg.qr(columns[:, len(factors.gamma) :])[0]
     return GeneralizedExpansion(
         wrap_columns(domain, left),

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, as_list, one_of, tolerance
+from .._arrays import as_list, one_of, tolerance
 from ..data.samples import GridSamples, Samples
 from ..functions.fun import Fun, as_fun
 from ..linear import rules
 from ..operators.kernel import Kernel, Operator
-from .bounds import Bounds
-from .penalty import Penalty
+from ..operators.penalty import Penalty
+from .bounds import ONE_SIGN, Bounds
 
 WEIGHTS = ("relative", "poisson", "correlated")
 
@@ -63,14 +63,8 @@ class Options:
             raise TypeError(f"robust is True or False, not {self.robust!r}")
         if isinstance(self.penalty, str):
             one_of(self.penalty, "penalty", ("auto",))
-            fixed = {
-                "mu": None,
-                "terms": None,
-                "method": "tikhonov",
-                "basis": "complete",
-                "prior": None,
-            }
-            clashes = [name for name, value in fixed.items() if getattr(self, name) not in (value,)]
+            fixed = ("mu", "terms", "method", "basis", "prior")
+            clashes = [name for name in fixed if name in self.described()]
             clashes += ["rule"] * (self.rule not in (None, "auto"))
             if clashes:
                 raise ValueError(
@@ -78,8 +72,10 @@ class Options:
                     "their own mu; leave it out, or give the penalty's order"
                 )
         if self.on_logarithm:
-            if self.limits not in (None, (0, math.inf)) or self.prior is not None:
-                raise ValueError("a penalty on ln x takes no prior, and no bounds but (0, None)")
+            if self.limits not in (None, *ONE_SIGN) or self.prior is not None:
+                raise ValueError(
+                    "a penalty on ln x takes no prior, and no bounds but (0, None) or (None, 0)"
+                )
             if self.rule not in (None, "auto", "discrepancy"):
                 raise ValueError('a penalty on ln x needs rule="auto" or "discrepancy", or mu=')
         elif self.limits is None:
@@ -142,8 +138,9 @@ class Options:
         }
         return {name: v for name, v in given.items() if v != plain(getattr(Options, name))}
 
-    def request(self, sigma: Array | None = None, complex_data: bool = False) -> rules.Request:
-        expected = None if sigma is None else math.sqrt(sigma.size * (2 if complex_data else 1))
+    def request(self, unit_noises: int = 0) -> rules.Request:
+        """`unit_noises` counts the real numbers in the weighted data, if error bars give their σ."""
+        expected = math.sqrt(unit_noises) or None
         return rules.request(
             self.noise, self.mu, self.rule, self.eta, self.method, self.terms, expected
         )
@@ -176,3 +173,10 @@ def curve_data(kernel: Kernel, data: Any) -> Fun | Samples:
             "values with their points, as Samples(s, values)"
         )
     return as_fun(data, kernel._s_domain("data given as a function"), "the data")
+
+
+def unit_noises(data: Any) -> int:
+    """Return how many real numbers samples hold, if they have error bars, and otherwise 0."""
+    if getattr(data, "sigma", None) is None:
+        return 0
+    return data.values.size * (1 + np.iscomplexobj(data.values))

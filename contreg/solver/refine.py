@@ -1,4 +1,13 @@
-"""The one refinement loop: solve on ever larger bases until each curve's solution settles."""
+"""The one refinement loop: solve in ever larger bases until each curve's x stops changing.
+
+    for each basis of a sequence:
+        pose the small problem, and `fit` it, starting from the basis before
+        stop if ‖x − x_before‖ ≤ tolerance·‖x‖, and the residual holds nothing but noise
+
+Curves of a batch go through it together, and part ways where they need different bases. Under
+bounds it runs twice. The first run ignores them, and estimates the noise. If its x breaks the
+bounds, a second run in splines enforces them.
+"""
 
 from __future__ import annotations
 
@@ -7,207 +16,214 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import EPS, Array, norm
-from ..linear.fit import Start, fit
-from ..linear.gsvd import usual_ceiling
+from .._arrays import EPS, Array
+from ..linear.constrained import InfeasibleError
+from ..linear.fit import Fit, WarmStart, fit
+from ..linear.gsvd import deflation_threshold
+from ..linear.path import MAX_LAMBDA
 from ..linear.problem import SmallProblem
+from ..linear.risk import MU_STEP
 from ..linear.rules import Request
-from ..linear.search import MU_STEP
-from ..linear.spectrum import STIFFEST
-from .bases.basis import Basis, Ladder, Trial
-from .bases.spline import Infeasible
+from ..operators.penalty import Penalty
+from .bases.basis import Approximation, Basis, BasisSequence, norms
 from .bounds import Bounds, may_obey, obeys
 from .observations.observations import Observations
 
-BLIND = (
+NOT_UNIQUE = (
     "the kernel cannot see all of the penalty's null space (nor tell it apart from any free or "
     "unpenalized terms), so the solution is not unique; lower the penalty's order, add a small "
     "multiple of Penalty(0), drop the term that repeats another, or take more samples"
 )
-# A coarse basis may be blind, or too stiff for the bounds, where one of these first few is not.
-SECOND_CHANCES = 2
-# Once a finer basis changes x by less than this, it no longer changes a μ that is costly to find.
-MU_SETTLED = 3e-2
-# A solution that breaks its bounds by this share only guides the splines, and need be no better.
-GUIDE_GOAL = 1e-2
-# An objective that rises by this factor has done so by more than its own rounding.
-WORSE = 1 + 1e-6
+# A coarse basis may be too small for a unique or a feasible x, so this many more are tried.
+RETRIES = 2
+# Once a finer basis changes x by less than this, a μ that is costly to choose is kept.
+MU_TOLERANCE = 3e-2
+# An x that breaks its bounds by this share only starts the splines, and need be no more exact.
+START_TOLERANCE = 1e-2
+# At a given μ, a finer spline must also lower the objective by less than this share.
+OBJECTIVE_TOLERANCE = 1e-3
 # Finer splines will not reach the noise if the last ones closed less than this share of the gap.
-SLOW_APPROACH = 0.03
+MIN_PROGRESS = 0.03
 
 
 @dataclass(frozen=True, eq=False)
 class Solver:
-    """Observations and the bases to try. If x breaks its bounds, it goes on to `splines`."""
+    """Observations, and the bases to try: `bases` without the bounds, and `splines` with them."""
 
     observations: Observations
-    ladder: Ladder
+    penalty: Penalty
+    bases: BasisSequence
     bounds: Bounds | None = None
-    splines: Ladder | None = None
+    splines: BasisSequence | None = None
     tol: float | None = None
-    splines_only: bool = False  # the first ladder only finds the noise
-    most_calming: float = np.inf  # the factor by which μ may rise so that x settles
 
-    def solve(self, asked: Request) -> list[Trial]:
-        """Return the finished trials, which hold each curve once."""
-        first = replace(asked, rule="auto", mu=None) if self.splines_only else asked
-        trials = self.refine(self.ladder, first, np.arange(len(self.observations)), 0)
-        if self.bounds is None:
-            return trials
+    def solve(self, request: Request) -> list[Approximation]:
+        """Return the final approximations, which hold each curve once."""
+        log, curves = self.penalty._log, np.arange(len(self.observations))
+        # Under a penalty on ln x, the first run has another penalty, and only finds the noise.
+        first = self._refine(self.bases, Request("auto") if log else request, curves, 0, None)
+        if self.bounds is None or self.splines is None:
+            return first
         done = []
-        for trial in trials:
-            fine = np.isnan(trial.fit.mu) | (not self.splines_only and obeys(trial, self.bounds))
-            done += [trial.where(fine)] if fine.any() else []
-            done += [] if fine.all() else self._within_bounds(trial.where(~fine), asked)
+        for found in first:
+            final = np.isnan(found.fit.mu)
+            final |= not log and obeys(found.basis.spaces, found.coordinates, self.bounds)
+            done += [found.select(final)] if final.any() else []
+            levels = np.where(final, -1, self.splines.first_levels(found))
+            for level in np.unique(levels[~final]).tolist():
+                some = found.select(levels == level)
+                for bounded in self._refine(self.splines, request, some.curves, level, some):
+                    done += self._resolvable(bounded) if request.rule == "auto" else [bounded]
         return done
 
-    def _within_bounds(self, guide: Trial, asked: Request) -> list[Trial]:
-        assert self.splines is not None
-        ladder, done = self.splines, []
-        rungs = ladder.first_rungs(guide)
-        for rung in np.unique(rungs).tolist():
-            some = guide.where(rungs == rung)
-            for trial in self.refine(ladder, asked, some.rows, rung, some):
-                done += self._calmed(trial) if asked.rule == "auto" else [trial]
-        return done
-
-    def refine(
-        self, ladder: Ladder, asked: Request, rows: Array, rung: int, guide: Trial | None = None
-    ) -> list[Trial]:
-        pending: list[tuple[Basis | None, int, Array, Trial | None]]
-        pending, done = [(ladder.rung(rung), rung, rows, None)], []
-        while pending:
-            basis, rung, rows, coarser = pending.pop()
-            assert basis is not None
-            guide = coarser.guide if coarser else guide
-            try:
-                problem = self.problem(basis, rows, asked.estimates, guide)
-                if not basis.determines_x(problem):
-                    raise Infeasible(BLIND)
-            except Infeasible as error:
-                if coarser or rung >= SECOND_CHANCES or not ladder.rung(rung + 1):
-                    raise ValueError(*error.args) from None
-                pending.append((ladder.rung(rung + 1), rung + 1, rows, None))
-                continue
-            trial = self._attempt(problem, asked, basis, rung, rows, coarser, guide)
-            if coarser and self._lost_in_rounding(trial, coarser):
-                done.append(self._assessed(coarser, problem))
-                continue
-            following = ladder.after(trial, self._settled(trial, problem, asked))
-            pending += [(b, rung + 1, rows[mask], trial.where(mask)) for b, mask in following]
-            finished = ~sum((mask for _, mask in following), np.zeros(len(rows), bool))
-            if finished.any():
-                done.append(self._assessed(trial, problem).where(finished))
-        return done
-
-    def answer(self, trial: Trial) -> tuple[Any, Array]:
-        """Return the x and the free coefficients of a trial of one curve."""
-        observations, unknowns = self.observations, trial.fit.unknowns[0]
-        x = trial.basis.function(observations.kernel.t, trial.coordinates[..., 0])
-        return x, unknowns[len(unknowns) - observations.free_count :]
-
-    def problem(
-        self, basis: Basis, rows: Array, estimates: bool, guide: Trial | None = None
-    ) -> SmallProblem:
-        return self.observations.problem(basis, rows, estimates, guide and guide.basis)
-
-    def _attempt(
+    def _refine(
         self,
-        problem: SmallProblem,
-        asked: Request,
-        basis: Basis,
-        rung: int,
-        rows: Array,
-        coarser: Trial | None,
-        guide: Trial | None,
-    ) -> Trial:
-        start, ones = None, np.ones(len(rows))
-        if not problem.filterable:
-            earlier = coarser or guide
-            assert earlier is not None
-            change = coarser.accuracy + coarser.leftover if coarser else ones
-            start = Start(earlier.fit, basis.guess(earlier), change < MU_SETTLED, bool(coarser))
-        coarser = coarser and replace(coarser, coarser=None)
-        trial = Trial(basis, rung, rows, fit(problem, asked, start), ones, 0 * ones, coarser, guide)
-        if coarser:
-            ones[:] = trial.distance(coarser)
-        if not guide:
-            trial.leftover[:] = self.observations.leftover(trial)
-        elif len(rows) == 1 and ones[0] < MU_SETTLED:
-            return replace(trial, sketch=(coarser and coarser.sketch) or trial)
-        return trial
+        bases: BasisSequence,
+        request: Request,
+        curves: Array,
+        level: int,
+        unconstrained: Approximation | None,
+    ) -> list[Approximation]:
+        pending: list[tuple[Basis | None, int, Approximation | None]]
+        pending, done = [(bases.at(level), level, None)], []
+        while pending:
+            basis, level, coarser = pending.pop()
+            assert basis is not None
+            if coarser:
+                curves, unconstrained = coarser.curves, coarser.unconstrained
+            try:
+                problem, current = self._solve_in(
+                    basis, level, request, curves, coarser, unconstrained
+                )
+            except InfeasibleError as error:
+                if coarser or level >= RETRIES or not bases.at(level + 1):
+                    raise ValueError(*error.args) from None
+                pending.append((bases.at(level + 1), level + 1, None))
+                continue
+            following = bases.after(current, self._converged(current, problem, request))
+            pending += [(finer, level + 1, current.select(mask)) for finer, mask in following]
+            finished = ~sum((mask for _, mask in following), np.zeros(len(curves), bool))
+            if finished.any():
+                done.append(self._with_rounding(current, problem).select(finished))
+        return done
 
-    def _lost_in_rounding(self, trial: Trial, coarser: Trial) -> bool:
-        """Say whether finer splines did worse than good ones that they contain, at the same μ."""
-        comparable = trial.guide and trial.fit.given and np.isfinite(trial.fit.mu).all()
-        good = (coarser.accuracy <= coarser.basis.acceptable).all()
-        return bool(
-            comparable and good and (trial.fit.objective > WORSE * coarser.fit.objective).all()
+    def _solve_in(
+        self,
+        basis: Basis,
+        level: int,
+        request: Request,
+        curves: Array,
+        coarser: Approximation | None,
+        unconstrained: Approximation | None,
+    ) -> tuple[SmallProblem, Approximation]:
+        space = self.observations.space_for(basis, unconstrained.basis if unconstrained else None)
+        problem = self.observations.problem(basis, curves, space)
+        if not basis.determines_x(problem.design):
+            raise InfeasibleError(NOT_UNIQUE)
+        start, zeros = None, np.zeros(len(curves))
+        if (earlier := coarser or unconstrained) and not problem.design.filterable:
+            keep_mu = (earlier.change + earlier.unresolved < MU_TOLERANCE) & bool(coarser)
+            start = WarmStart(earlier.fit, basis.guess(earlier), bool(coarser), keep_mu)
+        found = fit(problem, request, start)
+        x, change = basis.coordinates(found.unknowns.T), zeros + 1
+        if coarser:
+            distance = norms(coarser.subtracted_from(basis.spaces, x)[1]) / (norms(x) + 1e-300)
+            change = np.where(np.isnan(found.mu + coarser.fit.mu), 1, distance)
+            coarser = replace(coarser, coarser=None)  # older ones would only fill the memory
+        unresolved = (
+            zeros if unconstrained else self.observations.unresolved(basis, curves, found.spectrum)
+        )
+        return problem, Approximation(
+            basis, level, space, curves, found, x, change, unresolved, coarser, unconstrained, zeros
         )
 
-    def _settled(self, trial: Trial, problem: SmallProblem, asked: Request) -> Array:
-        if trial.coarser is None:
-            return np.zeros(len(trial.rows), bool)
-        goal: Array | float = self.tol or trial.basis.goal(problem)
-        if self.bounds and not trial.guide:
-            needed = not self.splines_only and may_obey(trial, self.bounds, GUIDE_GOAL)
-            goal = np.where(needed, goal, max(goal, GUIDE_GOAL))
-        done = (trial.accuracy <= goal) | self._out_of_reach(trial, trial.coarser, asked)
-        return done & (trial.leftover == 0)
+    def _converged(self, current: Approximation, problem: SmallProblem, request: Request) -> Array:
+        if current.coarser is None:
+            return np.zeros(len(current.curves), bool)
+        tol: Array | float = self.tol or current.basis.tolerance(problem.design)
+        if self.bounds and not current.unconstrained:
+            final = may_obey(
+                current.basis.spaces, current.coordinates, self.bounds, START_TOLERANCE
+            )
+            tol = np.where(final & (not self.penalty._log), tol, max(tol, START_TOLERANCE))
+        now, before, converged = current.fit, current.coarser.fit, current.change <= tol
+        if current.unconstrained and request.mu is not None and len(current.basis.spaces) == 1:
+            converged &= before.objective <= (1 + OBJECTIVE_TOLERANCE) * now.objective
+        return (converged | _hopeless(current, now, before, request)) & (current.unresolved == 0)
 
-    def _out_of_reach(self, trial: Trial, coarser: Trial, asked: Request) -> Array:
-        """Say for which curves no finer basis will bring the residual down to the noise."""
-        unreached = np.isnan(trial.fit.mu)
-        if not (trial.guide and unreached.any()):  # twice the kernel's rank is all that it sees
-            return unreached & (2 * trial.fit.spectrum.modes < trial.basis.size)
-        now, before = trial.fit.residual**2, coarser.fit.residual**2
-        return unreached & (before - now < SLOW_APPROACH * (now - asked.target**2))
+    def _with_rounding(self, current: Approximation, problem: SmallProblem) -> Approximation:
+        """Estimate how far a relative error ε in the operator moves x.
 
-    def _assessed(self, trial: Trial, problem: SmallProblem) -> Trial:
-        """Count in the accuracy all that the change between two bases does not show."""
-        accuracy = trial.accuracy * (trial.coarser is not None)  # a lone basis is exact
-        if trial.guide and self.observations.approximate:
-            missed = trial.guide.accuracy  # splines cannot show what the operator's space misses
-            accuracy = np.maximum(accuracy, np.where(missed > GUIDE_GOAL, missed, 0))
-        rounding = self._rounding(trial, problem) if problem.filterable else np.zeros_like(accuracy)
-        accuracy = np.where(trial.fit.optimal, np.maximum(accuracy, EPS), np.inf)
-        assessed = replace(trial, accuracy=accuracy, rounding=rounding)
-        vars(assessed)["coordinates"] = trial.coordinates
-        return assessed
+        To first order, mode i moves by ε(γᵢ‖b‖ + γ₁‖residual‖)/(γᵢ² + μ), as in the perturbation
+        theory of least squares.
+        """
+        design, found, spectrum = problem.design, current.fit, current.fit.spectrum
+        if not design.filterable:
+            return current
+        gamma, basis = spectrum.gamma, current.basis
+        largest = np.minimum(gamma[:1], deflation_threshold(design.A, design.L))
+        moves = gamma * spectrum.data_norm[:, None] + largest * found.residual_norm[:, None]
+        moves /= gamma**2 + np.fmin(found.mu, np.inf)[:, None]
+        weights, modes = design.expansion(moves, problem.data)
+        z = weights.T if modes is None else modes[:, : len(gamma)] @ moves.T
+        error = max(self.observations.kernel_error, 2 * EPS) * norms(
+            basis.synthesize(z[: basis.size])
+        )
+        size = norms(current.coordinates)
+        return replace(current, rounding=np.minimum(error, size) / (size + 1e-300))
 
-    def _rounding(self, trial: Trial, problem: SmallProblem) -> Array:
-        """Estimate the relative change in x from the relative error of the operator."""
-        found, spectrum = trial.fit, trial.fit.spectrum
-        gamma, count = spectrum.gamma, len(trial.rows)
-        strongest = np.minimum(gamma[:1], usual_ceiling(problem.A, problem.L))
-        push = gamma * spectrum.total[:, None] + strongest * found.residual[:, None]
-        filtered = push / (gamma**2 + np.fmin(found.mu, np.inf)[:, None])
-        weights, modes = problem.unfiltered(filtered)
-        z = weights.T if modes is None else modes[:, : len(gamma)] @ filtered.T
-        moved = norm(trial.basis.synthesize(z[: trial.basis.size]).reshape(-1, count), axis=0)
-        size = norm(trial.coordinates.reshape(-1, count), axis=0)
-        error = max(self.observations.kernel_error, 2 * EPS) * moved
-        return np.minimum(error, size) / np.maximum(size, 1e-300)
+    def _resolvable(self, bounded: Approximation) -> list[Approximation]:
+        """Where the finest splines do not resolve x, raise an automatic μ until they do.
 
-    def _calmed(self, trial: Trial) -> list[Trial]:
-        """Raise an automatic μ until the finest bases agree, where they did not."""
-        rough = np.isfinite(trial.accuracy) & (trial.accuracy > trial.basis.acceptable)
-        done = [] if rough.all() else [trial.where(~rough)]
+        The risk may favour spikes, as for a single exponential or a measured T1–T2 map.
+        """
+        acceptable = bounded.basis.acceptable_change
+        rough = (bounded.change > acceptable) & bounded.fit.optimal & bool(bounded.coarser)
+        done = [] if rough.all() else [bounded.select(~rough)]
         for curve in np.flatnonzero(rough):
-            one = trial.where(np.arange(len(rough)) == curve)
-            calm = one
-            stiffest = min(STIFFEST * one.fit.spectrum.unit, self.most_calming * one.fit.mu[0])
-            while calm.coarser and calm.accuracy[0] > one.basis.acceptable:
-                if not (mu := MU_STEP * calm.fit.mu[0]) < stiffest:
-                    calm = one
+            fine: Any
+            original = fine = bounded.select(np.arange(len(rough)) == curve)
+            while fine.coarser and fine.change[0] > acceptable:
+                mu = MU_STEP * fine.fit.mu[0]
+                if not mu < MAX_LAMBDA * fine.fit.spectrum.mu_scale:
+                    fine = original
                     break
-                assert calm.coarser is not None
-                coarse, fine = (self._again(t, Request(None, mu)) for t in (calm.coarser, calm))
-                calm = replace(fine, coarser=coarse, accuracy=fine.distance(coarse))
-            done.append(calm)
+                coarse = self._again(fine.coarser, mu, fine.coarser)
+                fine = self._again(fine, mu, coarse)
+            done.append(fine)
         return done
 
-    def _again(self, trial: Trial, asked: Request) -> Trial:
-        problem = self.problem(trial.basis, trial.rows, False, trial.guide)
-        start = Start(trial.fit, trial.fit.unknowns, np.ones(1, bool), True)
-        return replace(trial, fit=fit(problem, asked, start))
+    def _again(self, earlier: Approximation, mu: float, coarser: Approximation) -> Approximation:
+        basis, level, curves, unconstrained = (
+            earlier.basis,
+            earlier.level,
+            earlier.curves,
+            earlier.unconstrained,
+        )
+        return self._solve_in(basis, level, Request(None, mu), curves, coarser, unconstrained)[1]
+
+
+def _hopeless(current: Approximation, now: Fit, before: Fit, request: Request) -> Array:
+    """Say for which curves no finer basis will bring the residual down to the noise."""
+    unreached = np.isnan(now.mu)
+    if not (current.unconstrained and unreached.any()):
+        # A basis of twice the kernel's rank holds all that the kernel sees.
+        return unreached & (2 * now.spectrum.modes < current.basis.size)
+    misfit = now.residual_norm**2
+    return unreached & (
+        before.residual_norm**2 - misfit < MIN_PROGRESS * (misfit - request.target**2)
+    )
+
+
+def truncation_error(final: Approximation) -> Array:
+    """Return the estimated relative distance from the minimiser over all functions."""
+    error = final.change * (final.coarser is not None)  # a lone basis is exact
+    if final.unconstrained and final.space:
+        # The splines meet the kernel through a space, and cannot show what that one misses.
+        missed = truncation_error(final.unconstrained)
+        error = np.maximum(error, np.where(missed > START_TOLERANCE, missed, 0))
+    return np.where(final.fit.optimal, np.maximum(error, EPS), np.inf)
+
+
+def accuracy(final: Approximation) -> Array:
+    return np.maximum(truncation_error(final), final.rounding)

@@ -217,7 +217,7 @@ def test_a_profile_may_peak_on_the_axis():
 
 
 def test_a_solver_at_its_limit_reports_no_accuracy(monkeypatch):
-    monkeypatch.setattr("contreg.linear.active_set.ActiveSet._by_blocks", lambda self: False)
+    monkeypatch.setattr("contreg.linear.active_set.EXTRA_ROUNDS", -(10**6))
     with pytest.warns(cr.ResolutionWarning, match="limit of steps"):
         solution = cr.solve(GRAVITY.kernel, cr.Samples(S, np.cos(9 * S)), mu=1e-3, **NONNEGATIVE)
     assert solution.accuracy == np.inf

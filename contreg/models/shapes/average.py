@@ -1,9 +1,25 @@
-"""Fit every candidate, and average them by how well each is expected to predict the data."""
+"""The average of the candidates, weighted by how well each is expected to predict the data.
+
+Each has the score χ² + MODEL_DOF_PRICE·dof, and a weight in proportion to
+
+    exp(−score/T).
+
+With T = 2 these would be the usual weights of an information criterion (Burnham and Anderson, Model
+Selection and Multimodel Inference, 2002). The risk bounds for such mixtures need T ≥ 4 (Leung and
+Barron, IEEE Trans. Inf. Theory 52, 2006), and we take T = MODEL_DOF_PRICE.
+
+The data cannot show an error where the kernel sees little, so a wild candidate may score well. The
+mean is therefore a robust one, an M-estimate of location in the L² norm, in which a candidate loses
+weight with its distance from the others. Without that, errors are a third larger (benchmarks
+`fields`, `shapes` and `truths`).
+
+The posterior is a mixture of the candidates' own, so the band includes their disagreement.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache, partial
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,147 +27,141 @@ import numpy as np
 from ..._arrays import Array, norm
 from ...functions import piecewise
 from ...functions.fun import wrap
+from ...linear.risk import MODEL_DOF_PRICE, score
 from ...linear.rules import Request
-from ...results.estimate import Listing
-from ...results.posterior import Ensemble, Posterior
-from ...results.shapes import Candidate
-from ...results.solution import Later, Solution
+from ...results.details import Feature
+from ...results.posterior import Draws
+from ...solver.model import Model, kernel_concerns
 from ...solver.observations.curves import CurveObservations
+from ...solver.observations.samples import SampleObservations
+from ...solver.observations.stacked import StackedObservations
 from ...solver.options import Options
-from .derivatives import derivatives
-from .features import features
-from .greedy import PRICE_OF_MODEL
-from .logarithm import logarithm
-from .peaks import peaks
-from .setting import Family, Model, Setting
+from .candidates import FAMILIES
+from .setting import Setting
 
-FAMILIES: tuple[Family, ...] = (derivatives, features, peaks, logarithm)
-# A weight falls by e as the score rises by this much. Averaging does clearly better than selecting.
-TEMPERATURE = 7.0
-# The rounds in which weight moves to the candidates that agree, the points that compare them, and
-# the power of the distance by which a weight falls.
-ROUNDS, POINTS, STRICTNESS = 8, 1000, 3
-# Weights below this are dropped, and a candidate above the second has its warnings passed on.
-NEGLIGIBLE, NOTABLE = 1e-3, 0.05
-# For the band, half of the weight goes by a lower price and a higher temperature. A model that is
-# needlessly rich predicts worse, but the data do not rule it out.
-OPEN_PRICE, OPEN_TEMPERATURE = 2.0, 4.0
-# With so many draws, a candidate of 1% still has its say in the band.
-MEMBERS = 160
-# The second derivative's notes speak for the average unless that lowers χ² by this much.
+# Weights below this are dropped.
+NEGLIGIBLE_WEIGHT = 1e-3
+# A candidate with more weight than this has its warnings passed on.
+NOTABLE_WEIGHT = 0.05
+# The rounds of reweighting for the robust mean. More would change the weights by under 1%.
+ROBUST_ROUNDS = 8
+# The second derivative's notes speak for the average, unless the leader's χ² is lower by this much.
 CLEARLY_BETTER = 20.0
 
 
-def best_shape(observations: CurveObservations, options: Options, asked: Request) -> Solution:
-    setting = _setting(observations, options, asked)
-    models = [model for family in FAMILIES for model in family(setting)]
-    residuals, freedoms = np.transpose(
-        [(m.solution.residual_norm, m.solution.freedom) for m in models]
-    )
-    misfits = (residuals - residuals.min()) * (residuals + residuals.min()) / setting.deviation**2
-    scores = misfits + PRICE_OF_MODEL * freedoms + [model.surcharge for model in models]
-    weights = _consensus(setting, models, _weights(scores, TEMPERATURE))
-    order = np.lexsort((scores, -weights))
-    models, weights = [models[i] for i in order], weights[order]
-    misfits, freedoms = misfits[order], freedoms[order]
-    used = [model.solution for model, weight in zip(models, weights, strict=True) if weight]
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Average(Model):
+    members: Sequence[tuple[str, float, Model]]  # the name, weight and model of each, best first
+    mixture: Array  # each one's share of the posterior
+    noted: Model  # the one whose notes are given
 
-    def mean(name: str) -> Any:
-        return sum(w * getattr(one, name) for w, one in zip(weights, used, strict=False))
+    def draw(self, count: int, rng: np.random.Generator) -> list[Draws]:
+        # Systematic sampling gives each candidate its share, to within one draw.
+        counts = np.diff(
+            np.floor(
+                count * np.append(0, np.cumsum(self.mixture)).clip(max=1)
+                + rng.uniform(0.001, 0.999)
+            )
+        )
+        pairs = zip(self.members, counts.astype(int).tolist(), strict=True)
+        return [group for (_, _, model), n in pairs if n for group in model.draw(n, rng)]
 
-    x = wrap(
-        setting.domain,
-        piecewise.combination([one.x._pieces for one in used], list(weights[: len(used)])),
-    )
-    free, observations = mean("free"), setting.observations
-    chances = (weights + _weights(misfits + OPEN_PRICE * freedoms, OPEN_TEMPERATURE)) / 2
-    plain = next(i for i, model in enumerate(models) if model.solution is setting.plain)
-    speaker = setting.plain if misfits[plain] - misfits[0] < CLEARLY_BETTER else used[0]
-    own = lambda model: model.solution._with(features=Later(lambda: Listing(model.features())))
-    faults = [c for c in setting.plain._get("concerns") if c[0] in observations.faults]
-    notable = (one for weight, one in zip(weights, used, strict=False) if weight > NOTABLE)
-    own_concerns = [c for one in notable for c in one._get("concerns") if c not in faults]
+    def survey(self, count: int = 160) -> list[Draws]:
+        """With this many draws, a candidate of 1% still has its say."""
+        return super().survey(count)
 
-    def again(mu: float) -> Any:
+    def notes(self) -> tuple[str, ...]:
+        return self.noted.notes()
+
+    def features(self) -> Sequence[Feature]:
+        return self.members[0][2].features()
+
+    def candidates(self) -> Sequence[tuple[str, float, Model]]:
+        return self.members
+
+    def with_mu(self, mu: float) -> Model:
         raise ValueError(
             'with penalty="auto" each candidate has its own mu; use with_mu on the solution of one '
             "in `candidates`, or give the penalty's order"
         )
 
-    return setting.plain._with(
-        x=x,
-        free=free,
-        mu=used[0].mu,
-        residual_norm=_residual(setting, x, free),
-        penalty_norm=used[0].penalty_norm,
-        freedom=float(mean("freedom")),
+
+def average_of_shapes(
+    observations: CurveObservations, options: Options, request: Request
+) -> Average:
+    setting = _real_if_possible(Setting.of(observations, options, request), request)
+    names, models, extra_dof = zip(
+        *(one for family in FAMILIES for one in family(setting)), strict=True
+    )
+    residuals, dof = np.transpose([(model.residual_norm, model.dof) for model in models])
+    chi2 = (residuals - residuals.min()) * (residuals + residuals.min()) / setting.plain.sigma**2
+    scores = score(chi2, dof + extra_dof)
+    weights = _robust(models, _exponential_weights(scores / MODEL_DOF_PRICE))
+    # A needlessly rich model predicts worse, but the data do not rule it out. So half of the
+    # posterior goes by Akaike's criterion, χ² + 2·dof, at the least T of Leung and Barron.
+    mixture = (weights + _exponential_weights((chi2 + 2 * dof) / 4)) / 2
+    order = np.lexsort((scores, -weights))
+    used, leader = [i for i in order if weights[i]], models[order[0]]
+
+    def mean(name: str) -> Any:
+        return sum(weights[i] * getattr(models[i], name) for i in used)
+
+    x = piecewise.combination([models[i].x._pieces for i in used], list(weights[used]))
+    notable = [c for i in used if weights[i] > NOTABLE_WEIGHT for c in models[i].concerns]
+    plain_fits = chi2[models.index(setting.plain)] - chi2[order[0]] < CLEARLY_BETTER
+    return Average(
+        context=setting.context,
+        x=wrap(observations.domain, x),
+        free=mean("free"),
+        mu=leader.mu,
+        penalty="auto",
+        residual_norm=setting.residual(x, mean("free"))[1],
+        penalty_norm=leader.penalty_norm,
+        dof=float(mean("dof")),
         accuracy=float(mean("accuracy")),
-        concerns=tuple(dict.fromkeys(faults + own_concerns)),
-        fit=Later(cache(partial(observations.fitted, x, free))),
-        notes=Later(lambda: speaker.notes),
-        posterior=Later(partial(_mixture, setting, models, chances, x, free)),
-        predictor=partial(observations.predict, x, free),
-        again=again,
-        candidates=Listing(
-            Candidate(m.name, float(w), m.solution.freedom, m.solution.residual_norm, own(m))
-            for m, w in zip(models, weights, strict=True)
-        ),
-        features=Listing(models[0].features()),
+        concerns=(*kernel_concerns(observations), *notable),
+        members=[(names[i], float(weights[i]), models[i]) for i in order],
+        mixture=mixture[order],
+        noted=setting.plain if plain_fits else leader,
     )
 
 
-def _setting(observations: CurveObservations, options: Options, asked: Request) -> Setting:
+def _real_if_possible(setting: Setting, request: Request) -> Setting:
     """Features are real, so x is taken to be real unless the data clearly need a complex one."""
-    setting = Setting(observations, options, asked)
-    if options.real is None and setting.plain.x._pieces.coefs.dtype.kind == "c":
-        real = Setting(observations.as_real(), options, asked)
-        excess = real.plain.residual_norm**2 - setting.plain.residual_norm**2
-        if excess < PRICE_OF_MODEL * max(setting.plain.freedom, 1) * setting.deviation**2:
-            return real
-    return setting
+    if setting.options.real is not None or setting.is_real:
+        return setting
+    real, plain = (
+        Setting.of(_as_real(setting.observations), setting.options, request),
+        setting.plain,
+    )
+    excess = real.plain.residual_norm**2 - plain.residual_norm**2
+    return real if excess < MODEL_DOF_PRICE * max(plain.dof, 1) * plain.sigma**2 else setting
 
 
-def _weights(scores: Array, temperature: float) -> Array:
-    return _normalised(np.exp((scores.min() - scores) / temperature))
+def _as_real(observations: CurveObservations) -> Any:
+    if isinstance(observations, StackedObservations):
+        return replace(observations, real=True, sets=list(map(_as_real, observations.sets)))
+    if isinstance(observations, SampleObservations):
+        return observations.changed(real=True)
+    return replace(observations, real=True)
+
+
+def _exponential_weights(exponents: Array) -> Array:
+    return _normalised(np.exp(exponents.min() - exponents))
 
 
 def _normalised(weights: Array) -> Array:
-    weights = np.where(weights < NEGLIGIBLE * weights.sum(), 0, weights)
+    weights = np.where(weights < NEGLIGIBLE_WEIGHT * weights.sum(), 0, weights)
     return weights / weights.sum()
 
 
-def _consensus(setting: Setting, models: Sequence[Model], weights: Array) -> Array:
-    """Take weight from a candidate far from the rest: it fits well where the data see little."""
-    points = np.interp(np.arange(POINTS) + 0.5, [0, POINTS], setting.ends)
-    shapes = np.array([piecewise.evaluate(model.solution.x._pieces, points) for model in models])
-    agreed, typical = weights, weights @ norm(shapes - weights @ shapes, axis=1)
-    for _ in range(ROUNDS if typical else 0):
-        nearness = typical / (typical + norm(shapes - agreed @ shapes, axis=1))
-        agreed = _normalised(weights * nearness**STRICTNESS)
-    return agreed
-
-
-def _residual(setting: Setting, x: Any, free: Array) -> float:
-    operator = setting.observations.operator_for(None, setting.trial.unbounded.basis)
-    problem = setting.observations.with_data(operator.problem, operator, np.arange(1))
-    return float(
-        np.hypot(
-            norm(problem.b[0] - operator.image(x._pieces) - problem.free @ free), problem.outside[0]
-        )
-    )
-
-
-def _mixture(
-    setting: Setting, models: Sequence[Model], chances: Array, x: Any, free: Array
-) -> Posterior:
-    """Return draws from every candidate, so that the band includes their disagreement."""
-    counts = np.diff(np.round(MEMBERS * np.append(0, np.cumsum(chances)))).astype(int)
-    rng, members, frees = np.random.default_rng(0), [], []
-    for seed, (model, count) in enumerate(zip(models, counts.tolist(), strict=True)):
-        if count:
-            own = model.posterior(count, seed)
-            members += own.draw(count, rng)
-            offset = (model.solution.free - free)[:, None]
-            frees.append(np.sqrt(count / MEMBERS) * np.hstack([own.free, offset]))
-    members = [members[i] for i in rng.permutation(len(members))]
-    return Ensemble(x._pieces, setting.bounds, np.hstack(frees), setting.caveat, members)
+def _robust(models: Sequence[Model], weights: Array) -> Array:
+    """Multiply each weight by (1 + distance/scale)⁻³, with the distance from the resulting mean."""
+    edges = models[0].x._pieces.edges
+    points = np.interp(np.arange(1000) + 0.5, [0, 1000], edges[[0, -1]])
+    values = np.array([piecewise.evaluate(model.x._pieces, points) for model in models])
+    robust, scale = weights, weights @ norm(values - weights @ values, axis=1)
+    for _ in range(ROBUST_ROUNDS if scale else 0):
+        distances = norm(values - robust @ values, axis=1)
+        robust = _normalised(weights * (scale / (scale + distances)) ** 3)
+    return robust

@@ -1,33 +1,236 @@
-"""Candidates: a few jumps, kinks, fronts and peaks on a smooth background."""
+"""A model with features: x = a smooth background + Σ aₖ·φₖ(z; θₖ), within the bounds.
 
-from collections import Counter
-from collections.abc import Iterator
+With the positions and widths θ held still, this is one more basis, and the constrained solver finds
+the background, the amplitudes a and the free terms. The posterior of θ is Laplace's approximation:
+Gaussian, with the covariance (JᵀJ + prior)⁻¹, where J is the Jacobian with the linear unknowns
+projected out. Each draw takes a θ from that, and then the linear unknowns by `draw_on_path`.
+"""
 
-from .fitted import model_of
-from .greedy import Greedy, score_of
-from .profiles import BUMP, FRONT, JUMP, KINK
-from .setting import Model, Setting
+from __future__ import annotations
 
-# Each one more makes the search slower, and is seldom needed.
-MOST_FEATURES = 4
-# In noise variances. The best of many kinds and positions fits some of the noise too.
-PRICE_OF_SEARCH = 3.0
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from ..._arrays import EPS, Array, norm, triangle
+from ...functions import piecewise
+from ...functions.domain import to_t
+from ...functions.fun import wrap
+from ...functions.legendre import Space
+from ...functions.roots import clipped
+from ...linear.constrained import Constraints
+from ...linear.gsvd import column_norms
+from ...linear.path import RegularizationPath
+from ...linear.problem import Design
+from ...linear.sampling import draw_on_path
+from ...results.details import Feature
+from ...results.estimate import Estimate
+from ...results.posterior import Draws
+from ...solver.interval import pile_ups
+from ...solver.model import Model, free_part
+from .greedy import LAMBDAS, PRIOR_SCALES, Search, State
+from .images import TERMS, Part, differenced
+from .profiles import MIN_WIDTH
+
+# x is interpolated on panels that end this many widths from each feature.
+PANEL_EDGES = np.array([0, 1, 2, 3, 4.5, 6.5, 10, 16, 32, 64, 128])
+# The bounds are imposed at this many even points, and beside each feature. What little crosses them
+# between those points is cut off.
+BOUND_POINTS = 257
 
 
-def features(setting: Setting) -> Iterator[Model]:
-    # Where x may rest on zero, the background may also be nothing at all.
-    orders = (1, 2, 3, *[None] * setting.nonnegative) if setting.allows_features else ()
-    searches = [search for order in orders if (search := Greedy(setting, order)).determined]
-    found = {
-        search: min(states, key=score_of)
-        for search in searches
-        if (states := search.search((JUMP, KINK, FRONT, BUMP), MOST_FEATURES)[1:])
-    }
-    for search, own in found.items():
-        # A greedy search can go astray on one background, and not on the next.
-        others = [search.scored(state.parts) for state in found.values() if state is not own]
-        best = min(own, search.polished(min(others, key=score_of, default=own)), key=score_of)
-        counts = Counter(profile.kind for profile, _ in best.parts)
-        kinds = ", ".join(f"{n} {kind}{'s' * (n > 1)}" for kind, n in sorted(counts.items()))
-        name = f"{kinds} on {f'derivative {search.order}' if search.order else 'zero'}"
-        yield model_of(search, best, name)._replace(surcharge=PRICE_OF_SEARCH)
+@dataclass(frozen=True, eq=False)
+class FeatureBasis:
+    """The unknowns are the background's coefficients, and then the amplitudes."""
+
+    search: Search
+    parts: tuple[Part, ...]
+
+    def values(self, z: Array) -> Array:
+        """Return the basis functions' values, with a row for each point."""
+        splines, u = self.search.splines, self.search.setting.images.to_u(z)
+        background = splines.values(0, u).toarray() if splines else np.empty((len(z), 0))
+        return np.column_stack([background, *(profile(z, theta) for profile, theta in self.parts)])
+
+    def _constraints(self, size: int) -> Constraints:
+        sign, none = self.search.sign, np.full(size, np.inf)
+        lower, upper = self.search.setting.options.limits or (-np.inf, np.inf)
+        beside = [theta[0] + side * MIN_WIDTH / 10 for _, theta in self.parts for side in (-1, 1)]
+        # Peaks of one sign keep x to that side of zero by themselves.
+        sides = [(s, b) for s, b in ((1, lower), (-1, upper)) if math.isfinite(b) and s != sign]
+        G = h = None
+        if sides:
+            values = self.values(np.append(np.linspace(0, 1, BOUND_POINTS), beside).clip(0, 1))
+            G = np.vstack([side * values for side, _ in sides])
+            h = np.repeat([side * bound for side, bound in sides], len(values))
+        zero = np.zeros(size)
+        return Constraints(zero if sign > 0 else -none, zero if sign < 0 else none, G, h)
+
+    @cached_property
+    def design(self) -> Design:
+        search, setting = self.search, self.search.setting
+        A = np.hstack([search.A, setting.images.of_parts(self.parts)])
+        L = scipy.sparse.csr_array(np.pad(search.L, [(0, 0), (0, len(self.parts))]))
+        return Design(A, setting.operator.F, L, constraints=self._constraints(A.shape[1]))
+
+    def path(self, start: Array | None = None) -> RegularizationPath:
+        data = self.search.setting.data
+        return self.design.path(data.b[0], data.outside_norm[0], start, self.search.mu_scale)
+
+    @cached_property
+    def _z_space(self) -> Space:
+        splines = self.search.splines
+        corners = np.array([theta[0] for profile, theta in self.parts if not profile.max_width])
+        edges = piecewise.merge_edges(np.array([0.0, 1.0]), corners)
+        edges = piecewise.merge_edges(
+            edges, np.linspace(0, 1, (splines.space.panels if splines else 8) + 1)
+        )
+        offsets = np.append(PANEL_EDGES, -PANEL_EDGES)
+        marks = [theta[0] + np.exp(theta[1]) * offsets for p, theta in self.parts if p.max_width]
+        edges = piecewise.merge_edges(edges, np.concatenate([[], *marks]), MIN_WIDTH / 5)
+        return Space(edges, TERMS if marks else 4)
+
+    def as_draws(self, unknowns: Array) -> Draws:
+        """Return the functions and the free coefficients for columns of unknowns."""
+        setting, own = self.search.setting, self._z_space
+        space, values = Space(setting.images.to_u(own.edges), own.n), self.values(own.nodes)
+        coordinates = space.from_values(values @ unknowns[: values.shape[1]])
+        return Draws((space,), coordinates, free_part(unknowns, setting.observations))
+
+
+@dataclass(frozen=True, eq=False)
+class Laplace:
+    """The Gaussian approximation of the posterior without bounds, around these linear unknowns."""
+
+    basis: FeatureBasis
+    unknowns: Array
+    mu: float
+
+    @property
+    def amplitudes(self) -> slice:
+        return slice(self.basis.search.A.shape[1], self.basis.design.A.shape[1])
+
+    def _weighted_slopes(self, columns: list[Array]) -> Array:
+        pairs = zip(self.unknowns[self.amplitudes], columns, strict=True)
+        return np.hstack([amplitude * each[:, 1:] for amplitude, each in pairs])
+
+    @cached_property
+    def jacobian(self) -> Array:
+        """The derivatives of the fit by the linear unknowns, and then by θ."""
+        design, images = self.basis.design, self.basis.search.setting.images
+        slopes = [images.of_parts((part,), slopes=True) for part in self.basis.parts]
+        return np.hstack(
+            [design.A, self.basis.search.setting.operator.F, self._weighted_slopes(slopes)]
+        )
+
+    @cached_property
+    def root(self) -> Array:
+        """An upper triangle S, such that SSᵀ is the covariance of the linear unknowns and θ."""
+        J, L, n = self.jacobian, self.basis.search.L, len(self.unknowns)
+        rows = np.vstack(
+            [J, np.pad(math.sqrt(self.mu) * L, [(0, 0), (0, J.shape[1] - L.shape[1])])]
+        )
+        rows /= self.basis.search.setting.plain.sigma
+        # A trace of ridge keeps the errors finite where two features coincide.
+        prior = [1e3 * EPS * column_norms(rows[:, :n])]
+        prior += [1 / PRIOR_SCALES[: len(theta)] for _, theta in self.basis.parts]
+        R = triangle(np.vstack([rows, np.diag(np.concatenate(prior))]))
+        return scipy.linalg.solve_triangular(R, np.eye(len(R)))
+
+    def by_part(self, rows: Array) -> list[Array]:
+        """Return the rows of each part's θ, from rows that start with the linear unknowns."""
+        counts = [len(theta) for _, theta in self.basis.parts]
+        return np.split(rows[len(self.unknowns) :], np.cumsum(counts)[:-1])
+
+    def accuracy(self, residual: Array) -> float:
+        """Return the relative change in x that one more Gauss–Newton step in θ would make."""
+        n, sigma = len(self.unknowns), self.basis.search.setting.plain.sigma
+        S, z = self.root[:, n:], np.linspace(0, 1, round(1 / MIN_WIDTH))
+        # The linear unknowns are at their optimum, so only θ has a gradient.
+        step = S @ (S[n:].T @ (residual @ self.jacobian[:, n:])) / sigma**2
+        values = self.basis.values(z)
+        slopes = [differenced(part.profile(z, part.stencil()).T) for part in self.basis.parts]
+        change = values @ step[: values.shape[1]] + self._weighted_slopes(slopes) @ step[n:]
+        size = norm(values @ self.unknowns[: values.shape[1]])
+        return float(np.clip(norm(change) / (size or 1), EPS, 1))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FeatureModel(Model):
+    laplace: Laplace
+
+    @classmethod
+    def of(cls, search: Search, state: State) -> FeatureModel:
+        setting, basis = search.setting, FeatureBasis(search, state.parts)
+        mu = search.mu_scale * LAMBDAS[state.smoothing]
+        minimum = basis.path().at(mu)
+        (space,), coordinates, free = basis.as_draws(minimum.unknowns[:, None])
+        x = clipped(space.pieces(coordinates[:, 0]), setting.options.limits)
+        laplace, (residual, size) = (
+            Laplace(basis, minimum.unknowns, mu),
+            setting.residual(x, free[:, 0]),
+        )
+        return cls(
+            context=setting.context,
+            x=wrap(setting.observations.domain, x),
+            free=free[:, 0],
+            mu=mu if state.smoothing else math.inf,
+            penalty=None,
+            residual_norm=size,
+            penalty_norm=minimum.penalty_norm,
+            dof=minimum.dof + sum(len(theta) for _, theta in state.parts),
+            accuracy=laplace.accuracy(residual),
+            laplace=laplace,
+        )
+
+    def draw(self, count: int, rng: np.random.Generator) -> list[Draws]:
+        laplace, groups = self.laplace, []
+        search, root = laplace.basis.search, laplace.root
+        for moves in rng.standard_normal((count, len(root))) @ root.T:
+            pairs = zip(laplace.basis.parts, laplace.by_part(moves), strict=True)
+            parts = (Part(p, np.clip(theta + move, *p.limits)) for (p, theta), move in pairs)
+            basis, sigma = FeatureBasis(search, tuple(parts)), search.setting.plain.sigma
+            path = basis.path(laplace.unknowns)
+            groups.append(
+                basis.as_draws(draw_on_path(path, laplace.mu, sigma, len(search.L), 1, rng))
+            )
+        return groups
+
+    def features(self) -> Sequence[Feature]:
+        laplace, own = self.laplace, self.laplace.amplitudes
+        sizes = map(Estimate, laplace.unknowns[own], norm(laplace.root[own], axis=1))
+        found = map(self._feature, laplace.basis.parts, sizes, laplace.by_part(laplace.root))
+        return sorted((f for f in found if f.size.value), key=lambda f: f.position.value)
+
+    def _feature(self, part: Part, size: Estimate, root: Array) -> Feature:
+        """Return a part in the units of t. `root` has a row for each of its parameters."""
+        (profile, theta), images, domain = (
+            part,
+            self.laplace.basis.search.setting.images,
+            self.x.domain,
+        )
+        length, t = float(np.ptp(images.ends)), float(to_t(domain, images.to_u(theta[0])))
+        position = Estimate(t, length * norm(root[0]) * (t if domain.log else 1))
+        if profile.kind == "kink":
+            size = Estimate(size.value / length, size.error / length)
+        if not profile.max_width:
+            return Feature(profile.kind, position, size)
+        (widths,) = length * differenced(
+            np.array([list(map(profile.full_width, part.stencil().T))])
+        )
+        return Feature(profile.kind, position, size, Estimate(widths[0], norm(widths[1:] @ root)))
+
+    def notes(self) -> tuple[str, ...]:
+        return tuple(pile_ups(self.x, self.context.observations))
+
+    def modes(self) -> None:
+        return None
+
+    def with_mu(self, mu: float) -> Model:
+        raise ValueError(
+            "this model's features depend on its mu; solve again with a penalty's order"
+        )

@@ -1,4 +1,9 @@
-"""B-splines, which stay within any bounds that their coefficients do."""
+"""B-splines, and the sparse matrices from their coefficients to values and to coordinates.
+
+B-splines are not negative and add up to 1, so a spline stays within any bounds that its
+coefficients obey (de Boor, A Practical Guide to Splines). That turns lower ≤ x(t) ≤ upper, at every
+t, into bounds on finitely many unknowns.
+"""
 
 from __future__ import annotations
 
@@ -14,9 +19,10 @@ from ...functions.legendre import Space, gauss
 
 
 class BSplines:
-    """The B-splines of one degree on given spans: clamped at the ends, or running on past them.
+    """The B-splines of one degree on the spans between `edges`.
 
     Each inner edge is a knot as many times as `repeats` says, and so loses as many derivatives.
+    The knots stop at the ends if `clamped`, and otherwise go on periodically.
     """
 
     def __init__(
@@ -29,65 +35,52 @@ class BSplines:
         if not clamped:
             before = inner[-degree - 1 : -1] - np.ptp(edges)
             after = inner[1 : degree + 1] + np.ptp(edges)
-        self.knots = np.concatenate([before, inner, after])
-        self.sites = np.convolve(self.knots[1:-1], np.ones(degree) / degree, "valid")
-        # Which B-splines are not zero on each span.
-        self.active = np.concatenate([[0], np.cumsum(repeats)])[:, None] + np.arange(degree + 1)
+        knots = np.concatenate([before, inner, after])
+        # The Greville abscissae: the points at which the coefficients approximate the values.
+        self.sites = np.convolve(knots[1:-1], np.ones(degree) / degree, "valid")
+        # The B-splines that are not zero on each span.
+        self.support = np.concatenate([[0], np.cumsum(repeats)])[:, None] + np.arange(degree + 1)
+        # No two B-splines of the same number modulo degree + 1 overlap. So SciPy gives the values
+        # of all of them from degree + 1 splines, each the sum of one such class.
+        classes = np.eye(degree + 1)[np.arange(len(self.sites)) % (degree + 1)]
+        self._class_sums = scipy.interpolate.BSpline.construct_fast(knots, classes, degree)
 
-    def _derivative(self, order: int) -> Array:
-        """Return the coordinates of a derivative of each span's active B-splines, as columns.
+    def _sparse(self, by_class: Array, spans: Array) -> Any:
+        """Return a matrix with a column for each B-spline, from rows on these spans."""
+        columns = self.support[spans]
+        starts = np.arange(0, by_class.size + 1, self.space.n)
+        entries = by_class.take(starts[:-1, None] + columns % self.space.n)
+        shape = (len(spans), len(self.sites))
+        return scipy.sparse.csr_array((entries.ravel(), columns.ravel(), starts), shape)
 
-        It is Cox and de Boor's recurrence, whose last steps differentiate.
-        """
-        space, last = self.space, self.active[:, -1:]
-        u = space.nodes.reshape(space.panels, space.n, 1)
-        values = np.ones(u.shape)
-        for k in range(1, self.degree + 1):
-            ends = last + np.arange(1, k + 1)
-            left, right = self.knots[ends - k][:, None], self.knots[ends][:, None]
-            differentiates = k > self.degree - order
-            rising = values * ((k if differentiates else u - left) / (right - left))
-            falling = -rising if differentiates else values - rising
-            values = np.concatenate([falling, np.zeros(u.shape)], axis=2)
-            values[:, :, 1:] += rising
-        return np.sqrt(space.halves)[:, None, None] * (gauss(space.n)[2] @ values)
+    def values(self, order: int, u: Array) -> Any:
+        """Return the matrix from coefficients to a derivative's values at u."""
+        return self._sparse(self._class_sums(u, order), piecewise.locate(self.space.edges, u))
 
-    @cached_property
-    def blocks(self) -> Array:
-        return self._derivative(0)
-
-    def _sparse(self, blocks: Array, spans: Any = slice(None)) -> Any:
-        """Spread rows over the B-splines that are active on their spans."""
-        columns = np.broadcast_to(self.active[spans, None], blocks.shape).ravel()
-        starts = np.arange(0, blocks.size + 1, self.space.n)
-        shape = (len(starts) - 1, len(self.sites))
-        return scipy.sparse.csr_array((blocks.ravel(), columns, starts), shape)
+    def derivative(self, order: int, gain: float = 1.0) -> Any:
+        """Return the matrix from coefficients to the coordinates of a derivative, times a gain."""
+        space, terms = self.space, self.space.n - order
+        values = self._class_sums(space.nodes, order).reshape(space.panels, space.n, space.n)
+        blocks = gain * np.sqrt(space.halves)[:, None, None] * (gauss(space.n)[2][:terms] @ values)
+        return self._sparse(blocks.reshape(-1, space.n), np.arange(space.panels).repeat(terms))
 
     @cached_property
     def synthesis(self) -> Any:
-        """The sparse matrix from coefficients to coordinates in `space`."""
-        return self._sparse(self.blocks)
-
-    def roughness(self, order: int, gain: float = 1.0) -> Any:
-        """Return a sparse L with ‖Lc‖ the norm of this derivative, times the gain."""
-        return self._sparse(gain * self._derivative(order)[:, : self.space.n - order])
-
-    def values(self, order: int, u: Array) -> Any:
-        """Return the sparse matrix from coefficients to a derivative's values at u."""
-        spans, rows = self.space.local_basis(u)
-        return self._sparse(rows[:, None] @ self._derivative(order)[spans], spans)
+        """The matrix from coefficients to coordinates in `space`."""
+        return self.derivative(0)
 
     def envelope(self, f: piecewise.Pieces) -> tuple[Array, Array]:
         """Return the coefficients of a spline that is nowhere above f, and of one nowhere below."""
-        near = self.space.project(f)
-        edges, gap = piecewise.padded_sum(f, self.space.pieces(-near))
-        room = np.zeros((self.space.panels, 1))
-        spans = piecewise.locate(self.space.edges, (edges[1:] + edges[:-1]) / 2)
-        np.maximum.at(room[:, 0], spans, np.abs(gap).sum(axis=0))
-        local = np.linalg.solve(self.blocks, near.reshape(self.space.panels, -1, 1))[..., 0]
+        space, nearest = self.space, self.space.project(f)
+        edges, error = piecewise.padded_sum(f, space.pieces(-nearest))
+        room = np.zeros((space.panels, 1))
+        spans = piecewise.locate(space.edges, (edges[1:] + edges[:-1]) / 2)
+        np.maximum.at(room[:, 0], spans, np.abs(error).sum(axis=0))
+        blocks = self.synthesis.data.reshape(space.panels, space.n, space.n)
+        local = np.linalg.solve(blocks, nearest.reshape(space.panels, -1, 1))[..., 0]
         below, above = np.full((2, len(self.sites)), [[np.inf], [-np.inf]])
-        np.minimum.at(below, self.active, local - room)
-        np.maximum.at(above, self.active, local + room)
+        np.minimum.at(below, self.support, local - room)
+        np.maximum.at(above, self.support, local + room)
         return below, above
 
 

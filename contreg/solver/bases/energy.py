@@ -1,17 +1,22 @@
-"""The penalty Σ ‖∂ᵅx‖² over all partial derivatives of one order, on products of polynomials."""
+"""The penalty Σ ‖∂ᵅx‖² over all partial derivatives of one order, on products of polynomials.
+
+For x = Σ z·(a product of one polynomial for each axis), the penalty is zᴴSz. The stiffness matrix S
+is a sum of Kronecker products of small Gram matrices, one for each axis and order of derivative, so
+it can be applied without being formed. Order 2 is the energy of a thin plate.
+"""
 
 from __future__ import annotations
 
-import copy
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 import scipy
 
-from ..._arrays import Array, along, along_each, frozen
+from ..._arrays import Array, adjoint, along, along_each, frozen
 from ...functions import piecewise
 from ...functions.legendre import Space
 from ...linear.gsvd import decompose
@@ -47,38 +52,39 @@ def _reference(n: int, order: int) -> tuple[Array, tuple[Array, ...]]:
     )
 
 
+@dataclass(frozen=True, eq=False)
 class Energy:
-    """The penalty's matrix S, for x = Σ z·(a product of one column of each of `bases`)."""
+    """S, for the polynomials that are the columns of `bases`, in Legendre coordinates."""
 
-    def __init__(self, ends: Sequence[Array], n: int, penalty: PartialPenalty) -> None:
-        self.order, self.weight = penalty.order, penalty.weight
-        basis, grams = _reference(n, self.order)
-        self.spaces = [Space(pair, n) for pair in ends]
-        self.bases = [basis] * len(ends)
-        self.grams = [
-            [g * (2 * factor / np.ptp(pair)) ** (2 * j) for j, g in enumerate(grams)]
-            for pair, factor in zip(ends, penalty.axes, strict=True)
+    order: int
+    weight: float
+    bases: Sequence[Array]
+    grams: Sequence[Sequence[Array]]  # for each axis, of the derivatives from 0 to `order`
+
+    @classmethod
+    def of(cls, spaces: Sequence[Space], penalty: PartialPenalty) -> Energy:
+        """Each space has one panel, and all have the same number of terms."""
+        basis, grams = _reference(spaces[0].n, penalty.order)
+        scaled = [
+            [gram * (factor / space.halves[0]) ** (2 * j) for j, gram in enumerate(grams)]
+            for space, factor in zip(spaces, penalty.axes, strict=True)
         ]
-        self.shape = tuple(basis.shape[1] for basis in self.bases)
+        return cls(penalty.order, penalty.weight, [basis] * len(spaces), scaled)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(basis.shape[1] for basis in self.bases)
 
     def rotated(self, rotations: Sequence[Array]) -> Energy:
         """Return the same penalty, in orthogonal combinations of each axis's basis."""
-        other = copy.copy(self)
-        vars(other).pop("diagonal", None)
-        other.bases = [basis @ q for basis, q in zip(self.bases, rotations, strict=True)]
-        other.grams = [
-            [q.conj().T @ g @ q for g in grams]
-            for grams, q in zip(self.grams, rotations, strict=True)
-        ]
-        return other
+        axes = list(zip(self.bases, self.grams, rotations, strict=True))
+        grams = [[adjoint(q) @ gram @ q for gram in grams] for _, grams, q in axes]
+        return Energy(self.order, self.weight, [basis @ q for basis, _, q in axes], grams)
 
     def _terms(self) -> Iterator[tuple[float, list[Array], tuple[int, ...]]]:
         for count, orders in partial_derivatives(self.order, len(self.shape)):
-            yield (
-                self.weight * count,
-                [grams[j] for grams, j in zip(self.grams, orders, strict=True)],
-                orders,
-            )
+            factors = [grams[j] for grams, j in zip(self.grams, orders, strict=True)]
+            yield self.weight * count, factors, orders
 
     def apply(self, z: Array) -> Array:
         total = np.zeros_like(z)
@@ -91,12 +97,8 @@ class Energy:
 
     @cached_property
     def diagonal(self) -> Array:
-        return np.asarray(
-            sum(
-                w * reduce(np.multiply.outer, (f.diagonal().real for f in fs))
-                for w, fs, _ in self._terms()
-            )
-        )
+        diagonals = ((w, [f.diagonal().real for f in factors]) for w, factors, _ in self._terms())
+        return np.asarray(sum(w * reduce(np.multiply.outer, each) for w, each in diagonals))
 
     @cached_property
     def penalized(self) -> Array:
@@ -122,25 +124,17 @@ class Energy:
 
     def standard_form(self, matrix: Array) -> Array:
         """Return the matrix on unknowns whose norm is the penalty, followed by the unpenalized."""
-        return np.hstack(
-            [
-                self._divide(matrix[:, self.penalized].T, 1).T,
-                self._unit * matrix[:, ~self.penalized],
-            ]
-        )
+        penalized = self._divide(matrix[:, self.penalized].T, 1).T
+        # The unpenalized unknowns get the scale of the smoothest penalized one.
+        return np.hstack([penalized, matrix[:, ~self.penalized] / self.least_stiffness**0.5])
 
     def coordinates(self, unknowns: Array) -> Array:
         """Return the coordinates of the x that such unknowns stand for."""
         z, count = np.empty_like(unknowns), self.penalized.sum()
         z[self.penalized] = self._divide(unknowns[:count, None], 0)[:, 0]
-        z[~self.penalized] = self._unit * unknowns[count:]
+        z[~self.penalized] = unknowns[count:] / self.least_stiffness**0.5
         return along_each(self.bases, z.reshape(self.shape))
 
-    @property
-    def softest(self) -> float:
-        return float(self.diagonal.ravel()[self.penalized].min())
-
     @cached_property
-    def _unit(self) -> float:
-        """A scale for the unpenalized unknowns that matches the smoothest penalized one."""
-        return self.softest**-0.5
+    def least_stiffness(self) -> float:
+        return float(self.diagonal.ravel()[self.penalized].min())

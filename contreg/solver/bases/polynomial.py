@@ -1,8 +1,17 @@
-"""Piecewise polynomials as the basis: all that the penalty admits, or a span of some of them."""
+"""Piecewise polynomials as the basis: all that the penalty admits, or a span of some of them.
+
+Under the penalty ‖x⁽ᵐ⁾‖², the unknowns are y = x⁽ᵐ⁾ and m constants of integration:
+
+    x = Jᵐy + p,    where J integrates, and p is a polynomial of degree below m.
+
+The penalty is then the plain norm ‖y‖², and nothing is ever differentiated. This is the continuous
+form of the transformation to standard form. A general operator Σ cⱼx⁽ʲ⁾ uses the same unknowns, in
+which its matrix L is well conditioned.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from typing import Any
@@ -13,29 +22,29 @@ from ..._arrays import Array, fingerprint, frozen, norm
 from ...functions import piecewise
 from ...functions.legendre import Space, hull, space_of
 from ...linear.gsvd import split_null_space
-from ...linear.problem import SmallProblem
-from ..observations.curves import Compressed, CurveObservations
+from ...linear.problem import Design
+from ..observations.curves import MAX_TERMS, CurveObservations
+from ..observations.reduced import ReducedOperator
 from ..penalty import ResolvedPenalty
 from .basis import Basis
 
-# Up to this size, integrating by a kept matrix is faster than by the recurrence.
-SMALL = 128
-# The change at which to stop, by the size of the basis. The finer solution is usually far better.
-GOALS = ((320, 1e-6), (640, 1e-4), (np.inf, 1e-3))
-# Degrees start at the first figure at least, and end where a factorization takes about a second.
-FEWEST_TERMS, MAX_BASIS = 24, 1200
-# Unknowns that cancel to this share of their size stand for the zero function.
-CANCELLED = 1e-6
+# Up to this many terms, integrating by a kept matrix is faster than by the recurrence.
+MATRIX_TERMS = 128
+# The change at which to stop, by the size of the basis: each is as tight as takes about 0.1 s.
+TOLERANCES = ((320, 1e-6), (640, 1e-4), (np.inf, 1e-3))
+# The first basis has at least this many terms. Two smaller ones could agree by chance.
+MIN_TERMS = 24
+# Unknowns whose functions cancel to this share of their size stand for the zero function.
+CANCELLATION = 1e-6
 
 
 class PolynomialBasis(Basis):
     """x is the prior, plus ``synthesis @ z`` in `space`, plus multiples of unpenalized functions.
 
-    The penalty is ‖Lz‖², or without L the norm of all but the last `null` entries of z. A unit z
-    gives an x of about the norm `scale`.
+    L and `null` are as in `Design`. A z of norm 1 gives an x of about the norm `scale`.
     """
 
-    acceptable = 1e-3
+    acceptable_change = 1e-3
 
     def __init__(
         self,
@@ -45,22 +54,21 @@ class PolynomialBasis(Basis):
         L: Array | None = None,
         null: int = 0,
         scale: float = 1.0,
+        key: Hashable = None,
     ) -> None:
         self.space, self.penalty, self.synthesis = space, penalty, synthesis
-        self.L, self.null, self.scale = L, null, scale
+        self.L, self.null, self.scale, self.key = L, null, scale, key
         self.size = synthesis.shape[1] + len(penalty.unpenalized)
         self.spaces = (hull(space, *map(space_of, penalty.functions)),)
         self.offset = penalty.prior_in(self.spaces[0])
 
-    def pose(self, operator: Compressed) -> SmallProblem:
+    def pose(self, operator: ReducedOperator) -> Design:
         functions = self.penalty.unpenalized
         images = [self.scale * operator.image(f) for f in functions]
-        return operator.problem.with_unknowns(
-            np.column_stack([operator.on(self.space) @ self.synthesis, *images]),
-            L=None if self.L is None else np.pad(self.L, [(0, 0), (0, len(functions))]),
-            null=self.null + len(functions),
-            shift=operator.image(self.penalty.prior),
-        )
+        A = np.column_stack([operator.on(self.space) @ self.synthesis, *images])
+        L = None if self.L is None else np.pad(self.L, [(0, 0), (0, len(functions))])
+        prior_image = operator.image(self.penalty.prior)
+        return Design(A, operator.F, L, self.null + len(functions), prior_image=prior_image)
 
     def synthesize(self, z: Array) -> Array:
         own, (whole,) = self.synthesis.shape[1], self.spaces
@@ -69,16 +77,16 @@ class PolynomialBasis(Basis):
             x = x + np.outer(self.scale * whole.project(f), weights)
         return x
 
-    def goal(self, problem: SmallProblem) -> float:
-        return next(goal for size, goal in GOALS if self.spaces[0].size <= size)
+    def tolerance(self, design: Design) -> float:
+        return next(tol for size, tol in TOLERANCES if self.spaces[0].size <= size)
 
-    def determines_x(self, problem: SmallProblem) -> bool:
-        blind = problem.factors.blind[: self.size]
-        if not blind.shape[1] or not self.penalty.unpenalized:
-            return not blind.shape[1]
-        # An unpenalized function may repeat the null space: that leaves x itself unique.
-        sizes = self.scale * norm(blind, axis=0)
-        return bool((norm(self.synthesize(blind), axis=0) < CANCELLED * sizes).all())
+    def determines_x(self, design: Design) -> bool:
+        null = design.factors.common_null[: self.size]
+        if not null.shape[1] or not self.penalty.unpenalized:
+            return not null.shape[1]
+        # An unpenalized function may repeat the null space of L. That leaves x itself unique.
+        sizes = self.scale * norm(null, axis=0)
+        return bool((norm(self.synthesize(null), axis=0) < CANCELLATION * sizes).all())
 
 
 def polynomial_bases(observations: CurveObservations, penalty: ResolvedPenalty) -> Iterator[Basis]:
@@ -86,7 +94,7 @@ def polynomial_bases(observations: CurveObservations, penalty: ResolvedPenalty) 
     exact = observations.exact_space
     for space in _degrees(exact, penalty) if exact else observations.panel_spaces(penalty):
         key = ("complete", penalty.key, fingerprint(space.edges), space.n)
-        yield observations.kept_basis(key, partial(complete_basis, space, penalty))
+        yield observations.cached(key, partial(complete_basis, space, penalty, key))
 
 
 def _degrees(kernel_space: Space, penalty: ResolvedPenalty) -> Iterator[Space]:
@@ -97,8 +105,8 @@ def _degrees(kernel_space: Space, penalty: ResolvedPenalty) -> Iterator[Space]:
         yield Space(kernel_space.edges, kernel_space.n + 2 * order)
         return
     edges = piecewise.merge_edges(kernel_space.edges, penalty.edges)
-    most = MAX_BASIS // (len(edges) - 1)
-    n = max(order + 3, min(max(kernel_space.n + 2 * order, FEWEST_TERMS), most // 6))
+    most = MAX_TERMS // (len(edges) - 1)
+    n = max(order + 3, min(max(kernel_space.n + 2 * order, MIN_TERMS), most // 6))
     yield Space(edges, n)
     yield Space(edges, n := n * 3 // 2)
     while (n := n * 3 // 2) <= most:
@@ -149,18 +157,14 @@ def _small_integration(n: int, order: int) -> Array:
     return frozen(Integration(Space(np.array([-1.0, 1.0]), n), order, 1.0) @ np.eye(n))
 
 
-def complete_basis(space: Space, penalty: ResolvedPenalty) -> PolynomialBasis:
-    """Return a basis of all the functions in the space that the penalty admits.
-
-    The unknowns are the highest derivative and constants of integration, so that nothing is ever
-    differentiated and the penalty's matrix is well conditioned.
-    """
+def complete_basis(space: Space, penalty: ResolvedPenalty, key: Hashable = None) -> PolynomialBasis:
+    """Return a basis of all the functions in the space that the penalty admits."""
     order = penalty.order
     if penalty.gain is not None:
         integration = Integration(space, order, penalty.gain)
-        small = space.panels == 1 and space.n <= SMALL
+        small = space.panels == 1 and space.n <= MATRIX_TERMS
         synthesis = integration.scale * _small_integration(space.n, order) if small else integration
-        return PolynomialBasis(space, penalty, synthesis, null=order, scale=integration.scale)
+        return PolynomialBasis(space, penalty, synthesis, None, order, integration.scale, key)
     inner = Space(space.edges, space.n - order)
     half = np.ptp(space.edges) / 2
     derivatives = [inner.resize(np.eye(inner.size, inner.size + order), space.n) / half**order]
@@ -169,24 +173,28 @@ def complete_basis(space: Space, penalty: ResolvedPenalty) -> PolynomialBasis:
         lower[:, inner.size + j] = space.one / norm(space.one) / half**j
         derivatives.insert(0, lower)
     # With as many points as y has terms, L keeps a null space of the operator's own dimension.
-    return _constrained(space, derivatives, penalty, inner)
+    return _general_basis(space, derivatives, penalty, inner, key)
 
 
-def spanned_basis(space: Space, columns: Array, penalty: ResolvedPenalty) -> PolynomialBasis:
+def spanned_basis(
+    space: Space, columns: Array, penalty: ResolvedPenalty, key: Hashable = None
+) -> PolynomialBasis:
     """Return a basis of the span of orthonormal functions, which the penalty differentiates."""
     if penalty.gain is not None and not penalty.order:
-        return PolynomialBasis(space, penalty, columns / penalty.gain, scale=1 / penalty.gain)
+        return PolynomialBasis(
+            space, penalty, columns / penalty.gain, scale=1 / penalty.gain, key=key
+        )
     pieces = space.pieces(columns)
     derivatives = [space.project(piecewise.derivative(pieces, j)) for j in range(penalty.order + 1)]
     # Late singular functions are far rougher than early ones; equal sizes keep the digits of both.
     sizes = 1 + norm(derivatives[-1], axis=0) * np.ptp(space.edges) ** penalty.order
     degree = max(len(c.coefs) for c in penalty.coefficients)
     rule = Space(piecewise.merge_edges(space.edges, penalty.edges), space.n + degree - 1)
-    return _constrained(space, [d / sizes for d in derivatives], penalty, rule)
+    return _general_basis(space, [d / sizes for d in derivatives], penalty, rule, key)
 
 
-def _constrained(
-    space: Space, derivatives: list[Array], penalty: ResolvedPenalty, rule: Space
+def _general_basis(
+    space: Space, derivatives: list[Array], penalty: ResolvedPenalty, rule: Space, key: Hashable
 ) -> PolynomialBasis:
     """Integrate the penalty by the Gauss points of `rule`, and impose the boundary conditions."""
     L = np.vstack(
@@ -202,6 +210,6 @@ def _constrained(
     if "periodic" in penalty.ends[0]:
         conditions += [values[1] - values[0] for values in at_ends[: penalty.order]]
     if not conditions:
-        return PolynomialBasis(space, penalty, derivatives[0], L)
+        return PolynomialBasis(space, penalty, derivatives[0], L, key=key)
     admissible = split_null_space(np.array([row / (norm(row) or 1) for row in conditions]))[1]
-    return PolynomialBasis(space, penalty, derivatives[0] @ admissible, L @ admissible)
+    return PolynomialBasis(space, penalty, derivatives[0] @ admissible, L @ admissible, key=key)

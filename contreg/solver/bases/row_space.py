@@ -1,17 +1,24 @@
-"""The basis in several dimensions under the penalty ‖x‖², whose minimiser the rows span."""
+"""The basis in several dimensions under the penalty ‖x‖².
+
+The minimiser is x = Kᴴ(KKᴴ + μ)⁻¹g, so it lies in the span of the operator's rows. An orthonormal
+basis of that span is exact, and needs no refinement unless a factor has no finite rank.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from ..._arrays import EPS, Array, adjoint, along_each
+from ...functions.ndfun import NdFun
 from ...functions.tensor import row_products
 from ...linear.gsvd import Decomposition, thin_svd
-from ...linear.kronecker import KroneckerProblem
-from ...linear.problem import SmallProblem
+from ...linear.kronecker import KroneckerDesign
+from ...linear.problem import Design, SmallProblem
 from ..observations.grid import GridObservations
 from ..observations.products import LowRank, OnGrid, Product, Scattered
 from .tensor import DEGREES, MAX_DIRECT, ProductBasis
@@ -19,7 +26,7 @@ from .tensor import DEGREES, MAX_DIRECT, ProductBasis
 # The numbers of panels on which a factor of no finite rank is integrated in turn, by dimension.
 PANELS = {2: (4, 8, 16, 32), 3: (2, 4, 8)}
 # Under this penalty x is as rough as such a factor, and converges slowly.
-GOAL = 1e-4
+TOLERANCE = 1e-4
 
 Span = tuple[SmallProblem, Callable[[Array], Array]]
 
@@ -27,10 +34,12 @@ Span = tuple[SmallProblem, Callable[[Array], Array]]
 class RowSpace(ProductBasis):
     """Orthonormal functions, given by the operator on them and the map to their coordinates."""
 
-    def __init__(self, operator: Product, panels: int, gain: float, span: Span) -> None:
-        self.own_spaces, self.panels, self.gain = tuple(operator.spaces), panels, gain
-        self.problem, self.combine = span
-        A = self.problem.A
+    def __init__(
+        self, operator: Product, panels: int, gain: float, span: Span, prior: NdFun | None
+    ) -> None:
+        super().__init__(operator.spaces, panels, prior)
+        self.gain, (self.problem, self.combine) = gain, span
+        A = self.problem.design.A
         self.size = math.prod(m.shape[1] for m in A) if isinstance(A, list) else A.shape[1]
 
     def pose(self, operator: Product) -> SmallProblem:
@@ -39,8 +48,8 @@ class RowSpace(ProductBasis):
     def _combine(self, z: Array) -> Array:
         return self.combine(z / self.gain)
 
-    def goal(self, problem: SmallProblem) -> float:
-        return GOAL
+    def tolerance(self, design: Design) -> float:
+        return TOLERANCE
 
 
 def row_spaces(observations: GridObservations, weight: float) -> Iterator[ProductBasis]:
@@ -49,7 +58,8 @@ def row_spaces(observations: GridObservations, weight: float) -> Iterator[Produc
     scattered = isinstance(observations.operator(counts[-3]), Scattered)
     for panels in counts[-3:-1] if scattered else counts:
         operator = observations.operator(panels)
-        yield from (RowSpace(operator, panels, gain, span) for span in _spans(operator, gain))
+        for span in _spans(operator, gain):
+            yield RowSpace(operator, panels, gain, span, observations.prior)
         if math.isinf(operator.reach):  # no factor depends on the count
             return
 
@@ -60,11 +70,8 @@ def _spans(operator: Product, gain: float) -> Iterator[Span]:
     elif isinstance(operator, OnGrid) and operator.separable:
         factors, shape = list(operator.matrices), [space.size for space in operator.spaces]
         factors[0] = factors[0] / gain
-        b, outside, count = operator.values, operator.outside, operator.count
-        yield (
-            KroneckerProblem(factors, b=b, outside=outside, count=count),
-            lambda z: z.reshape(shape),
-        )
+        data = operator.data(operator.values, operator.outside_norm)
+        yield SmallProblem(KroneckerDesign(factors), data), lambda z: z.reshape(shape)
     else:
         rows = (np.vstack([m.real, m.imag]) if operator.real else m for m in operator.matrices)
         spans = [adjoint(thin_svd(matrix)[2]) for matrix in rows]
@@ -80,7 +87,8 @@ def _spans(operator: Product, gain: float) -> Iterator[Span]:
 
 def _of_products(operator: Product, bases: list[Array], gain: float) -> Span:
     problem, shape = operator.problem(bases), [basis.shape[1] for basis in bases]
-    return problem.with_unknowns(problem.A / gain), lambda z: along_each(bases, z.reshape(shape))
+    problem = replace(problem, design=Design(problem.design.A / gain))
+    return problem, lambda z: along_each(bases, z.reshape(shape))
 
 
 def _of_low_rank(operator: LowRank, gain: float) -> Span:
@@ -89,7 +97,18 @@ def _of_low_rank(operator: LowRank, gain: float) -> Span:
         flat = right.reshape(-1, right.shape[-1])
         real = thin_svd(np.hstack([flat.real, flat.imag]))[0]
         right, A = real.reshape(*right.shape[:-1], -1), A @ adjoint(flat) @ real
-    return operator.posed(A, operator.values, operator.outside), lambda z: right @ z
+    return operator.posed(A, operator.values, operator.outside_norm), lambda z: right @ z
+
+
+class OrthogonalColumns(Design):
+    """A has orthogonal columns of falling norm, so it is its own SVD."""
+
+    @cached_property
+    def factors(self) -> Decomposition:
+        gamma, right = np.linalg.norm(self.A, axis=0), np.eye(self.A.shape[1])
+        return Decomposition(
+            gamma, self.A / gamma, right, self.A[:, :0], right[:, :0], right[:, :0]
+        )
 
 
 def _of_samples(operator: Scattered, gain: float) -> Span:
@@ -98,11 +117,9 @@ def _of_samples(operator: Scattered, gain: float) -> Span:
     gram = math.prod(matrix @ adjoint(matrix) for matrix in operator.matrices)
     values, vectors = np.linalg.eigh(gram * np.outer(weights, weights))
     kept = np.flatnonzero(values > 50 * EPS * values[-1])[::-1]
-    sigma, left, right = np.sqrt(values[kept]), vectors[:, kept], np.eye(len(kept))
-    problem = operator.posed(left * sigma / gain, operator.values, 0.0)
-    none = right[:, :0]
-    problem.once(
-        "factors", lambda: Decomposition(sigma / gain, left, right, left[:, :0], none, none)
+    sigma, left = np.sqrt(values[kept]), vectors[:, kept]
+    problem = SmallProblem(
+        OrthogonalColumns(left * sigma / gain), operator.data(operator.values, 0)
     )
 
     def combine(z: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The method of Alqahtani, Mach and Reichel: (μΨ + Σ²)β = g.
+"""The basis of singular functions, by Alqahtani, Mach and Reichel: (μΨ + Σ²)β = g.
 
 Expand the kernel in its singular functions, k(s, t) = Σ σᵢ φᵢ(s) ψᵢ(t), and look for x in the span
 of the right ones, x = Σ βᵢ ψᵢ. Then ‖Kx − data‖² + μ‖Lx‖² is least where
@@ -11,7 +11,7 @@ them for every μ at once by the GSVD of that pair, which keeps the digits that 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from functools import partial
 
 from ..._arrays import EPS, Array, adjoint
@@ -30,29 +30,27 @@ LENGTHS = (32, 64, 128)
 def singular_bases(observations: CurveObservations, penalty: ResolvedPenalty) -> Iterator[Basis]:
     """Yield the span of all the ψᵢ, or of ever more of them if they have no end."""
 
-    def span(length: int | None) -> Basis:
-        space, psi = right_singular_functions(observations, penalty, length)
-        return spanned_basis(space, psi, penalty)
+    def span(length: int | None, key: Hashable) -> Basis:
+        return spanned_basis(*_right_functions(observations, penalty, length), penalty, key)
 
     for length in (None,) if observations.exact_space else LENGTHS:
         key = ("singular", penalty.key, length)
-        yield observations.kept_basis(key, partial(span, length), of_kernel=True)
+        yield observations.cached(key, partial(span, length, key), observations.max_terms)
 
 
-def right_singular_functions(
+def _right_functions(
     observations: CurveObservations, penalty: ResolvedPenalty, length: int | None
 ) -> tuple[Space, Array]:
     """Return a space, and the coordinates of the ψᵢ in it."""
-    kernel, space = observations.kernel, observations.exact_space
-    split = observations.compressed(space).problem.split if space else observations.real
-    if kernel.s is not None and not split:
-        psi = kernel.sve(length).psi._pieces
+    space = observations.exact_space
+    split = observations.operator(space).split if space else observations.real
+    if not split and (psi := observations.singular_functions(length)):
         return space_of(psi), space_of(psi).project(psi)
     # Without an s interval, or for a real x under complex values, the rows define the ψᵢ.
     if space is None:
-        assert observations.rough and length
-        space = Space(observations.rough.panels(length // 4, observations.kinks(penalty)), TERMS)
-    return space, row_space(observations.compressed(space).on(space))[:, :length]
+        assert observations.mesher and length
+        space = Space(observations.mesher.panels(length // 4, observations.kinks(penalty)), TERMS)
+    return space, row_space(observations.operator(space).on(space))[:, :length]
 
 
 def row_space(matrix: Array) -> Array:

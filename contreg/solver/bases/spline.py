@@ -1,134 +1,161 @@
-"""Splines as the basis under bounds, with knots that go where x needs them."""
+"""Splines as the basis under bounds, and under a penalty on ln x.
+
+x is the prior plus a spline, whose coefficients carry the bounds (see `bsplines`). Boundary
+conditions are met by tying coefficients together. An unpenalized function f gets one more unknown a,
+and the penalty becomes ‖L(x − a·f)‖².
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Hashable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy
 
-from ..._arrays import Array, fingerprint
-from ...functions.domain import Interval, edges_of
+from ..._arrays import Array
+from ...functions.fun import wrap
 from ...functions.legendre import Space, hull, space_of
-from ...functions.piecewise import locate, merge_edges, subdivide
-from ...linear.problem import SmallProblem
+from ...functions.piecewise import merge_edges
+from ...functions.roots import clipped
+from ...linear.constrained import Constraints, InfeasibleError
+from ...linear.exponential import ExponentialDesign
+from ...linear.problem import Design
 from ..bounds import Bounds
-from ..observations.curves import Compressed
+from ..observations.reduced import ReducedOperator
 from ..penalty import ResolvedPenalty
-from .basis import Basis, Ladder, Trial
+from .basis import Approximation, Basis
 from .bsplines import BSplines, resampled
 
-# Splines converge slowly at the edge of a bound. The finer of two is some three times better still.
-GOAL = 1.5e-3
-# At a given μ, halving the spans must also lower the objective by less than this share.
-OBJECTIVE_GOAL = 1e-3
-# The first basis has so many spans. Up to the second count, all curves share even ones.
-FIRST_SPANS, SHARED_SPANS = 40, 320
-# The limits: spans, or more if x has that many degrees of freedom; and halvings of any one span.
-MAX_SPANS, MOST_SPANS, MAX_RUNGS = 1400, 2700, 22
-# The first limit, where many solves are needed and none has to be exact.
-THRIFTY_SPANS = 260
-# A span is halved if it holds this share of the mean squared change, and so are its neighbours.
-MARKED_SHARE, NEIGHBOURS = 0.02, 3
-# A function with more pieces than this is not given a knot at each breakpoint.
-MOST_BREAKS = 64
+# Splines converge slowly where x meets a bound, so they stop at this change. The finer of the two
+# is then about three times better still.
+TOLERANCE = 1.5e-3
 # Rounding, and the spline that stands for a smooth prior, may break the bounds by this share.
 LEEWAY = 1e-6
-
-
-class Infeasible(ValueError):
-    """No function of this basis obeys both the bounds and the other conditions."""
+# The exponential of a cubic is interpolated by this many terms on each span.
+EXPONENTIAL_TERMS = 8
 
 
 class SplineBasis(Basis):
-    """x is the prior plus a spline. The unknowns are its coefficients, and then the amounts of
-    unpenalized functions that the penalty overlooks in it.
+    """`splines` may be anything with the attributes of `BSplines`, and L acts on its coefficients.
 
-    `splines` may be anything with the attributes of `BSplines`. Boundary conditions tie
-    coefficients together: the j-th is the unknown `owner[j]`, or zero where that is −1.
+    With `ties`, the j-th coefficient is the unknown `ties[j]`, or zero where that is −1.
     """
 
-    acceptable = 1e-2
-    partial = False  # only some spans of the basis before were halved
+    acceptable_change, constrained = 1e-2, True
 
     def __init__(
-        self, splines: Any, L: Any, owner: Array | None, penalty: ResolvedPenalty, bounds: Bounds
+        self,
+        splines: Any,
+        L: Any,
+        ties: Array | None,
+        penalty: ResolvedPenalty,
+        bounds: Bounds,
+        key: Hashable = None,
+        partial: bool = False,  # some spans of the basis before have yet to be tested by halving
     ) -> None:
-        self.splines, self.owner, self.penalty, self.bounds = splines, owner, penalty, bounds
-        self.space, self.roughness = splines.space, L
+        self.splines, self.ties, self.penalty, self.bounds = splines, ties, penalty, bounds
+        self.space, self.untied_L, self.key, self.partial = splines.space, L, key, partial
         self.spaces = (hull(self.space, space_of(penalty.prior)) if penalty.prior else self.space,)
         self.offset = penalty.prior_in(self.spaces[0])
-        self.leaders: Any = slice(None)
-        self.synthesis, self.L, self.members = splines.synthesis, L, None
-        if owner is not None:
-            tied = np.flatnonzero(owner >= 0)
-            _, first, group = np.unique(owner[tied], return_index=True, return_inverse=True)
-            self.leaders, self._groups = tied[first], (tied, group)
-            members = self.members = scipy.sparse.csr_array(
-                (np.ones(len(tied)), self._groups), (len(owner), len(first))
+        self.synthesis, self.L, self.sites = splines.synthesis, L, splines.sites
+        if ties is not None:
+            tied = np.flatnonzero(ties >= 0)
+            _, first, unknown = np.unique(ties[tied], return_index=True, return_inverse=True)
+            shape = len(ties), len(first)
+            self.tying = scipy.sparse.coo_array((np.ones(len(tied)), (tied, unknown)), shape)
+            self.synthesis, self.L = (
+                scipy.sparse.csr_array(m @ self.tying) for m in (self.synthesis, L)
             )
-            self.synthesis, self.L = self.synthesis @ members, L @ members
-        self.size = self.synthesis.shape[1]
+            self.sites = splines.sites[tied[first]]
+        self.size = len(self.sites)
 
-    def pose(self, operator: Compressed) -> SmallProblem:
-        operator = operator._replace(problem=operator.problem.shortened())
-        A, L, (lower, upper) = operator.on(self.space) @ self.synthesis, self.L, self._limits()
+    def pose(self, operator: ReducedOperator) -> Design:
+        A, L, constraints = operator.on_spans(self.space) @ self.synthesis, self.L, self.limits
         if functions := self.penalty.unpenalized:
             synthesis = self.splines.synthesis
             nearest = scipy.sparse.linalg.factorized((synthesis.T @ synthesis).tocsc())
-            spared = [
-                -self.roughness @ nearest(self.space.project(f) @ synthesis) for f in functions
+            columns = [
+                -self.untied_L @ nearest(self.space.project(f) @ synthesis) for f in functions
             ]
-            L = scipy.sparse.hstack([L, scipy.sparse.csr_array(np.transpose(spared))], format="csr")
-            A, unbounded = np.pad(A, [(0, 0), (0, len(spared))]), np.full(len(spared), np.inf)
-            lower, upper = np.append(lower, -unbounded), np.append(upper, unbounded)
-        shift = operator.image(self.penalty.prior)
-        return operator.problem.with_unknowns(A, L=L, lower=lower, upper=upper, shift=shift)
+            L = scipy.sparse.hstack(
+                [L, scipy.sparse.csr_array(np.transpose(columns))], format="csr"
+            )
+            A, constraints = (
+                np.pad(A, [(0, 0), (0, len(columns))]),
+                constraints.extended(L.shape[1]),
+            )
+        prior_image = operator.image(self.penalty.prior)
+        return Design(A, operator.F, L, constraints=constraints, prior_image=prior_image)
 
-    def _limits(self) -> tuple[Array, Array]:
-        prior = self.penalty.prior
-        below, above = (
-            self.splines.envelope(prior) if prior else np.zeros((2, len(self.splines.sites)))
-        )
-        lower, upper = self.bounds[0] - below, self.bounds[1] - above
-        room, gap = LEEWAY * np.abs(below).max(), 0.0
-        if self.owner is not None:
-            (tied, group), held = self._groups, self.owner < 0
-            gap = np.maximum(lower, -upper)[held].max(initial=0)
-            own = np.full((2, self.size), [[-np.inf], [np.inf]])
-            np.maximum.at(own[0], group, lower[tied])
-            np.minimum.at(own[1], group, upper[tied])
-            lower, upper = own
-        if max(gap, (lower - upper).max()) > room:
-            raise Infeasible(
+    @cached_property
+    def limits(self) -> Constraints:
+        """The bounds on the unknowns that keep the spline plus the prior within those of x."""
+        prior, zero = self.penalty.prior, np.zeros((2, len(self.splines.sites)))
+        below, above = self.splines.envelope(prior) if prior else zero
+        lower, upper, violation = self.bounds[0] - below, self.bounds[1] - above, 0.0
+        if self.ties is not None:
+            violation = np.maximum(lower, -upper)[self.ties < 0].max(initial=0)
+            tightest = np.full((2, self.size), [[-np.inf], [np.inf]])
+            np.maximum.at(tightest[0], self.tying.col, lower[self.tying.row])
+            np.minimum.at(tightest[1], self.tying.col, upper[self.tying.row])
+            lower, upper = tightest
+        if max(violation, (lower - upper).max()) > LEEWAY * np.abs(below).max():
+            raise InfeasibleError(
                 "the boundary conditions, or a jump of the prior, hold x outside its bounds; widen "
                 "the bounds, or give a prior with the values that x should have there"
             )
-        return lower, np.maximum(lower, upper)
+        return Constraints(lower, np.maximum(lower, upper))
 
     def synthesize(self, z: Array) -> Array:
         return self.space.convert(self.synthesis @ z, self.spaces[0])
 
-    def goal(self, problem: SmallProblem) -> float:
-        return GOAL
+    def tolerance(self, design: Design) -> float:
+        return TOLERANCE
 
-    @cached_property
-    def sites(self) -> Array:
-        return self.splines.sites[self.leaders]
-
-    def guess(self, coarser: Trial) -> Array | None:
+    def guess(self, coarser: Approximation) -> Array | None:
         other = coarser.basis
         if not isinstance(other, SplineBasis):
             return None
-        own, rest = np.split(coarser.fit.unknowns, [other.size], axis=1)
-        return np.hstack([resampled(self.sites, other.sites, own, axis=1), rest])
+        own, others = np.split(coarser.fit.unknowns, [other.size], axis=1)
+        return np.hstack([resampled(self.sites, other.sites, own, axis=1), others])
+
+    def off_bounds(self, unknowns: Array) -> Array:
+        """Say for each curve, and at each of the `sites`, if x does not simply rest on one bound."""
+        z = unknowns[:, : self.size]
+        state = (z > self.limits.lower).astype(int) + (z >= self.limits.upper)
+        return (state == 1) | (np.diff(state, prepend=state[:, :1]) != 0)
+
+
+class LogSplineBasis(SplineBasis):
+    """x is ± the exponential of a spline, and is known by its values at the nodes of `spaces`."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        (space,) = self.spaces = (Space(self.space.edges, EXPONENTIAL_TERMS),)
+        values = self.splines.values(0, space.nodes)
+        self.values = values if self.ties is None else scipy.sparse.csr_array(values @ self.tying)
+        self.sign = 1.0 if self.bounds[1] else -1.0
+
+    def pose(self, operator: ReducedOperator) -> Design:
+        A = self.sign * self.spaces[0].nodal_weights(operator.on_spans(self.spaces[0]).T).T
+        return ExponentialDesign(A, operator.F, self.L, constraints=self.limits, B=self.values)
+
+    def synthesize(self, z: Array) -> Array:
+        return self.spaces[0].from_values(self.sign * np.exp(self.values @ z))
+
+    def function(self, domain: Any, coordinates: Array) -> Any:
+        # Where x falls steeply, its interpolant can cross zero by a hair.
+        return wrap(domain, clipped(super().function(domain, coordinates)._pieces, self.bounds))
+
+    def off_bounds(self, unknowns: Array) -> Array:
+        return np.ones((len(unknowns), self.size), bool)
 
 
 def spline_parts(
     edges: Array, breaks: Array, penalty: ResolvedPenalty
-) -> tuple[BSplines, Any, Any]:
+) -> tuple[BSplines, Any, Array | None]:
     """Return splines that are at least cubic, their penalty's matrix, and their ties.
 
     At the `breaks` they are only as smooth as the penalty demands.
@@ -139,94 +166,15 @@ def spline_parts(
     repeats = np.where(np.isin(edges[1:-1], breaks), degree + 1 - penalty.order, 1)
     splines = BSplines(edges, degree, repeats, clamped=not periodic)
     if penalty.gain is not None:
-        return splines, splines.roughness(penalty.order, penalty.gain), None
-    owner = np.arange(len(splines.sites))
+        return splines, splines.derivative(penalty.order, penalty.gain), None
+    ties = np.arange(len(splines.sites))
     if periodic:
-        owner %= len(owner) - degree
+        ties %= len(ties) - degree
     for kinds, (outer, inner) in zip(penalty.ends, ((0, 1), (-1, -2)), strict=True):
         if "neumann" in kinds:
-            owner[outer] = owner[inner]
+            ties[outer] = ties[inner]
         if "dirichlet" in kinds:
-            owner[owner == owner[outer]] = -1
+            ties[ties == ties[outer]] = -1
     rule = Space(merge_edges(edges, penalty.edges), splines.space.n)
     rows = penalty.rows(lambda j: splines.values(j, rule.nodes), rule.nodes, rule.weights)
-    return splines, scipy.sparse.csr_array(scipy.sparse.vstack(rows)), owner
-
-
-class SplineLadder(Ladder):
-    """Halves all spans at first, and then those where x still changes.
-
-    It ends by halving all once more, so that the last change speaks for the whole interval.
-    """
-
-    def __init__(
-        self,
-        domain: Interval,
-        penalty: ResolvedPenalty,
-        bounds: Bounds,
-        kind: Callable[..., SplineBasis] = SplineBasis,
-        thrifty: bool = False,
-    ) -> None:
-        self.fewest, self.share = (
-            (THRIFTY_SPANS, 4) if thrifty else (MAX_SPANS >> max(penalty.order - 2, 0), 8)
-        )
-        self.shared = SHARED_SPANS // 2 if thrifty or penalty.order > 2 else SHARED_SPANS
-        if penalty.order > 2:  # rounding grows as the number of spans to the penalty's order
-            self.fewest, self.share = max(self.fewest, self.shared + 20), 4
-        self.penalty, self.bounds, self.kind, self.breaks = penalty, bounds, kind, edges_of(domain)
-        for edges in (penalty.edges, *(f.edges for f in penalty.functions)):
-            if len(edges) <= MOST_BREAKS:
-                self.breaks = merge_edges(self.breaks, edges)
-        self._even: dict[int, SplineBasis] = {}
-        super().__init__(())
-
-    def _basis(self, edges: Array) -> SplineBasis:
-        return self.kind(*spline_parts(edges, self.breaks, self.penalty), self.penalty, self.bounds)
-
-    def rung(self, index: int) -> Basis | None:
-        if FIRST_SPANS << index > MOST_SPANS:
-            return None
-        if index not in self._even:
-            first = subdivide(self.breaks, np.ptp(self.breaks) / FIRST_SPANS)
-            places = np.arange(((len(first) - 1) << index) + 1) / 2**index
-            basis = self._even[index] = self._basis(np.interp(places, np.arange(len(first)), first))
-            basis.key = ("spline", self.penalty.key, self.bounds, fingerprint(self.breaks), index)
-        return self._even[index]
-
-    def first_rungs(self, guide: Trial) -> Array:
-        """Fewer spans than degrees of freedom would not see all that the data show."""
-        spans = np.clip(np.nan_to_num(guide.fit.freedom), FIRST_SPANS, MOST_SPANS / 4)
-        return np.ceil(np.log2(spans / FIRST_SPANS)).astype(int)
-
-    def after(self, trial: Trial, settled: Array) -> list[tuple[Basis, Array]]:
-        basis, coarser = trial.basis, trial.coarser
-        assert isinstance(basis, SplineBasis)
-        if coarser is not None and trial.fit.given:
-            settled = settled & (
-                coarser.fit.objective <= (1 + OBJECTIVE_GOAL) * trial.fit.objective
-            )
-        if basis.key and (coarser is None or FIRST_SPANS << trial.rung < self.shared):
-            return super().after(trial, settled)
-        if trial.rung >= MAX_RUNGS or (settled.all() and not basis.partial):
-            return []
-        return list(self._adapted(trial, settled, basis))
-
-    def _adapted(
-        self, trial: Trial, settled: Array, basis: SplineBasis
-    ) -> Iterator[tuple[Basis, Array]]:
-        assert trial.coarser and trial.guide
-        edges, ((space,), difference) = basis.space.edges, trial.difference(trial.coarser)
-        spans = locate(edges, space.edges[:-1] + space.halves)
-        changes = (space.blocks(difference / (np.abs(difference).max(axis=0) + 1e-300)) ** 2).sum(
-            axis=0
-        )
-        for curve in np.flatnonzero(~settled | basis.partial):
-            change = np.bincount(spans, changes[:, curve])
-            marked = change >= MARKED_SHARE * change.mean() * (not settled[curve])
-            marked = np.convolve(marked, np.ones(2 * NEIGHBOURS + 1), "same") > 0
-            marked |= marked.mean() > 0.6  # then halving all saves the last round
-            most = np.clip(self.share * trial.guide.fit.freedom[curve], self.fewest, MOST_SPANS)
-            if len(marked) + marked.sum() <= most:
-                finer = self._basis(np.union1d(edges, (edges[:-1] + basis.space.halves)[marked]))
-                finer.partial = not marked.all()
-                yield finer, np.arange(len(settled)) == curve
+    return splines, scipy.sparse.csr_array(scipy.sparse.vstack(rows)), ties

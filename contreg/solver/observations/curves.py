@@ -1,203 +1,167 @@
-"""What data of one variable share: the operator as a few rows, kept for later solves."""
+"""What all data of one variable share: the reduced operator, and the spaces in which to seek x.
+
+A kernel of finite rank sees only one space of polynomials, its `exact_space`, and one reduction
+serves every basis. A kernel with kinks or singularities has no such space. It is integrated anew
+against ever finer panels, which a `Mesher` lays out.
+"""
 
 from __future__ import annotations
 
-import copy
 from abc import abstractmethod
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 
 from ..._arrays import Array, fingerprint, finite
 from ...functions.legendre import Space
 from ...functions.piecewise import Pieces, merge_edges
-from ...linear.problem import SmallProblem
-from ...operators.kernel import Kernel
-from ...operators.rough import SAME_KINK, TERMS, Rough
+from ...linear.problem import Data, SmallProblem
+from ...operators.rough import SAME_KINK, TERMS, Mesher
 from ..penalty import ResolvedPenalty
 from .free import FreeTerms
 from .observations import Observations
+from .reduced import ReducedOperator
 
 if TYPE_CHECKING:
-    from ..bases.basis import Basis
+    from .samples import SampleObservations
 
 Kept = TypeVar("Kept")
 
+# The limit on the terms of a space. Its GSVD then takes about a second.
+MAX_TERMS = 1200
 # A function with more breakpoints than this would crowd out the panels that refinement needs.
-MOST_KINKS = 18
+MAX_KINKS = 18
 # Each space is this much larger than the last, or two could agree by being nearly the same.
-LEAST_GROWTH = 1.25
-# Panels double, then grow by the first count, and past the second by half again.
-PANEL_STEP, MANY_PANELS = 16, 64
+MIN_GROWTH = 1.25
+# The number of panels doubles up to this, and then grows by this many, or by half if that is more.
+PANEL_STEP = 16
 
 
-class Compressed(NamedTuple):
-    """The operator on the coordinates of `space`, as a problem with no penalty and no data yet.
-
-    Its rows are the directions of `frame`.
-    """
-
-    space: Space
-    problem: SmallProblem
-    frame: Any
-
-    def on(self, space: Space) -> Array:
-        """Return the matrix that acts on the coordinates of another space."""
-        return self.space.convert(self.problem.A.T, space).T
-
-    def image(self, f: Pieces | None) -> Array | float:
-        return 0.0 if f is None else self.problem.A @ self.space.project(f)
-
-
+@dataclass(frozen=True, eq=False, kw_only=True)
 class CurveObservations(Observations):
-    """Data of one variable. `real` keeps the unknowns real."""
+    free: FreeTerms
+    real: bool  # the unknowns are kept real
+    # Work that has been done. It only ever gains entries, and a changed copy starts without any.
+    _cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
-    kernel: Kernel
-    key: Hashable  # equal where the same kernel has the same rows
-    largest = 1200  # terms in a space, where a factorization takes about a second
-    first_panels = 4
-    spline_size: int  # of the space through which splines meet a kernel of no finite rank
-
-    private = False  # the kernel keeps none of the work
-
-    def __init__(self, kernel: Kernel, free: FreeTerms, real: bool, complex_data: bool) -> None:
-        self.kernel, self.free, self.real, self.complex_data = kernel, free, real, complex_data
-        self.free_count = len(free)
-        self._own: dict[Hashable, Any] = {}
+    first_panels: ClassVar = 4
+    fine_terms: ClassVar = 1024  # the size of `fine_space` under a kernel of no finite rank
 
     @abstractmethod
-    def _source(self) -> Compressed | Rough:
-        """Return the rows that serve for every x, or the quadrature if there are none."""
+    def _source(self) -> ReducedOperator | Mesher:
+        """Return the operator for every x, or if there is none, what lays out the panels."""
 
     @abstractmethod
-    def _integrate(self, space: Space) -> Compressed: ...
+    def _integrate(self, space: Space) -> ReducedOperator:
+        """Return a kernel of no finite rank on one space."""
 
     @abstractmethod
-    def _own_kinks(self) -> Array: ...
+    def _kinks(self) -> Array:
+        """Return where such a kernel makes x less smooth, with the ends of the interval."""
 
     @abstractmethod
-    def with_data(
-        self, problem: SmallProblem, operator: Compressed, rows: Array
-    ) -> SmallProblem: ...
+    def projected(self, projector: Any, curves: Array) -> Data: ...
 
     @property
     @abstractmethod
     def some_points(self) -> Array:
         """A few values of v at which the data are known."""
 
-    def _reusable(self, size: int) -> bool:
-        """Say whether work on this many columns serves other values of the data too."""
-        return True
+    @property
+    def parts(self) -> Sequence[SampleObservations]:
+        """The sets of samples."""
+        return ()
 
-    def kept(self, key: tuple[Hashable, ...], make: Callable[[], Kept], size: int = 0) -> Kept:
-        """Make something once, and let the kernel keep it if it is of use for other data."""
-        if key not in self._own:
-            shared = not self.private and self._reusable(size)
-            whole = (self.key, self.real, self.complex_data, *key) if shared else None
-            self._own[key] = self.kernel._cached(whole, make) if shared else make()
-        return self._own[key]
+    @property
+    def max_terms(self) -> int:
+        return MAX_TERMS
 
-    def kept_basis(self, key: Any, make: Callable[[], Basis], of_kernel: bool = False) -> Basis:
-        def labelled() -> Basis:
-            basis = make()
-            basis.key = key
-            return basis
+    def singular_functions(self, count: int | None) -> Pieces | None:
+        """Return the kernel's first right singular functions, if it has an s interval."""
+        return self.kernel.s and self.kernel.sve(count).psi._pieces
 
-        return self.kept(key, labelled, self.largest if of_kernel else 0)
+    def _sharing_key(self, terms: int) -> Hashable:
+        """Return what identifies these rows to the kernel, or None if it must not keep the work."""
+        return None
 
-    def _finished(self, space: Space, A: Array, free: Array, frame: Any) -> Compressed:
-        problem = SmallProblem(A, free)
-        return Compressed(space, problem.real(self.complex_data) if self.real else problem, frame)
-
-    def as_real(self) -> CurveObservations:
-        """Return the same observations, for real unknowns."""
-        other = copy.copy(self)
-        other.real, other._own = True, {}
-        vars(other).pop("source", None)
-        return other
-
-    def use(self, source: Callable[[], Compressed]) -> None:
-        """Take other rows for the kernel's own, such as those of a grid."""
-        self.private = True
-        self._source = source  # type: ignore[method-assign]
+    def cached(self, key: Hashable, make: Callable[[], Kept], terms: int = 0) -> Kept:
+        """Make something once. The kernel keeps it too, if it serves other values of the data."""
+        if key not in self._cache:
+            shared = self._sharing_key(terms)
+            self._cache[key] = self.kernel._cached((shared, key), make) if shared else make()
+        return self._cache[key]
 
     @cached_property
-    def source(self) -> Compressed | Rough:
-        return self.kept(("source",), self._source)
+    def source(self) -> ReducedOperator | Mesher:
+        return self.cached("source", self._source)
 
-    @cached_property
+    @property
     def exact_space(self) -> Space | None:
-        """The space outside which the kernel sees nothing, if there is one."""
-        return self.source.space if isinstance(self.source, Compressed) else None
+        return self.source.space if isinstance(self.source, ReducedOperator) else None
 
     @property
-    def rough(self) -> Rough | None:
-        return self.source if isinstance(self.source, Rough) else None
+    def mesher(self) -> Mesher | None:
+        return self.source if isinstance(self.source, Mesher) else None
 
-    @property
-    def approximate(self) -> bool:  # type: ignore[override]
-        return self.exact_space is None
-
-    @cached_property
-    def kernel_error(self) -> float:
-        return self.kernel._formula.tol or 0.0
-
-    def compressed(self, space: Space) -> Compressed:
+    def operator(self, space: Space | None) -> ReducedOperator:
         """Return the operator, right for all functions of this space."""
-        if self.exact_space:
-            assert isinstance(self.source, Compressed)
+        if isinstance(self.source, ReducedOperator):
             return self.source
-        key = ("rows", fingerprint(space.edges), space.n)
-        return self.kept(key, lambda: self._integrate(space), space.size)
+        assert space is not None
+        key = ("operator", fingerprint(space.edges), space.n)
+        return self.cached(key, lambda: self._integrate(space), space.size)
 
     @cached_property
     def fine_space(self) -> Space:
         """A space that shows nearly all that the kernel does, to functions of any shape."""
-        if self.exact_space or not self.rough:
-            assert self.exact_space
-            return self.exact_space
-        kinks = self.kept(("kinks",), self._own_kinks)
-        return Space(self.rough.panels(self.spline_size // TERMS, kinks), TERMS)
+        if isinstance(self.source, ReducedOperator):
+            return self.source.space
+        kinks = self.cached("kinks", self._kinks)
+        return Space(self.source.panels(self.fine_terms // TERMS, kinks), TERMS)
 
-    def operator_for(self, basis: Any, guide: Any) -> Compressed:
-        if guide is None:
-            return self.compressed(basis.space)
-        return self.compressed(max(self.fine_space, guide.space, key=lambda space: space.size))
+    def space_for(self, basis: Any, unconstrained: Any) -> Space | None:
+        if self.exact_space or unconstrained is None:
+            return None if self.exact_space else basis.space
+        return max(self.fine_space, unconstrained.space, key=lambda space: space.size)
 
-    def problem(self, basis: Basis, rows: Array, estimates: bool, guide: Any) -> SmallProblem:
-        operator = self.operator_for(basis, guide)
-        space = operator.space
+    def data_for(self, operator: ReducedOperator, curves: Array) -> Data:
+        return operator.in_rows(self.projected(operator.projector, curves))
+
+    def problem(self, basis: Any, curves: Array, space: Space | None) -> SmallProblem:
+        operator = self.operator(space).truncated if basis.constrained else self.operator(space)
         if basis.key is None:
-            return self.with_data(basis.pose(operator), operator, rows)
-        key = ("posed", basis.key, fingerprint(space.edges), space.n)
-        return self.with_data(
-            self.kept(key, lambda: basis.pose(operator), space.size), operator, rows
-        )
+            design = basis.pose(operator)
+        else:
+            key = ("design", basis.key, fingerprint(operator.space.edges), operator.space.n)
+            design = self.cached(key, lambda: basis.pose(operator), operator.space.size)
+        data = self.data_for(operator, curves)
+        return SmallProblem(design, data._replace(b=data.b - design.prior_image))
 
     def kinks(self, penalty: ResolvedPenalty) -> Array:
         """Return where x is not smooth, under a kernel of no finite rank."""
-        edges = self.kept(("kinks",), self._own_kinks)
+        edges = self.cached("kinks", self._kinks)
         for extra in (penalty.edges, *(f.edges for f in penalty.functions)):
-            if len(extra) <= MOST_KINKS:
+            if len(extra) <= MAX_KINKS:
                 edges = merge_edges(edges, extra, SAME_KINK * np.ptp(edges))
         return edges
 
     def _panels(self, count: int, kinks: Array, order: int) -> Array:
-        assert self.rough is not None
-        return (self.rough.even_panels if order else self.rough.panels)(count, kinks)
+        assert self.mesher is not None
+        return (self.mesher.even_panels if order else self.mesher.panels)(count, kinks)
 
     def panel_spaces(self, penalty: ResolvedPenalty) -> Iterator[Space]:
-        """Yield ever larger spaces for a kernel of no finite rank."""
+        """Yield ever larger spaces for a kernel of no finite rank; at least two."""
         order, kinks = penalty.order, self.kinks(penalty)
         count, sizes = self.first_panels, [0]
         while True:
             space = Space(self._panels(count, kinks, order), max(TERMS, order + 8))
-            count += min(count, PANEL_STEP) if count < MANY_PANELS else count // 2
-            if space.size > self.largest and len(sizes) > 2:
+            count += min(count, PANEL_STEP) if count < 4 * PANEL_STEP else count // 2
+            if space.size > self.max_terms and len(sizes) > 2:
                 return
-            if space.size >= LEAST_GROWTH * sizes[-1]:
+            if space.size >= MIN_GROWTH * sizes[-1]:
                 sizes.append(space.size)
                 yield space
 

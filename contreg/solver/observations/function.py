@@ -1,9 +1,10 @@
-"""Data given as a function of s: the image is observed over a whole interval."""
+"""Data given as a function of s: Kx is observed over a whole interval, in the L² norm."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-from functools import partial
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,116 +12,136 @@ import numpy as np
 from ..._arrays import Array, adjoint, fingerprint, split_parts
 from ...functions.fun import Fun, as_fun, from_coordinates
 from ...functions.legendre import Space, hull, space_of
-from ...functions.piecewise import merge_edges
+from ...functions.piecewise import Pieces, merge_edges
 from ...linear.gsvd import Decomposition, decompose
-from ...linear.problem import SmallProblem
+from ...linear.problem import Data, Design, SmallProblem
 from ...linear.spectrum import Spectrum
 from ...operators.kernel import Kernel
-from ...operators.rough import SAME_KINK, Rough, typical_rows
+from ...operators.rough import SAME_KINK, Mesher, typical_rows
 from ...operators.singular_value_expansion import Expansion
-from .curves import Compressed, CurveObservations
-from .frames import FunctionFrame
-from .free import FreeTerms
-from .function_noise import noise_per_mode
+from .curves import CurveObservations
+from .function_noise import sigma_of_function
+from .projectors import FunctionProjector
+from .reduced import ReducedOperator
 
-# A basis of this size resolves all that the reading of the noise looks at.
-AMPLE_SIZE = 340
+# A basis of this size resolves all the coefficients from which the noise is estimated.
+AMPLE_TERMS = 340
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
 class FunctionObservations(CurveObservations):
-    spline_size = 512
-    _finest: Compressed | None = None
+    kernel: Kernel
+    data: Fun
 
-    def __init__(self, kernel: Kernel, data: Fun, free: FreeTerms, real: bool) -> None:
-        super().__init__(kernel, free, real, data._pieces.coefs.dtype.kind == "c")
-        self.data, self._ample_deviation = data, None
-        self.terms = [as_fun(term, data.domain, "a free term")._pieces for term in free.terms]
-        self.key = fingerprint(*(array for f in self.terms for array in f))
+    fine_terms = 512  # each term takes a double integral
+
+    @cached_property
+    def terms(self) -> list[Pieces]:
+        return [as_fun(term, self.data.domain, "a free term")._pieces for term in self.free.terms]
+
+    @property
+    def free_count(self) -> int:
+        return len(self.free)
+
+    @property
+    def complex_data(self) -> bool:
+        return self.data._pieces.coefs.dtype.kind == "c"
+
+    @property
+    def kernel_error(self) -> float:
+        return self.kernel._formula.tol or 0.0
 
     @property
     def some_points(self) -> Array:
         return typical_rows(self.data.domain)
 
-    def as_real(self) -> CurveObservations:
-        return FunctionObservations(self.kernel, self.data, self.free, True)
+    def _sharing_key(self, terms: int) -> Hashable:
+        return fingerprint(*(a for f in self.terms for a in f)), self.real, self.complex_data
 
-    def _source(self) -> Compressed | Rough:
+    @property
+    def _rough(self) -> Any:
+        return self.kernel._analysis
+
+    def _source(self) -> ReducedOperator | Mesher:
         analysis = self.kernel._analysis
         if not isinstance(analysis, Expansion):
             return analysis
-        frame = FunctionFrame(analysis.s_space, analysis.left)
-        return self._with_free_terms(analysis.t_space, analysis.right.T, frame)
+        projector = FunctionProjector(analysis.s_space, analysis.left)
+        return self._with_free_terms(analysis.t_space, analysis.right.T, projector)
 
-    def _own_kinks(self) -> Array:
-        assert self.rough is not None
-        return self.rough.kinks
+    def _kinks(self) -> Array:
+        return self._rough.kinks
 
     def _panels(self, count: int, kinks: Array, order: int) -> Array:
         edges = super()._panels(count, kinks, order)
-        if order or not self.rough:
+        if order:
             return edges
-        crowded = self.kept(("crowded", count), partial(self.rough.crowded, count))
+        crowded = self.cached(("crowded", count), partial(self._rough.crowded, count))
         return merge_edges(edges, crowded, SAME_KINK * np.ptp(edges))
 
-    def _integrate(self, space: Space) -> Compressed:
-        assert self.rough is not None
-        s_space, matrix = self.rough.galerkin(space)
-        return self._with_free_terms(space, matrix, FunctionFrame(s_space))
+    def _integrate(self, space: Space) -> ReducedOperator:
+        s_space, matrix = self._rough.galerkin(space)
+        return self._with_free_terms(space, matrix, FunctionProjector(s_space))
 
-    def _with_free_terms(self, space: Space, A: Array, frame: FunctionFrame) -> Compressed:
-        """Widen the frame until it holds the free terms too."""
-        if not self.terms:
-            return self._finished(space, A, A[:, :0].real, frame)
-        wide = hull(frame.space, *map(space_of, self.terms))
-        free = np.stack([wide.project(f) for f in self.terms], axis=1)
-        if frame.left is None:
-            return self._finished(space, frame.space.convert(A, wide), free, FunctionFrame(wide))
-        left = frame.space.convert(frame.left, wide)
-        q = np.linalg.qr(np.hstack([left, free]))[0]
-        return self._finished(
-            space, adjoint(q) @ left @ A, adjoint(q) @ free, FunctionFrame(wide, q)
-        )
+    def _with_free_terms(
+        self, space: Space, A: Array, projector: FunctionProjector
+    ) -> ReducedOperator:
+        """Widen the projector until it holds the free terms too."""
+        F = A[:, :0].real
+        if self.terms:
+            wide = hull(projector.space, *map(space_of, self.terms))
+            F = np.stack([wide.project(f) for f in self.terms], axis=1)
+            if projector.Q is None:
+                A, projector = projector.space.convert(A, wide), FunctionProjector(wide)
+            else:
+                left = projector.space.convert(projector.Q, wide)
+                Q = np.linalg.qr(np.hstack([left, F]))[0]
+                A, F, projector = adjoint(Q) @ left @ A, adjoint(Q) @ F, FunctionProjector(wide, Q)
+        operator = ReducedOperator(space, A, F, projector)
+        return operator.real(self.complex_data) if self.real else operator
 
-    def with_data(self, problem: SmallProblem, operator: Compressed, rows: Array) -> SmallProblem:
-        if self._finest is None or operator.space.size > self._finest.space.size:
-            self._finest = operator
-        key = ("data", id(operator.frame))
-        if key not in self._own:
-            self._own[key] = *operator.frame.project(self.data._pieces), operator.frame
-        return problem.with_data(*self._own[key][:2])
+    def projected(self, projector: Any, curves: Array) -> Data:
+        if projector not in self._cache:
+            b, outside_norm = projector.project(self.data._pieces)
+            self._cache[projector] = Data(b, outside_norm, b.shape[1])
+        return self._cache[projector]
 
-    def problem(self, basis: Any, rows: Array, estimates: bool, guide: Any) -> SmallProblem:
-        problem = super().problem(basis, rows, estimates, guide)
-        if not estimates or guide is not None:
-            return problem
-        deviation: Any = self._ample_deviation
-        if deviation is None:
-            g, frame = self.data._pieces, self.operator_for(basis, None).frame
-            space = space_of(g)
-            spectrum_of = partial(self._through_window, problem, frame)
-            deviation = np.array([noise_per_mode([space], space.project(g), spectrum_of)])
-            self._ample_deviation = deviation if basis.space.size >= AMPLE_SIZE else None
-        return replace(problem, deviation=deviation)
+    def problem(self, basis: Any, curves: Array, space: Space | None) -> SmallProblem:
+        problem, g = super().problem(basis, curves, space), self.data._pieces
 
-    def _through_window(self, problem: SmallProblem, frame: Any, coefficients: Array) -> Spectrum:
-        """Return the spectrum that the data would have if these coefficients were samples."""
-        tidy: Any = split_parts if problem.split else np.asarray
+        @cache
+        def sigma() -> Array:
+            key = ("sigma", basis.penalty.key, min(basis.space.size, AMPLE_TERMS))
+            if key not in self._cache:
+                spectrum_of = partial(self._as_samples, basis, problem.design, self.operator(space))
+                self._cache[key] = sigma_of_function(
+                    [space_of(g)], space_of(g).project(g), spectrum_of
+                )
+            return self._cache[key]
+
+        return replace(problem, data=problem.data._replace(sigma=sigma))
+
+    def _as_samples(
+        self, basis: Any, design: Design, operator: ReducedOperator, coefficients: Array
+    ) -> Spectrum:
+        """Return the spectrum that the data would have if these coefficients were all of them."""
+        stacked: Any = split_parts if operator.split else np.asarray
+        projector, count = operator.projector, len(coefficients)
 
         def factor() -> tuple[Array, Decomposition]:
-            own = problem.factors
-            unit = own.gamma[0] if len(own.gamma) else 1.0
-            shift = problem.shift + np.zeros(len(own.left))
-            model = np.column_stack([shift, own.left * own.gamma, unit * own.null_left])
-            seen = tidy(frame.window(len(coefficients)) @ problem.unsplit(model))
-            return seen[:, 0], decompose(seen[:, 1:], null=own.null_left.shape[1])
+            own = design.factors
+            scale = own.gamma[0] if len(own.gamma) else 1.0
+            prior = design.prior_image + np.zeros(len(own.left))
+            model = np.column_stack([prior, own.left * own.gamma, scale * own.null_left])
+            rows = stacked(projector.to_legendre(count) @ operator.unsplit(model))
+            return rows[:, 0], decompose(rows[:, 1:], null=own.null_left.shape[1])
 
-        shift, factors = problem.once(("window", len(coefficients)), factor)
-        seen = tidy(frame.through_window(self.data._pieces, coefficients))
-        return factors.spectrum((seen - shift)[None], 0.0, None)
+        prior, factors = self.cached(("legendre", design, count), factor)
+        b = stacked(projector.legendre_of(self.data._pieces, coefficients)) - prior
+        return factors.spectrum(b[None], 0.0, len(b))
 
-    def fitted(self, x: Any, free: Array) -> Fun:
-        operator = self._finest
-        assert operator is not None
-        rows = operator.problem.unsplit(operator.image(x._pieces) + operator.problem.free @ free)
-        frame = operator.frame
-        return from_coordinates(self.data.domain, frame.space, frame.coordinates(rows))
+    def fitted(self, x: Any, free: Array, space: Space | None = None) -> Fun:
+        operator = self.operator(space)
+        b, projector = operator.image(x._pieces) + operator.F @ free, operator.projector
+        coordinates = projector.coordinates(operator.unsplit(b))
+        return from_coordinates(self.data.domain, projector.space, coordinates)

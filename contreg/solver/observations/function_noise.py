@@ -1,7 +1,9 @@
-"""The level of a function's noise, which the statistical rules take to be white.
+"""How a function's noise is estimated, although it has no count of samples.
 
-A function has no sample count. Its first Legendre coefficients stand in for samples: enough of
-them to reach well past the modes that the solution uses, but none past the noise's bandwidth.
+Its first Legendre coefficients stand in for samples, and go to the one estimator in `linear.noise`.
+There must be enough of them to reach well past the modes that the solution uses, but none past the
+noise's bandwidth, where the noise would seem to vanish. So their number grows until the fit leaves
+enough of them over. The constants were set on the column "A function" of the benchmark `rules`.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,50 +15,48 @@ from ...functions.legendre import Space
 from ...functions.tensor import on_each
 from ...linear.spectrum import Spectrum
 
-# The counts to try, and the least that shows a level at all.
-FEWEST, COUNTS = 20, (64, 96, 144, 216, 324, 486)
-# Band-limited noise fades out over the last part of its coefficients.
+# The numbers of coefficients to try.
+COUNTS = (64, 96, 144, 216, 324, 486)
+# Fewer than this show no level at all.
+MIN_COUNT = 20
+# Band-limited noise is flat over this share of its coefficients, and then fades.
 FLAT_SHARE = 0.6
-# The noise shows amply, or barely, when the fit takes only this share of the coefficients.
-AMPLE, BARELY = 0.5, 0.85
-# More coefficients have run past the noise if they shrink its estimate to this share.
-COLLAPSE = 0.5
-# Coefficients below this share of the function's norm are past its bandwidth.
-ROUNDING = 1e-13
+# An estimate is kept to fall back on if its fit takes at most this share of the coefficients.
+USABLE_SHARE = 0.85
+# Functions are resolved to this share of their norm, so smaller coefficients are not noise.
+RESOLUTION = 1e-13
 
 
 def _flat_count(coefficients: Array, axis: int) -> int:
     """Return over how many Legendre coefficients along this axis any noise can be taken as flat."""
     sizes = norm(np.moveaxis(coefficients, axis, 0).reshape(coefficients.shape[axis], -1), axis=1)
-    bandwidth = np.flatnonzero(sizes >= ROUNDING * norm(sizes)).max(initial=0) + 1
-    return int(np.clip(FLAT_SHARE * bandwidth, FEWEST, COUNTS[-1]))
+    bandwidth = np.flatnonzero(sizes >= RESOLUTION * norm(sizes)).max(initial=0) + 1
+    return int(np.clip(FLAT_SHARE * bandwidth, MIN_COUNT, COUNTS[-1]))
 
 
-def noise_per_mode(
+def sigma_of_function(
     spaces: Sequence[Space], coordinates: Array, spectrum_of: Callable[[Array], Spectrum]
-) -> float:
-    """Estimate it from the `spectrum_of` as many of a function's coefficients as suit it."""
-    earlier, coefficients = 0.0, np.empty(0)
+) -> Array:
+    """Return the noise in each mode, given the `spectrum_of` any leading block of coefficients."""
+    fallback, coefficients = np.zeros(1), np.empty(0)
     for count in COUNTS:
         if FLAT_SHARE * len(coefficients) <= count:
-            wholes = [Space(space.edges[[0, -1]], 3 * count) for space in spaces]
-            if len(spaces) > 1:  # zeros beyond the degree would fill the memory
-                wholes = [
-                    Space(w.edges, min(w.n, s.size)) for w, s in zip(wholes, spaces, strict=True)
-                ]
+            # In several dimensions, zeros beyond the degree would fill the memory.
+            terms = [min(3 * count, s.size) if len(spaces) > 1 else 3 * count for s in spaces]
+            wholes = [Space(s.edges[[0, -1]], n) for s, n in zip(spaces, terms, strict=True)]
             coefficients = on_each(Space.convert, coordinates, spaces, wholes)
         limits = [_flat_count(coefficients, axis) for axis in range(len(spaces))]
-        window = np.zeros([min(count, limit) for limit in limits], coefficients.dtype)
-        shared = tuple(map(slice, np.minimum(window.shape, coefficients.shape)))
-        window[shared] = coefficients[shared]
-        spectrum = spectrum_of(window)
-        mu, (deviation,), *_ = spectrum.noise_model
-        # Kinks in the signal hide the noise's bandwidth, but past it the noise seems to vanish.
-        if deviation < COLLAPSE * earlier:
-            return earlier
-        fitted = spectrum.factors(mu).sum() / max(spectrum.count, 1)
-        if count >= max(limits) or fitted <= AMPLE:
+        block = np.zeros([min(count, limit) for limit in limits], coefficients.dtype)
+        shared = tuple(map(slice, np.minimum(block.shape, coefficients.shape)))
+        block[shared] = coefficients[shared]
+        spectrum = spectrum_of(block)
+        noise = spectrum.noise
+        # Kinks in the signal hide the noise's bandwidth, but past it the estimate collapses.
+        if noise.sigma < fallback / 2:
+            return fallback
+        fitted_share = spectrum.filter(noise.mu).sum() / max(spectrum.penalized_count, 1)
+        if count >= max(limits) or fitted_share <= 1 / 2:
             break
-        if fitted <= BARELY:
-            earlier = float(deviation)
-    return float(deviation)
+        if fitted_share <= USABLE_SHARE:
+            fallback = noise.sigma
+    return noise.sigma

@@ -1,4 +1,7 @@
-"""Data in two or three dimensions: a function, a grid or scattered samples."""
+"""Data in two or three dimensions: a function, a grid or scattered samples.
+
+This module reduces each kind of kernel and data to one of the operators in `products`.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +21,7 @@ from ...functions.legendre import Space, hull
 from ...functions.ndfun import NdFun, as_ndfun, wrap_nd
 from ...functions.tensor import on_axis, values_at
 from ...linear.gsvd import thin_svd
-from ...linear.kronecker import projected
+from ...linear.kronecker import project_axes
 from ...linear.problem import SmallProblem
 from ...linear.spectrum import Spectrum
 from ...operators.kernel import Kernel
@@ -26,55 +29,52 @@ from ...operators.kronecker import Kronecker
 from ...operators.ndkernel import NdKernel
 from ...operators.rough import TERMS
 from ...operators.singular_value_expansion import Expansion
-from .frames import absorb
-from .function_noise import noise_per_mode
-from .leftover import leftover
-from .observations import Observations
+from .function_noise import sigma_of_function
+from .observations import Observations, excess_residual
 from .products import BATCH, LowRank, OnGrid, Product, Scattered
+from .projectors import reduce_in_batches, side_by_side
 
-# A factor of no finite rank stands for polynomials of up to this share of its space's size.
+# Even panels resolve a global polynomial up to a degree of about 2/π of their number of terms.
 REACH = 0.6
-# So many lines along each axis show a grid's noise well enough.
+# This many lines along each axis give a grid's noise to a few percent.
 SURVEYED_LINES = 32
 
 
 class GridObservations(Observations):
-    """The kernel is a `kron` product or an `NdKernel`. The prior's image is taken off first."""
+    """The kernel is a `kron` product or an `NdKernel`. `target` is the data less K·prior."""
 
     def __init__(self, kernel: Kronecker | NdKernel, data: Any, prior: Any, real: bool) -> None:
         self.kernel, self.data, self.real = kernel, _checked(kernel, data), real
         self.prior = None if prior is None else as_ndfun(prior, kernel.t, "the prior")
         self._operators: dict[int, Product] = {}
         data = self.data
-        self.target: Any = data if isinstance(data, NdFun) else data.values
+        target: Any = data if isinstance(data, NdFun) else data.values
         if self.prior is not None:
-            self.target = self.target - self.fitted(self.prior, np.empty(0))
-        if isinstance(data, GridSamples):
-            self.target = _on_grid(data, self.target)
-        elif isinstance(data, Samples):
-            self.target = Samples(data.s, self.target, data.sigma)
+            target = target - self.fitted(self.prior, np.empty(0))
+        if isinstance(data, Samples):
+            target = Samples(data.s, target, data.sigma)
+        self.target: Any = _on_grid(data, target) if isinstance(data, GridSamples) else target
 
     def operator(self, panels: int) -> Product:
         """Return the operator, with any factor of no finite rank integrated on so many panels."""
         if panels not in self._operators:
-            self._operators[panels] = _compress(self.kernel, self.target, panels, self.real)
+            self._operators[panels] = _reduce(self.kernel, self.target, panels, self.real)
         return self._operators[panels]
 
-    def problem(self, basis: Any, rows: Array, estimates: bool, guide: Any) -> SmallProblem:
+    def problem(self, basis: Any, curves: Array, space: Space | None) -> SmallProblem:
         problem = basis.pose(self.operator(basis.panels))
-        if estimates and guide is None and isinstance(self.data, NdFun):
-            return replace(problem, deviation=self._deviation)
-        return problem
+        sigma = (lambda: self._sigma) if isinstance(self.data, NdFun) else None
+        return replace(problem, data=problem.data._replace(sigma=sigma))
 
     @cached_property
-    def _deviation(self) -> Array:
-        def spectrum_of(window: Array) -> Spectrum:
+    def _sigma(self) -> Array:
+        def spectrum_of(block: Array) -> Spectrum:
             """The signal is taken to end before the upper half of the degrees along every axis."""
-            corner = window[tuple(slice(count // 2, None) for count in window.shape)]
+            corner = block[tuple(slice(count // 2, None) for count in block.shape)]
             size = np.array([norm(corner)])
             return Spectrum(np.empty(0), np.empty((1, 0)), size, size, corner.size, 0)
 
-        return np.array([noise_per_mode(self.data._spaces, self.data._coordinates, spectrum_of)])
+        return sigma_of_function(self.data._spaces, self.data._coordinates, spectrum_of)
 
     @cached_property
     def _scatter(self) -> Array:
@@ -86,18 +86,17 @@ class GridObservations(Observations):
             lines = np.moveaxis(grid.values, axis, -1)[np.unravel_index(some, weights.shape)]
             each = scatter(points, lines, 1 / grid.weights[axis]) * weights.ravel()[some]
             levels.append(each.mean())
-        parts = np.sqrt(2) if np.iscomplexobj(grid.values) and not self.real else 1
-        return parts * np.array([min(levels)])
+        both_parts = np.sqrt(2) if np.iscomplexobj(grid.values) and not self.real else 1
+        return both_parts * np.array([min(levels)])
 
-    def leftover(self, trial: Any) -> Array:
-        operator = self.operator(trial.basis.panels)
+    def unresolved(self, basis: Any, curves: Array, spectrum: Spectrum) -> Array:
+        operator = self.operator(basis.panels)
         if not isinstance(self.target, Grid) or not isinstance(operator, OnGrid):
-            return super().leftover(trial)
-        spectrum = trial.fit.spectrum
-        unseen = (operator.count - operator.values.size) * spectrum.whole_count // operator.count
-        return leftover(spectrum, self._scatter, operator.outside, unseen)
+            return np.zeros(1)
+        unreachable = (operator.count - operator.values.size) * spectrum.count // operator.count
+        return excess_residual(spectrum, self._scatter, operator.outside_norm, unreachable)
 
-    def fitted(self, x: Any, free: Array) -> Any:
+    def fitted(self, x: Any, free: Array, space: Space | None = None) -> Any:
         if isinstance(self.data, GridSamples):
             return self.kernel._on_grid(x, self.data.s)
         return self.kernel @ x if callable(self.data) else self.kernel.apply(x, self.data.s)
@@ -160,7 +159,7 @@ def _on_grid(data: GridSamples, values: Array) -> Grid | Samples:
     return Samples(points, values.ravel(), sigma.ravel())
 
 
-def _compress(kernel: Kronecker | NdKernel, data: Any, panels: int, real: bool) -> Product:
+def _reduce(kernel: Kronecker | NdKernel, data: Any, panels: int, real: bool) -> Product:
     if isinstance(kernel, NdKernel):
         return _low_rank(kernel, data, real)
     if isinstance(data, Samples):
@@ -182,7 +181,7 @@ def _compress(kernel: Kronecker | NdKernel, data: Any, panels: int, real: bool) 
             matrix = s_space.convert(axis.matrix, wide)
             B = on_axis(partial(data._spaces[i].convert, target=wide), B, i)
         left, sigma, vh = thin_svd(matrix)
-        B, outside = projected([None] * i + [left], B, outside)
+        B, outside = project_axes([None] * i + [left], B, outside)
         axes.append(axis._replace(matrix=sigma[:, None] * vh))
     spaces, matrices, reaches = zip(*axes, strict=True)
     if real and np.iscomplexobj(B) and not any(map(np.iscomplexobj, matrices)):
@@ -191,11 +190,9 @@ def _compress(kernel: Kronecker | NdKernel, data: Any, panels: int, real: bool) 
 
 
 def _scaled(weights: Array, array: Array, axis: int) -> Array:
-    return (
-        array
-        if (weights == 1).all()
-        else array * weights.reshape(-1, *[1] * (array.ndim - axis - 1))
-    )
+    if (weights == 1).all():  # a copy of a large grid is worth avoiding
+        return array
+    return array * weights.reshape(-1, *[1] * (array.ndim - axis - 1))
 
 
 def _weights(data: Samples) -> Array:
@@ -247,19 +244,19 @@ def _low_rank(kernel: NdKernel, data: NdFun | Grid | Samples, real: bool) -> Low
             q, r = np.linalg.qr(
                 weights[:, None] * space.basis_at(inside(domain, data.axes[axis], "s"))
             )
-            B, outside = projected([None] * axis + [q], _scaled(weights, B, axis), outside)
+            B, outside = project_axes([None] * axis + [q], _scaled(weights, B, axis), outside)
             left = along(r, left, axis)
-        batches: Any = [(left.reshape(B.size, rank), B.reshape(-1, 1))]
+        batches: Any = [side_by_side(left.reshape(B.size, rank), B.reshape(-1, 1))]
     else:
         batches, outside = _scattered_rows(kernel, data), 0.0
-    triangle, frame = absorb(batches)
-    outside, core = math.hypot(outside, frame.outside), triangle * analysis.sigma
+    R, curve = reduce_in_batches(batches)
+    outside, core = math.hypot(outside, curve.outside_norm), R * analysis.sigma
     return LowRank(
-        analysis.t_spaces, frame.b, outside, data.values.size, math.inf, real, analysis.right, core
+        analysis.t_spaces, curve.b, outside, data.values.size, math.inf, real, analysis.right, core
     )
 
 
-def _scattered_rows(kernel: NdKernel, data: Samples) -> Iterator[tuple[Array, Array]]:
+def _scattered_rows(kernel: NdKernel, data: Samples) -> Iterator[Array]:
     analysis, weights = kernel._analysis, _weights(data)[:, None]
     u = [
         inside(domain, s, "s") for domain, s in zip(kernel.s, kernel._columns(data.s), strict=True)
@@ -269,4 +266,4 @@ def _scattered_rows(kernel: NdKernel, data: Samples) -> Iterator[tuple[Array, Ar
         rows = values_at(
             [space.basis_at for space in analysis.s_spaces], analysis.left, [c[part] for c in u]
         )
-        yield rows * weights[part], data.values[part, None] * weights[part]
+        yield side_by_side(rows, data.values[part, None]) * weights[part]

@@ -8,22 +8,37 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._arrays import Array
+from ...functions.legendre import Space
 from ...linear.problem import SmallProblem
+from ...linear.spectrum import Spectrum
 
 if TYPE_CHECKING:
-    from ..bases.basis import Basis, Trial
+    from ..bases.basis import Basis
+
+# Two estimates of σ from m numbers differ by chance by less than this over √m.
+CHANCE = 6.0
+# A basis may leave this share of exact data as its ordinary error, which refinement watches anyway.
+BASIS_ERROR = 1e-5
 
 
 class Observations(ABC):
     """A kernel with its data: one function or array, or many curves of samples."""
 
     kernel: Any
-    data: Any
-    free_count = 0
-    approximate = False  # splines meet the kernel through a space that may miss part of it
+    data: Any  # as the user gave them
 
     def __len__(self) -> int:
+        """The number of curves."""
         return 1
+
+    @property
+    def domain(self) -> Any:
+        """Where x lives."""
+        return self.kernel.t
+
+    @property
+    def free_count(self) -> int:
+        return 0
 
     @property
     def kernel_error(self) -> float:
@@ -35,21 +50,42 @@ class Observations(ABC):
         """What went wrong in resolving the kernel."""
         return self.kernel._faults
 
-    @abstractmethod
-    def problem(self, basis: Basis, rows: Array, estimates: bool, guide: Any) -> SmallProblem:
-        """Return the small problem of these curves. With `estimates` it can find their noise.
+    def space_for(self, basis: Basis, unconstrained: Basis | None) -> Space | None:
+        """Return the space through which a basis meets the kernel, if that may miss a part of it.
 
-        `guide` is the basis in which they settled without bounds, if this one has bounds.
+        `unconstrained` is the basis in which x converged without bounds, if this one has bounds.
         """
-
-    def leftover(self, trial: Trial) -> Array:
-        """Return what the basis leaves over the noise's level, where that is more than chance."""
-        return np.zeros(len(trial.rows))
+        return None
 
     @abstractmethod
-    def fitted(self, x: Any, free: Array) -> Any:
+    def problem(self, basis: Any, curves: Array, space: Space | None) -> SmallProblem:
+        """Return the small problem of these curves. `space` comes from `space_for`."""
+
+    def unresolved(self, basis: Any, curves: Array, spectrum: Spectrum) -> Array:
+        """Return `excess_residual` for each curve, where the data allow that test."""
+        return np.zeros(len(curves))
+
+    @abstractmethod
+    def fitted(self, x: Any, free: Array, space: Space | None = None) -> Any:
         """Return Kx plus the free terms, in the form of the data."""
 
     @abstractmethod
     def predict(self, x: Any, free: Array, s: Any) -> Any:
         """Return Kx plus the free terms at the points s."""
+
+
+def excess_residual(
+    spectrum: Spectrum, scatter: Array, unreachable_norm: float = 0.0, unreachable_count: int = 0
+) -> Array:
+    """Test whether the part of the data that a basis cannot fit is only noise.
+
+    Two coarse bases agree with each other if both miss a fast wave. So the level of that part is
+    compared with the `scatter` between neighbouring samples, which needs no basis. Return their
+    ratio, or 0 where chance explains it. What no basis could reach is left out.
+    """
+    count = spectrum.penalized_count - spectrum.modes - unreachable_count
+    if count < 1:
+        return np.zeros(len(spectrum))
+    left = np.sqrt(np.maximum(spectrum.outside_norm**2 - unreachable_norm**2, 0))
+    ratio = left / np.maximum(scatter * np.sqrt(count), BASIS_ERROR * spectrum.scale)
+    return np.where(ratio > 1 + CHANCE / np.sqrt(count), ratio, 0)

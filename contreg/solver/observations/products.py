@@ -1,6 +1,9 @@
-"""Operators in several dimensions, compressed together with their data.
+"""Operators in several dimensions, reduced together with their data.
 
-Each gives the small problem for any product basis, whose functions along each axis are columns of
+A *separable* operator is a Kronecker product of one matrix for each axis. Its SVD is the product
+of theirs, and the products of singular values that are not rounding error give the rows.
+
+Each class gives the small problem for any product basis, whose functions along each axis are columns of
 coordinates in that axis's space. The spaces serve for degrees up to its `reach`.
 """
 
@@ -13,45 +16,51 @@ from functools import reduce
 
 import numpy as np
 
-from ..._arrays import EPS, Array, adjoint, along_each, norm
+from ..._arrays import EPS, Array, adjoint, along_each, norm, split_parts
 from ...functions.legendre import Space
 from ...functions.tensor import row_products
 from ...linear.gsvd import thin_svd
-from ...linear.kronecker import projected
-from ...linear.problem import SmallProblem
-from .frames import absorb
+from ...linear.kronecker import project_axes
+from ...linear.problem import Data, Design, SmallProblem
+from .projectors import reduce_in_batches, side_by_side
+from .reduced import split_data
 
 # Products of singular values below this share of the largest carry only rounding error.
-WEAK = 16 * EPS
-# Scattered rows are taken so many at a time, at least.
+RANK_TOLERANCE = 16 * EPS
+# Scattered rows are taken at least this many at a time, which keeps LAPACK efficient.
 BATCH = 4096
 
 
 @dataclass(frozen=True, eq=False)
 class ProductOperator:
-    """The data are `count` numbers: `values` in this operator's rows, and the rest `outside`."""
+    """The data are `count` numbers: `values` in this operator's rows, and a rest of `outside_norm`."""
 
     spaces: Sequence[Space]
     values: Array
-    outside: float
+    outside_norm: float
     count: int
     reach: float
     real: bool
 
-    def posed(self, A: Array, b: Array, outside: float) -> SmallProblem:
-        problem = SmallProblem(A).real(np.iscomplexobj(b)) if self.real else SmallProblem(A)
-        return problem.with_data(b[None], outside, self.count)
+    def data(self, b: Array, outside_norm: float) -> Data:
+        return Data(b[None], np.array([outside_norm]), self.count)
+
+    def posed(self, A: Array, b: Array, outside_norm: float) -> SmallProblem:
+        data = self.data(b, outside_norm)
+        if self.real and (np.iscomplexobj(A) or np.iscomplexobj(b)):
+            A, data = split_parts(A), split_data(data)
+        return SmallProblem(Design(A), data)
 
 
-def _strong_products(
-    matrices: Sequence[Array], bases: Sequence[Array], weak: float
+def _significant_products(
+    matrices: Sequence[Array], bases: Sequence[Array], cut: float
 ) -> tuple[list[Array], tuple[Array, ...], list[Array]]:
     """Factor each axis; return the left vectors, which products of them matter, and their rows."""
     lefts, sigmas, rights = zip(
         *(thin_svd(m @ e) for m, e in zip(matrices, bases, strict=True)), strict=True
     )
     products = reduce(np.multiply.outer, sigmas)
-    index = np.nonzero(products > weak * products.max(initial=0))
+    index = np.nonzero(products > cut * products.max(initial=0))
     rows = [(s[:, None] * vh)[i] for s, vh, i in zip(sigmas, rights, index, strict=True)]
     return list(lefts), index, rows
 
@@ -67,12 +76,12 @@ class OnGrid(ProductOperator):
         """Whether it stays a Kronecker product under the choice of `real`."""
         return not self.real or not any(map(np.iscomplexobj, self.matrices))
 
-    def rows(self, bases: Sequence[Array], weak: float = WEAK) -> int:
-        return len(_strong_products(self.matrices, bases, weak)[1][0])
+    def rows(self, bases: Sequence[Array], cut: float = RANK_TOLERANCE) -> int:
+        return len(_significant_products(self.matrices, bases, cut)[1][0])
 
-    def problem(self, bases: Sequence[Array], weak: float = WEAK) -> SmallProblem:
-        lefts, index, rows = _strong_products(self.matrices, bases, weak)
-        values, outside = projected(lefts, self.values, self.outside)
+    def problem(self, bases: Sequence[Array], cut: float = RANK_TOLERANCE) -> SmallProblem:
+        lefts, index, rows = _significant_products(self.matrices, bases, cut)
+        values, outside = project_axes(lefts, self.values, self.outside_norm)
         b, rest = values[index], values.copy()
         rest[index] = 0
         return self.posed(row_products(rows), b, math.hypot(outside, norm(rest)))
@@ -85,23 +94,23 @@ class Scattered(ProductOperator):
     matrices: Sequence[Array]
     weights: Array
 
-    def rows(self, bases: Sequence[Array], weak: float = WEAK) -> int:
-        return min(self.count, len(_strong_products(self.matrices, bases, weak)[1][0]))
+    def rows(self, bases: Sequence[Array], cut: float = RANK_TOLERANCE) -> int:
+        return min(self.count, len(_significant_products(self.matrices, bases, cut)[1][0]))
 
-    def problem(self, bases: Sequence[Array], weak: float = WEAK) -> SmallProblem:
-        lefts, index, rows = _strong_products(self.matrices, bases, weak)
+    def problem(self, bases: Sequence[Array], cut: float = RANK_TOLERANCE) -> SmallProblem:
+        lefts, index, rows = _significant_products(self.matrices, bases, cut)
         if self.count <= len(index[0]):
             A = row_products([m @ e for m, e in zip(self.matrices, bases, strict=True)])
             return self.posed(A * self.weights[:, None], self.values, 0.0)
         step = max(4 * len(index[0]), BATCH)
 
-        def batches() -> Iterator[tuple[Array, Array]]:
+        def batches() -> Iterator[Array]:
             for part in (slice(i, i + step) for i in range(0, self.count, step)):
                 design = math.prod(left[part][:, i] for left, i in zip(lefts, index, strict=True))
-                yield design * self.weights[part, None], self.values[part, None]
+                yield side_by_side(design * self.weights[part, None], self.values[part, None])
 
-        triangle, frame = absorb(batches())
-        return self.posed(triangle @ row_products(rows), frame.b, frame.outside)
+        R, curve = reduce_in_batches(batches())
+        return self.posed(R @ row_products(rows), curve.b, curve.outside_norm)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,13 +120,13 @@ class LowRank(ProductOperator):
     right: Array
     core: Array
 
-    def rows(self, bases: Sequence[Array], weak: float = WEAK) -> int:
+    def rows(self, bases: Sequence[Array], cut: float = RANK_TOLERANCE) -> int:
         return len(self.values)
 
-    def problem(self, bases: Sequence[Array], weak: float = WEAK) -> SmallProblem:
-        seen = along_each(map(adjoint, bases), self.right)
-        seen = seen.reshape(math.prod(seen.shape[:-1]), seen.shape[-1])
-        return self.posed(self.core @ adjoint(seen), self.values, self.outside)
+    def problem(self, bases: Sequence[Array], cut: float = RANK_TOLERANCE) -> SmallProblem:
+        overlaps = along_each(map(adjoint, bases), self.right)
+        overlaps = overlaps.reshape(math.prod(overlaps.shape[:-1]), overlaps.shape[-1])
+        return self.posed(self.core @ adjoint(overlaps), self.values, self.outside_norm)
 
 
 Product = OnGrid | Scattered | LowRank

@@ -1,87 +1,95 @@
-"""Several sets of samples, each with its own kernel, that one x has to fit."""
+"""Several sets of samples, each with its own kernel, that one x has to fit.
+
+Each set is reduced alone, divided by the level of its noise, and stacked on the others. The free
+terms form a block-diagonal matrix, followed by any columns whose coefficients all sets share.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import cached_property, reduce
+from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
+import scipy
 
 from ..._arrays import Array
 from ...functions.legendre import Space, hull
 from ...functions.piecewise import merge_edges
-from ...linear.problem import SmallProblem
-from ...operators.rough import Rough
-from .curves import Compressed, CurveObservations
+from ...linear.problem import Data
+from ...operators.rough import Mesher
+from .curves import CurveObservations
+from .reduced import ReducedOperator
 from .samples import SampleObservations
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
 class StackedObservations(CurveObservations):
-    """Each part's rows count by its weight. Its last `tied` free columns share coefficients."""
+    sets: Sequence[SampleObservations]
+    levels: Sequence[float]
+    shared: int = 0  # how many of each set's last free columns share their coefficients
 
-    spline_size, private = SampleObservations.spline_size, True
+    @property
+    def parts(self) -> Sequence[SampleObservations]:
+        return self.sets
 
-    def __init__(
-        self, parts: Sequence[SampleObservations], weights: Sequence[float], tied: int = 0
-    ) -> None:
-        first = parts[0]
-        super().__init__(first.kernel, first.free, first.real, first.complex_data)
-        self.parts, self.weights, self.tied = parts, weights, tied
-        self.data = [part.data for part in parts]
-        self.own_counts = [part.free_count - tied for part in parts]
-        self.free_count = sum(self.own_counts) + tied
+    @property
+    def kernel(self) -> Any:  # type: ignore[override]
+        return self.sets[0].kernel
+
+    @property
+    def free_count(self) -> int:
+        return sum(part.free_count - self.shared for part in self.sets) + self.shared
 
     @property
     def faults(self) -> list[str]:
-        return [fault for part in self.parts for fault in part.faults]
+        return [fault for part in self.sets for fault in part.faults]
 
-    @cached_property
+    @property
     def kernel_error(self) -> float:
-        return max(part.kernel_error for part in self.parts)
+        return max(part.kernel_error for part in self.sets)
 
     @property
     def some_points(self) -> Array:
-        return self.parts[0].some_points
+        return self.sets[0].some_points
 
-    def _source(self) -> Compressed | Rough:
-        for part in self.parts:
-            if part.rough:
-                return part.rough
-        return self._integrate(hull(*(part.fine_space for part in self.parts)))
+    def _source(self) -> ReducedOperator | Mesher:
+        mesher = next((part.mesher for part in self.sets if part.mesher), None)
+        return mesher or self._integrate(hull(*(part.fine_space for part in self.sets)))
 
-    def _own_kinks(self) -> Array:
-        return reduce(merge_edges, (part._own_kinks() for part in self.parts if part.rough))
+    def _kinks(self) -> Array:
+        return reduce(merge_edges, (part._kinks() for part in self.sets if part.mesher))
 
-    def _integrate(self, space: Space) -> Compressed:
-        operators = [part.compressed(space) for part in self.parts]
-        own, shared = [], []
-        for operator, weight, count in zip(operators, self.weights, self.own_counts, strict=True):
-            weighted = SmallProblem(operator.on(space), operator.problem.free).reweighted(weight)
-            assert weighted.free is not None
-            own.append(replace(weighted, free=weighted.free[:, :count]))
-            shared.append(weighted.free[:, count:])
-        return Compressed(space, SmallProblem.stacked(own).extended(np.vstack(shared)), operators)
+    def _integrate(self, space: Space) -> ReducedOperator:
+        operators, A, own, shared = [part.operator(space) for part in self.sets], [], [], []
+        for operator, level in zip(operators, self.levels, strict=True):
+            F = operator.F / level
+            A.append(operator.on(space) / level)
+            own.append(F[:, : F.shape[1] - self.shared])
+            shared.append(F[:, F.shape[1] - self.shared :])
+        F = np.hstack([scipy.linalg.block_diag(*own), np.vstack(shared)])
+        return ReducedOperator(space, np.vstack(A), F, projector=operators)
 
-    def with_data(self, problem: SmallProblem, operator: Compressed, rows: Array) -> SmallProblem:
-        b, outside, count = [], 0.0, 0
-        for part, own, weight in zip(self.parts, operator.frame, self.weights, strict=True):
-            posed = part.with_data(own.problem, own, rows)
-            b.append(weight * posed.b)
-            outside, count = np.hypot(outside, weight * posed.outside), count + (posed.count or 0)
-        return problem.with_data(np.hstack(b), outside, count)
-
-    def as_real(self) -> StackedObservations:
-        return StackedObservations([part.as_real() for part in self.parts], self.weights, self.tied)  # type: ignore[misc]
+    def projected(self, projector: Any, curves: Array) -> Data:
+        """The projector is the list of the sets' own operators."""
+        b, outside_norm, count = [], np.zeros(len(curves)), 0
+        for part, operator, level in zip(self.sets, projector, self.levels, strict=True):
+            data = part.data_for(operator, curves)
+            b.append(data.b / level)
+            outside_norm, count = (
+                np.hypot(outside_norm, data.outside_norm / level),
+                count + data.size,
+            )
+        return Data(np.hstack(b), outside_norm, count)
 
     def split(self, free: Array) -> list[Array]:
-        """Return the coefficients of each part's free columns."""
-        *own, shared = np.split(free, np.cumsum(self.own_counts))
+        """Return the coefficients of each set's free columns."""
+        *own, shared = np.split(free, np.cumsum([p.free_count - self.shared for p in self.sets]))
         return [np.append(coefficients, shared) for coefficients in own]
 
-    def fitted(self, x: Any, free: Array) -> list[Array]:
-        return [part.fitted(x, c) for part, c in zip(self.parts, self.split(free), strict=True)]
+    def fitted(self, x: Any, free: Array, space: Space | None = None) -> list[Array]:
+        return [part.fitted(x, c) for part, c in zip(self.sets, self.split(free), strict=True)]
 
     def predict(self, x: Any, free: Array, s: Any) -> list[Any]:
-        return [part.predict(x, c, s) for part, c in zip(self.parts, self.split(free), strict=True)]
+        return [part.predict(x, c, s) for part, c in zip(self.sets, self.split(free), strict=True)]

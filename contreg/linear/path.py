@@ -1,0 +1,72 @@
+"""The regularization path: the minimiser as a function of μ, where each μ takes its own solve.
+
+That is so under constraints, under a penalty on ln x, and for problems too large to factor. Each
+solve starts from the nearest one so far, so a search over μ costs little more than one solve.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+from .._arrays import Array
+
+# No solver takes μ = 0, so this multiple of γ₁² stands for it. It is below ε², and has no effect.
+MIN_LAMBDA = 1e-36
+# Likewise for μ = ∞. This leaves 1e-10 of the first mode, and keeps six digits of the data.
+MAX_LAMBDA = 1e10
+
+
+class Minimum(NamedTuple):
+    """The minimiser at one μ."""
+
+    unknowns: Array
+    residual_norm: float
+    penalty_norm: float
+    optimal: bool  # the solver reached it within its limit of steps
+    dof: float = math.nan  # the trace of the influence matrix; NaN if it is not known
+
+
+Solved = tuple[Minimum, Callable[[], float]]
+
+
+class RegularizationPath(ABC):
+    """The minimisers of ‖A(z) − b‖² + ρ² + μ‖Lz‖² for one curve. `mu_scale` is about γ₁²."""
+
+    large = False  # solves at a small μ take seconds, so a search should go there with care
+
+    def __init__(self, b: Array, outside_norm: float, start: Array, mu_scale: float) -> None:
+        self.b, self.outside_norm, self.start, self.mu_scale = b, outside_norm, start, mu_scale
+        self.minima: dict[float, Minimum] = {}
+
+    @abstractmethod
+    def solve(self, mu: float, start: Array, b: Array, d: Array | None = None) -> Solved:
+        """Minimise ‖A(z) − b‖² + ‖√μ·Lz − d‖². Draws from the posterior need their own b and d.
+
+        The degrees of freedom come as a function, to be computed only if they are needed.
+        """
+
+    def solvable(self, mu: float) -> float:
+        return min(max(mu, MIN_LAMBDA * self.mu_scale), MAX_LAMBDA * self.mu_scale)
+
+    def at(self, mu: float) -> Minimum:
+        """Return the minimiser at a μ, which may be 0 or ∞."""
+        mu, known = self.solvable(mu), self.minima
+        if mu not in known:
+            nearest = min(known, key=lambda other: abs(math.log(other / mu)), default=None)
+            start = self.start if nearest is None else known[nearest].unknowns
+            minimum, dof = self.solve(mu, start, self.b)
+            known[mu] = minimum._replace(dof=dof())
+        return known[mu]
+
+    def residual_bound(self) -> float:
+        """Return a lower bound on the residual's norm at any μ."""
+        return 0.0
+
+    @cached_property
+    def least_residual(self) -> float:
+        """The `residual_bound`, where that is cheap, and otherwise 0."""
+        return 0.0 if self.large else self.residual_bound()

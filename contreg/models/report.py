@@ -1,0 +1,165 @@
+"""From a fitted `Model` to the `Solution` that the user gets. Every fresh one is built here."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array, frozen
+from ..errors import warn
+from ..functions.fun import Fun
+from ..results.details import Candidate, Feature, Modes, Stored
+from ..results.estimate import Estimate, Listing
+from ..results.posterior import Draws, Posterior, free_root
+from ..results.solution import Solution
+from ..solver.model import FEW_DRAWS, Concern, Model
+from ..solver.options import Options
+from .noise_model import SIGMA_FROM_FIT, NoiseModel
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """Computes the costly parts of a solution when they are first read. See `Solution` for each."""
+
+    model: Model
+    options: Options
+    noise_model: NoiseModel | None = None  # for samples of one variable
+    is_candidate: bool = False
+    # The rest is for `fit`. Its `tangent` model has a free term more for each unknown parameter, so
+    # its draws include their uncertainty. `fitted` are the observations at the fitted parameters.
+    parameters: Mapping[str, Estimate] = field(default_factory=dict)
+    tangent: Model | None = None
+    tangent_draws: Sequence[Draws] = ()
+    fitted: Any = None
+
+    def solution(self) -> Solution:
+        model, request = self.model, self.model.context.request
+        free: Any = self._free
+        if self._several:
+            free = np.split(free, np.cumsum([p.free_count for p in self._observations.parts]))[:-1]
+        return Solution(
+            x=model.x,
+            free=free,
+            mu=model.mu,
+            terms=model.terms,
+            rule=request.rule,
+            penalty=model.penalty,
+            residual_norm=model.residual_norm,
+            penalty_norm=model.penalty_norm,
+            freedom=model.dof,
+            accuracy=model.accuracy,
+            _options=self.options.described(),
+            _parameters=self.parameters,
+            _noise_given=request.noise is not None,
+            _get_details=lambda: self,
+        )
+
+    @property
+    def concerns(self) -> tuple[Concern, ...]:
+        return self.model.concerns + (self.noise_model.concerns if self.noise_model else ())
+
+    def announced(self, *more: Concern) -> Solution:
+        """Warn of all concerns, and return the solution."""
+        for message, category in dict.fromkeys(self.concerns + more):
+            warn(message, category)
+        return self.solution()
+
+    @property
+    def _observations(self) -> Any:
+        return self.model.context.observations if self.fitted is None else self.fitted
+
+    @property
+    def _free(self) -> Array:
+        return frozen(self.model.free[: self._observations.free_count])
+
+    @property
+    def _several(self) -> bool:
+        return bool(self.noise_model and self.noise_model.several)
+
+    @cached_property
+    def data(self) -> Any:
+        if self.noise_model is None:
+            return self._observations.data
+        pairs = zip(self._observations.parts, self.noise_model.whitenings, strict=True)
+        found = self.options.weights in SIGMA_FROM_FIT
+        sets = [part.data.with_sigma(w.sigma) if found else part.data for part, w in pairs]
+        return sets if self._several else sets[0]
+
+    @property
+    def fit(self) -> Any:
+        return frozen(fit) if isinstance(fit := self.model.fit, np.ndarray) else fit
+
+    @cached_property
+    def noise(self) -> Any:
+        context = self.model.context
+        total = context.request.noise
+        total = float(context.spectrum.noise_norm()[0]) if total is None else total
+        if not (self.noise_model and self._several):
+            return total
+        counts = np.array([len(p.s) * (1 + p.complex_data) for p in self._observations.parts])
+        return (total * np.sqrt(counts / counts.sum()) * self.noise_model.levels).tolist()
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        return self.model.notes()
+
+    @property
+    def modes(self) -> Modes | None:
+        return self.model.modes()
+
+    @property
+    def outliers(self) -> Any:
+        rows = self.noise_model.outliers if self.noise_model else [()]
+        return list(rows) if self._several else rows[0]
+
+    @cached_property
+    def features(self) -> Listing[Feature]:
+        return Listing(self.model.features())
+
+    @cached_property
+    def candidates(self) -> Listing[Candidate]:
+        def own(model: Model) -> Solution:
+            return Report(
+                model, self.options, self.noise_model, True, fitted=self.fitted
+            ).solution()
+
+        each = self.model.candidates()
+        return Listing(Candidate(name, w, m.dof, m.residual_norm, own(m)) for name, w, m in each)
+
+    @property
+    def has_posterior(self) -> bool:
+        return isinstance(self.model.x, Fun)
+
+    @cached_property
+    def posterior(self) -> Posterior | None:
+        if not self.has_posterior:
+            return None
+        model, context = self.tangent or self.model, self.model.context
+        groups = self.tangent_draws or (
+            model.survey(FEW_DRAWS) if self.is_candidate else model.survey()
+        )
+        root = free_root(groups, self._free)
+        return Posterior(
+            self.model.x, groups, context.bounds, root, context.caveat, model.unsmoothed()
+        )
+
+    def draw(self, count: int, rng: np.random.Generator) -> list[Any]:
+        assert self.posterior is not None
+        draws = self.posterior.as_functions((self.tangent or self.model).draw(count, rng))
+        return [draws[i] for i in rng.permutation(count)]  # an average lists them model by model
+
+    def predict(self, s: Any) -> Any:
+        return self._observations.predict(self.model.x, self._free, s)
+
+    def with_mu(self, mu: float) -> Solution:
+        model = self.model.with_mu(mu)
+        return replace(self, model=model, parameters={}, tangent=None, tangent_draws=()).announced()
+
+    def stored(self) -> dict[str, Any]:
+        """Return the fields of `Stored`. The draws are among them only if they have been made."""
+        names = (one.name for one in fields(Stored))
+        return {n: getattr(self, n) for n in names if n != "posterior" or n in vars(self)}

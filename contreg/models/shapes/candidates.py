@@ -1,0 +1,84 @@
+"""The models that ``penalty="auto"`` tries. Each family is a function from a `Setting` to them."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ...errors import ResolutionError
+from ...operators.penalty import Penalty
+from ...solver.bounds import ONE_SIGN
+from ...solver.model import Model
+from .features import FeatureModel
+from .greedy import Search, best_of
+from .profiles import BUMP, FRONT, GAUSSIAN, JUMP, KINK, SKEWED, TAILED
+from .setting import Setting
+
+# The derivatives that are tried as penalties. A higher one adds little but ill conditioning.
+ORDERS = (1, 2, 3, 4)
+# The most features on a background. Each one more slows the search, and is seldom needed.
+MAX_FEATURES = 4
+# The most peaks in a sum of peaks. Ill-posed data seldom tell more apart.
+MAX_PEAKS = 5
+# With more degrees of freedom than this, a penalty on ln x is slow, and has little to add.
+MAX_LOG_DOF = 60
+
+
+class Fitted(NamedTuple):
+    name: str
+    model: Model
+    extra_dof: float = 0.0  # charged in its score, beyond the model's own
+
+
+def derivatives(setting: Setting) -> Iterator[Fitted]:
+    """x is smooth, in the sense of one of its derivatives."""
+    for order in ORDERS:
+        try:
+            yield Fitted(
+                f"derivative {order}", setting.plain if order == 2 else setting.with_penalty(order)
+            )
+        except ResolutionError:
+            raise
+        except ValueError:  # the kernel cannot see all of this order's null space
+            continue
+
+
+def features(setting: Setting) -> Iterator[Fitted]:
+    """x has a few jumps, kinks, fronts and peaks on a smooth background, or on zero."""
+    orders = (1, 2, 3, *[None] * abs(setting.sign)) if setting.allows_features else ()
+    searches = [search for order in orders if (search := Search(setting, order)).unique]
+    runs = {search: search.run((JUMP, KINK, FRONT, BUMP), MAX_FEATURES) for search in searches}
+    found = {search: best_of(*states) for search, states in runs.items() if states}
+    for search, own in found.items():
+        # A greedy search can go astray on one background and not on the next, so they compare.
+        others = [search.scored(*state.parts) for state in found.values() if state is not own]
+        best = best_of(own, search.refined(best_of(*others))) if others else own
+        counts = Counter(profile.kind for profile, _ in best.parts)
+        kinds = ", ".join(f"{n} {kind}{'s' * (n > 1)}" for kind, n in sorted(counts.items()))
+        background = f"derivative {search.order}" if search.order else "zero"
+        # The best of several kinds of feature fits some of the noise too.
+        yield Fitted(f"{kinds} on {background}", FeatureModel.of(search, best), extra_dof=0.5)
+
+
+def peaks(setting: Setting) -> Iterator[Fitted]:
+    """x is a sum of a few peaks of one sign, and nothing else."""
+    if not (setting.sign and setting.allows_features):
+        return
+    search = Search(setting, None, setting.sign)
+    for shape, profile in {"Gaussian": GAUSSIAN, "free-tailed": TAILED, "skewed": SKEWED}.items():
+        states = sorted(search.run([profile], MAX_PEAKS), key=lambda state: state.score)
+        # The runner-up stays too, so that the band shows where one peak may be two.
+        for state in states[: 2 if profile is GAUSSIAN else 1]:
+            count = len(state.parts)
+            yield Fitted(f"{count} {shape} peak{'s' * (count > 1)}", FeatureModel.of(search, state))
+
+
+def logarithms(setting: Setting) -> Iterator[Fitted]:
+    """ln |x| is smooth. That suits broad peaks with tails, and cannot ring."""
+    plain = setting.plain
+    if setting.options.limits in ONE_SIGN and plain.x.norm() and plain.dof <= MAX_LOG_DOF:
+        for order in (2, 3):
+            if not (model := setting.with_penalty(Penalty(order, log=True))).concerns:
+                yield Fitted(f"derivative {order} of ln x", model)
+
+
+FAMILIES = (derivatives, features, peaks, logarithms)

@@ -1,0 +1,170 @@
+"""`SampledKernel`: a kernel at the points of a data set, with its rows kept for repeated use.
+
+Reweighting, the candidates of ``penalty="auto"`` and batches of curves all ask for the same rows
+again. A `detached` copy holds only those arrays, so that it can be sent to another process.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._arrays import Array, fingerprint
+from ..functions.domain import Interval, edges_of
+from ..functions.legendre import Space
+from ..functions.piecewise import Pieces, subdivide
+from .kernel import Kernel
+from .rough import Mesher
+from .rows import Rows
+
+Kept = TypeVar("Kept")
+# Takes batches of rows, and returns linear combinations of the rows, with anything else.
+Combiner = Callable[[Iterable[Array]], tuple[Array, Any]]
+
+# Rows are kept up to this many entries, which take 16 MB. More are evaluated anew at each use.
+KEPT_ENTRIES = 2**21
+# A rough search needs no analysis of the kernel, and integrates on this many panels and points.
+PLAIN_GAUSS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class SampledKernel:
+    kernel: Any  # a `Kernel`, or None once detached
+    s: Array
+    v: Array  # s in the variable of calculus
+    domain: Interval
+    tol: float
+    shared: bool = True  # the kernel may keep work on these rows, for later solves
+    _memo: dict[Hashable, Any] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def of(cls, kernel: Kernel, s: Array) -> Any:
+        if s.ndim != 1:
+            raise ValueError(f"the samples have {s.shape[1]} dimensions but the kernel has one")
+        return cls(kernel, s, kernel._v(s), kernel.t, kernel._formula.tol or 0.0)
+
+    def _once(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
+        if key not in self._memo:
+            self._memo[key] = make()
+        return self._memo[key]
+
+    @property
+    def rows(self) -> Rows:
+        return self._once("rows", lambda: self.kernel._rows(self.v))
+
+    @property
+    def faults(self) -> list[str]:
+        return self.kernel._faults if self.kernel else []
+
+    @property
+    def width(self) -> int:
+        """The number of terms that a row takes, or 1 if it has no finite number."""
+        return self._once("width", lambda: self.rows.space.size if self.rows.space else 1)
+
+    @property
+    def folded(self) -> Array:
+        """The points, with those made equal that mirror each other under the kernel."""
+        return self._once("folded", lambda: self.kernel._folded(self.s))
+
+    @cached_property
+    def _rough(self) -> Any:
+        return self.rows.rough
+
+    @property
+    def mesher(self) -> Mesher:
+        return self._once("mesher", lambda: Mesher(self._rough.ends, self._rough.findings))
+
+    @property
+    def outer_kinks(self) -> Array:
+        """The ends of the interval, and the kinks of the first and the last row."""
+        return self._once("outer kinks", lambda: self._rough.kinks_at(self.v))
+
+    @property
+    def all_kinks(self) -> Array:
+        return self._once("all kinks", lambda: self._rough.with_kinks(self._rough.ends, self.v))
+
+    def singular_functions(self, count: int | None) -> Pieces | None:
+        """Return the first right singular functions, which exist if there is an s interval."""
+        return self._once(
+            ("singular", count), lambda: self.kernel.s and self.kernel.sve(count).psi._pieces
+        )
+
+    def _batches(
+        self, use: Callable[[Space, Iterable[Array]], Kept], space: Space | None, v: Array
+    ) -> Kept | None:
+        return use(space, self._rough.rows(v, space)) if space else self.rows.consume(use, v)
+
+    def table(self, space: Space | None, always: bool = False) -> tuple[Space, Array] | None:
+        """Return all the rows with their space, if they are few enough to keep, or `always`."""
+        key = ("table", space and (fingerprint(space.edges), space.n))
+        if (
+            always
+            or key in self._memo
+            or len(self.s) * (space.size if space else self.width) <= (KEPT_ENTRIES)
+        ):
+            return self._once(
+                key,
+                lambda: self._batches(lambda s, rows: (s, np.vstack(list(rows))), space, self.v),
+            )
+        return None
+
+    def combine(
+        self, combiner: Combiner, space: Space | None = None, index: Array | None = None
+    ) -> tuple[Space, Array, Any] | None:
+        """Pass the rows, or those of an `index`, to a combiner. Return the space and its result.
+
+        The combinations come back as a matrix on the space's coordinates. Give a `space` only for a
+        kernel of no finite rank. Without one, such a kernel gives None.
+        """
+
+        def use(used: Space, batches: Iterable[Array]) -> tuple[Space, Array, Any]:
+            matrix, extra = combiner(batches)
+            rows = matrix[:, : used.size]
+            # Values at the nodes are turned into coordinates last, when the rows are fewest.
+            return (
+                used,
+                rows if space else used.from_values(rows.T).T,
+                (matrix[:, used.size :], extra),
+            )
+
+        picked = slice(None) if index is None else index
+        if table := self.table(space):
+            return use(table[0], [table[1][picked]])
+        return self._batches(use, space, self.v[picked]) if self.kernel else None
+
+    def apply(self, x: Pieces) -> Array:
+        """Return Kx. Once detached, a kernel of no finite rank sees x through its largest table."""
+        if table := self._memo.get(("table", None)):
+            return table[1] @ table[0].nodal_weights(table[0].project(x))
+        if self.kernel:
+            return self.rows.apply(x)
+        tables = (kept for key, kept in self._memo.items() if key[0] == "table" and kept)  # type: ignore[index]
+        space, rows = max(tables, key=lambda table: table[0].size)
+        return rows @ space.project(x)
+
+    def by_plain_quadrature(self) -> SampledKernel:
+        """Return a quick stand-in, whose rows are values at fixed Gauss points, unchecked."""
+        edges = edges_of(self.domain)
+        space = Space(subdivide(edges, np.ptp(edges) / PLAIN_GAUSS), PLAIN_GAUSS)
+        rows = Rows.on_trust(self.kernel._formula, self.v, space)
+        return replace(self, shared=False, _memo={"rows": rows})
+
+    def starting_like(self, other: SampledKernel) -> SampledKernel:
+        """Spare most of the analysis of this kernel, which differs little from the other."""
+        if other.rows.allowed and self.domain == other.domain and self.kernel.s is None:
+            return replace(self, _memo={"rows": other.rows.for_formula(self.kernel._formula)})
+        return self
+
+    def detached(self, spaces: Iterable[Space]) -> SampledKernel:
+        """Return a copy without the kernel, which serves what was asked so far and these spaces."""
+        asked = {"width": self.width, "folded": self.folded}
+        if not self.table(None, always=True):
+            asked |= {"mesher": self.mesher, "outer kinks": self.outer_kinks}
+            for space in spaces:
+                self.table(space, always=True)
+        memo = {key: kept for key, kept in self._memo.items() if key != "rows"}
+        return replace(self, kernel=None, shared=False, _memo=memo | asked)

@@ -1,0 +1,276 @@
+"""A fitted `Model` of x, and the usual kind: the minimiser under one penalty.
+
+A model holds x and its figures, and can draw from its posterior. The loops around the solver
+(weights, unknown parameters, the choice of shape) make and discard many. `models.report` turns the
+last one into a `Solution`.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import Array
+from ..errors import RegularizationWarning, ResolutionWarning
+from ..functions.legendre import Space
+from ..linear.discrepancy import unreachable
+from ..linear.fit import fit
+from ..linear.noise import noise_level
+from ..linear.path import RegularizationPath
+from ..linear.problem import SmallProblem
+from ..linear.risk import MU_STEP, least_risk_on_path
+from ..linear.rules import Request
+from ..linear.sampling import covariance_root, draw_on_path, normal_draws
+from ..linear.spectrum import Spectrum
+from ..operators.penalty import Penalty
+from ..results.details import Feature, Modes
+from ..results.posterior import Draws
+from . import diagnosis
+from .bases.basis import Approximation
+from .bounds import Bounds
+from .observations.observations import Observations
+from .refine import Solver, accuracy, truncation_error
+
+Concern = tuple[str, type[Warning]]
+
+# Without a tol, rounding draws a warning only at this size, since its estimate is a generous one.
+HARMFUL_ROUNDING = 0.1
+# A hundred draws give a standard deviation to about 7%.
+POSTERIOR_DRAWS = 100
+# Forty give it to about 11%, and have to do where draws are slow, or are needed for many models.
+FEW_DRAWS = 40
+# At this share of μ, only the bounds regularize: x is spiky, but its areas have far less bias. It
+# raises the coverage of areas under the default penalty (benchmark `fields`).
+UNSMOOTHED_SHARE = 2e-4
+
+
+class Context(NamedTuple):
+    """What all models of the same data have in common."""
+
+    observations: Observations
+    request: Request
+    bounds: Bounds | None
+    space: Space | None  # through which x meets the kernel
+    spectrum: Spectrum  # without bounds, from which the noise is estimated
+    too_few: bool  # the samples are too few to show their noise
+
+    @property
+    def stated_sigma(self) -> float | None:
+        """The noise in each row, where the estimate from the spectrum is not the one to use."""
+        request, spectrum = self.request, self.spectrum
+        if spectrum.sigma is not None:  # the norm of a function's noise does not give its level
+            return None
+        if request.noise is not None:
+            return request.noise / math.sqrt(spectrum.count)
+        if self.too_few or (request.expected_noise and request.rule == "discrepancy"):
+            # Without error bars, all of too few data might be noise.
+            size = request.expected_noise or spectrum.data_norm[0]
+            return float(max(spectrum.noise.sigma[0], size / math.sqrt(spectrum.count)))
+        return None
+
+    @property
+    def caveat(self) -> str:
+        told = self.request.noise is not None or self.request.expected_noise
+        return diagnosis.TOO_FEW if self.too_few and not told else ""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Model(ABC):
+    """The fields are as in `Solution`. `concerns` become warnings only if the model is reported."""
+
+    context: Context
+    x: Any
+    free: Array
+    mu: float | None
+    terms: int | None = None
+    penalty: Penalty | str | None
+    residual_norm: float
+    penalty_norm: float
+    dof: float
+    accuracy: float
+    concerns: tuple[Concern, ...] = ()
+
+    @abstractmethod
+    def draw(self, count: int, rng: np.random.Generator) -> list[Draws]:
+        """Draw from the posterior."""
+
+    def survey(self, count: int = POSTERIOR_DRAWS) -> list[Draws]:
+        """Return the draws from which errors are computed: always the same, and about so many."""
+        return self.draw(count, np.random.default_rng(0))
+
+    @abstractmethod
+    def notes(self) -> tuple[str, ...]: ...
+
+    @abstractmethod
+    def with_mu(self, mu: float) -> Model: ...
+
+    @cached_property
+    def fit(self) -> Any:
+        return self.context.observations.fitted(self.x, self.free, self.context.space)
+
+    def modes(self) -> Modes | None:
+        spectrum = self.context.spectrum
+        return Modes(spectrum.gamma, spectrum.beta[0], float(spectrum.outside_norm[0]))
+
+    def features(self) -> Sequence[Feature]:
+        return ()
+
+    def candidates(self) -> Sequence[tuple[str, float, Model]]:
+        """Return the name, the weight and the model of each, if this is an average."""
+        return ()
+
+    def unsmoothed(self) -> Any:
+        """Return x with hardly any smoothing, if that shows a bias which the draws share."""
+        return None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PenalizedModel(Model):
+    solver: Solver
+    final: Approximation
+
+    @classmethod
+    def solve(cls, solver: Solver, request: Request) -> PenalizedModel:
+        (final,) = solver.solve(request)
+        found, observations = final.fit, solver.observations
+        if np.isnan(found.mu[0]):
+            raise unreachable(request.target, found.residual_norm[0], found.spectrum.data_norm[0])
+        too_few = diagnosis.too_few(found.spectrum, final.without_bounds.fit.dof[0])
+        own = [(text, kind) for has, text, kind in concerns(final, request, solver.tol) if has[0]]
+        return cls(
+            context=Context(
+                observations, request, solver.bounds, final.space, found.spectrum, too_few
+            ),
+            x=final.basis.function(observations.domain, final.coordinates[..., 0]),
+            free=free_part(found.unknowns.T, observations)[:, 0],
+            mu=None if request.truncated else float(found.mu[0]),
+            terms=None if found.terms is None else int(found.terms[0]),
+            penalty=solver.penalty,
+            residual_norm=float(found.residual_norm[0]),
+            penalty_norm=float(found.penalty_norm[0]),
+            dof=float(found.dof[0]),
+            accuracy=float(accuracy(final)[0]),
+            concerns=(*kernel_concerns(observations), *own),
+            solver=solver,
+            final=final,
+        )
+
+    def with_mu(self, mu: float) -> Model:
+        request = replace(self.context.request, rule=None, mu=mu, truncated=False, terms=None)
+        return self.solve(self.solver, request)
+
+    def notes(self) -> tuple[str, ...]:
+        return tuple(diagnosis.notes(self))
+
+    @property
+    def _sampled(self) -> Approximation:
+        """Under bounds, the basis before the last is accurate enough for draws, and quicker."""
+        final = self.final
+        converged = final.change[0] <= final.basis.acceptable_change
+        return final.coarser if final.unconstrained and final.coarser and converged else final
+
+    @cached_property
+    def _problem(self) -> SmallProblem:
+        found = self._sampled
+        return self.solver.observations.problem(found.basis, found.curves, found.space)
+
+    @cached_property
+    def _path(self) -> RegularizationPath:
+        return self._problem.path(0, self._sampled.fit.unknowns[0], self.context.spectrum.mu_scale)
+
+    @cached_property
+    def sigma(self) -> float:
+        """The noise level by which fits are compared, and constrained draws are perturbed."""
+        least_residual = self._path.least_residual if self.final.unconstrained else 0.0
+        return noise_level(self.context.spectrum, 0, least_residual, self.context.stated_sigma)
+
+    @cached_property
+    def _posterior_mu(self) -> float:
+        """The least risk lies smoother than the truth is, so the prior gets a smaller μ.
+
+        Without this step, bands cover 4 to 6 points less (benchmarks `fields` and `truths`).
+        """
+        mu = float(self.final.fit.mu[0])
+        if self.context.request.rule != "auto":
+            mu = min(mu, least_risk_on_path(self._path, self.sigma, mu))
+        return self._path.solvable(mu) / MU_STEP
+
+    @cached_property
+    def _covariance_root(self) -> Array:
+        """Without bounds, the posterior is Gaussian, at the likeliest μ or at ours if smaller."""
+        found, noise = self.final.fit, self.context.spectrum.noise
+        sigma = self.context.stated_sigma or float(noise.sigma[0])
+        # Under a penalty of order 0 the prior is white noise, whose unseen part has no values.
+        full = self.solver.penalty.order > 0
+        root = covariance_root(self._problem.design, min(found.mu[0], noise.mu[0]), sigma, full)
+        if self.context.request.rule == "auto":
+            return root
+        usual = fit(self._problem, Request("auto"))
+        bias = usual.unknowns[0] - found.unknowns[0]  # of a μ that is larger than the usual one
+        return np.column_stack([root, bias]) if found.mu[0] > usual.mu[0] else root
+
+    def draw(self, count: int, rng: np.random.Generator, exact: bool = False) -> list[Draws]:
+        found = self._sampled
+        if found.unconstrained:
+            rows = self._problem.design.L.shape[0]
+            unknowns = draw_on_path(self._path, self._posterior_mu, self.sigma, rows, count, rng)
+        else:
+            root = self._covariance_root
+            unknowns = found.fit.unknowns.T + root @ normal_draws(root.shape[1], count, rng, exact)
+        free = free_part(unknowns, self.context.observations)
+        return [Draws(found.basis.spaces, found.basis.coordinates(unknowns), free)]
+
+    def survey(self, count: int = POSTERIOR_DRAWS) -> list[Draws]:
+        if self.final.unconstrained:
+            return super().survey(min(count, FEW_DRAWS) if self._path.large else count)
+        return self.draw(2 * count, np.random.default_rng(0), exact=True)  # these cost nothing
+
+    def unsmoothed(self) -> Any:
+        if not self.final.unconstrained or self._path.large:
+            return None
+        basis, z = (
+            self._sampled.basis,
+            self._path.at(UNSMOOTHED_SHARE * self._posterior_mu).unknowns,
+        )
+        return basis.function(self.x.domain, basis.coordinates(z[:, None])[..., 0])
+
+
+def free_part(unknowns: Array, observations: Observations) -> Array:
+    """Return the rows of the free terms, from unknowns in columns."""
+    return unknowns[len(unknowns) - observations.free_count :].copy()
+
+
+def kernel_concerns(observations: Observations) -> list[Concern]:
+    return [(fault, ResolutionWarning) for fault in observations.faults[:1]]
+
+
+def concerns(
+    final: Approximation, request: Request, tol: float | None, figures: bool = True
+) -> Iterator[tuple[Array, str, type[Warning]]]:
+    """Yield each kind of trouble: which curves have it, what to say, and the warning's class."""
+    found, reached = final.fit, ~np.isnan(final.fit.mu)
+    yield found.doubtful, request.doubt, RegularizationWarning
+    text = (
+        "the iterative solver reached its limit of steps, so the accuracy of x is not known; use a "
+        "larger mu, or a penalty of lower order"
+    )
+    yield reached & ~found.optimal, text, ResolutionWarning
+    poor = truncation_error(final) > (tol or final.basis.acceptable_change)
+    poor = (poor | (final.rounding > (tol or HARMFUL_ROUNDING))) & reached & found.optimal
+    level = f"{accuracy(final)[0]:.0e} of its size" if figures else "what `accuracy` says"
+    text = (
+        f"the solution settled only to {level} within the largest basis; use a larger mu, a "
+        "penalty of higher order or a narrower interval, or accept this with tol="
+    )
+    yield poor, text, ResolutionWarning
+    text = (
+        "the data hold finer structure than the largest basis can follow; solve for shorter "
+        "stretches of the interval, unless that structure is correlated noise"
+    )
+    yield ~poor & (final.without_bounds.unresolved > diagnosis.EXCESS), text, ResolutionWarning
