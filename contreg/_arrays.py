@@ -36,7 +36,7 @@ def numeric(values: Any, name: str) -> Array:
 
 
 def _unmasked(values: Any) -> Any:
-    """Return NaN for masked entries, also in nested lists and Dask arrays, where NumPy drops the masks."""
+    """Return NaN for masked entries, also in lists and Dask arrays, whose masks NumPy drops."""
     if hasattr(values, "__dask_graph__"):
         values = values.compute()
     if isinstance(values, np.ma.MaskedArray):

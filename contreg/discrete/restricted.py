@@ -10,7 +10,8 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from .._arrays import Array, adjoint, norm
 from ..linear import rules
-from ..linear.gsvd import RANK_TOLERANCE, svd
+from ..linear.gsvd import svd
+from ..linear.limits import PRECISION
 from .krylov import Hybrid, arnoldi
 from .operands import check_columns, system
 from .plane import ImplicitPenalty
@@ -66,7 +67,7 @@ def standard_form(A: Any, b: Any, L: Any) -> StandardForm:
         return StandardForm(A @ inverse, b, inverse.dot)
     image, sizes, vh = svd(A @ null)
     probe = np.random.default_rng(0).standard_normal(A.shape[1])
-    if len(sizes) < null.shape[1] or sizes[-1] <= RANK_TOLERANCE * max(
+    if len(sizes) < null.shape[1] or sizes[-1] <= PRECISION * max(
         sizes[0], norm(A @ probe) / norm(probe)
     ):
         raise ValueError("A cannot see all of the null space of L, so the solution is not unique")

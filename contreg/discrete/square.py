@@ -11,7 +11,8 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, splu
 
 from .._arrays import Array, adjoint, finite, triangle
-from ..linear.gsvd import RANK_TOLERANCE, split_null_space, svd
+from ..linear.gsvd import split_null_space, svd
+from ..linear.limits import PRECISION
 from .operands import checked, dense, operator
 
 # A matrix of unknown structure is analysed by a dense SVD up to this size.
@@ -121,7 +122,7 @@ def as_square(L: Any) -> SquarePenalty:
     matrix = dense(L, "L")
     matrix = triangle(matrix) if rows > n else np.pad(matrix, [(0, n - rows), (0, 0)])
     u, sizes, vh = svd(matrix)
-    kept = sizes > RANK_TOLERANCE * sizes[0]
+    kept = sizes > PRECISION * sizes[0]
     inverse = adjoint(vh[kept]) / sizes[kept] @ adjoint(u[:, kept])
     return SquarePenalty(matrix, aslinearoperator(inverse), adjoint(vh[~kept]), u[:, ~kept])
 

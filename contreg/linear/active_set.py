@@ -13,11 +13,10 @@ once. SciPy's `nnls` and `lsq_linear` cannot start from a guess. Here nearly eve
 one, from a nearby μ or a coarser basis, and then needs two or three rounds.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from .._arrays import EPS, Array
+from .limits import MAX_ITERATIONS
 from .subproblems import (
     BoxSystem,
     ByCholesky,
@@ -26,9 +25,6 @@ from .subproblems import (
     NoDigitsLeftError,
     Subproblem,
 )
-
-# The limit on rounds is this, plus four for each unknown. Lawson and Hanson allow three for each.
-EXTRA_ROUNDS = 50
 
 
 def minimise_in_box(
@@ -50,7 +46,7 @@ def _iterate(subproblem: Subproblem, z: Array) -> tuple[Array, bool]:
     try:
         z = subproblem.descend(z, system.passive(z))
         objective, gradient = subproblem.evaluate(z)
-        for _ in range(4 * len(z) + EXTRA_ROUNDS):
+        for _ in range(3 * len(z) + MAX_ITERATIONS):  # Lawson and Hanson allow 3n
             passive, inwards = system.passive(z), np.where(z <= system.lower, -gradient, gradient)
             rounding = 8 * EPS * scales * (scales @ np.abs(z) + data_norm)
             # Where rounding hides the sign of the gradient, only a trial can tell.

@@ -27,20 +27,13 @@ import scipy
 from .._arrays import Array, norm
 from .active_set import minimise_in_box
 from .gsvd import column_norms, column_space, project_out
+from .limits import MAX_ITERATIONS, PRECISION, SOLVER_ERROR
 from .path import Minimum, RegularizationPath, Solved
 from .subproblems import BoxSystem, nonnegative_fit
 
 # A constraint's row starts this many times heavier than the columns of [A; √μL]. Each round then
 # gains about twice as many digits as this has, and the normal equations lose as many.
 FIRST_WEIGHT = 100.0
-# The weight grows tenfold after a round that gains no digit. At 1/√ε the data would be lost.
-MAX_WEIGHT = 1e7
-# The limit on rounds. Five are usual.
-MAX_ROUNDS = 50
-# A constraint holds if it does so to this share of the size of its terms.
-FEASIBLE = 1e-13
-# If it still fails by this share at the largest weight, the constraints contradict each other.
-INFEASIBLE = 1e-6
 # Above this many entries in A, a solve at a small μ takes seconds.
 LARGE_ENTRIES = 200_000
 
@@ -118,15 +111,16 @@ class ConstrainedPath(RegularizationPath):
         equality = np.arange(len(h)) < self.constraints.equalities
         rows, y, slack = equality, np.zeros(len(h)), np.zeros(len(h))
         weight, previous = FIRST_WEIGHT, math.inf
-        for _ in range(MAX_ROUNDS):
+        for _ in range(MAX_ITERATIONS):
             gap = h - G @ z[:n]
             error = np.where(rows, np.abs(gap + slack), gap).max(initial=0)
             size = max(norm(scales * z[:n]), norm(b))
-            if error <= FEASIBLE * size:
+            if error <= PRECISION * size:
                 return z, optimal, subproblem
             y = y + (gap + slack) * rows * (previous < math.inf)
-            violated = ~rows & (gap > FEASIBLE * size)
-            if error > previous / 10 and weight < MAX_WEIGHT and not violated.any():
+            violated = ~rows & (gap > PRECISION * size)
+            # A round that gains no digit raises the weight, until the data would be lost beside it.
+            if error > previous / 10 and weight < 1 / SOLVER_ERROR and not violated.any():
                 weight, y = 10 * weight, y / 100
             rows, previous = rows | violated, error
             slacks = rows & ~equality
@@ -134,7 +128,7 @@ class ConstrainedPath(RegularizationPath):
             target, start = np.append(b, weight * (h + y)[rows]), np.append(z[:n], slack[slacks])
             z, optimal, subproblem = minimise_in_box(system, mu, target, d, start)
             slack[slacks] = z[n:]
-        if error > INFEASIBLE * size:
+        if error > 10 * SOLVER_ERROR * size:
             raise InfeasibleError("the constraints contradict each other; drop or loosen one")
         return z, False, subproblem
 

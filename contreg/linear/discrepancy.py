@@ -11,13 +11,12 @@ import scipy
 
 from .._arrays import Array
 from ..errors import UnreachableNoiseError
+from .limits import MAX_ITERATIONS
 from .path import MAX_LAMBDA, MIN_LAMBDA, RegularizationPath
 from .spectrum import DATA_ROUNDING, MAX_MODES, Spectrum
 
 # The relative accuracy of a μ that takes one solve for each try.
 MU_TOLERANCE = 1e-8
-# Newton's method needs about five steps here. The limit only guards against rounding.
-MAX_NEWTON_STEPS = 100
 # The error message gives four digits of the least residual, so its search ends at this change.
 MESSAGE_TOLERANCE = 1e-4
 
@@ -44,7 +43,7 @@ def match_misfit(spectrum: Spectrum, misfit: Array) -> Array:
     grid = spectrum.grid[:: 1 if len(spectrum.gamma) <= MAX_MODES else 15]
     on_grid = spectrum.weighted_power(spectrum.residual_factors(grid) ** 2)
     nu = np.concatenate([[0], 1 / grid])[(on_grid[:, None, :] >= excess[..., None]).sum(axis=2)]
-    for _ in range(MAX_NEWTON_STEPS):
+    for _ in range(MAX_ITERATIONS):
         d = 1 / (1 + nu[..., None] * spectrum.gamma2)
         d2 = d * d
         value, slope = map(spectrum.weighted_power, (d2, d2 * d * spectrum.gamma2))

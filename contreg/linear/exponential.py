@@ -8,8 +8,6 @@ J = A·diag(x)·B, and `gauss_newton` finds z. The objective is not convex, so a
 guess starts from the best constant at a large μ, and lowers μ in stages.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,13 +19,11 @@ import scipy
 from .._arrays import EPS, Array, norm
 from .constrained import least_nonnegative_residual
 from .gauss_newton import gauss_newton
-from .gsvd import RANK_TOLERANCE, column_space, project_out
+from .gsvd import column_space, project_out
+from .limits import MIN_PIVOT, PRECISION
 from .path import Minimum, RegularizationPath, Solved
 from .problem import Design
-from .subproblems import MIN_PIVOT
 
-# The limit on Gauss–Newton steps at one μ. Five to ten are usual.
-MAX_STEPS = 100
 # The iteration ends at this relative decrease, which is 0.01 of χ² for a thousand samples.
 TOLERANCE = 1e-5
 # exp is far from its tangent beyond this, so no step raises ln x by more above its maximum.
@@ -61,7 +57,7 @@ class ExponentialDesign(Design):
     def least_roughness(self) -> float:
         """‖Lz‖² for the smoothest penalized z whose entries have a mean square of 1."""
         sigma = scipy.linalg.svdvals(self.dense_L)
-        return float(sigma[sigma > RANK_TOLERANCE * sigma[0]][-1] ** 2 * self.L.shape[1])
+        return float(sigma[sigma > PRECISION * sigma[0]][-1] ** 2 * self.L.shape[1])
 
     @cached_property
     def B_transposed(self) -> Any:
@@ -122,7 +118,7 @@ class ExponentialPath(RegularizationPath):
             return TOLERANCE * point.objective
 
         first = min(start[: len(self.constant)], self.constant, key=lambda z: evaluate(z).objective)
-        point, converged = gauss_newton(evaluate, step_from, first, tolerance, MAX_STEPS)
+        point, converged = gauss_newton(evaluate, step_from, first, tolerance)
 
         def dof() -> float:
             J, R = self._linearize(point, mu)

@@ -23,7 +23,8 @@ from .risk import TIE, least_risk_on_path
 from .rules import Request, by_criterion, choose, choose_on_path
 from .spectrum import Spectrum
 
-# A large problem's μ stays above this share of the likeliest μ without constraints (`dimensions`).
+# A large problem's μ stays above this share of the likeliest μ without constraints. Without that,
+# a measured T1–T2 map takes three times as long to reach the same x (benchmark `dimensions`).
 LARGE_FLOOR = 0.1
 # An approximate spectrum predicts the residual within this factor, unless x has a sharp pattern.
 PREDICTION_ERROR = 1.02

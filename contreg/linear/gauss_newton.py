@@ -11,17 +11,21 @@ parameters is itself a constrained, penalized solve. On features, where SciPy's 
 it takes SCIPY_RATIO times as long.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from .._arrays import Array
+from .limits import MAX_ITERATIONS
 
 # A step that does not lower the objective is divided by three, down to 1/243 of its length.
 MAX_BACKTRACKS = 5
+# A fit may end when χ² would fall by less than this, so within a third of a standard error.
+CHI2_TOLERANCE = 0.1
+# The step of finite differences, as a share of a parameter's range. It is near the square root of
+# the error of a kernel's quadrature, which balances that error against the curvature.
+DIFFERENCE_STEP = 1e-5
 
 
 class Evaluation(Protocol):
@@ -39,9 +43,8 @@ def gauss_newton(
     step_from: Callable[[Point, Array], tuple[Array, float]],
     start: Array,
     tolerance: Callable[[Point], float],
-    max_steps: int,
-    lower: Array | float = -np.inf,
-    upper: Array | float = np.inf,
+    bounds: Any = (-np.inf, np.inf),
+    max_steps: int = MAX_ITERATIONS,
 ) -> tuple[Point, bool]:
     """Return the best point, and whether the iteration converged within its limit.
 
@@ -49,7 +52,7 @@ def gauss_newton(
     `moving`, and the decrease in the objective that it predicts. The iteration has converged when
     that, or the actual decrease, is below ``tolerance(point)``.
     """
-    z, point = start, evaluate(start)
+    z, point, (lower, upper) = start, evaluate(start), bounds
     for _ in range(max_steps):
         step, decrease = step_from(point, np.ones(len(z), bool))
         if (blocked := ((z <= lower) & (step < 0)) | ((z >= upper) & (step > 0))).any():

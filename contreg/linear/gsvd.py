@@ -19,11 +19,9 @@ import numpy as np
 import scipy
 
 from .._arrays import EPS, Array, adjoint, norm, triangle
+from .limits import PRECISION
 from .spectrum import Spectrum
 
-# A matrix annihilates a direction if it shrinks it to this share of the matrix's norm. Rounding
-# reaches a few ε, and the fourth difference on 1000 points stays above this.
-RANK_TOLERANCE = 2e-13
 # An SVD has errors of ε times its largest value. Where L nearly has a null space, a few γ are huge,
 # so those that exceed ‖A‖/‖L‖ by this factor are deflated first.
 DEFLATION_RATIO = 1e6
@@ -88,7 +86,7 @@ def column_norms(matrix: Array) -> Array:
 
 def column_space(matrix: Array) -> Array:
     """Return an orthonormal basis of the span of the columns, whatever their scales."""
-    return thin_svd(matrix / column_norms(matrix), RANK_TOLERANCE)[0]
+    return thin_svd(matrix / column_norms(matrix), PRECISION)[0]
 
 
 def project_out(basis: Array, array: Array) -> Array:
@@ -101,7 +99,7 @@ def split_null_space(matrix: Array) -> tuple[Array, Array]:
     if len(matrix) > matrix.shape[1]:
         matrix = triangle(matrix)
     _, sigma, vh = svd(matrix, full=True)
-    rank = int((sigma > RANK_TOLERANCE * sigma.max(initial=0)).sum())
+    rank = int((sigma > PRECISION * sigma.max(initial=0)).sum())
     return adjoint(vh[:rank]) / sigma[:rank], adjoint(vh[rank:])
 
 
@@ -143,7 +141,7 @@ def decompose(
     if F is not None and F.shape[1]:
         scales, unpenalized = np.append(scales, column_norms(F)), np.hstack([unpenalized, F])
     u, sigma, vh = svd(unpenalized / scales, full=len(A) < len(scales))
-    null_rank = int((sigma > RANK_TOLERANCE).sum())
+    null_rank = int((sigma > PRECISION).sum())
     null_left, directions = u[:, :null_rank], adjoint(vh) / scales[:, None]
     pseudoinverse = directions[:, :null_rank] / sigma[:null_rank]
 

@@ -6,8 +6,6 @@ Under derivatives nothing diagonalises both terms, and preconditioned conjugate 
 normal equations (AᴴA + μLᴴL)z = Aᴴb at each μ.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

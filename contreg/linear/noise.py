@@ -25,6 +25,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .._arrays import Array
+from .limits import SOLVER_ERROR
 from .minimum import minimise
 
 if TYPE_CHECKING:
@@ -37,13 +38,11 @@ CHANGE_POINT_GAIN = 40.0
 # The stretch of modes that shows the noise is at least this share of them all,
 TAIL_SHARE = 0.2
 # and at least this many, which give σ to about a fifth.
-MIN_TAIL = 10
+MIN_NOISE_SAMPLES = 12
 # A wave leaks into the modes after its own, down to this share of γ² (test_signal_and_noise).
 LEAKAGE = 1e-3
 # The last modes can be pure noise if their power is below this share of the mean (the same tests).
 QUIET_POWER = 0.02
-# A solve that is not a filter leaves a residual of up to this share of the data, as its own error.
-SOLVER_ERROR = 1e-7
 # Correct constraints raise the least χ² above that without them by less than this, plus 3√modes.
 CHANCE_MISFIT = 12.0
 
@@ -102,7 +101,7 @@ def _change_point(spectrum: Spectrum, d: Array) -> tuple[Array, Array]:
     tail = np.cumsum(power[:, ::-1], axis=1)[:, ::-1] - power + spectrum.noisy_power(0 * power[:1])
     loud, quiet = head / before, np.abs(tail) / np.maximum(after, 1) + 1e-300
     gain = m * np.log((head + tail)[:, :1] / m) - before * np.log(loud) - after * np.log(quiet)
-    gain *= (loud > quiet) & (after >= max(TAIL_SHARE * m, MIN_TAIL))
+    gain *= (loud > quiet) & (after >= max(TAIL_SHARE * m, MIN_NOISE_SAMPLES))
     last = gain.argmax(axis=1)
     variance = spectrum.truncated_misfits[curves, last + 1] / np.maximum(after[last], 1)
     variance = np.maximum(variance, quiet[curves, last])
@@ -112,7 +111,7 @@ def _change_point(spectrum: Spectrum, d: Array) -> tuple[Array, Array]:
 def _tail_variance(spectrum: Spectrum) -> Array:
     """Return the mean power of the last modes if it is far below that of all, and otherwise 0."""
     count = int(TAIL_SHARE * spectrum.modes)
-    if count < MIN_TAIL or spectrum.multiplicity is not None:
+    if count < MIN_NOISE_SAMPLES or spectrum.multiplicity is not None:
         return np.zeros(len(spectrum))
     variance = spectrum.power[:, -count:].mean(axis=1)
     return np.where(variance < QUIET_POWER * spectrum.power.mean(axis=1), variance, 0)

@@ -4,8 +4,6 @@ That is so under constraints, under a penalty on ln x, and for problems too larg
 solve starts from the nearest one so far, so a search over μ costs little more than one solve.
 """
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable

@@ -10,10 +10,9 @@ by which the solve can amplify noise.
 
 One formula serves filters, constrained solves and the background of a model with features. Only the
 way to its minimum differs: a filter has it in closed form for all μ, and a `RegularizationPath` has
-to be scanned. Different models, or different values of a model's parameters, are compared by `score`.
+to be scanned. Different models, or different values of a model's parameters, are compared by
+`score`.
 """
-
-from __future__ import annotations
 
 import math
 from typing import Any
@@ -28,10 +27,12 @@ from .spectrum import Spectrum
 # a. With 6, errors under bounds are 6% larger (benchmarks `fields` and `truths`).
 DOF_PRICE = 3.0
 # Between models, a degree of freedom costs twice as much. That is about the ln m of Schwarz's
-# criterion, BIC, for some hundreds of samples. With 3, `fit` has errors a third larger (`experiment`).
+# criterion, BIC, for some hundreds of samples. With 3, `fit` has errors a third larger
+# (`experiment`).
 MODEL_DOF_PRICE = 2 * DOF_PRICE
-# b. With 0, errors under bounds are up to 13% larger (the same benchmarks).
-AMPLIFICATION_PRICE = 0.8
+# b. With 1, the last term is that of the first mode in −2 ln(marginal likelihood). With 0, errors
+# under bounds are up to 13% larger (the same benchmarks).
+AMPLIFICATION_PRICE = 1.0
 # Differences in risk below this, a tenth of a degree of freedom, decide nothing.
 TIE = DOF_PRICE / 10
 # A scan compares the values of μ/γ₁² that are whole powers of this, so that its start is forgotten.
@@ -73,8 +74,6 @@ def least_risk_on_path(
 ) -> float:
     """Return the μ of least risk above `floor`, by a scan that goes both ways from `start`.
 
-    Of values that tie, it takes the largest.
-
     The scan takes two powers of MU_STEP at a time, and then tries those beside the best ones. The
     risk jumps as constraints become active, so each way ends only well past its least value.
     """
@@ -114,4 +113,4 @@ def least_risk_on_path(
     rivals = [power for power in risks if risks[power] < min(risks.values()) + TIE]
     for beside in {max(power + side, lowest) for power in rivals for side in (-1, 1)}:
         visit(beside)
-    return mu_at(max(power for power in risks if risks[power] < min(risks.values()) + TIE))
+    return mu_at(min(risks, key=risks.__getitem__))

@@ -4,8 +4,6 @@ The rules themselves are in `risk`, `discrepancy` and `criteria`. `choose` appli
 for many curves at once, and `choose_on_path` to one curve for which each μ takes a solve.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

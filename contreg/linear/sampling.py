@@ -12,8 +12,6 @@ Without constraints this samples the Gaussian posterior exactly, and the GSVD gi
 in closed form. With constraints it is an approximation, whose draws obey them.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from .._arrays import EPS, Array

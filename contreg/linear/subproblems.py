@@ -9,8 +9,6 @@ There are three ways to factor that problem, because no one of them serves every
   factor would take 0.8 GB, and longer than the whole solve takes now.
 """
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -23,10 +21,9 @@ import scipy
 
 from .._arrays import EPS, Array, norm, triangle
 from .gsvd import column_norms, svd
+from .limits import MIN_PIVOT
 from .spectrum import filter_factors
 
-# A Cholesky pivot that has cancelled to this share of its diagonal entry leaves only six digits.
-MIN_PIVOT = 1e-10
 # The columns in each block of a QR factorization, as is usual in LAPACK.
 QR_BLOCK = 32
 

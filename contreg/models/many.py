@@ -22,7 +22,7 @@ from ..data.whitening import Whitening
 from ..errors import RegularizationWarning, UnreachableNoiseError, warn
 from ..linear.rules import Request
 from ..operators.kernel import Kernel
-from ..operators.sampled import SampledKernel
+from ..operators.sampled import KEPT_ENTRIES, SampledKernel
 from ..results.posterior import Draws
 from ..results.solutions import Figures, Group, Solutions
 from ..solver.bases.basis import Approximation
@@ -43,8 +43,6 @@ CHUNK = 2048
 BOUNDED_CHUNK = 128
 # Likewise where each curve is solved alone.
 SINGLE_CHUNK = 4
-# A chunk has at most this many values, which take 16 MB.
-CHUNK_ENTRIES = 2**21
 # An array that is not NumPy's own, such as Dask's, is computed at once up to this size: 2 GB.
 MAX_COMPUTED = 2**28
 
@@ -131,7 +129,7 @@ def solve_many(
         observations, chosen, chosen.request(unit_noises), curves.sigma is None and chosen.is_plain
     )
     step = (BOUNDED_CHUNK if chosen.limits else CHUNK) if batch.together else SINGLE_CHUNK
-    step, count = max(1, min(step, CHUNK_ENTRIES // len(points))), math.prod(curves.shape)
+    step, count = max(1, min(step, KEPT_ENTRIES // len(points))), math.prod(curves.shape)
     chunks = (curves.read(np.arange(i, min(i + step, count))) for i in range(0, count, step))
     groups, troubles = list[Group](), Counter[Concern]()
     with progress("solving", "curves", count) as advance:

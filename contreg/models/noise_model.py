@@ -18,23 +18,24 @@ weight, and bias x downwards.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy
 
 from .._arrays import Array
 from ..data.whitening import Whitening
 from ..errors import RegularizationWarning
 from ..linear.rules import Request
 from ..solver.correlation import autoregression
-from ..solver.model import Concern, Model, PenalizedModel
+from ..solver.model import Concern, PenalizedModel
 from ..solver.observations.curves import CurveObservations
+from ..solver.observations.observations import each_set
 from ..solver.observations.samples import SampleObservations
 from ..solver.observations.stacked import StackedObservations
 from ..solver.options import Options
 from ..solver.outliers import dead_rows, outlier_limit, outlying_rows
+from ..solver.refine import ROUGH_TOLERANCE
 from ..solver.setup import curve_solver
 
 Parts = Sequence[SampleObservations]
@@ -43,34 +44,22 @@ Parts = Sequence[SampleObservations]
 TOLERANCE = 0.02
 # The limit on rounds. Outliers get four times as many, since a round may find only one.
 MAX_ROUNDS = 15
-# A pilot fit, which only serves to find weights or parameters, needs no more accuracy than this.
-PILOT_TOLERANCE = 1e-2
 # A count is given at least this variance, or a stretch of zeros would pin the fit.
 MIN_VARIANCE = 0.2
-# Where the fit crosses zero, a relative error is taken of this share of the data's size nearby.
+# Where the fit crosses zero, a relative error is taken of this share of the measured value.
 MIN_SIZE = 0.3
-# The first weights come from the data, averaged over this many neighbours to a third of their noise.
-NEIGHBOURS = 9
 # An outlier's σ is multiplied by this, which leaves it out and keeps the rows in place.
 LEFT_OUT = 1e9
 # The most lags of an autoregression. They follow a moving average of five (benchmark `experiment`).
 MAX_LAGS = 6
 
 
-def _smoothed(part: SampleObservations, values: Array, smoother: Callable[..., Array]) -> Array:
-    order, smooth = np.argsort(part.s, kind="stable"), np.empty(len(values))
-    smooth[order] = smoother(values[order], NEIGHBOURS, mode="nearest")
-    return smooth
+def _poisson_sigma(values: Array, fit: Array | None) -> Array:
+    return np.sqrt(np.maximum(values + 1 if fit is None else fit.real, MIN_VARIANCE))
 
 
-def _poisson_sigma(part: SampleObservations, fit: Array | None) -> Array:
-    if fit is None:
-        fit = _smoothed(part, part.values[0], scipy.ndimage.uniform_filter1d) + 1
-    return np.sqrt(np.maximum(fit.real, MIN_VARIANCE))
-
-
-def _relative_sigma(part: SampleObservations, fit: Array | None) -> Array:
-    size = _smoothed(part, np.abs(part.values[0]), scipy.ndimage.median_filter)
+def _relative_sigma(values: Array, fit: Array | None) -> Array:
+    size = np.abs(values)
     size = np.where(size > 0, size, size[size > 0].min() if size.any() else 1)
     return size if fit is None else np.maximum(np.abs(fit), MIN_SIZE * size)
 
@@ -97,7 +86,7 @@ class NoiseModel:
         for part in parts:
             concerns += _checked(part, options)
             sigma = SIGMA_FROM_FIT.get(options.weights or "")
-            whitenings.append(Whitening(sigma(part, None)) if sigma else part.whitening)
+            whitenings.append(Whitening(sigma(part.values[0], None)) if sigma else part.whitening)
             alone = _level_is_known(part, options) or len(parts) == 1
             levels.append(1.0 if alone else _scatter(part.changed(whitening=whitenings[-1])))
         return cls(options, several, whitenings, [()] * len(parts), levels, tuple(concerns))
@@ -144,9 +133,9 @@ class NoiseModel:
         for _ in range(MAX_ROUNDS * (4 if options.robust else 1)):
             observations, before, change = model.applied(parts), model, 0.0
             found = pilot(observations, options)
-            fits = fits_of(found)
+            fits = each_set(found.fit)
             if sigma_of:
-                sigmas = list(map(sigma_of, parts, fits))
+                sigmas = list(map(sigma_of, (part.values[0] for part in parts), fits))
                 ratios = (
                     new / old.sigma for new, old in zip(sigmas, model.whitenings, strict=True)
                 )
@@ -229,16 +218,11 @@ def pilot(
     """Return a quick fit. The second derivative stands in for a penalty that is not linear."""
     penalty = 2 if options.chooses_shape or options.on_logarithm else options.penalty
     bounds = (options.bounds or (0, None)) if options.on_logarithm else options.bounds
-    tol = max(options.tol or 0, PILOT_TOLERANCE)
+    tol = max(options.tol or 0, ROUGH_TOLERANCE)
     quick = replace(options, penalty=penalty, bounds=bounds, tol=tol)
     return PenalizedModel.solve(
         curve_solver(observations, quick, rough=True), request or Request("auto")
     )
-
-
-def fits_of(model: Model) -> list[Array]:
-    """Return the fit to each data set."""
-    return model.fit if isinstance(model.fit, list) else [model.fit]
 
 
 def _alone(part: SampleObservations, options: Options) -> PenalizedModel | None:

@@ -2,10 +2,9 @@
 
 `projection` finds the parameters. For their errors, the model is replaced by its tangent there: the
 derivative of the fit by each parameter becomes one more free term, whose coefficient is the change
-in that parameter. The one posterior then gives that coefficient's error, and a band that includes it.
+in that parameter. The one posterior then gives that coefficient's error, and a band that includes
+it.
 """
-
-from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -19,8 +18,8 @@ from ..results.estimate import Estimate
 from ..results.posterior import free_root
 from ..results.solution import Solution
 from ..solver.options import Options
-from .projection import LINEAR_RANGE, Experiment, Optimum, Projection, search
-from .report import Report
+from .projection import LINEAR_RANGE, Experiment, Point, search
+from .report import Parameters, Report
 from .solve import solve_whitened
 
 # The scan grows with each unknown, and past this many it would miss too much.
@@ -85,51 +84,49 @@ def _ranges(unknowns: Mapping[str, Any]) -> dict[str, Interval]:
     return ranges
 
 
-def _solution(projection: Projection, optimum: Optimum) -> Solution:
+def _solution(point: Point, converged: bool) -> Solution:
     """All places, steps and errors here are shares of the parameters' ranges."""
-    (point, slopes, identifiable, _), experiment = optimum, projection.experiment
-    noise_model, options = projection.noise_model, experiment.options
-    tangent = solve_whitened(point.parts, noise_model, [s[:, identifiable] for s in slopes])
-    own, draws = len(point.model.free), tangent.survey()
-    step, errors = np.zeros(len(identifiable)), np.full(len(identifiable), np.inf)
+    projection, identifiable, own = point.projection, point.identifiable, len(point.model.free)
+    noise_model, experiment, options = (
+        projection.noise_model,
+        projection.experiment,
+        projection.experiment.options,
+    )
+    tangent = solve_whitened(point.parts, noise_model, [s[:, identifiable] for s in point.slopes])
+    draws, step, errors = tangent.survey(), 0 * point.shares, np.full(len(identifiable), np.inf)
     step[identifiable] = tangent.free[own:].real
     errors[identifiable] = norm(free_root(draws, tangent.free)[own:], axis=1)
+
+    # The tangent's step is a last correction, unless it leaves the range or the model's tangent.
     shares, near_edge = point.shares + step, np.abs(point.shares - 0.5) >= 0.5 - LINEAR_RANGE
     at_edge = identifiable & near_edge & ((shares <= 0) | (shares >= 1))
+    reach = LINEAR_RANGE * (5 if options.chooses_shape else 1)
+    on_tangent = not at_edge.any() and np.abs(step).max() <= reach
     if point.model.final.unconstrained and not options.chooses_shape:
         pinned = at_edge & (errors < MAX_ERROR / 100)
-        shares = np.where(pinned, point.shares, projection.posterior_mean(optimum))
+        shares = np.where(pinned, point.shares, point.posterior_mean())
         at_edge &= np.abs(shares - point.shares) < LINEAR_RANGE
         errors = np.hypot(errors, shares - point.shares - step * ~at_edge)
-    elif at_edge.any() or np.abs(step).max() > LINEAR_RANGE * (5 if options.chooses_shape else 1):
-        shares = point.shares  # the tangent cannot be trusted so far out
-    on_tangent = options.chooses_shape and shares is not point.shares
-    shares = np.clip(shares, 0, 1)
-    parts = projection.parts(shares)
+    elif not on_tangent:
+        shares = point.shares
+    values, parts = experiment.values(shares), projection.parts(shares)
     # Each candidate of an average has found its own best parameters along the tangent.
-    model = tangent if on_tangent else solve_whitened(parts, noise_model)
-    values = experiment.values(shares)
-    units = [
-        np.ptp(ends) * (values[name] if span.log else 1)
-        for (name, span), ends in zip(experiment.ranges.items(), experiment.ends, strict=True)
-    ]
-    estimates = dict(zip(values, map(Estimate, values.values(), errors * units), strict=True))
-    report = Report(
-        model, options, noise_model, False, estimates, tangent, draws, noise_model.applied(parts)
-    )
-    doubts = _doubts(optimum, values, errors, at_edge)
+    model = tangent if on_tangent and options.chooses_shape else solve_whitened(parts, noise_model)
+
+    per_share = [values[name] if span.log else 1 for name, span in experiment.ranges.items()]
+    estimates = map(Estimate, values.values(), errors * np.ptp(experiment.ends, axis=1) * per_share)
+    found = Parameters(dict(zip(values, estimates, strict=True)), tangent, draws)
+    report = Report(model, options, noise_model, noise_model.applied(parts), found)
+    doubts = list(_doubts(point, values, errors, at_edge))
+    doubts += [] if converged else ["the parameters did not converge; narrow their ranges"]
     return report.announced(*((text, RegularizationWarning) for text in doubts))
 
 
-def _doubts(
-    optimum: Optimum, values: dict[str, float], errors: Array, at_edge: Array
-) -> Iterator[str]:
-    used = norm(np.vstack(optimum.slopes), axis=0) > 1e-290
+def _doubts(point: Point, values: dict[str, float], errors: Array, at_edge: Array) -> Iterator[str]:
+    used = norm(np.vstack(point.slopes), axis=0) > 1e-290
     for i, (name, value) in enumerate(values.items()):
         if errors[i] > MAX_ERROR:
             why = "is not determined by the data" if used[i] else "does not change the fit"
             yield f"the parameter {name!r} {why}; check that the model uses it, or fix it"
         elif at_edge[i]:
             yield f"the parameter {name!r} ended at the edge of its range, {value:.6g}; widen that"
-    if not optimum.converged:
-        yield "the parameters did not converge; narrow their ranges"

@@ -164,38 +164,31 @@ def _too_many(solves: int) -> ValueError:
 def _quadrature(marginal: Any, order: int) -> tuple[Array, Array, bool]:
     """Return points, the matrix from values there to coefficients, and whether that is exact."""
     # Probabilities that crowd towards 0 and 1 follow the tails.
-    z = np.linspace(-QUANTILE_REACH, QUANTILE_REACH, QUANTILES)
-    values, masses = (
-        np.ravel(marginal.inv(scipy.special.ndtr(z))).astype(float),
-        np.exp(-(z**2) / 2),
+    z, discrete = (
+        np.linspace(-QUANTILE_REACH, QUANTILE_REACH, QUANTILES),
+        marginal.interpret_as_integer,
     )
-    atoms = _atoms(marginal, values)
-    nodes, weights = atoms or _gauss_rule(values, masses / masses.sum(), order + 1)
+    if not discrete and _has_discrete_part(marginal):
+        raise ValueError(
+            "a parameter is a function of a discrete one; pass the discrete distribution itself, "
+            "and let the model transform it"
+        )
+    values = np.ravel(marginal.inv(scipy.special.ndtr(z))).astype(float)
+    if discrete:
+        # A model need not make sense between the values, so no Gauss rule may be used. chaospy
+        # spreads each value over a unit interval.
+        nodes = np.unique(values.round())
+        weights = np.ravel(marginal.fwd(nodes + 0.5) - marginal.fwd(nodes - 0.5))
+        nodes, weights = nodes[weights > 0], weights[weights > 0] / weights.sum()
+    else:
+        nodes, weights = _gauss_rule(values, np.exp(-(z**2) / 2), order + 1)
     # The orthonormal polynomials at the nodes, by QR: their monomial form loses all digits when
     # a distribution is narrow.
     standard, roots = np.interp(nodes, [nodes.min(), nodes.max()], [-1, 1]), np.sqrt(weights)
     q, r = np.linalg.qr(
         roots[:, None] * np.polynomial.chebyshev.chebvander(standard, len(nodes) - 1)
     )
-    return nodes, (q * np.where(r.diagonal() < 0, -1, 1)).T * roots, bool(atoms)
-
-
-def _atoms(marginal: Any, quantiles: Array) -> tuple[Array, Array] | None:
-    """Return the values of a discrete distribution with their probabilities, or else None.
-
-    A model need not make sense between those values, so no Gauss rule may be used. chaospy spreads
-    each value over a unit interval, and rounds what it samples.
-    """
-    if not marginal.interpret_as_integer:
-        if len(np.unique(quantiles)) < QUANTILES / 4 or _has_discrete_part(marginal):
-            raise ValueError(
-                "a parameter is constant, or a function of a discrete one; pass the discrete "
-                "distribution itself, and let the model transform it"
-            )
-        return None
-    values = np.unique(quantiles.round())
-    masses = np.ravel(marginal.fwd(values + 0.5) - marginal.fwd(values - 0.5))
-    return values[masses > 0], masses[masses > 0] / masses.sum()
+    return nodes, (q * np.where(r.diagonal() < 0, -1, 1)).T * roots, discrete
 
 
 def _has_discrete_part(distribution: Any) -> bool:
@@ -208,6 +201,9 @@ def _gauss_rule(values: Array, masses: Array, count: int) -> tuple[Array, Array]
 
     chaospy's own rules come from moments, which lose all digits when a distribution is narrow.
     """
+    if (distinct := len(np.unique(values))) < count:
+        raise ValueError(f"a parameter takes only {distinct} value(s); lower order= below that")
+    masses = masses / masses.sum()
     centre, vectors = masses @ values, np.sqrt(masses)[:, None]
     for _ in range(count - 1):
         vectors = np.linalg.qr(np.column_stack([vectors, (values - centre) * vectors[:, -1]]))[0]

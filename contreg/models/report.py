@@ -1,11 +1,9 @@
 """From a fitted `Model` to the `Solution` that the user gets. Every fresh one is built here."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,9 +14,17 @@ from ..results.details import Candidate, Feature, Modes, Stored
 from ..results.estimate import Estimate, Listing
 from ..results.posterior import Draws, Posterior, free_root
 from ..results.solution import Solution
-from ..solver.model import FEW_DRAWS, Concern, Model
+from ..solver.model import FEW_DRAWS, POSTERIOR_DRAWS, Concern, Model
 from ..solver.options import Options
 from .noise_model import SIGMA_FROM_FIT, NoiseModel
+
+
+class Parameters(NamedTuple):
+    """What `fit` found."""
+
+    estimates: Mapping[str, Estimate]
+    tangent: Model  # it has a free term for each parameter, so its draws include their uncertainty
+    draws: Sequence[Draws]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +34,9 @@ class Report:
     model: Model
     options: Options
     noise_model: NoiseModel | None = None  # for samples of one variable
-    is_candidate: bool = False
-    # The rest is for `fit`. Its `tangent` model has a free term more for each unknown parameter, so
-    # its draws include their uncertainty. `fitted` are the observations at the fitted parameters.
-    parameters: Mapping[str, Estimate] = field(default_factory=dict)
-    tangent: Model | None = None
-    tangent_draws: Sequence[Draws] = ()
-    fitted: Any = None
+    fitted: Any = None  # from `fit`: the observations at the fitted parameters
+    parameters: Parameters | None = None
+    draw_count: int = POSTERIOR_DRAWS
 
     def solution(self) -> Solution:
         model, request = self.model, self.model.context.request
@@ -53,7 +55,7 @@ class Report:
             freedom=model.dof,
             accuracy=model.accuracy,
             _options=self.options.described(),
-            _parameters=self.parameters,
+            _parameters=self.parameters.estimates if self.parameters else {},
             _noise_given=request.noise is not None,
             _get_details=lambda: self,
         )
@@ -122,13 +124,15 @@ class Report:
 
     @cached_property
     def candidates(self) -> Listing[Candidate]:
-        def own(model: Model) -> Solution:
-            return Report(
-                model, self.options, self.noise_model, True, fitted=self.fitted
-            ).solution()
+        listed = []
+        for name, weight, model in self.model.candidates():
+            own = replace(self, model=model, parameters=None, draw_count=FEW_DRAWS).solution()
+            listed.append(Candidate(name, weight, own.freedom, own.residual_norm, own))
+        return Listing(listed)
 
-        each = self.model.candidates()
-        return Listing(Candidate(name, w, m.dof, m.residual_norm, own(m)) for name, w, m in each)
+    @property
+    def _sampled(self) -> Model:
+        return self.parameters.tangent if self.parameters else self.model
 
     @property
     def has_posterior(self) -> bool:
@@ -138,18 +142,17 @@ class Report:
     def posterior(self) -> Posterior | None:
         if not self.has_posterior:
             return None
-        model, context = self.tangent or self.model, self.model.context
-        groups = self.tangent_draws or (
-            model.survey(FEW_DRAWS) if self.is_candidate else model.survey()
+        groups = self.parameters.draws if self.parameters else self.model.survey(self.draw_count)
+        context, root, sharp = (
+            self.model.context,
+            free_root(groups, self._free),
+            self._sampled.unsmoothed(),
         )
-        root = free_root(groups, self._free)
-        return Posterior(
-            self.model.x, groups, context.bounds, root, context.caveat, model.unsmoothed()
-        )
+        return Posterior(self.model.x, groups, context.bounds, root, context.caveat, sharp)
 
     def draw(self, count: int, rng: np.random.Generator) -> list[Any]:
         assert self.posterior is not None
-        draws = self.posterior.as_functions((self.tangent or self.model).draw(count, rng))
+        draws = self.posterior.as_functions(self._sampled.draw(count, rng))
         return [draws[i] for i in rng.permutation(count)]  # an average lists them model by model
 
     def predict(self, s: Any) -> Any:
@@ -157,7 +160,7 @@ class Report:
 
     def with_mu(self, mu: float) -> Solution:
         model = self.model.with_mu(mu)
-        return replace(self, model=model, parameters={}, tangent=None, tangent_draws=()).announced()
+        return replace(self, model=model, parameters=None).announced()
 
     def stored(self) -> dict[str, Any]:
         """Return the fields of `Stored`. The draws are among them only if they have been made."""

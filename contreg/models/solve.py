@@ -1,7 +1,5 @@
 """`solve`: minimise ‖Kx − g‖² + μ‖Lx‖²."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any

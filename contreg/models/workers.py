@@ -1,7 +1,5 @@
 """Running one large piece of work on many chunks in an executor, sending it to each worker once."""
 
-from __future__ import annotations
-
 import threading
 import uuid
 from collections.abc import Callable, Iterable, Iterator

@@ -72,6 +72,8 @@ class SampledKernel:
 
     @cached_property
     def _rough(self) -> Any:
+        """The quadrature. The rows may only find that they need one once all have been seen."""
+        self.rows.consume(lambda space, batches: sum(map(len, batches)))
         return self.rows.rough
 
     @property

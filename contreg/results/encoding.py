@@ -1,7 +1,5 @@
 """Arrays, functions and data as plain JSON values, exactly; and back, with every part checked."""
 
-from __future__ import annotations
-
 import base64
 import math
 from typing import Any

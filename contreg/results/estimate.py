@@ -1,7 +1,5 @@
 """`Estimate`: a number with its standard error; and tables of things that hold them."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Any, TypeVar

@@ -1,7 +1,5 @@
 """Reading the file that `saving` writes, in this release or any earlier one."""
 
-from __future__ import annotations
-
 import json
 import os
 from typing import Any

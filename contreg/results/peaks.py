@@ -9,8 +9,6 @@ moves area from one peak to the next, which the solution with hardly any smoothi
 constants for these were set on the columns "positions" and "areas" of the benchmark `fields`.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import pairwise, product
 from typing import ClassVar
@@ -22,24 +20,18 @@ from .._arrays import Array
 from ..functions import piecewise
 from ..functions.domain import to_t
 from .estimate import Estimate, Listing
-from .posterior import Posterior
+from .posterior import MAX_POINTS, Z95, Posterior
 
-# Peaks are measured on at least this many points, and on eight for each piece of x.
-POINTS = 4096
 # Values within this share of the top are level with it, so a flat top has its middle as its place.
 LEVEL = 1e-9
 # A neighbour may be a ripple of a peak if the valley is above this share of the lower top,
 SHALLOW_VALLEY = 0.2
-# or if it is near, and has less than this share of the peak's area.
+# or if it is within twice their two widths, and has less than this share of the peak's area.
 MINOR_AREA = 0.1
-# A side lobe has less than this share of the peak's height. The first of a sinc has 0.22.
+# A side lobe has less than this share of the peak's height (the first of a sinc has 0.22),
 LOBE_HEIGHT = 0.35
-# It is at most this many times as high as the lobe before it,
-LOBE_GROWTH = 1.3
 # and its area is within this many standard errors of zero.
 LOBE_ERRORS = 10.0
-# A normal variable lies within this many standard deviations in 95% of cases.
-Z95 = 1.96
 
 
 @dataclass(frozen=True)
@@ -69,7 +61,7 @@ def find_peaks(posterior: Posterior, prominence: float, rings: bool) -> Listing[
     """Return the peaks of x. `rings` says that a fixed penalty made it."""
     domain, x = posterior.x.domain, posterior.x._pieces
     functions = [x, *(f._pieces for f in posterior.functions)]
-    u = piecewise.subdivide(piecewise.split_evenly(x.edges, 8), np.ptp(x.edges) / POINTS)
+    u = piecewise.subdivide(piecewise.split_evenly(x.edges, 8), 2 * np.ptp(x.edges) / MAX_POINTS)
     values = np.array([piecewise.evaluate(f, u) for f in functions])
     integrals = np.array([piecewise.evaluate(piecewise.antiderivative(f), u) for f in functions])
     cuts, tops = _stretches(values[0], prominence)
@@ -124,7 +116,7 @@ def _ripples(u: Array, x: Array, cuts: Array, areas: Array) -> tuple[Array, Arra
             pair = [j, j - way]
             shallow = abs(x[cuts[max(pair)]]) > SHALLOW_VALLEY * min(heights[j], heights[j - way])
             near = np.ptp(places[pair]) < 2 * widths[pair].sum()
-            fades = heights[j] < min(LOBE_HEIGHT * heights[i], LOBE_GROWTH * heights[j - way])
+            fades = heights[j] < LOBE_HEIGHT * heights[i]
             ringing = ringing and near and fades and uncertain[j] and areas[0, pair].prod() < 0
             if ringing:  # later lobes cancel each other, so only the first counts
                 lobes[j], total[i] = True, total[i] + sizes[j] * (j == i + way)

@@ -14,6 +14,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,11 +30,14 @@ from ..functions.tensor import on_each
 
 # A band's width is linear between at least this many points, which is finer than a plot shows,
 MIN_BAND_POINTS = 512
-# and between at most this many, however long x is.
-MAX_BAND_POINTS = 8192
+# and between at most this many, besides the breakpoints of x. Peaks are measured on half as many.
+MAX_POINTS = 8192
+# A normal variable lies within this many standard deviations in 95% of cases.
+Z95 = NormalDist().inv_cdf(0.975)
 # Statistics that treat each draw as a function use at most this many, for an error right to 3%.
 MAX_FUNCTIONS = 600
-# A draw counts as at most this many times as far from x as the 97.5% quantile of them all.
+# A draw counts as at most this many times as far from x as the 97.5% quantile of them all. For a
+# Gaussian that is 6.7 deviations, so it only catches the wild draws of a poorly determined feature.
 WINSOR_RATIO = 3.0
 
 
@@ -70,6 +74,13 @@ def function_of(domain: Any, spaces: Sequence[Space], coordinates: Array) -> Any
     return from_coordinates(domain, spaces[0], coordinates)
 
 
+def spread(differences: Array) -> Array:
+    """Return the root mean square along the last axis, winsorized so that no lone draw sets it."""
+    sizes = np.abs(differences)
+    sizes = np.minimum(sizes, WINSOR_RATIO * np.quantile(sizes, 0.975, axis=-1, keepdims=True))
+    return norm(sizes, axis=-1) / np.sqrt(sizes.shape[-1])
+
+
 def free_root(groups: Sequence[Draws], free: Array) -> Array:
     """Return S such that SSᴴ is the mean square of the draws' distance from these coefficients."""
     drawn = np.hstack([group.free[: len(free)] for group in groups])
@@ -88,14 +99,12 @@ class Posterior:
     def deviation(self, axes: Sequence[Array]) -> Array:
         """Return the root mean square distance from x, on the grid with these axes."""
         values = np.concatenate([group.on_grid(axes) for group in self.groups], axis=-1)
-        distances = np.abs(values - Draws.of(self.x).on_grid(axes))
-        limit = WINSOR_RATIO * np.quantile(distances, 0.975, axis=-1, keepdims=True)
-        return norm(np.minimum(distances, limit), axis=-1) / np.sqrt(values.shape[-1])
+        return spread(values - Draws.of(self.x).on_grid(axes))
 
     def uncertainty(self, weight: Any) -> float:
         """Return the same for ∫ weight·x."""
         integrals = np.concatenate([group.integrals(weight) for group in self.groups])
-        return float(norm(integrals - Draws.of(self.x).integrals(weight)) / np.sqrt(len(integrals)))
+        return float(spread(integrals - Draws.of(self.x).integrals(weight)))
 
     def _within_bounds(self, f: Any) -> Any:
         """Where x itself never met its bounds, its draws are Gaussian, and may cross them."""
@@ -124,7 +133,7 @@ class Posterior:
     def band(self, deviations: float) -> tuple[Fun, Fun]:
         """Return x less and plus this many deviations, in one dimension."""
         x = self.x._pieces
-        count = np.clip(3 * x.coefs.size, MIN_BAND_POINTS, MAX_BAND_POINTS)
+        count = np.clip(3 * x.coefs.size, MIN_BAND_POINTS, MAX_POINTS)
         edges = piecewise.merge_edges(x.edges, x.edges[:-1] + x.halves)
         edges = piecewise.subdivide(edges, np.ptp(edges) / count)
         inset = 1e-6 * np.diff(edges)  # the width may jump at a breakpoint

@@ -6,7 +6,6 @@ import json
 import os
 import zlib
 from pathlib import Path
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from . import encoding
 from .details import needs_kernel
 from .encoding import MAX_BYTES, Json, array, number
 from .estimate import Estimate
+from .posterior import Z95
 
 if TYPE_CHECKING:
     from .solution import Solution
@@ -28,11 +28,9 @@ FORMAT = "contreg solution"
 VERSION = 2
 FIGURES = ("residual_norm", "penalty_norm", "freedom", "accuracy")
 FEATURE_ESTIMATES = ("position", "size", "width")
-# The keys that a candidate shares with its average, and does not repeat.
+# The keys that a candidate takes from its average, where it does not have them.
 SHARED = ("terms", "rule", "noise", "noise_given", "options", "outliers")
-# The band is also stored at this level, for programs that only want to draw it,
-BAND_LEVEL = 0.95
-# and at this many points, as it is in a table.
+# x and its 95% band are tabulated at this many points, for programs that only want to draw them.
 CURVE_POINTS = 501
 
 
@@ -67,6 +65,7 @@ def _body(solution: Solution) -> Json:
         "spread": posterior and encoding.posterior(posterior),
         "modes": modes
         and {"gamma": array(modes.gamma), "beta": array(modes.beta), "outside": modes.outside},
+        "noise": _plain(solution.noise),
         "notes": list(solution.notes),
         "parameters": [{"name": name} | _estimate(e) for name, e in solution.parameters.items()],
         "features": [
@@ -83,22 +82,20 @@ def _curve(solution: Solution) -> dict[str, list[float]]:
     """Return x and its band at even points."""
     domain, posterior = solution.x.domain, needs_kernel(solution._details.posterior)
     t = (np.geomspace if domain.log else np.linspace)(domain[0], domain[-1], CURVE_POINTS)
-    lower, upper = posterior.band(NormalDist().inv_cdf((1 + BAND_LEVEL) / 2))
+    lower, upper = posterior.band(Z95)
     columns = {"t": t, "x": solution.x(t), "lower": lower(t), "upper": upper(t)}
     return {name: values.tolist() for name, values in columns.items()}
 
 
 def as_json(solution: Solution) -> bytes:
-    noise = solution.noise
     body = {
         "data": encoding.content(solution.data),  # first, since it may be refused as too large
         "terms": solution.terms,
         "rule": solution.rule,
-        "noise": list(map(number, noise)) if isinstance(noise, list) else number(noise),
         "noise_given": solution._noise_given,
         "options": {name: _plain(value) for name, value in solution.options.items()},
         "outliers": solution.outliers,
-        "band": {"level": BAND_LEVEL} | _curve(solution) if solution.has_band else None,
+        "band": {"level": 0.95} | _curve(solution) if solution.has_band else None,
     }
     text = _canonical(body | _body(solution))
     if len(text) > MAX_BYTES - 1000:

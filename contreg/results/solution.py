@@ -20,7 +20,7 @@ from ..operators.penalty import Penalty
 from .details import Candidate, Feature, Modes, Stored, needs_kernel
 from .estimate import Estimate, Listing
 from .peaks import Peak, find_peaks
-from .posterior import Posterior
+from .posterior import Posterior, spread
 from .saving import save
 
 if TYPE_CHECKING:
@@ -276,7 +276,7 @@ class Solution:
                 RegularizationWarning,
             )
             return Estimate(value, np.inf)
-        return Estimate(value, np.sqrt(np.mean(changes**2)))
+        return Estimate(value, float(spread(changes)))
 
     def draw(self, n: int, rng: Seed = None) -> list[Fun]:
         """Draw plausible solutions, within any bounds.

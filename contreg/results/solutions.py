@@ -1,7 +1,5 @@
 """`Solutions`: the result of `solve_many`."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -3,8 +3,6 @@
 If so it is the minimiser under the bounds too, and needs no splines.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,18 +12,16 @@ from ..functions import chebyshev
 from ..functions.legendre import Space
 from ..functions.roots import turning_points
 from ..functions.tensor import on_each
+from ..linear.limits import PRECISION
+from ..operators.sampled import KEPT_ENTRIES
 
 Bounds = tuple[float, float]
 
 # The bounds x ≥ 0 and x ≤ 0.
 ONE_SIGN = ((0.0, np.inf), (-np.inf, 0.0))
-# Rounding may take a solution this far past a bound, relative to its size.
-ROUNDING = 1e-13
 # On a Chebyshev grid of kn points, a polynomial of degree n strays from the middle of its range by
 # at most 1/cos(π/2k) times as much as it does at the points (Ehlich and Zeller, Math. Z. 86, 1964).
 OVERSAMPLING = 8
-# With more coefficients than this, such a grid would take over 20 MB.
-MAX_COEFFICIENTS = 40_000
 
 
 def _within(values: Array, bounds: Bounds, room: Array | float) -> Array:
@@ -48,14 +44,14 @@ def may_obey(spaces: Sequence[Space], coordinates: Array, bounds: Bounds, slack:
 
 def obeys(spaces: Sequence[Space], coordinates: Array, bounds: Bounds) -> Array:
     """Say which curves, along the last axis of `coordinates`, obey the bounds at every t."""
-    sure = may_obey(spaces, coordinates, bounds, ROUNDING)
+    sure = may_obey(spaces, coordinates, bounds, PRECISION)
     if len(spaces) > 1:
-        if not sure.any() or coordinates.size > MAX_COEFFICIENTS:
+        if not sure.any() or coordinates.size * OVERSAMPLING**2 > KEPT_ENTRIES:
             return np.zeros_like(sure)
         values = _on_grid(spaces, coordinates, OVERSAMPLING)
         stray = np.cos(np.pi / (2 * OVERSAMPLING)) ** -len(spaces) - 1
         return _within(values, bounds, -stray * np.ptp(values) / 2)
     for curve in np.flatnonzero(sure).tolist():
         values = turning_points(spaces[0].pieces(coordinates[:, curve]))[1]
-        sure[curve] = _within(values, bounds, ROUNDING * np.abs(values).max())
+        sure[curve] = _within(values, bounds, PRECISION * np.abs(values).max())
     return sure

@@ -2,11 +2,10 @@
 
 Residuals cannot show it, because a flexible x absorbs the slow part of the noise. So the partial
 correlations are chosen together with μ, by restricted maximum likelihood (Wang, J. Amer. Statist.
-Assoc. 93, 1998): each trial whitens the rows, and takes the likelihood of `linear.noise` at its best
-μ, less the log-determinant of the correlation matrix. Lags are added one at a time while they help.
+Assoc. 93, 1998): each trial whitens the rows, and takes the likelihood of `linear.noise` at its
+best μ, less the log-determinant of the correlation matrix. Lags are added one at a time while they
+help.
 """
-
-from __future__ import annotations
 
 from typing import Any
 
@@ -17,12 +16,11 @@ from .._arrays import triangle
 from ..data.whitening import Whitening
 from ..linear.noise import best_likelihood
 from ..linear.problem import Data, Design, SmallProblem
+from ..linear.risk import MODEL_DOF_PRICE
 from .observations.samples import SampleObservations
 
 # Partial correlations are sought up to this size. A larger one cannot be told from a drift.
 MAX_CORRELATION = 0.97
-# One more lag must lower −2 ln(likelihood) by this much, as chance does in 1.4% of cases.
-LAG_GAIN = 6.0
 # This many consecutive samples give a correlation to ±0.016, so no more are used.
 MAX_SAMPLES = 4096
 
@@ -69,7 +67,7 @@ def autoregression(
             bounds=grid[[max(i - 1, 0), min(i + 1, len(grid) - 1)]],
             options={"xatol": 0.02},
         )
-        if found.fun > best - LAG_GAIN:
+        if found.fun > best - MODEL_DOF_PRICE:
             break
         lags, best = (*lags, float(found.x)), found.fun
     return lags, white - best

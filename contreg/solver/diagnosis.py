@@ -1,8 +1,9 @@
 """The notes on a finished solution: whether it fits, and if not, the likeliest reason.
 
 The residuals are tested for outliers, for a size beyond that of the noise, and for serial
-correlation. Where a test fails, the usual mistakes are tried, to see whether one of them is to blame.
-The thresholds are set so that white noise under a correct model draws a note in under 2% of runs.
+correlation. Where a test fails, the usual mistakes are tried, to see whether one of them is to
+blame. The thresholds are set so that white noise under a correct model draws a note in under 2% of
+runs.
 """
 
 from __future__ import annotations
@@ -12,17 +13,19 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy
 
 from .._arrays import Array, norm
-from ..linear.noise import SOLVER_ERROR
+from ..linear.limits import SOLVER_ERROR
 from ..linear.rules import Request
 from ..linear.spectrum import Spectrum
 from .bounds import ONE_SIGN
 from .correlation import autoregression
 from .interval import pile_ups
 from .observations.curves import CurveObservations
+from .observations.observations import each_set
 from .observations.samples import SampleObservations
-from .outliers import dead_rows, outlying_rows
+from .outliers import FALSE_ALARM, dead_rows, outlying_rows
 from .refine import Solver
 
 if TYPE_CHECKING:
@@ -36,10 +39,8 @@ MIN_CORRELATION = 0.2
 SYSTEMATIC_CORRELATION = 0.9
 # A fit may have followed correlated noise if its degrees of freedom are this share of the samples.
 FLEXIBLE_SHARE = 0.1
-# Then a residual below this share of what σ predicts shows it,
+# Then a residual below this share of what σ predicts shows it, as does a likelihood-ratio test.
 LOW_RESIDUAL = 0.6
-# or a first-order autoregression that lowers −2 ln(likelihood) by this much (p = 0.0002).
-CORRELATION_GAIN = 14.0
 # That test is skipped if each of its factorizations takes more operations than this: 0.1 s.
 MAX_WORK = 3e8
 # With fewer residual degrees of freedom than this, σ is not known to within a factor of four.
@@ -109,8 +110,7 @@ def _on_residuals(model: PenalizedModel, noise: float) -> str:
     """Return a sentence on the size of the residuals or their correlation, if either is wrong."""
     observations, request, residual = *model.context[:2], model.residual_norm
     parts = getattr(observations, "parts", ())
-    fits = model.fit if isinstance(model.fit, list) else [model.fit]
-    correlation = max(map(_serial_correlation, parts, fits), default=0.0)
+    correlation = max(map(_serial_correlation, parts, each_set(model.fit)), default=0.0)
     excess = residual / noise if residual > EXCESS * noise > 0 else 0.0
     over_sigma = residual / (request.expected_noise or np.nan)
     if (excess or correlation) and request.rule != "auto":
@@ -133,7 +133,8 @@ def _on_residuals(model: PenalizedModel, noise: float) -> str:
             "kernel, the interval, the bounds and any baseline"
         )
     if over_sigma > EXCESS:
-        return f"the residuals are {over_sigma:.3g} times sigma. {hint or 'Check sigma, and the model'}"
+        remedy = hint or "Check sigma, and the model"
+        return f"the residuals are {over_sigma:.3g} times sigma. {remedy}"
     return _on_fitted_noise(model, over_sigma)
 
 
@@ -161,7 +162,7 @@ def _on_fitted_noise(model: PenalizedModel, over_sigma: float) -> str:
     if costly or samples.count < len(samples.s) or spectrum.noise.from_tail[0]:
         return ""
     lags, gain = autoregression(samples, model.final.without_bounds.basis, 1)
-    return advice if gain > CORRELATION_GAIN and lags[0] > 0 else ""
+    return advice if scipy.special.chdtrc(1, gain) < FALSE_ALARM and lags[0] > 0 else ""
 
 
 def _usual_residual(solver: Solver) -> float:

@@ -1,7 +1,5 @@
 """`gsvd`: the generalized singular value expansion of an integral operator and a penalty."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

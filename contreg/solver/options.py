@@ -139,7 +139,7 @@ class Options:
         return {name: v for name, v in given.items() if v != plain(getattr(Options, name))}
 
     def request(self, unit_noises: int = 0) -> rules.Request:
-        """`unit_noises` counts the real numbers in the weighted data, if error bars give their σ."""
+        """`unit_noises` counts the real numbers in the data, if error bars give their σ."""
         expected = math.sqrt(unit_noises) or None
         return rules.request(
             self.noise, self.mu, self.rule, self.eta, self.method, self.terms, expected

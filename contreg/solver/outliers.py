@@ -6,35 +6,26 @@ has a small residual. It is found by its deletion residual instead (Cook and Wei
 Influence in Regression, 1982).
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 import scipy
 
-from .._arrays import Array
+from .._arrays import EPS, Array
 from ..data.scatter import MEDIAN_SIZE
 from ..linear.gsvd import project_out
-from ..linear.noise import SOLVER_ERROR
+from ..linear.limits import SOLVER_ERROR
+from ..linear.noise import MIN_NOISE_SAMPLES
 from ..linear.problem import SmallProblem
 from ..operators.sampled import KEPT_ENTRIES
 from .bases.basis import Approximation
 from .observations.samples import SampleObservations
 
-# The share of data sets with normal noise in which a row is called an outlier.
+# The share of data sets with normal noise in which one of these tests finds a fault.
 FALSE_ALARM = 1e-3
-# With fewer samples than this, an outlier cannot be told from signal.
-MIN_SAMPLES = 12
 # Noise of unequal size, or a misfit, makes large residuals common. So the scale is at least the
 # median of this many neighbours, which tolerates ten bad rows in a run.
 NEIGHBOURHOOD = 21
-# A row of less leverage than this cannot hide in the fit.
-MIN_LEVERAGE = 0.03
-# Below this μ/γ₁², the modes are not orthogonal enough to give a leverage.
-MIN_LAMBDA = 1e-16
-# Dead channels are compared with up to this many live ones beside them.
-EDGE_CHANNELS = 8
 
 
 def outlier_limit(count: int, residual_dof: float) -> float:
@@ -51,7 +42,7 @@ def _anscombe(counts: Array) -> Array:
 def outlying_rows(samples: SampleObservations, final: Approximation, fitted: Array) -> list[int]:
     """Return the rows that are far out of line, worst first."""
     count, spectrum = len(fitted), final.fit.spectrum
-    if count < MIN_SAMPLES or samples.whitening.mixes:
+    if count < MIN_NOISE_SAMPLES or samples.whitening.mixes:
         return []
     alone = spectrum.penalized_count <= 2 * count and not samples.are_counts
     if alone and (row := _influential_outlier(samples, final.without_bounds.basis)) is not None:
@@ -88,9 +79,9 @@ def _influential_outlier(samples: SampleObservations, basis: Any) -> int | None:
     problem = SmallProblem(design, data._replace(b=data.b - design.prior_image, size=rows))
     factors, spectrum = design.factors, problem.spectrum
     m = spectrum.penalized_count
-    if not spectrum.modes or m < MIN_SAMPLES:
+    if not spectrum.modes or m < MIN_NOISE_SAMPLES:
         return None
-    d = spectrum.residual_factors(np.append(np.inf, spectrum.grid[spectrum.grid > MIN_LAMBDA][::2]))
+    d = spectrum.residual_factors(np.append(np.inf, spectrum.grid[spectrum.grid > EPS][::2]))
     d = d[(1 - d).sum(axis=1) <= 3 * m / 4]  # a fit of nearly every row shows nothing
     residuals = project_out(factors.null_left, problem.data.b[0])
     residuals = (residuals - ((1 - d) * spectrum.beta) @ factors.left.T) / spectrum.scale
@@ -106,7 +97,7 @@ def _influential_outlier(samples: SampleObservations, basis: Any) -> int | None:
     row = int(studentized.argmax())
     # The choice of μ for each row inflates the statistic, so the limit is half as high again.
     stands_out = studentized[row] > 1.5 * outlier_limit(count, m)
-    return row % count if stands_out and leverage[best][row] > MIN_LEVERAGE else None
+    return row % count if stands_out else None
 
 
 def dead_rows(samples: SampleObservations, fitted: Array) -> list[Array]:
@@ -125,7 +116,7 @@ def dead_rows(samples: SampleObservations, fitted: Array) -> list[Array]:
     squares *= sigma < 1e3 * np.sqrt(counts + np.abs(fit) + 1)  # not the rows already left out
     runs = []
     for start, end in np.flatnonzero(np.diff(np.r_[False, counts == 0, False])).reshape(-1, 2):
-        k = min(end - start, EDGE_CHANNELS)
+        k = min(end - start, NEIGHBOURHOOD // 2)
         for edge in {start, end} - {0, len(counts)} if k > 1 else ():
             window = slice(max(edge - k, 0), edge + k)
             abrupt = 0.5 ** counts[window].sum() < FALSE_ALARM / len(counts)

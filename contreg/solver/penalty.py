@@ -4,8 +4,6 @@ In one dimension the penalty is Σₖ ‖Σⱼ cₖⱼ(t)·x⁽ʲ⁾‖², with 
 coefficients cₖⱼ. In several it is the sum of ‖∂ᵅx‖² over the partial derivatives of one order.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, reduce

@@ -9,8 +9,6 @@ bounds it runs twice. The first run ignores them, and estimates the noise. If it
 bounds, a second run in splines enforces them.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -38,11 +36,12 @@ NOT_UNIQUE = (
 RETRIES = 2
 # Once a finer basis changes x by less than this, a μ that is costly to choose is kept.
 MU_TOLERANCE = 3e-2
-# An x that breaks its bounds by this share only starts the splines, and need be no more exact.
-START_TOLERANCE = 1e-2
+# The tolerance of a solve that only leads to another: one that breaks its bounds, or finds weights.
+ROUGH_TOLERANCE = 1e-2
 # At a given μ, a finer spline must also lower the objective by less than this share.
 OBJECTIVE_TOLERANCE = 1e-3
 # Finer splines will not reach the noise if the last ones closed less than this share of the gap.
+# Without this test, such a failure takes 10 to 300 times as long to report.
 MIN_PROGRESS = 0.03
 
 
@@ -59,9 +58,9 @@ class Solver:
 
     def solve(self, request: Request) -> list[Approximation]:
         """Return the final approximations, which hold each curve once."""
-        log, curves = self.penalty._log, np.arange(len(self.observations))
+        log = self.penalty._log
         # Under a penalty on ln x, the first run has another penalty, and only finds the noise.
-        first = self._refine(self.bases, Request("auto") if log else request, curves, 0, None)
+        first = self._refine(self.bases, Request("auto") if log else request, 0, None)
         if self.bounds is None or self.splines is None:
             return first
         done = []
@@ -72,69 +71,58 @@ class Solver:
             levels = np.where(final, -1, self.splines.first_levels(found))
             for level in np.unique(levels[~final]).tolist():
                 some = found.select(levels == level)
-                for bounded in self._refine(self.splines, request, some.curves, level, some):
+                for bounded in self._refine(self.splines, request, level, some):
                     done += self._resolvable(bounded) if request.rule == "auto" else [bounded]
         return done
 
     def _refine(
-        self,
-        bases: BasisSequence,
-        request: Request,
-        curves: Array,
-        level: int,
-        unconstrained: Approximation | None,
+        self, bases: BasisSequence, request: Request, level: int, start: Approximation | None
     ) -> list[Approximation]:
-        pending: list[tuple[Basis | None, int, Approximation | None]]
-        pending, done = [(bases.at(level), level, None)], []
+        """`start` is the solution without bounds, if these bases have them."""
+        pending, done = [(bases.at(level), level, start)], []
         while pending:
-            basis, level, coarser = pending.pop()
+            basis, level, earlier = pending.pop()
             assert basis is not None
-            if coarser:
-                curves, unconstrained = coarser.curves, coarser.unconstrained
             try:
-                problem, current = self._solve_in(
-                    basis, level, request, curves, coarser, unconstrained
-                )
+                problem, current = self._solve_in(basis, level, request, earlier)
             except InfeasibleError as error:
-                if coarser or level >= RETRIES or not bases.at(level + 1):
+                if earlier is not start or level >= RETRIES or not bases.at(level + 1):
                     raise ValueError(*error.args) from None
-                pending.append((bases.at(level + 1), level + 1, None))
+                pending.append((bases.at(level + 1), level + 1, start))
                 continue
             following = bases.after(current, self._converged(current, problem, request))
             pending += [(finer, level + 1, current.select(mask)) for finer, mask in following]
-            finished = ~sum((mask for _, mask in following), np.zeros(len(curves), bool))
+            finished = ~sum((mask for _, mask in following), np.zeros(len(current.curves), bool))
             if finished.any():
                 done.append(self._with_rounding(current, problem).select(finished))
         return done
 
     def _solve_in(
-        self,
-        basis: Basis,
-        level: int,
-        request: Request,
-        curves: Array,
-        coarser: Approximation | None,
-        unconstrained: Approximation | None,
+        self, basis: Basis, level: int, request: Request, earlier: Approximation | None
     ) -> tuple[SmallProblem, Approximation]:
-        space = self.observations.space_for(basis, unconstrained.basis if unconstrained else None)
-        problem = self.observations.problem(basis, curves, space)
+        """`earlier` is the solution in a coarser basis, or else the one without bounds."""
+        observations = self.observations
+        curves = earlier.curves if earlier else np.arange(len(observations))
+        coarser = earlier if earlier and earlier.basis.constrained == basis.constrained else None
+        plain = earlier.without_bounds if earlier and basis.constrained else None
+        space = observations.space_for(basis, plain.basis if plain else None)
+        problem = observations.problem(basis, curves, space)
         if not basis.determines_x(problem.design):
             raise InfeasibleError(NOT_UNIQUE)
-        start, zeros = None, np.zeros(len(curves))
-        if (earlier := coarser or unconstrained) and not problem.design.filterable:
+        start, zero = None, np.zeros(len(curves))
+        if earlier and not problem.design.filterable:
             keep_mu = (earlier.change + earlier.unresolved < MU_TOLERANCE) & bool(coarser)
             start = WarmStart(earlier.fit, basis.guess(earlier), bool(coarser), keep_mu)
         found = fit(problem, request, start)
-        x, change = basis.coordinates(found.unknowns.T), zeros + 1
+        x, change = basis.coordinates(found.unknowns.T), zero + 1
         if coarser:
             distance = norms(coarser.subtracted_from(basis.spaces, x)[1]) / (norms(x) + 1e-300)
             change = np.where(np.isnan(found.mu + coarser.fit.mu), 1, distance)
             coarser = replace(coarser, coarser=None)  # older ones would only fill the memory
-        unresolved = (
-            zeros if unconstrained else self.observations.unresolved(basis, curves, found.spectrum)
-        )
+        unresolved = zero if plain else observations.unresolved(basis, curves, found.spectrum)
+        errors = (change, unresolved, zero)
         return problem, Approximation(
-            basis, level, space, curves, found, x, change, unresolved, coarser, unconstrained, zeros
+            basis, level, space, curves, found, x, *errors, coarser, plain
         )
 
     def _converged(self, current: Approximation, problem: SmallProblem, request: Request) -> Array:
@@ -143,9 +131,9 @@ class Solver:
         tol: Array | float = self.tol or current.basis.tolerance(problem.design)
         if self.bounds and not current.unconstrained:
             final = may_obey(
-                current.basis.spaces, current.coordinates, self.bounds, START_TOLERANCE
+                current.basis.spaces, current.coordinates, self.bounds, ROUGH_TOLERANCE
             )
-            tol = np.where(final & (not self.penalty._log), tol, max(tol, START_TOLERANCE))
+            tol = np.where(final & (not self.penalty._log), tol, max(tol, ROUGH_TOLERANCE))
         now, before, converged = current.fit, current.coarser.fit, current.change <= tol
         if current.unconstrained and request.mu is not None and len(current.basis.spaces) == 1:
             converged &= before.objective <= (1 + OBJECTIVE_TOLERANCE) * now.objective
@@ -188,19 +176,11 @@ class Solver:
                 if not mu < MAX_LAMBDA * fine.fit.spectrum.mu_scale:
                     fine = original
                     break
-                coarse = self._again(fine.coarser, mu, fine.coarser)
-                fine = self._again(fine, mu, coarse)
+                at_mu = Request(None, mu)
+                coarse = self._solve_in(fine.coarser.basis, fine.level - 1, at_mu, fine.coarser)[1]
+                fine = self._solve_in(fine.basis, fine.level, at_mu, coarse)[1]
             done.append(fine)
         return done
-
-    def _again(self, earlier: Approximation, mu: float, coarser: Approximation) -> Approximation:
-        basis, level, curves, unconstrained = (
-            earlier.basis,
-            earlier.level,
-            earlier.curves,
-            earlier.unconstrained,
-        )
-        return self._solve_in(basis, level, Request(None, mu), curves, coarser, unconstrained)[1]
 
 
 def _hopeless(current: Approximation, now: Fit, before: Fit, request: Request) -> Array:
@@ -221,7 +201,7 @@ def truncation_error(final: Approximation) -> Array:
     if final.unconstrained and final.space:
         # The splines meet the kernel through a space, and cannot show what that one misses.
         missed = truncation_error(final.unconstrained)
-        error = np.maximum(error, np.where(missed > START_TOLERANCE, missed, 0))
+        error = np.maximum(error, np.where(missed > ROUGH_TOLERANCE, missed, 0))
     return np.where(final.fit.optimal, np.maximum(error, EPS), np.inf)
 
 

@@ -1,7 +1,5 @@
 """From a kernel, data and options to the observations and the bases that serve them."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 

@@ -62,14 +62,14 @@ def test_threads_leave_the_filters_alone_and_each_gets_its_warning():
 
 
 @pytest.mark.parametrize(
-    ("k", "middle"),
+    ("k", "middle", "warns"),
     [
-        (lambda s, t: 1.0 * ((s - 0.5) ** 2 + (t - 0.5) ** 2 < 0.16), 0.8),
-        (lambda s, t: abs(t - s / 2) ** -0.8, 5 * (0.25**0.2 + 0.75**0.2)),
-        (lambda s, t: np.sin(2e4 * s * t), (1 - np.cos(1e4)) / 1e4),
+        (lambda s, t: 1.0 * ((s - 0.5) ** 2 + (t - 0.5) ** 2 < 0.16), 0.8, False),
+        (lambda s, t: abs(t - s / 2) ** -0.8, 5 * (0.25**0.2 + 0.75**0.2), True),
+        (lambda s, t: np.sin(2e4 * s * t), None, True),
     ],
 )
-def test_a_hard_image_is_right_or_warns_after_limited_work(k, middle):
+def test_a_hard_image_has_its_known_outcome_after_limited_work(k, middle, warns):
     sizes = []
 
     def counted(s, t):
@@ -79,7 +79,11 @@ def test_a_hard_image_is_right_or_warns_after_limited_work(k, middle):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         image = cr.Kernel(counted, s=UNIT, t=UNIT) @ 1
-    assert caught or image(0.5) == pytest.approx(middle, rel=1e-5)
+    assert [(w.category, "was not resolved" in str(w.message)) for w in caught] == warns * [
+        (cr.ResolutionWarning, True)
+    ]
+    if middle is not None:  # a singular end leaves the middle right, but a fast wave does not
+        assert image(0.5) == pytest.approx(middle, rel=1e-7)
     assert sum(sizes) < 6e7
 
 

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pytest
 
 import contreg as cr
@@ -55,6 +56,72 @@ def test_every_kind_comes_back_in_a_fresh_process(tmp_path):
     code += "print(json.dumps([fingerprint(contreg.load(path)) for path in sys.argv[1:]]))"
     paths = sorted(tmp_path.iterdir())
     assert json.loads(subprocess.check_output([sys.executable, "-c", code, *paths])) == expected
+
+
+def test_a_gaussian_of_version_1_keeps_its_band_and_its_errors():
+    path = VERSION_1.with_name("version-1-gaussian.json")
+    stored, solution = json.loads(path.read_text())["solution"], cr.load(path)
+    assert stored["spread"]["kind"] == "gaussian" and solution.penalty.order == 1
+    assert solution.band()[0](stored["band"]["t"]) == pytest.approx(
+        stored["band"]["lower"], abs=1e-9
+    )
+
+
+def test_a_file_of_version_2_still_opens():
+    path = VERSION_1.with_name("version-2.json")
+    stored, solution = json.loads(path.read_text()), cr.load(path)
+    band = stored["solution"]["band"]
+    assert stored["version"] == 2 and "dirichlet" in repr(solution.penalty)
+    assert solution.error(lambda t: np.exp(-2 * np.log(t / 10) ** 2)) < 0.1
+    assert solution.band()[1](band["t"]) == pytest.approx(band["upper"], abs=1e-9)
+
+
+@pytest.mark.parametrize("bounds", [None, (0, None)])
+def test_candidates_come_back_with_their_fit_peaks_and_plot(tmp_path, bounds):
+    solution = cr.solve(K, DATA, bounds=bounds, penalty="auto")
+    solution.save(tmp_path / "x.json")
+    for old, new in zip(solution.candidates, cr.load(tmp_path / "x.json").candidates, strict=True):
+        assert np.array_equal(new.solution.fit, old.solution.fit)
+        assert new.solution.summary() == old.solution.summary()
+        assert str(new.solution.peaks()) == str(old.solution.peaks())
+    assert len(new.solution.plot()) == 3
+
+
+@pytest.mark.parametrize(("suffix", "separator"), [(".csv", ","), (".TSV", "\t"), (".xlsx", None)])
+def test_the_suffix_of_a_table_gives_a_table(tmp_path, suffix, separator):
+    solution, path = cr.solve(K, DATA), tmp_path / f"x{suffix}"
+    solution.save(path)
+    if separator:
+        rows = np.loadtxt(path, delimiter=separator, skiprows=1)
+    else:
+        rows = np.array(list(openpyxl.load_workbook(path).active.values)[1:])
+    assert rows[:, 1] == pytest.approx(solution.x(rows[:, 0]))
+    assert rows[:, 3] == pytest.approx(solution.band()[1](rows[:, 0]))
+    with pytest.raises(cr.FileFormatError, match="is a table"):
+        cr.load(path)
+
+
+@pytest.mark.parametrize(("name", "factor"), [("x.h5", 1), ("x.npz", 1), ("x.csv", 1j)])
+def test_a_format_that_cannot_be_written_warns_and_gives_json(tmp_path, name, factor):
+    solution = cr.solve(K, cr.Samples(S, factor * VALUES))
+    with pytest.warns(cr.FileFormatWarning, match="holds JSON"):
+        solution.save(tmp_path / name)
+    assert cr.load(tmp_path / name).x(9.0) == solution.x(9.0)
+
+
+def test_a_large_covariance_is_saved_exactly_or_refused_before_any_work(tmp_path, monkeypatch):
+    s, rows = np.geomspace(0.1, 100, 500), np.arange(500)
+    covariance = 1e-6 * 0.5 ** abs(rows - rows[:, None])
+    values = np.exp(-s / 10) + np.linalg.cholesky(covariance) @ normal(500, 0)
+    solution = cr.solve(K, cr.Samples(s, values, covariance=covariance))
+    solution.save(tmp_path / "x.json")
+    assert np.array_equal(cr.load(tmp_path / "x.json").data.covariance, covariance)
+    assert (tmp_path / "x.json").stat().st_size < 1.5 * covariance.nbytes
+    monkeypatch.setattr("contreg.results.encoding.MAX_BYTES", covariance.nbytes)
+    monkeypatch.setattr("base64.b64encode", None)
+    with pytest.raises(ValueError, match="as a table"):
+        solution.save(tmp_path / "y.json")
+    assert not (tmp_path / "y.json").exists()
 
 
 def test_a_file_of_version_1_still_opens(tmp_path):

@@ -156,7 +156,7 @@ def test_no_dense_solve_finds_a_lower_objective(k, order, bounds, prior, free, p
     assert np.linalg.norm(solution.fit - solution.data.values) == pytest.approx(
         solution.residual_norm, rel=1e-4
     )
-    assert caught or solution.accuracy <= 1e-2
+    assert [str(warning.message) for warning in caught] == [] and solution.accuracy <= 1e-2
 
 
 @pytest.mark.parametrize(("order", "mu"), [(0, 1e-4), (1, 1e-7), (2, 1e-11)])
@@ -217,7 +217,7 @@ def test_a_profile_may_peak_on_the_axis():
 
 
 def test_a_solver_at_its_limit_reports_no_accuracy(monkeypatch):
-    monkeypatch.setattr("contreg.linear.active_set.EXTRA_ROUNDS", -(10**6))
+    monkeypatch.setattr("contreg.linear.active_set.MAX_ITERATIONS", -(10**6))
     with pytest.warns(cr.ResolutionWarning, match="limit of steps"):
         solution = cr.solve(GRAVITY.kernel, cr.Samples(S, np.cos(9 * S)), mu=1e-3, **NONNEGATIVE)
     assert solution.accuracy == np.inf

@@ -16,8 +16,6 @@ weight with its distance from the others. Without that, errors are a third large
 The posterior is a mixture of the candidates' own, so the band includes their disagreement.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -31,7 +29,7 @@ from ...linear.risk import MODEL_DOF_PRICE, score
 from ...linear.rules import Request
 from ...results.details import Feature
 from ...results.posterior import Draws
-from ...solver.model import Model, kernel_concerns
+from ...solver.model import POSTERIOR_DRAWS, Model, kernel_concerns
 from ...solver.observations.curves import CurveObservations
 from ...solver.observations.samples import SampleObservations
 from ...solver.observations.stacked import StackedObservations
@@ -45,6 +43,8 @@ NEGLIGIBLE_WEIGHT = 1e-3
 NOTABLE_WEIGHT = 0.05
 # The rounds of reweighting for the robust mean. More would change the weights by under 1%.
 ROBUST_ROUNDS = 8
+# A candidate at the typical distance keeps 2^−ROBUST_POWER of its weight (benchmark `shapes`).
+ROBUST_POWER = 3
 # The second derivative's notes speak for the average, unless the leader's χ² is lower by this much.
 CLEARLY_BETTER = 20.0
 
@@ -57,18 +57,14 @@ class Average(Model):
 
     def draw(self, count: int, rng: np.random.Generator) -> list[Draws]:
         # Systematic sampling gives each candidate its share, to within one draw.
-        counts = np.diff(
-            np.floor(
-                count * np.append(0, np.cumsum(self.mixture)).clip(max=1)
-                + rng.uniform(0.001, 0.999)
-            )
-        )
+        marks = np.floor(count * np.cumsum(self.mixture[:-1]) + rng.uniform()).clip(max=count)
+        counts = np.diff(marks, prepend=0, append=count)
         pairs = zip(self.members, counts.astype(int).tolist(), strict=True)
         return [group for (_, _, model), n in pairs if n for group in model.draw(n, rng)]
 
-    def survey(self, count: int = 160) -> list[Draws]:
-        """With this many draws, a candidate of 1% still has its say."""
-        return super().survey(count)
+    def survey(self, count: int = POSTERIOR_DRAWS) -> list[Draws]:
+        """Take twice the usual number, so that a candidate of 1% still has its say."""
+        return super().survey(2 * count)
 
     def notes(self) -> tuple[str, ...]:
         return self.noted.notes()
@@ -156,12 +152,12 @@ def _normalised(weights: Array) -> Array:
 
 
 def _robust(models: Sequence[Model], weights: Array) -> Array:
-    """Multiply each weight by (1 + distance/scale)⁻³, with the distance from the resulting mean."""
+    """Multiply each weight by (1 + distance/scale)^−ROBUST_POWER, with distances from the mean."""
     edges = models[0].x._pieces.edges
     points = np.interp(np.arange(1000) + 0.5, [0, 1000], edges[[0, -1]])
     values = np.array([piecewise.evaluate(model.x._pieces, points) for model in models])
     robust, scale = weights, weights @ norm(values - weights @ values, axis=1)
     for _ in range(ROBUST_ROUNDS if scale else 0):
         distances = norm(values - robust @ values, axis=1)
-        robust = _normalised(weights * (scale / (scale + distances)) ** 3)
+        robust = _normalised(weights * (scale / (scale + distances)) ** ROBUST_POWER)
     return robust

@@ -10,7 +10,7 @@ from ...solver.bounds import ONE_SIGN
 from ...solver.model import Model
 from .features import FeatureModel
 from .greedy import Search, best_of
-from .profiles import BUMP, FRONT, GAUSSIAN, JUMP, KINK, SKEWED, TAILED
+from .profiles import BUMP, FRONT, GAUSSIAN, HEAVY, JUMP, KINK, SKEWED, TAILED
 from .setting import Setting
 
 # The derivatives that are tried as penalties. A higher one adds little but ill conditioning.
@@ -19,8 +19,10 @@ ORDERS = (1, 2, 3, 4)
 MAX_FEATURES = 4
 # The most peaks in a sum of peaks. Ill-posed data seldom tell more apart.
 MAX_PEAKS = 5
-# With more degrees of freedom than this, a penalty on ln x is slow, and has little to add.
-MAX_LOG_DOF = 60
+# The best of several kinds of feature fits some of the noise too, and is charged this much for it.
+# Without the charge, errors on random processes are up to 5% larger (benchmark `truths`).
+SEARCH_DOF = 0.5
+PEAKS = {"Gaussian": GAUSSIAN, "heavy-tailed": HEAVY, "free-tailed": TAILED, "skewed": SKEWED}
 
 
 class Fitted(NamedTuple):
@@ -55,8 +57,7 @@ def features(setting: Setting) -> Iterator[Fitted]:
         counts = Counter(profile.kind for profile, _ in best.parts)
         kinds = ", ".join(f"{n} {kind}{'s' * (n > 1)}" for kind, n in sorted(counts.items()))
         background = f"derivative {search.order}" if search.order else "zero"
-        # The best of several kinds of feature fits some of the noise too.
-        yield Fitted(f"{kinds} on {background}", FeatureModel.of(search, best), extra_dof=0.5)
+        yield Fitted(f"{kinds} on {background}", FeatureModel.of(search, best), SEARCH_DOF)
 
 
 def peaks(setting: Setting) -> Iterator[Fitted]:
@@ -64,7 +65,7 @@ def peaks(setting: Setting) -> Iterator[Fitted]:
     if not (setting.sign and setting.allows_features):
         return
     search = Search(setting, None, setting.sign)
-    for shape, profile in {"Gaussian": GAUSSIAN, "free-tailed": TAILED, "skewed": SKEWED}.items():
+    for shape, profile in PEAKS.items():
         states = sorted(search.run([profile], MAX_PEAKS), key=lambda state: state.score)
         # The runner-up stays too, so that the band shows where one peak may be two.
         for state in states[: 2 if profile is GAUSSIAN else 1]:
@@ -75,7 +76,7 @@ def peaks(setting: Setting) -> Iterator[Fitted]:
 def logarithms(setting: Setting) -> Iterator[Fitted]:
     """ln |x| is smooth. That suits broad peaks with tails, and cannot ring."""
     plain = setting.plain
-    if setting.options.limits in ONE_SIGN and plain.x.norm() and plain.dof <= MAX_LOG_DOF:
+    if setting.options.limits in ONE_SIGN and plain.x.norm() and not setting.is_detailed:
         for order in (2, 3):
             if not (model := setting.with_penalty(Penalty(order, log=True))).concerns:
                 yield Fitted(f"derivative {order} of ln x", model)

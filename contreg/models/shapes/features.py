@@ -20,7 +20,7 @@ from ..._arrays import EPS, Array, norm, triangle
 from ...functions import piecewise
 from ...functions.domain import to_t
 from ...functions.fun import wrap
-from ...functions.legendre import Space
+from ...functions.legendre import FEW_TERMS, Space
 from ...functions.roots import clipped
 from ...linear.constrained import Constraints
 from ...linear.gsvd import column_norms
@@ -33,7 +33,7 @@ from ...results.posterior import Draws
 from ...solver.interval import pile_ups
 from ...solver.model import Model, free_part
 from .greedy import LAMBDAS, PRIOR_SCALES, Search, State
-from .images import TERMS, Part, differenced
+from .images import Part, differenced
 from .profiles import MIN_WIDTH
 
 # x is interpolated on panels that end this many widths from each feature.
@@ -92,7 +92,7 @@ class FeatureBasis:
         offsets = np.append(PANEL_EDGES, -PANEL_EDGES)
         marks = [theta[0] + np.exp(theta[1]) * offsets for p, theta in self.parts if p.max_width]
         edges = piecewise.merge_edges(edges, np.concatenate([[], *marks]), MIN_WIDTH / 5)
-        return Space(edges, TERMS if marks else 4)
+        return Space(edges, FEW_TERMS if marks else 4)
 
     def as_draws(self, unknowns: Array) -> Draws:
         """Return the functions and the free coefficients for columns of unknowns."""

@@ -1,16 +1,15 @@
 """The search for features: x = a smooth background + Σ aₖ·φₖ(z; θₖ).
 
-Features are added one at a time, as in orthogonal matching pursuit: the next is the one, from a grid
-of starts, whose image lowers the objective most. After each, `gauss_newton` fits all positions and
-widths θ, with the amplitudes a and the background projected out (variable projection, with the
+Features are added one at a time, as in orthogonal matching pursuit: the next is the one, from a
+grid of starts, whose image lowers the objective most. After each, `gauss_newton` fits all positions
+and widths θ, with the amplitudes a and the background projected out (variable projection, with the
 Jacobian of Kaufman, BIT 15, 1975). The number of features is the one of least `score`.
 
 The rows are rotated into the background's generalized singular basis, and divided by σ. There the
 best background at a given μ leaves the share dᵢ = 1 − fᵢ of row i, so projecting it out only
-multiplies that row by √dᵢ. The search ignores bounds on x, but can keep every amplitude to one sign.
+multiplies that row by √dᵢ. The search ignores bounds on x, but can keep every amplitude to one
+sign.
 """
-
-from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -19,8 +18,9 @@ import numpy as np
 import scipy
 
 from ..._arrays import Array, triangle
-from ...linear.gauss_newton import gauss_newton
+from ...linear.gauss_newton import CHI2_TOLERANCE, gauss_newton
 from ...linear.gsvd import decompose
+from ...linear.limits import MAX_ITERATIONS, MIN_PIVOT
 from ...linear.path import MAX_LAMBDA
 from ...linear.risk import MU_STEP, risk, score
 from ...linear.subproblems import nonnegative_fit
@@ -29,18 +29,12 @@ from .images import Part
 from .profiles import Profile
 from .setting import Setting
 
-# The background has at least this many spans, and three for every two degrees of freedom of x.
+# The background has at least this many spans, and more if x has more degrees of freedom.
 MIN_SPANS = 48
 # The values of μ/γ₁² that it may take, from ∞ down to the limit of double precision.
 LAMBDAS = np.append(MAX_LAMBDA, MU_STEP ** np.arange(2, -30, -1))
-# The limit on Gauss–Newton steps. A proposal that still has rivals gets a third of them.
-MAX_STEPS = 24
-# The steps end when χ² would fall by less than this,
-TOLERANCE = 0.05
-# or, for a model that plainly does not fit, by less than this share of its excess.
-MISFIT_TOLERANCE = 0.003
-# A column is dependent on those before it if this share of it is left.
-DEPENDENT = 1e-10
+# Rival proposals get this many Gauss–Newton steps, and only the best of them goes on to converge.
+TRIAL_STEPS = 8
 # The prior standard deviations of a position, of ln(width) and of a shape, where data say nothing.
 PRIOR_SCALES = np.array([0.1, 0.8, 0.8])
 
@@ -64,6 +58,11 @@ class _Point(NamedTuple):
     columns: Array
     slopes: Array
 
+    @property
+    def variance(self) -> float:
+        """Where the model plainly does not fit yet, its misfit takes the place of the noise."""
+        return max(1, self.objective / len(self.residual))
+
 
 def _orthonormal(columns: Array) -> Array:
     """Return orthonormal columns with the same span, and zeros for those that add nothing."""
@@ -73,7 +72,7 @@ def _orthonormal(columns: Array) -> Array:
     else:
         q, r = np.linalg.qr(columns)
     sizes = np.sqrt((columns * columns).sum(axis=-2))[..., : q.shape[-1]]
-    return q * (np.abs(np.diagonal(r, axis1=-2, axis2=-1)) > DEPENDENT * sizes)[..., None, :]
+    return q * (np.abs(np.diagonal(r, axis1=-2, axis2=-1)) > MIN_PIVOT * sizes)[..., None, :]
 
 
 class Search:
@@ -110,7 +109,7 @@ class Search:
             return np.zeros(columns.shape[1])
         scales = (self.sign or 1) * (np.sqrt((columns * columns).sum(axis=0)) + 1e-300)
         if not self.sign:
-            return np.linalg.lstsq(columns / scales, b, rcond=DEPENDENT)[0] / scales
+            return np.linalg.lstsq(columns / scales, b, rcond=MIN_PIVOT)[0] / scales
         sizes = nonnegative_fit(columns / scales, b)
         return 0 * scales if sizes is None else sizes / scales
 
@@ -129,7 +128,7 @@ class Search:
         total = dof[best] + sum(len(part.parameters) for part in parts)
         return State(float(score(chi2[best], total)), parts, best)
 
-    def refined(self, state: State, max_steps: int = MAX_STEPS) -> State:
+    def refined(self, state: State, max_steps: int = MAX_ITERATIONS) -> State:
         """Fit all positions and widths, at the state's μ."""
         if not state.parts:
             return state
@@ -154,16 +153,16 @@ class Search:
             J = J - q @ (q.T @ J)
             hessian, slope = J.T @ J, point.residual @ J
             # Levenberg's damping keeps the step of an undetermined parameter to its prior scale.
-            hessian.flat[:: len(slope) + 1] += prior * max(1, point.objective / len(b))
+            hessian.flat[:: len(slope) + 1] += prior * point.variance
             step = scipy.linalg.lapack.dgesv(hessian, slope)[2]
             return step / max(1, np.abs(step).max()), step @ slope
 
         def tolerance(point: _Point) -> float:
-            return max(TOLERANCE, MISFIT_TOLERANCE * (point.objective - len(b)))
+            return CHI2_TOLERANCE * point.variance
 
         start = np.concatenate([part.parameters for part in state.parts])
         limits = np.hstack([profile.limits for profile in profiles])
-        point = gauss_newton(evaluate, step_from, start, tolerance, max_steps, *limits)[0]
+        point = gauss_newton(evaluate, step_from, start, tolerance, limits, max_steps)[0]
         return best_of(self.scored(*point.parts), state)
 
     def _proposals(self, state: State, profile: Profile) -> Iterator[State]:
@@ -208,10 +207,9 @@ class Search:
             if not any(state is best_of(*states) for state in states[-patience:]):
                 break
             rivals = [best_of(*self._proposals(states[-1], profile)) for profile in profiles]
-            rivals = sorted(rivals, key=lambda state: state.score)[:3]
             rivals += self._splits(states[-1]) if self.sign else ()
             states.append(
-                self.refined(best_of(*(self.refined(one, MAX_STEPS // 3) for one in rivals)))
+                self.refined(best_of(*(self.refined(one, TRIAL_STEPS) for one in rivals)))
             )
         # Backward elimination: a feature that was taken early may be of no use beside later ones.
         for count in range(len(states) - 1, 1, -1):

@@ -5,8 +5,6 @@ a jump or a kink at p, that is minus the first or plus the second antiderivative
 at z = 1, evaluated at p. Any other profile is interpolated on panels that suit its width.
 """
 
-from __future__ import annotations
-
 import math
 from functools import cached_property
 from typing import NamedTuple
@@ -15,17 +13,14 @@ import numpy as np
 
 from ..._arrays import Array
 from ...functions import piecewise
-from ...functions.legendre import Space
+from ...functions.legendre import FEW_TERMS, Space
 from ...functions.piecewise import Pieces
+from ...linear.gauss_newton import DIFFERENCE_STEP
 from ...solver.observations.reduced import ReducedOperator
 from .profiles import Profile
 
-# This many terms on a panel resolve any of the profiles to about 1e-5,
-TERMS = 10
-# if the panel is at most this many of its widths long.
+# On a panel this many widths long, ten terms resolve any of the profiles to about 1e-5.
 PANEL_WIDTHS = 3.2
-# The step of the finite differences by a profile's parameters.
-DIFFERENCE_STEP = 1e-6
 # A search starts from this many positions, about as far apart as its least width,
 START_POSITIONS = 96
 # and from these widths at each. The Gauss–Newton iteration bridges their ratio of 1.7.
@@ -67,7 +62,7 @@ class Images:
         """Return nodes in z, and the matrix from a profile's values there to its image."""
         panels = 2 ** max(3, math.ceil(-math.log2(PANEL_WIDTHS * width)))
         if panels not in self._rules:
-            space = Space(self.to_u(np.linspace(0, 1, panels + 1)), TERMS)
+            space = Space(self.to_u(np.linspace(0, 1, panels + 1)), FEW_TERMS)
             weights = space.nodal_weights(self.operator.on(space).T).T
             self._rules[panels] = np.interp(space.nodes, self.ends, [0, 1]), weights.copy()
         return self._rules[panels]

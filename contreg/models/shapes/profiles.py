@@ -4,8 +4,6 @@ The parameters of a profile are its position, then the logarithm of its width if
 then any parameter of its shape.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,6 +17,7 @@ MIN_WIDTH = 1e-3
 # A peak of this width already spans the whole interval.
 MAX_WIDTH = 0.4
 # On a smooth background a feature is at most this wide, since the background can be the rest.
+# Without this and the next limit, errors are 4% larger (benchmark `shapes`).
 MAX_FEATURE_WIDTH = 0.13
 # A jump, kink or front stays this far from the ends, where it would be a part of the background.
 MARGIN = 0.02
@@ -87,5 +86,6 @@ KINK = Profile("kink", lambda y: np.maximum(y, 0), None)
 FRONT = Profile("front", lambda y: (1 + np.tanh(y)) / 2, MAX_FEATURE_WIDTH)
 BUMP = Profile("peak", _gaussian, MAX_FEATURE_WIDTH)
 GAUSSIAN = Profile("peak", _gaussian)
+HEAVY = Profile("peak", lambda y: 1 / np.cosh(y))
 TAILED = Profile("peak", _tailed, shape=(1.0, -1.5, 6.0))
 SKEWED = Profile("peak", _skewed, shape=(0.0, -0.85, 0.85))

@@ -24,7 +24,8 @@ TOLERANCE = 3e-3
 # With more rows than this, the data show far more than a few features could explain.
 MAX_ROWS = 600
 # Data that give x more degrees of freedom than this can show features narrower than a hundredth.
-DETAILED_DOF = 50
+# A penalty on ln x is then slow, and has little to add.
+DETAILED_DOF = 55
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,10 @@ class Setting:
         return self.plain.x._pieces.coefs.dtype.kind != "c"
 
     @property
+    def is_detailed(self) -> bool:
+        return self.plain.dof > DETAILED_DOF
+
+    @property
     def allows_features(self) -> bool:
         return self.is_real and not self.context.caveat and 0 < len(self.operator.A) <= MAX_ROWS
 
@@ -73,7 +78,7 @@ class Setting:
 
     @cached_property
     def images(self) -> Images:
-        return Images(self.operator, self.plain.dof > DETAILED_DOF)
+        return Images(self.operator, self.is_detailed)
 
     def residual(self, x: Pieces, free: Array) -> tuple[Array, float]:
         """Return the residual in the operator's rows, and the norm of the whole residual."""

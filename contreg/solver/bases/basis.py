@@ -75,9 +75,9 @@ class Approximation:
     coordinates: Array
     change: Array  # the relative L² distance from the coarser one; 1 if there is none
     unresolved: Array  # from `Observations.unresolved`
+    rounding: Array  # the relative error that the problem makes of the operator's own
     coarser: Approximation | None
     unconstrained: Approximation | None  # the solution without bounds, if this one has them
-    rounding: Array  # the relative error that the problem makes of the operator's own
 
     @property
     def without_bounds(self) -> Approximation:

@@ -5,8 +5,6 @@ coefficients obey (de Boor, A Practical Guide to Splines). That turns lower ≤ 
 t, into bounds on finitely many unknowns.
 """
 
-from __future__ import annotations
-
 from functools import cached_property
 from typing import Any
 

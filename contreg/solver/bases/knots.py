@@ -6,8 +6,6 @@ elements. A last step halves every span on which x is off its bounds, so that th
 for the whole interval. Where x rests on a bound, more knots would change nothing.
 """
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterator
 
 import numpy as np
@@ -17,22 +15,19 @@ from ...functions.domain import Interval, edges_of
 from ...functions.piecewise import locate, merge_edges, split_evenly, subdivide
 from ...linear.subproblems import dilated
 from ..bounds import Bounds
+from ..observations.reduced import COARSEST_SPANS
 from ..penalty import ResolvedPenalty
 from .basis import Approximation, Basis, BasisSequence
 from .spline import LogSplineBasis, SplineBasis, spline_parts
 
-# The spans of the first basis. Fewer would save no time.
-FIRST_SPANS = 40
 # All spans are halved up to this many, which resolve most solutions (benchmark `bounded`).
 EVEN_SPANS = 320
-# But a solution that is off its bounds on less than this share of the interval is refined only there.
+# But a solution that is off its bounds on less than this share of the interval is refined only
+# there.
 SPARSE_SHARE = 0.25
-# The limit on spans. A solve then takes about a second.
+# The limit on spans. A solve then takes about a second. An x of many degrees of freedom may have
+# twice as many, and a rough solve only EVEN_SPANS.
 MAX_SPANS = 1400
-# The limit is eight spans for each degree of freedom if that is more, but never above this.
-MAX_SPANS_FOR_DETAIL = 2700
-# The limit for a solve that is only a step towards another, and need not be exact.
-ROUGH_SPANS = 260
 # The limit on halvings of one span, which is then 6e-9 of the interval.
 MAX_LEVEL = 22
 # A span is halved if its squared change is at least this share of the mean over the spans.
@@ -50,8 +45,8 @@ class SplineSequence(BasisSequence):
         # The condition number grows as the number of spans to the power of the penalty's order.
         fewer = rough or penalty.order > 2
         self.even_spans, self.spans_per_dof = (EVEN_SPANS // 2, 4) if fewer else (EVEN_SPANS, 8)
-        most = ROUGH_SPANS if rough else MAX_SPANS >> max(penalty.order - 2, 0)
-        self.max_spans = max(most, self.even_spans + FIRST_SPANS // 2)
+        most = EVEN_SPANS if rough else MAX_SPANS >> max(penalty.order - 2, 0)
+        self.max_spans = max(most, self.even_spans + COARSEST_SPANS // 2)
         self.penalty, self.bounds, self.breaks = penalty, bounds, edges_of(domain)
         for edges in (penalty.edges, *(f.edges for f in penalty.functions)):
             if len(edges) <= MAX_BREAKS:
@@ -64,10 +59,10 @@ class SplineSequence(BasisSequence):
         return kind(*parts, self.penalty, self.bounds, key, partial)
 
     def at(self, level: int) -> Basis | None:
-        if FIRST_SPANS << level > MAX_SPANS_FOR_DETAIL:
+        if COARSEST_SPANS << level > 2 * MAX_SPANS:
             return None
         if level not in self._even:
-            first = subdivide(self.breaks, np.ptp(self.breaks) / FIRST_SPANS)
+            first = subdivide(self.breaks, np.ptp(self.breaks) / COARSEST_SPANS)
             key = ("spline", self.penalty.key, self.bounds, fingerprint(self.breaks), level)
             self._even[level] = self._basis(split_evenly(first, 2**level), key)
         return self._even[level]
@@ -77,10 +72,8 @@ class SplineSequence(BasisSequence):
 
         But fewer spans than degrees of freedom would not see all that the data show.
         """
-        spans = np.clip(
-            np.nan_to_num(unconstrained.fit.dof), self.even_spans / 4, MAX_SPANS_FOR_DETAIL / 4
-        )
-        return np.ceil(np.log2(spans / FIRST_SPANS)).astype(int)
+        spans = np.clip(np.nan_to_num(unconstrained.fit.dof), self.even_spans / 4, MAX_SPANS / 2)
+        return np.ceil(np.log2(spans / COARSEST_SPANS)).astype(int)
 
     def after(self, current: Approximation, converged: Array) -> list[tuple[Basis, Array]]:
         basis, going_on = current.basis, ~converged
@@ -90,7 +83,7 @@ class SplineSequence(BasisSequence):
         if basis.key and current.coarser is None:
             return super().after(current, converged)
         off_bounds = basis.off_bounds(current.fit.unknowns)
-        even = basis.key is not None and FIRST_SPANS << current.level < self.even_spans
+        even = basis.key is not None and COARSEST_SPANS << current.level < self.even_spans
         shared = going_on & even & (off_bounds.mean(axis=1) > SPARSE_SHARE)
         own = np.flatnonzero((going_on & ~shared) | basis.partial)
         adapted = self._adapted(current, basis, own, converged, off_bounds) if len(own) else ()
@@ -116,7 +109,7 @@ class SplineSequence(BasisSequence):
             if converged[curve] or marked.sum() > 0.6 * moving.sum():  # that saves a last step
                 marked |= moving
             detail = self.spans_per_dof * current.unconstrained.fit.dof[curve]
-            if len(marked) + marked.sum() <= np.clip(detail, self.max_spans, MAX_SPANS_FOR_DETAIL):
+            if len(marked) + marked.sum() <= np.clip(detail, self.max_spans, 2 * MAX_SPANS):
                 parts = 4 if basis.key and current.change[curve] > FAR_OFF else 2
                 finer = np.union1d(edges, split_evenly(edges, parts)[:-1][marked.repeat(parts)])
                 partial = bool((moving & ~marked).any())

@@ -9,8 +9,6 @@ form of the transformation to standard form. A general operator Σ cⱼx⁽ʲ⁾
 which its matrix L is well conditioned.
 """
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
@@ -22,6 +20,7 @@ from ..._arrays import Array, fingerprint, frozen, norm
 from ...functions import piecewise
 from ...functions.legendre import Space, hull, space_of
 from ...linear.gsvd import split_null_space
+from ...linear.limits import SOLVER_ERROR
 from ...linear.problem import Design
 from ..observations.curves import MAX_TERMS, CurveObservations
 from ..observations.reduced import ReducedOperator
@@ -32,10 +31,6 @@ from .basis import Basis
 MATRIX_TERMS = 128
 # The change at which to stop, by the size of the basis: each is as tight as takes about 0.1 s.
 TOLERANCES = ((320, 1e-6), (640, 1e-4), (np.inf, 1e-3))
-# The first basis has at least this many terms. Two smaller ones could agree by chance.
-MIN_TERMS = 24
-# Unknowns whose functions cancel to this share of their size stand for the zero function.
-CANCELLATION = 1e-6
 
 
 class PolynomialBasis(Basis):
@@ -86,7 +81,7 @@ class PolynomialBasis(Basis):
             return not null.shape[1]
         # An unpenalized function may repeat the null space of L. That leaves x itself unique.
         sizes = self.scale * norm(null, axis=0)
-        return bool((norm(self.synthesize(null), axis=0) < CANCELLATION * sizes).all())
+        return bool((norm(self.synthesize(null), axis=0) < 10 * SOLVER_ERROR * sizes).all())
 
 
 def polynomial_bases(observations: CurveObservations, penalty: ResolvedPenalty) -> Iterator[Basis]:
@@ -106,7 +101,7 @@ def _degrees(kernel_space: Space, penalty: ResolvedPenalty) -> Iterator[Space]:
         return
     edges = piecewise.merge_edges(kernel_space.edges, penalty.edges)
     most = MAX_TERMS // (len(edges) - 1)
-    n = max(order + 3, min(max(kernel_space.n + 2 * order, MIN_TERMS), most // 6))
+    n = max(order + 3, min(kernel_space.n + 2 * order, most // 6))
     yield Space(edges, n)
     yield Space(edges, n := n * 3 // 2)
     while (n := n * 3 // 2) <= most:

@@ -4,8 +4,6 @@ The minimiser is x = Kᴴ(KKᴴ + μ)⁻¹g, so it lies in the span of the opera
 basis of that span is exact, and needs no refinement unless a factor has no finite rank.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace

@@ -9,8 +9,6 @@ These are the normal equations of the small problem with A = Σ and LᴴL = Ψ. 
 them for every μ at once by the GSVD of that pair, which keeps the digits that forming them loses.
 """
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterator
 from functools import partial
 

@@ -1,11 +1,9 @@
 """Splines as the basis under bounds, and under a penalty on ln x.
 
 x is the prior plus a spline, whose coefficients carry the bounds (see `bsplines`). Boundary
-conditions are met by tying coefficients together. An unpenalized function f gets one more unknown a,
-and the penalty becomes ‖L(x − a·f)‖².
+conditions are met by tying coefficients together. An unpenalized function f gets one more unknown
+a, and the penalty becomes ‖L(x − a·f)‖².
 """
-
-from __future__ import annotations
 
 from collections.abc import Hashable
 from functools import cached_property
@@ -21,6 +19,7 @@ from ...functions.piecewise import merge_edges
 from ...functions.roots import clipped
 from ...linear.constrained import Constraints, InfeasibleError
 from ...linear.exponential import ExponentialDesign
+from ...linear.limits import SOLVER_ERROR
 from ...linear.problem import Design
 from ..bounds import Bounds
 from ..observations.reduced import ReducedOperator
@@ -31,8 +30,6 @@ from .bsplines import BSplines, resampled
 # Splines converge slowly where x meets a bound, so they stop at this change. The finer of the two
 # is then about three times better still.
 TOLERANCE = 1.5e-3
-# Rounding, and the spline that stands for a smooth prior, may break the bounds by this share.
-LEEWAY = 1e-6
 # The exponential of a cubic is interpolated by this many terms on each span.
 EXPONENTIAL_TERMS = 8
 
@@ -101,7 +98,7 @@ class SplineBasis(Basis):
             np.maximum.at(tightest[0], self.tying.col, lower[self.tying.row])
             np.minimum.at(tightest[1], self.tying.col, upper[self.tying.row])
             lower, upper = tightest
-        if max(violation, (lower - upper).max()) > LEEWAY * np.abs(below).max():
+        if max(violation, (lower - upper).max()) > 10 * SOLVER_ERROR * np.abs(below).max():
             raise InfeasibleError(
                 "the boundary conditions, or a jump of the prior, hold x outside its bounds; widen "
                 "the bounds, or give a prior with the values that x should have there"
@@ -122,7 +119,7 @@ class SplineBasis(Basis):
         return np.hstack([resampled(self.sites, other.sites, own, axis=1), others])
 
     def off_bounds(self, unknowns: Array) -> Array:
-        """Say for each curve, and at each of the `sites`, if x does not simply rest on one bound."""
+        """Say for each curve, at each of the `sites`, if x does not just rest on one bound."""
         z = unknowns[:, : self.size]
         state = (z > self.limits.lower).astype(int) + (z >= self.limits.upper)
         return (state == 1) | (np.diff(state, prepend=state[:, :1]) != 0)

@@ -4,8 +4,6 @@ As in one dimension, bounds on the coefficients hold x within the same bounds ev
 Kronecker product of banded matrices for each partial derivative, so it is banded too.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 

@@ -4,8 +4,6 @@ While it is cheap, the problem is brought to standard form and solved by a filte
 their Kronecker structure, and are solved by conjugate gradients.
 """
 
-from __future__ import annotations
-
 import math
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,5 @@
 """Free terms: numbers or functions of s that are fitted beside Kx."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Data given as a function of s: Kx is observed over a whole interval, in the L² norm."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial

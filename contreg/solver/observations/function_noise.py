@@ -13,6 +13,7 @@ import numpy as np
 from ..._arrays import Array, norm
 from ...functions.legendre import Space
 from ...functions.tensor import on_each
+from ...linear.limits import PRECISION
 from ...linear.spectrum import Spectrum
 
 # The numbers of coefficients to try.
@@ -23,14 +24,12 @@ MIN_COUNT = 20
 FLAT_SHARE = 0.6
 # An estimate is kept to fall back on if its fit takes at most this share of the coefficients.
 USABLE_SHARE = 0.85
-# Functions are resolved to this share of their norm, so smaller coefficients are not noise.
-RESOLUTION = 1e-13
 
 
 def _flat_count(coefficients: Array, axis: int) -> int:
     """Return over how many Legendre coefficients along this axis any noise can be taken as flat."""
     sizes = norm(np.moveaxis(coefficients, axis, 0).reshape(coefficients.shape[axis], -1), axis=1)
-    bandwidth = np.flatnonzero(sizes >= RESOLUTION * norm(sizes)).max(initial=0) + 1
+    bandwidth = np.flatnonzero(sizes >= PRECISION * norm(sizes)).max(initial=0) + 1
     return int(np.clip(FLAT_SHARE * bandwidth, MIN_COUNT, COUNTS[-1]))
 
 

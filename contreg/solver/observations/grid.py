@@ -3,8 +3,6 @@
 This module reduces each kind of kernel and data to one of the operators in `products`.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace

@@ -89,3 +89,8 @@ def excess_residual(
     left = np.sqrt(np.maximum(spectrum.outside_norm**2 - unreachable_norm**2, 0))
     ratio = left / np.maximum(scatter * np.sqrt(count), BASIS_ERROR * spectrum.scale)
     return np.where(ratio > 1 + CHANCE / np.sqrt(count), ratio, 0)
+
+
+def each_set(fitted: Any) -> list[Any]:
+    """Return the result of `fitted` as a list, with an entry for each data set."""
+    return fitted if isinstance(fitted, list) else [fitted]

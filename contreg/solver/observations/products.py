@@ -3,11 +3,9 @@
 A *separable* operator is a Kronecker product of one matrix for each axis. Its SVD is the product
 of theirs, and the products of singular values that are not rounding error give the rows.
 
-Each class gives the small problem for any product basis, whose functions along each axis are columns of
-coordinates in that axis's space. The spaces serve for degrees up to its `reach`.
+Each class gives the small problem for any product basis, whose functions along each axis are
+columns of coordinates in that axis's space. The spaces serve for degrees up to its `reach`.
 """
-
-from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
@@ -16,24 +14,23 @@ from functools import reduce
 
 import numpy as np
 
-from ..._arrays import EPS, Array, adjoint, along_each, norm, split_parts
+from ..._arrays import Array, adjoint, along_each, norm, split_parts
 from ...functions.legendre import Space
 from ...functions.tensor import row_products
 from ...linear.gsvd import thin_svd
 from ...linear.kronecker import project_axes
+from ...linear.limits import PRECISION
 from ...linear.problem import Data, Design, SmallProblem
 from .projectors import reduce_in_batches, side_by_side
 from .reduced import split_data
 
-# Products of singular values below this share of the largest carry only rounding error.
-RANK_TOLERANCE = 16 * EPS
 # Scattered rows are taken at least this many at a time, which keeps LAPACK efficient.
 BATCH = 4096
 
 
 @dataclass(frozen=True, eq=False)
 class ProductOperator:
-    """The data are `count` numbers: `values` in this operator's rows, and a rest of `outside_norm`."""
+    """The data are `count` numbers: `values` in these rows, and a rest of `outside_norm`."""
 
     spaces: Sequence[Space]
     values: Array
@@ -76,10 +73,10 @@ class OnGrid(ProductOperator):
         """Whether it stays a Kronecker product under the choice of `real`."""
         return not self.real or not any(map(np.iscomplexobj, self.matrices))
 
-    def rows(self, bases: Sequence[Array], cut: float = RANK_TOLERANCE) -> int:
+    def rows(self, bases: Sequence[Array], cut: float = PRECISION) -> int:
         return len(_significant_products(self.matrices, bases, cut)[1][0])
 
-    def problem(self, bases: Sequence[Array], cut: float = RANK_TOLERANCE) -> SmallProblem:
+    def problem(self, bases: Sequence[Array], cut: float = PRECISION) -> SmallProblem:
         lefts, index, rows = _significant_products(self.matrices, bases, cut)
         values, outside = project_axes(lefts, self.values, self.outside_norm)
         b, rest = values[index], values.copy()
@@ -94,10 +91,10 @@ class Scattered(ProductOperator):
     matrices: Sequence[Array]
     weights: Array
 
-    def rows(self, bases: Sequence[Array], cut: float = RANK_TOLERANCE) -> int:
+    def rows(self, bases: Sequence[Array], cut: float = PRECISION) -> int:
         return min(self.count, len(_significant_products(self.matrices, bases, cut)[1][0]))
 
-    def problem(self, bases: Sequence[Array], cut: float = RANK_TOLERANCE) -> SmallProblem:
+    def problem(self, bases: Sequence[Array], cut: float = PRECISION) -> SmallProblem:
         lefts, index, rows = _significant_products(self.matrices, bases, cut)
         if self.count <= len(index[0]):
             A = row_products([m @ e for m, e in zip(self.matrices, bases, strict=True)])
@@ -120,10 +117,10 @@ class LowRank(ProductOperator):
     right: Array
     core: Array
 
-    def rows(self, bases: Sequence[Array], cut: float = RANK_TOLERANCE) -> int:
+    def rows(self, bases: Sequence[Array], cut: float = PRECISION) -> int:
         return len(self.values)
 
-    def problem(self, bases: Sequence[Array], cut: float = RANK_TOLERANCE) -> SmallProblem:
+    def problem(self, bases: Sequence[Array], cut: float = PRECISION) -> SmallProblem:
         overlaps = along_each(map(adjoint, bases), self.right)
         overlaps = overlaps.reshape(math.prod(overlaps.shape[:-1]), overlaps.shape[-1])
         return self.posed(self.core @ adjoint(overlaps), self.values, self.outside_norm)

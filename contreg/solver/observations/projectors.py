@@ -4,8 +4,6 @@ Each has `project`, which returns the coefficients Qᴴg, with a row for each cu
 the part of each curve that is left outside.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 

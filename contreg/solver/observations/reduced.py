@@ -22,12 +22,11 @@ from ..._arrays import Array, norm, split_parts
 from ...functions.legendre import Space
 from ...functions.piecewise import Pieces
 from ...linear.gsvd import column_norms
+from ...linear.limits import PRECISION
 from ...linear.problem import Data
 
-# Kernels are resolved to about 1e-13, so a direction this weak holds only their error.
-RANK_TOLERANCE = 1e-14
-# Rows are cut into this many panels, whose edges are among the knots of every even spline basis.
-SHORT_PANELS = 40
+# The spans of the coarsest spline basis. Fewer would save no time. Rows are cut at the same knots.
+COARSEST_SPANS = 40
 
 
 def split_data(data: Data) -> Data:
@@ -59,7 +58,7 @@ class ReducedOperator:
             return self
         columns = np.hstack([self.A / (norm(self.A) or 1), self.F / column_norms(self.F)])
         q, r, _ = scipy.linalg.qr(columns, mode="economic", pivoting=True, check_finite=False)
-        q = q[:, np.abs(r.diagonal()) > RANK_TOLERANCE * np.abs(r.diagonal()[:1])]
+        q = q[:, np.abs(r.diagonal()) > PRECISION * np.abs(r.diagonal()[:1])]
         return replace(self, A=q.T @ self.A, F=q.T @ self.F, kept_rows=q)
 
     def on(self, space: Space) -> Array:
@@ -68,7 +67,7 @@ class ReducedOperator:
 
     @cached_property
     def _short_series(self) -> tuple[Space, Array]:
-        return self.space.shortened(self.A.T, SHORT_PANELS)
+        return self.space.shortened(self.A.T, COARSEST_SPANS)
 
     def on_spans(self, space: Space) -> Array:
         """Return the same for the many spans of a spline. Short series meet those faster."""

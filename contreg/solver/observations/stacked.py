@@ -4,8 +4,6 @@ Each set is reduced alone, divided by the level of its noise, and stacked on the
 terms form a block-diagonal matrix, followed by any columns whose coefficients all sets share.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
