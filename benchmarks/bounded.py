@@ -21,16 +21,16 @@ def decays(count):
     return clean + 0.003 * rng.normal(size=clean.shape)
 
 
-def matrices(mu):
-    return STEP * np.exp(-S[:, None] / GRID), (mu / STEP**3) ** 0.5 * np.diff(
-        np.eye(100), 2, axis=0
-    )
+def matrices(mu, grid=GRID):
+    step = np.log(grid[1] / grid[0])
+    L = (mu / step**3) ** 0.5 * np.diff(np.eye(100), 2, axis=0)
+    return step * np.exp(-S[:, None] / grid), L
 
 
-def nnls(values, mu):
-    return optimize.nnls(np.vstack(matrices(mu)), np.append(values, np.zeros(98)), maxiter=10_000)[
-        0
-    ]
+def nnls(values, mu, grid=GRID):
+    return optimize.nnls(
+        np.vstack(matrices(mu, grid)), np.append(values, np.zeros(98)), maxiter=10_000
+    )[0]
 
 
 def programs(values, mu):
@@ -56,6 +56,21 @@ def programs(values, mu):
     }
 
 
+def sharp_decay():
+    """Return the times of one `nnls`, of a solve at the same μ, and of one that chooses μ."""
+    values = (np.exp(-S / 8) + np.exp(-S / 90)) / 2 + 1e-3 * np.random.default_rng(0).normal(
+        size=200
+    )
+    solve = lambda **options: cr.solve(
+        cr.kernels.relaxation(cr.LogInterval(0.1, 1e4)),
+        cr.Samples(S, values),
+        bounds=(0, None),
+        **options,
+    )
+    grid = np.geomspace(0.1, 1e4, 100)
+    return race(lambda: nnls(values, 1e-6, grid), lambda: solve(mu=1e-6), solve, budget=2)
+
+
 def main():
     values, kernel = decays(2000), lambda: cr.kernels.relaxation(cr.LogInterval(1, 1000))
     solve = lambda **options: cr.solve(
@@ -70,10 +85,14 @@ def main():
         ],
         lambda: cr.solve_many(kernel(), S, values, bounds=(0, None)),
     )
-    row("a decay of 200 samples", "contreg (ms)", "in nnls calls")
+    row("two broad peaks, 200 samples", "contreg (ms)", "in nnls calls")
     row("at a given μ", 1e3 * given, given / one)
     row("with μ chosen", 1e3 * chosen, chosen / one)
     row("each of 2000, with its own μ", 1e3 * many / len(values), many / loop)
+    one, given, chosen = sharp_decay()
+    row("two exponentials, 200 samples")
+    row("at μ = 1e-6", 1e3 * given, given / one)
+    row("with μ chosen", 1e3 * chosen, chosen / one)
     print()
     row("one program of 100 unknowns", "ms", "excess", "ms, μ/10⁸", "excess")
     columns = []

@@ -111,13 +111,14 @@ class ConstrainedPath(RegularizationPath):
         equality = np.arange(len(h)) < self.constraints.equalities
         rows, y, slack = equality, np.zeros(len(h)), np.zeros(len(h))
         weight, previous = FIRST_WEIGHT, math.inf
-        for _ in range(MAX_ITERATIONS):
+        for round_ in range(MAX_ITERATIONS):
             gap = h - G @ z[:n]
             error = np.where(rows, np.abs(gap + slack), gap).max(initial=0)
             size = max(norm(scales * z[:n]), norm(b))
             if error <= PRECISION * size:
                 return z, optimal, subproblem
-            y = y + (gap + slack) * rows * (previous < math.inf)
+            if round_:
+                y = y + (gap + slack) * rows
             violated = ~rows & (gap > PRECISION * size)
             # A round that gains no digit raises the weight, until the data would be lost beside it.
             if error > previous / 10 and weight < 1 / SOLVER_ERROR and not violated.any():

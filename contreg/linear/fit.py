@@ -3,6 +3,10 @@
 Without constraints it is a filter on the GSVD. Otherwise it follows a `RegularizationPath` for each
 curve, from an earlier fit of the same data. That fit also supplies the spectrum, from which the
 noise is estimated: the estimate does not depend on the constraints.
+
+On a path, a rule that reads the noise off the data has three cases. The earlier μ is kept once x
+has nearly converged. Under constraints the path is scanned for the least risk. And conjugate
+gradients, which know no degrees of freedom, apply the rule to their own approximate spectrum.
 """
 
 from __future__ import annotations
@@ -131,6 +135,7 @@ def _least_risk(path: RegularizationPath, start: WarmStart, curve: int, earlier:
     sigma = noise_level(spectrum, curve, path.least_residual)
     if change < TIE * sigma**2:
         return earlier
+    # Where the null space of L fits, the likeliest μ is infinite, and must not be the floor.
     floor = LARGE_FLOOR * min(spectrum.noise.mu[curve], LARGE_FLOOR**3 * path.mu_scale)
     return least_risk_on_path(path, sigma, earlier, floor if path.large else 0.0)
 

@@ -1,12 +1,13 @@
 """The default choice of μ, ``rule="auto"``: the least estimated risk.
 
-    risk(μ) = χ²(μ) + a·dof(μ) + b·ln(1 + γ₁²/μ),    χ² = ‖residual‖²/σ².
+    risk(μ) = χ²(μ) + c₁·dof(μ) + c₂·ln(1 + γ₁²/μ),    χ² = ‖residual‖²/σ².
 
-With a = 2 and b = 0 this is Mallows' Cp, the unbiased estimate of the error in Kx (Technometrics
-15, 1973). Under constraints, dof is that of the fit with the active constraints held as equalities
-(Meyer and Woodroofe, Ann. Statist. 28, 2000). We want a small error in x, not in Kx, and too small
-a μ harms x far more than too large a one. So a is larger, and the last term charges for the factor
-by which the solve can amplify noise.
+γ₁ is the largest generalized singular value, and `lam` is λ = μ/γ₁². With c₁ = 2 and c₂ = 0 this is
+Mallows' Cp, the unbiased estimate of the error in Kx (Technometrics 15, 1973). Under constraints,
+dof is that of the fit with the active constraints held as equalities (Meyer and Woodroofe, Ann.
+Statist. 28, 2000). We want a small error in x, not in Kx, and too small a μ harms x far more than
+too large a one. So c₁ is larger, and the last term charges for the factor by which the solve can
+amplify noise.
 
 One formula serves filters, constrained solves and the background of a model with features. Only the
 way to its minimum differs: a filter has it in closed form for all μ, and a `RegularizationPath` has
@@ -24,13 +25,13 @@ from .minimum import minimise
 from .path import MIN_LAMBDA, RegularizationPath
 from .spectrum import Spectrum
 
-# a. With 6, errors under bounds are 6% larger (benchmarks `fields` and `truths`).
+# c₁. With 6, errors under bounds are 6% larger (benchmarks `fields` and `truths`).
 DOF_PRICE = 3.0
 # Between models, a degree of freedom costs twice as much. That is about the ln m of Schwarz's
 # criterion, BIC, for some hundreds of samples. With 3, `fit` has errors a third larger
 # (`experiment`).
 MODEL_DOF_PRICE = 2 * DOF_PRICE
-# b. With 1, the last term is that of the first mode in −2 ln(marginal likelihood). With 0, errors
+# c₂. With 1, the last term is that of the first mode in −2 ln(marginal likelihood). With 0, errors
 # under bounds are up to 13% larger (the same benchmarks).
 AMPLIFICATION_PRICE = 1.0
 # Differences in risk below this, a tenth of a degree of freedom, decide nothing.

@@ -4,9 +4,9 @@ There are three ways to factor that problem, because no one of them serves every
 
 - `ByCholesky` solves the normal equations. It is the usual one.
 - `ByQR` takes over where those have too few digits: at a tiny μ, or under a penalty of high order.
-  Used always, it would make a bounded solve take QR_RATIO times as long.
-- `InRowSpace` is for two dimensions, where 10⁴ unknowns meet a few hundred rows. There one Cholesky
-  factor would take 0.8 GB, and longer than the whole solve takes now.
+  Used always, it would make a batch of bounded solves take three times as long.
+- `InRowSpace` is for two dimensions, where 10⁴ unknowns meet a few hundred rows. There the
+  Hessian alone would take 0.8 GB, against 0.1 GB for the whole solve now.
 """
 
 import math
@@ -196,14 +196,14 @@ class InRowSpace(ByNewton):
         lapack, system = scipy.linalg.lapack, self.system
         R, W, factor = self._factor(index)
         if factor is None:
-            u, sigma, vh = svd(W)
+            u, values, vh = svd(W)
         shift = 0 if self.d is None else system.L_transposed @ self.d / math.sqrt(self.mu)
         new = z.copy()
         for _ in range(3):  # iterative refinement removes the change that was made to R
             roughness = lapack.dtbtrs(R, (system.stiffness @ new - shift)[index], trans="T")[0]
             residual = self.b - system.A @ new + roughness @ W
             if factor is None:
-                y = u @ (sigma / (sigma**2 + self.mu + 1e-300) * (vh @ residual))
+                y = u @ (values / (values**2 + self.mu + 1e-300) * (vh @ residual))
             else:
                 y = W @ lapack.dpotrs(factor, residual)[0]
             new[index] += lapack.dtbtrs(R, y - roughness)[0]
@@ -240,7 +240,7 @@ class ByQR(Subproblem):
     def _eliminate(self, mask: Array, others: Array) -> tuple[Array, Array, Array]:
         """Factor the masked columns of M as QT. Return T, and the two parts of Qᵀ·others."""
         columns, lapack = self._columns(mask), scipy.linalg.lapack
-        top = np.flatnonzero(mask)  # these rows are a triangle already, and few others are not zero
+        top = np.flatnonzero(mask)  # row j of R belongs to unknown j: these are a triangle already
         below = np.asarray(columns.any(axis=1))
         below[-1], below[top] = True, False
         if not len(top):

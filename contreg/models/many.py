@@ -86,7 +86,7 @@ def solve_many(
         curve that holds NaN or a masked value, or whose noise cannot be reached, is marked as
         failed.
     sigma
-        The standard deviation at each s, or one for all; or an array that broadcasts against
+        The standard deviation at each s, or one for all; or an array with all the axes of
         `values`, for each curve's own. That takes a factorization for each curve.
     executor
         Any `concurrent.futures` executor. Workers get the kernel's values, never the kernel.

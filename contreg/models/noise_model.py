@@ -35,7 +35,7 @@ from ..solver.observations.samples import SampleObservations
 from ..solver.observations.stacked import StackedObservations
 from ..solver.options import Options
 from ..solver.outliers import dead_rows, outlier_limit, outlying_rows
-from ..solver.refine import ROUGH_TOLERANCE
+from ..solver.refine import PILOT_TOLERANCE
 from ..solver.setup import curve_solver
 
 Parts = Sequence[SampleObservations]
@@ -218,10 +218,10 @@ def pilot(
     """Return a quick fit. The second derivative stands in for a penalty that is not linear."""
     penalty = 2 if options.chooses_shape or options.on_logarithm else options.penalty
     bounds = (options.bounds or (0, None)) if options.on_logarithm else options.bounds
-    tol = max(options.tol or 0, ROUGH_TOLERANCE)
+    tol = max(options.tol or 0, PILOT_TOLERANCE)
     quick = replace(options, penalty=penalty, bounds=bounds, tol=tol)
     return PenalizedModel.solve(
-        curve_solver(observations, quick, rough=True), request or Request("auto")
+        curve_solver(observations, quick, is_pilot=True), request or Request("auto")
     )
 
 

@@ -97,12 +97,14 @@ def _solution(point: Point, converged: bool) -> Solution:
     step[identifiable] = tangent.free[own:].real
     errors[identifiable] = norm(free_root(draws, tangent.free)[own:], axis=1)
 
-    # The tangent's step is a last correction, unless it leaves the range or the model's tangent.
-    shares, near_edge = point.shares + step, np.abs(point.shares - 0.5) >= 0.5 - LINEAR_RANGE
-    at_edge = identifiable & near_edge & ((shares <= 0) | (shares >= 1))
-    reach = LINEAR_RANGE * (5 if options.chooses_shape else 1)
+    # The search point is corrected by the tangent's step, unless that leaves the range or goes too
+    # far. An average of shapes may go further, since the search used only the second derivative.
+    shares, reach = point.shares + step, LINEAR_RANGE * (5 if options.chooses_shape else 1)
+    at_edge = (np.abs(point.shares - 0.5) >= 0.5 - reach) & ((shares <= 0) | (shares >= 1))
+    at_edge &= identifiable
     on_tangent = not at_edge.any() and np.abs(step).max() <= reach
-    if point.model.final.unconstrained and not options.chooses_shape:
+    if point.model.final.is_bounded and not options.chooses_shape:
+        # Under bounds the posterior mean is better, unless the data press firmly on an edge.
         pinned = at_edge & (errors < MAX_ERROR / 100)
         shares = np.where(pinned, point.shares, point.posterior_mean())
         at_edge &= np.abs(shares - point.shares) < LINEAR_RANGE

@@ -12,8 +12,10 @@ Parameters are measured as *shares* of their ranges, from 0 to 1, in ln θ for a
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -94,7 +96,8 @@ class Experiment:
             )
         if self.several:
             lists = [terms or [()] * len(listed) for terms in (free, self.options.free)]
-            free = [as_list(own) + as_list(given) for own, given in zip(*lists, strict=False)]
+            pairs = zip_longest(*lists, fillvalue=())  # `observe_all` checks their number
+            free = [as_list(own) + as_list(given) for own, given in pairs]
         else:
             free = as_list(free) + as_list(self.options.free)
         return observe_all(kernels, self.data, replace(self.options, free=free))
@@ -192,12 +195,15 @@ class Point:
     @cached_property
     def _full_step(self) -> tuple[Array, tuple[Array, float]]:
         size = sum(norm(part.values) for part in self.parts)
-        moving = norm(np.vstack(self.slopes), axis=0) > 1e-9 * size
-        while True:  # it drops the last parameter each time, and ends at the latest with none
-            try:
-                return moving, self._step(moving)
-            except ValueError:
-                moving[np.flatnonzero(moving)[-1]] = False
+        used = norm(np.vstack(self.slopes), axis=0) > 1e-9 * size
+        with suppress(ValueError):  # the step is not unique
+            return used, self._step(used)
+        kept = np.zeros(len(used), bool)
+        for one in np.eye(len(used), dtype=bool)[used]:
+            with suppress(ValueError):  # this one only repeats those before it
+                self._step(kept | one)
+                kept |= one
+        return kept, self._step(kept)
 
     @property
     def identifiable(self) -> Array:
@@ -293,9 +299,9 @@ def _starts(projection: Projection) -> list[Point]:
 def search(experiment: Experiment) -> tuple[Point, bool]:
     """Scan and descend on a plain quadrature. Then finish on the exact kernel, reweighting."""
     options, middle = experiment.options, experiment.parts(np.full(len(experiment.ranges), 0.5))
-    rough = Projection(experiment, NoiseModel.first_guess(middle, options, experiment.several))
-    best = min((descend(start)[0] for start in _starts(rough)), key=lambda point: point.score)
-    exact = replace(rough, analysed=experiment.parts(best.shares))
+    plain = Projection(experiment, NoiseModel.first_guess(middle, options, experiment.several))
+    best = min((descend(start)[0] for start in _starts(plain)), key=lambda point: point.score)
+    exact = replace(plain, analysed=experiment.parts(best.shares))
     for _ in range(2 if options.weights or options.robust or experiment.several else 1):
         parts = exact.parts(best.shares)
         exact = replace(exact, noise_model=exact.noise_model.refined(parts))

@@ -20,6 +20,10 @@ from .noise_model import NoiseModel, Parts
 from .report import Report
 from .shapes.average import average_of_shapes
 
+# Under correlated noise, the likeliest μ is taken unless it is this many times below the usual one.
+# With the usual one, errors are up to half as large again (benchmark `experiment`).
+TRUSTED_RATIO = 50.0
+
 
 def solve(
     K: Any,
@@ -167,7 +171,19 @@ def solve_samples(parts: Parts, options: Options, several: bool = False) -> Repo
 def solve_whitened(parts: Parts, noise_model: NoiseModel, columns: Any = None) -> Model:
     """Solve under a given noise model, with any more free columns that the sets share."""
     observations = noise_model.applied(parts, columns)
-    return _model(observations, noise_model.options, noise_model.request(observations))
+    options, request = noise_model.options, noise_model.request(observations)
+    model = _model(observations, options, request)
+    correlated = any(whitening.lags for whitening in noise_model.whitenings)
+    if (
+        correlated
+        and request.rule == "auto"
+        and not (options.rule or options.limits or options.chooses_shape)
+    ):
+        # The correlation was chosen with the likeliest μ, and "auto" then smooths too much.
+        likeliest = _model(observations, options, replace(request, rule="reml"))
+        if model.mu and likeliest.mu and likeliest.mu * TRUSTED_RATIO > model.mu:
+            return likeliest
+    return model
 
 
 def _model(observations: CurveObservations, options: Options, request: Request) -> Model:

@@ -27,7 +27,7 @@ Combiner = Callable[[Iterable[Array]], tuple[Array, Any]]
 
 # Rows are kept up to this many entries, which take 16 MB. More are evaluated anew at each use.
 KEPT_ENTRIES = 2**21
-# A rough search needs no analysis of the kernel, and integrates on this many panels and points.
+# A first search needs no analysis of the kernel, and integrates on this many panels and points.
 PLAIN_GAUSS = 16
 
 

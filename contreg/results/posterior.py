@@ -5,8 +5,9 @@ from x itself and not from their own mean, so that it includes any bias of x:
 
     deviation(t)² = mean over the draws xₖ of |xₖ(t) − x(t)|².
 
-Nothing here but `band` depends on the number of dimensions, or on how the draws were made. That is
-up to each model: see `linear.sampling` and `models.shapes`.
+The statistics do not depend on the number of dimensions, although `band` and the cutting of draws
+at the bounds are for one. How the draws are made is up to each model: see `linear.sampling` and
+`models.shapes`.
 """
 
 from __future__ import annotations

@@ -24,7 +24,7 @@ from ..linear.fit import fit
 from ..linear.noise import noise_level
 from ..linear.path import RegularizationPath
 from ..linear.problem import SmallProblem
-from ..linear.risk import MU_STEP, least_risk_on_path
+from ..linear.risk import least_risk_on_path
 from ..linear.rules import Request
 from ..linear.sampling import covariance_root, draw_on_path, normal_draws
 from ..linear.spectrum import Spectrum
@@ -45,6 +45,9 @@ HARMFUL_ROUNDING = 0.1
 POSTERIOR_DRAWS = 100
 # Forty give it to about 11%, and have to do where draws are slow, or are needed for many models.
 FEW_DRAWS = 40
+# The least risk lies smoother than the truth is, so under bounds the prior gets this share of its
+# μ. With all of it, bands cover 6 to 10 points less (benchmarks `fields` and `truths`).
+PRIOR_SHARE = 0.2
 # At this share of μ, only the bounds regularize: x is spiky, but its areas have far less bias. It
 # raises the coverage of areas under the default penalty (benchmark `fields`).
 UNSMOOTHED_SHARE = 2e-4
@@ -173,7 +176,7 @@ class PenalizedModel(Model):
         """Under bounds, the basis before the last is accurate enough for draws, and quicker."""
         final = self.final
         converged = final.change[0] <= final.basis.acceptable_change
-        return final.coarser if final.unconstrained and final.coarser and converged else final
+        return final.coarser if final.is_bounded and final.coarser and converged else final
 
     @cached_property
     def _problem(self) -> SmallProblem:
@@ -187,19 +190,15 @@ class PenalizedModel(Model):
     @cached_property
     def sigma(self) -> float:
         """The noise level by which fits are compared, and constrained draws are perturbed."""
-        least_residual = self._path.least_residual if self.final.unconstrained else 0.0
+        least_residual = self._path.least_residual if self.final.is_bounded else 0.0
         return noise_level(self.context.spectrum, 0, least_residual, self.context.stated_sigma)
 
     @cached_property
     def _posterior_mu(self) -> float:
-        """The least risk lies smoother than the truth is, so the prior gets a smaller μ.
-
-        Without this step, bands cover 4 to 6 points less (benchmarks `fields` and `truths`).
-        """
         mu = float(self.final.fit.mu[0])
         if self.context.request.rule != "auto":
             mu = min(mu, least_risk_on_path(self._path, self.sigma, mu))
-        return self._path.solvable(mu) / MU_STEP
+        return self._path.solvable(mu) * PRIOR_SHARE
 
     @cached_property
     def _covariance_root(self) -> Array:
@@ -217,7 +216,7 @@ class PenalizedModel(Model):
 
     def draw(self, count: int, rng: np.random.Generator, exact: bool = False) -> list[Draws]:
         found = self._sampled
-        if found.unconstrained:
+        if found.is_bounded:
             rows = self._problem.design.L.shape[0]
             unknowns = draw_on_path(self._path, self._posterior_mu, self.sigma, rows, count, rng)
         else:
@@ -227,12 +226,12 @@ class PenalizedModel(Model):
         return [Draws(found.basis.spaces, found.basis.coordinates(unknowns), free)]
 
     def survey(self, count: int = POSTERIOR_DRAWS) -> list[Draws]:
-        if self.final.unconstrained:
+        if self.final.is_bounded:
             return super().survey(min(count, FEW_DRAWS) if self._path.large else count)
         return self.draw(2 * count, np.random.default_rng(0), exact=True)  # these cost nothing
 
     def unsmoothed(self) -> Any:
-        if not self.final.unconstrained or self._path.large:
+        if not self.final.is_bounded or self._path.large:
             return None
         basis, z = (
             self._sampled.basis,

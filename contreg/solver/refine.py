@@ -36,8 +36,9 @@ NOT_UNIQUE = (
 RETRIES = 2
 # Once a finer basis changes x by less than this, a μ that is costly to choose is kept.
 MU_TOLERANCE = 3e-2
-# The tolerance of a solve that only leads to another: one that breaks its bounds, or finds weights.
-ROUGH_TOLERANCE = 1e-2
+# The tolerance of a pilot solve, which only leads to another: one that breaks its bounds, or finds
+# weights.
+PILOT_TOLERANCE = 1e-2
 # At a given μ, a finer spline must also lower the objective by less than this share.
 OBJECTIVE_TOLERANCE = 1e-3
 # Finer splines will not reach the noise if the last ones closed less than this share of the gap.
@@ -76,17 +77,21 @@ class Solver:
         return done
 
     def _refine(
-        self, bases: BasisSequence, request: Request, level: int, start: Approximation | None
+        self, bases: BasisSequence, request: Request, first_level: int, start: Approximation | None
     ) -> list[Approximation]:
         """`start` is the solution without bounds, if these bases have them."""
-        pending, done = [(bases.at(level), level, start)], []
+        pending, done = [(bases.at(first_level), first_level, start)], []
         while pending:
             basis, level, earlier = pending.pop()
             assert basis is not None
             try:
                 problem, current = self._solve_in(basis, level, request, earlier)
             except InfeasibleError as error:
-                if earlier is not start or level >= RETRIES or not bases.at(level + 1):
+                if (
+                    earlier is not start
+                    or level >= first_level + RETRIES
+                    or not bases.at(level + 1)
+                ):
                     raise ValueError(*error.args) from None
                 pending.append((bases.at(level + 1), level + 1, start))
                 continue
@@ -129,13 +134,13 @@ class Solver:
         if current.coarser is None:
             return np.zeros(len(current.curves), bool)
         tol: Array | float = self.tol or current.basis.tolerance(problem.design)
-        if self.bounds and not current.unconstrained:
+        if self.bounds and not current.is_bounded:
             final = may_obey(
-                current.basis.spaces, current.coordinates, self.bounds, ROUGH_TOLERANCE
+                current.basis.spaces, current.coordinates, self.bounds, PILOT_TOLERANCE
             )
-            tol = np.where(final & (not self.penalty._log), tol, max(tol, ROUGH_TOLERANCE))
+            tol = np.where(final & (not self.penalty._log), tol, max(tol, PILOT_TOLERANCE))
         now, before, converged = current.fit, current.coarser.fit, current.change <= tol
-        if current.unconstrained and request.mu is not None and len(current.basis.spaces) == 1:
+        if current.is_bounded and request.mu is not None and len(current.basis.spaces) == 1:
             converged &= before.objective <= (1 + OBJECTIVE_TOLERANCE) * now.objective
         return (converged | _hopeless(current, now, before, request)) & (current.unresolved == 0)
 
@@ -149,9 +154,10 @@ class Solver:
         if not design.filterable:
             return current
         gamma, basis = spectrum.gamma, current.basis
+        # A mode that the GSVD has deflated adds nothing to the rounding of the others.
         largest = np.minimum(gamma[:1], deflation_threshold(design.A, design.L))
         moves = gamma * spectrum.data_norm[:, None] + largest * found.residual_norm[:, None]
-        moves /= gamma**2 + np.fmin(found.mu, np.inf)[:, None]
+        moves /= gamma**2 + np.fmin(found.mu, np.inf)[:, None]  # a NaN counts as ∞
         weights, modes = design.expansion(moves, problem.data)
         z = weights.T if modes is None else modes[:, : len(gamma)] @ moves.T
         error = max(self.observations.kernel_error, 2 * EPS) * norms(
@@ -166,11 +172,11 @@ class Solver:
         The risk may favour spikes, as for a single exponential or a measured T1–T2 map.
         """
         acceptable = bounded.basis.acceptable_change
-        rough = (bounded.change > acceptable) & bounded.fit.optimal & bool(bounded.coarser)
-        done = [] if rough.all() else [bounded.select(~rough)]
-        for curve in np.flatnonzero(rough):
+        spiky = (bounded.change > acceptable) & bounded.fit.optimal & bool(bounded.coarser)
+        done = [] if spiky.all() else [bounded.select(~spiky)]
+        for curve in np.flatnonzero(spiky):
             fine: Any
-            original = fine = bounded.select(np.arange(len(rough)) == curve)
+            original = fine = bounded.select(np.arange(len(spiky)) == curve)
             while fine.coarser and fine.change[0] > acceptable:
                 mu = MU_STEP * fine.fit.mu[0]
                 if not mu < MAX_LAMBDA * fine.fit.spectrum.mu_scale:
@@ -186,7 +192,7 @@ class Solver:
 def _hopeless(current: Approximation, now: Fit, before: Fit, request: Request) -> Array:
     """Say for which curves no finer basis will bring the residual down to the noise."""
     unreached = np.isnan(now.mu)
-    if not (current.unconstrained and unreached.any()):
+    if not (current.is_bounded and unreached.any()):
         # A basis of twice the kernel's rank holds all that the kernel sees.
         return unreached & (2 * now.spectrum.modes < current.basis.size)
     misfit = now.residual_norm**2
@@ -201,7 +207,7 @@ def truncation_error(final: Approximation) -> Array:
     if final.unconstrained and final.space:
         # The splines meet the kernel through a space, and cannot show what that one misses.
         missed = truncation_error(final.unconstrained)
-        error = np.maximum(error, np.where(missed > ROUGH_TOLERANCE, missed, 0))
+        error = np.maximum(error, np.where(missed > PILOT_TOLERANCE, missed, 0))
     return np.where(final.fit.optimal, np.maximum(error, EPS), np.inf)
 
 

@@ -54,15 +54,17 @@ def checked_penalty(domain: Interval, options: Options) -> ResolvedPenalty:
     return penalty
 
 
-def curve_solver(observations: CurveObservations, options: Options, rough: bool = False) -> Solver:
-    """Return the solver in one dimension. A `rough` one has fewer splines at its disposal."""
+def curve_solver(
+    observations: CurveObservations, options: Options, is_pilot: bool = False
+) -> Solver:
+    """Return the solver in one dimension. A pilot, which need not be exact, has fewer splines."""
     domain, bounds = observations.domain, options.limits
     penalty = first_penalty = checked_penalty(domain, options)
     if options.on_logarithm:
         bounds, first_penalty = bounds or ONE_SIGN[0], resolve_penalty(2, domain)
     bases = singular_bases if options.basis == "singular" else polynomial_bases
     first = BasisSequence(bases(observations, first_penalty))
-    splines = SplineSequence(domain, penalty, bounds, rough) if bounds else None
+    splines = SplineSequence(domain, penalty, bounds, is_pilot) if bounds else None
     return Solver(observations, penalty.source, first, bounds, splines, options.tol)
 
 

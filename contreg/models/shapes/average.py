@@ -92,7 +92,7 @@ def average_of_shapes(
     residuals, dof = np.transpose([(model.residual_norm, model.dof) for model in models])
     chi2 = (residuals - residuals.min()) * (residuals + residuals.min()) / setting.plain.sigma**2
     scores = score(chi2, dof + extra_dof)
-    weights = _robust(models, _exponential_weights(scores / MODEL_DOF_PRICE))
+    weights = _robust(models, _exponential_weights(scores / MODEL_DOF_PRICE), setting.plain)
     # A needlessly rich model predicts worse, but the data do not rule it out. So half of the
     # posterior goes by Akaike's criterion, χ² + 2·dof, at the least T of Leung and Barron.
     mixture = (weights + _exponential_weights((chi2 + 2 * dof) / 4)) / 2
@@ -151,12 +151,14 @@ def _normalised(weights: Array) -> Array:
     return weights / weights.sum()
 
 
-def _robust(models: Sequence[Model], weights: Array) -> Array:
+def _robust(models: Sequence[Model], weights: Array, plain: Model) -> Array:
     """Multiply each weight by (1 + distance/scale)^−ROBUST_POWER, with distances from the mean."""
-    edges = models[0].x._pieces.edges
+    edges = plain.x._pieces.edges
     points = np.interp(np.arange(1000) + 0.5, [0, 1000], edges[[0, -1]])
     values = np.array([piecewise.evaluate(model.x._pieces, points) for model in models])
-    robust, scale = weights, weights @ norm(values - weights @ values, axis=1)
+    # The scale is the mean distance. One wild x could make that anything, so it has a ceiling.
+    scale = weights @ norm(values - weights @ values, axis=1)
+    robust, scale = weights, min(scale, norm(piecewise.evaluate(plain.x._pieces, points)) or scale)
     for _ in range(ROBUST_ROUNDS if scale else 0):
         distances = norm(values - robust @ values, axis=1)
         robust = _normalised(weights * (scale / (scale + distances)) ** ROBUST_POWER)

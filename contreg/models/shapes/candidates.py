@@ -52,9 +52,9 @@ def features(setting: Setting) -> Iterator[Fitted]:
     found = {search: best_of(*states) for search, states in runs.items() if states}
     for search, own in found.items():
         # A greedy search can go astray on one background and not on the next, so they compare.
-        others = [search.scored(*state.parts) for state in found.values() if state is not own]
+        others = [search.scored(*state.atoms) for state in found.values() if state is not own]
         best = best_of(own, search.refined(best_of(*others))) if others else own
-        counts = Counter(profile.kind for profile, _ in best.parts)
+        counts = Counter(profile.kind for profile, _ in best.atoms)
         kinds = ", ".join(f"{n} {kind}{'s' * (n > 1)}" for kind, n in sorted(counts.items()))
         background = f"derivative {search.order}" if search.order else "zero"
         yield Fitted(f"{kinds} on {background}", FeatureModel.of(search, best), SEARCH_DOF)
@@ -69,7 +69,7 @@ def peaks(setting: Setting) -> Iterator[Fitted]:
         states = sorted(search.run([profile], MAX_PEAKS), key=lambda state: state.score)
         # The runner-up stays too, so that the band shows where one peak may be two.
         for state in states[: 2 if profile is GAUSSIAN else 1]:
-            count = len(state.parts)
+            count = len(state.atoms)
             yield Fitted(f"{count} {shape} peak{'s' * (count > 1)}", FeatureModel.of(search, state))
 
 

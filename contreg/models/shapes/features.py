@@ -33,7 +33,7 @@ from ...results.posterior import Draws
 from ...solver.interval import pile_ups
 from ...solver.model import Model, free_part
 from .greedy import LAMBDAS, PRIOR_SCALES, Search, State
-from .images import Part, differenced
+from .images import Atom, differenced
 from .profiles import MIN_WIDTH
 
 # x is interpolated on panels that end this many widths from each feature.
@@ -48,18 +48,18 @@ class FeatureBasis:
     """The unknowns are the background's coefficients, and then the amplitudes."""
 
     search: Search
-    parts: tuple[Part, ...]
+    atoms: tuple[Atom, ...]
 
     def values(self, z: Array) -> Array:
         """Return the basis functions' values, with a row for each point."""
         splines, u = self.search.splines, self.search.setting.images.to_u(z)
         background = splines.values(0, u).toarray() if splines else np.empty((len(z), 0))
-        return np.column_stack([background, *(profile(z, theta) for profile, theta in self.parts)])
+        return np.column_stack([background, *(profile(z, theta) for profile, theta in self.atoms)])
 
     def _constraints(self, size: int) -> Constraints:
         sign, none = self.search.sign, np.full(size, np.inf)
         lower, upper = self.search.setting.options.limits or (-np.inf, np.inf)
-        beside = [theta[0] + side * MIN_WIDTH / 10 for _, theta in self.parts for side in (-1, 1)]
+        beside = [theta[0] + side * MIN_WIDTH / 10 for _, theta in self.atoms for side in (-1, 1)]
         # Peaks of one sign keep x to that side of zero by themselves.
         sides = [(s, b) for s, b in ((1, lower), (-1, upper)) if math.isfinite(b) and s != sign]
         G = h = None
@@ -73,8 +73,8 @@ class FeatureBasis:
     @cached_property
     def design(self) -> Design:
         search, setting = self.search, self.search.setting
-        A = np.hstack([search.A, setting.images.of_parts(self.parts)])
-        L = scipy.sparse.csr_array(np.pad(search.L, [(0, 0), (0, len(self.parts))]))
+        A = np.hstack([search.A, setting.images.of_atoms(self.atoms)])
+        L = scipy.sparse.csr_array(np.pad(search.L, [(0, 0), (0, len(self.atoms))]))
         return Design(A, setting.operator.F, L, constraints=self._constraints(A.shape[1]))
 
     def path(self, start: Array | None = None) -> RegularizationPath:
@@ -84,13 +84,13 @@ class FeatureBasis:
     @cached_property
     def _z_space(self) -> Space:
         splines = self.search.splines
-        corners = np.array([theta[0] for profile, theta in self.parts if not profile.max_width])
+        corners = np.array([theta[0] for profile, theta in self.atoms if not profile.max_width])
         edges = piecewise.merge_edges(np.array([0.0, 1.0]), corners)
         edges = piecewise.merge_edges(
             edges, np.linspace(0, 1, (splines.space.panels if splines else 8) + 1)
         )
         offsets = np.append(PANEL_EDGES, -PANEL_EDGES)
-        marks = [theta[0] + np.exp(theta[1]) * offsets for p, theta in self.parts if p.max_width]
+        marks = [theta[0] + np.exp(theta[1]) * offsets for p, theta in self.atoms if p.max_width]
         edges = piecewise.merge_edges(edges, np.concatenate([[], *marks]), MIN_WIDTH / 5)
         return Space(edges, FEW_TERMS if marks else 4)
 
@@ -122,7 +122,7 @@ class Laplace:
     def jacobian(self) -> Array:
         """The derivatives of the fit by the linear unknowns, and then by θ."""
         design, images = self.basis.design, self.basis.search.setting.images
-        slopes = [images.of_parts((part,), slopes=True) for part in self.basis.parts]
+        slopes = [images.of_atoms((atom,), slopes=True) for atom in self.basis.atoms]
         return np.hstack(
             [design.A, self.basis.search.setting.operator.F, self._weighted_slopes(slopes)]
         )
@@ -137,13 +137,13 @@ class Laplace:
         rows /= self.basis.search.setting.plain.sigma
         # A trace of ridge keeps the errors finite where two features coincide.
         prior = [1e3 * EPS * column_norms(rows[:, :n])]
-        prior += [1 / PRIOR_SCALES[: len(theta)] for _, theta in self.basis.parts]
+        prior += [1 / PRIOR_SCALES[: len(theta)] for _, theta in self.basis.atoms]
         R = triangle(np.vstack([rows, np.diag(np.concatenate(prior))]))
         return scipy.linalg.solve_triangular(R, np.eye(len(R)))
 
-    def by_part(self, rows: Array) -> list[Array]:
-        """Return the rows of each part's θ, from rows that start with the linear unknowns."""
-        counts = [len(theta) for _, theta in self.basis.parts]
+    def by_atom(self, rows: Array) -> list[Array]:
+        """Return the rows of each atom's θ, from rows that start with the linear unknowns."""
+        counts = [len(theta) for _, theta in self.basis.atoms]
         return np.split(rows[len(self.unknowns) :], np.cumsum(counts)[:-1])
 
     def accuracy(self, residual: Array) -> float:
@@ -153,7 +153,7 @@ class Laplace:
         # The linear unknowns are at their optimum, so only θ has a gradient.
         step = S @ (S[n:].T @ (residual @ self.jacobian[:, n:])) / sigma**2
         values = self.basis.values(z)
-        slopes = [differenced(part.profile(z, part.stencil()).T) for part in self.basis.parts]
+        slopes = [differenced(atom.profile(z, atom.stencil()).T) for atom in self.basis.atoms]
         change = values @ step[: values.shape[1]] + self._weighted_slopes(slopes) @ step[n:]
         size = norm(values @ self.unknowns[: values.shape[1]])
         return float(np.clip(norm(change) / (size or 1), EPS, 1))
@@ -165,7 +165,7 @@ class FeatureModel(Model):
 
     @classmethod
     def of(cls, search: Search, state: State) -> FeatureModel:
-        setting, basis = search.setting, FeatureBasis(search, state.parts)
+        setting, basis = search.setting, FeatureBasis(search, state.atoms)
         mu = search.mu_scale * LAMBDAS[state.smoothing]
         minimum = basis.path().at(mu)
         (space,), coordinates, free = basis.as_draws(minimum.unknowns[:, None])
@@ -182,7 +182,7 @@ class FeatureModel(Model):
             penalty=None,
             residual_norm=size,
             penalty_norm=minimum.penalty_norm,
-            dof=minimum.dof + sum(len(theta) for _, theta in state.parts),
+            dof=minimum.dof + sum(len(theta) for _, theta in state.atoms),
             accuracy=laplace.accuracy(residual),
             laplace=laplace,
         )
@@ -191,9 +191,9 @@ class FeatureModel(Model):
         laplace, groups = self.laplace, []
         search, root = laplace.basis.search, laplace.root
         for moves in rng.standard_normal((count, len(root))) @ root.T:
-            pairs = zip(laplace.basis.parts, laplace.by_part(moves), strict=True)
-            parts = (Part(p, np.clip(theta + move, *p.limits)) for (p, theta), move in pairs)
-            basis, sigma = FeatureBasis(search, tuple(parts)), search.setting.plain.sigma
+            pairs = zip(laplace.basis.atoms, laplace.by_atom(moves), strict=True)
+            atoms = (Atom(p, np.clip(theta + move, *p.limits)) for (p, theta), move in pairs)
+            basis, sigma = FeatureBasis(search, tuple(atoms)), search.setting.plain.sigma
             path = basis.path(laplace.unknowns)
             groups.append(
                 basis.as_draws(draw_on_path(path, laplace.mu, sigma, len(search.L), 1, rng))
@@ -203,13 +203,13 @@ class FeatureModel(Model):
     def features(self) -> Sequence[Feature]:
         laplace, own = self.laplace, self.laplace.amplitudes
         sizes = map(Estimate, laplace.unknowns[own], norm(laplace.root[own], axis=1))
-        found = map(self._feature, laplace.basis.parts, sizes, laplace.by_part(laplace.root))
+        found = map(self._feature, laplace.basis.atoms, sizes, laplace.by_atom(laplace.root))
         return sorted((f for f in found if f.size.value), key=lambda f: f.position.value)
 
-    def _feature(self, part: Part, size: Estimate, root: Array) -> Feature:
-        """Return a part in the units of t. `root` has a row for each of its parameters."""
+    def _feature(self, atom: Atom, size: Estimate, root: Array) -> Feature:
+        """Return an atom in the units of t. `root` has a row for each of its parameters."""
         (profile, theta), images, domain = (
-            part,
+            atom,
             self.laplace.basis.search.setting.images,
             self.x.domain,
         )
@@ -220,7 +220,7 @@ class FeatureModel(Model):
         if not profile.max_width:
             return Feature(profile.kind, position, size)
         (widths,) = length * differenced(
-            np.array([list(map(profile.full_width, part.stencil().T))])
+            np.array([list(map(profile.full_width, atom.stencil().T))])
         )
         return Feature(profile.kind, position, size, Estimate(widths[0], norm(widths[1:] @ root)))
 

@@ -25,7 +25,7 @@ from ...linear.path import MAX_LAMBDA
 from ...linear.risk import MU_STEP, risk, score
 from ...linear.subproblems import nonnegative_fit
 from ...solver.bases.bsplines import BSplines
-from .images import Part
+from .images import Atom
 from .profiles import Profile
 from .setting import Setting
 
@@ -43,7 +43,7 @@ class State(NamedTuple):
     """Some features, the index of the background's μ in LAMBDAS, and the score of the two."""
 
     score: float
-    parts: tuple[Part, ...]
+    atoms: tuple[Atom, ...]
     smoothing: int
 
 
@@ -53,7 +53,7 @@ def best_of(*states: State) -> State:
 
 class _Point(NamedTuple):
     objective: float
-    parts: tuple[Part, ...]
+    atoms: tuple[Atom, ...]
     residual: Array
     columns: Array
     slopes: Array
@@ -101,8 +101,8 @@ class Search:
         self.d = 1 / (1 + gamma2 / LAMBDAS[: None if order else 1, None])  # a row for each μ
         self._starts: dict[Profile, Array] = {}
 
-    def _images(self, parts: tuple[Part, ...], slopes: bool = False) -> Array:
-        return self.rotation @ self.setting.images.of_parts(parts, slopes)
+    def _images(self, atoms: tuple[Atom, ...], slopes: bool = False) -> Array:
+        return self.rotation @ self.setting.images.of_atoms(atoms, slopes)
 
     def _amplitudes(self, columns: Array, b: Array) -> Array:
         if not columns.size:
@@ -113,40 +113,40 @@ class Search:
         sizes = nonnegative_fit(columns / scales, b)
         return 0 * scales if sizes is None else sizes / scales
 
-    def scored(self, *parts: Part) -> State:
+    def scored(self, *atoms: Atom) -> State:
         """Choose the background's μ for these features, by the least risk."""
-        roots, columns = np.sqrt(self.d), self._images(parts)
+        roots, columns = np.sqrt(self.d), self._images(atoms)
         residual, dof = roots * self.b, self.null + (1 - self.d).sum(axis=1)
         if self.sign:  # then there is no background
-            residual, dof = residual - columns @ self._amplitudes(columns, self.b), dof + len(parts)
-        elif parts:
+            residual, dof = residual - columns @ self._amplitudes(columns, self.b), dof + len(atoms)
+        elif atoms:
             q = _orthonormal(roots[..., None] * columns)
             residual = residual - (q @ (residual[:, None] @ q).swapaxes(1, 2))[..., 0]
             dof = dof + (self.d * (q * q).sum(axis=2)).sum(axis=1)
-        chi2 = (self.d * residual**2).sum(axis=1)
+        chi2 = (self.d * residual**2).sum(axis=1)  # the residual has one factor √d already
         best = int(np.argmin(risk(chi2, dof, LAMBDAS[: len(dof)])))
-        total = dof[best] + sum(len(part.parameters) for part in parts)
-        return State(float(score(chi2[best], total)), parts, best)
+        total = dof[best] + sum(len(atom.parameters) for atom in atoms)
+        return State(float(score(chi2[best], total)), atoms, best)
 
     def refined(self, state: State, max_steps: int = MAX_ITERATIONS) -> State:
         """Fit all positions and widths, at the state's μ."""
-        if not state.parts:
+        if not state.atoms:
             return state
-        root, profiles = np.sqrt(self.d[state.smoothing]), [part.profile for part in state.parts]
-        counts = [len(part.parameters) for part in state.parts]
+        root, profiles = np.sqrt(self.d[state.smoothing]), [atom.profile for atom in state.atoms]
+        counts = [len(atom.parameters) for atom in state.atoms]
         ends, owner = np.cumsum(counts), np.repeat(np.arange(len(counts)), counts)
         is_slope = np.concatenate([np.arange(count + 1) > 0 for count in counts])
         b, prior = root * self.b, np.concatenate([PRIOR_SCALES[:count] for count in counts]) ** -2
 
         def evaluate(theta: Array) -> _Point:
-            parts = tuple(
-                Part(p, theta[end - n : end])
+            atoms = tuple(
+                Atom(p, theta[end - n : end])
                 for p, n, end in zip(profiles, counts, ends, strict=True)
             )
-            images = root[:, None] * self._images(parts, slopes=True)
+            images = root[:, None] * self._images(atoms, slopes=True)
             amplitudes = self._amplitudes(columns := images[:, ~is_slope], b)
             residual, slopes = b - columns @ amplitudes, images[:, is_slope] * amplitudes[owner]
-            return _Point(residual @ residual, parts, residual, columns, slopes)
+            return _Point(residual @ residual, atoms, residual, columns, slopes)
 
         def step_from(point: _Point, moving: Array) -> tuple[Array, float]:
             q, J = _orthonormal(point.columns), point.slopes * moving
@@ -160,10 +160,10 @@ class Search:
         def tolerance(point: _Point) -> float:
             return CHI2_TOLERANCE * point.variance
 
-        start = np.concatenate([part.parameters for part in state.parts])
+        start = np.concatenate([atom.parameters for atom in state.atoms])
         limits = np.hstack([profile.limits for profile in profiles])
         point = gauss_newton(evaluate, step_from, start, tolerance, limits, max_steps)[0]
-        return best_of(self.scored(*point.parts), state)
+        return best_of(self.scored(*point.atoms), state)
 
     def _proposals(self, state: State, profile: Profile) -> Iterator[State]:
         """Add the start that lowers the objective most: at the state's μ, and at μ = ∞.
@@ -175,7 +175,7 @@ class Search:
             self._starts[profile] = self.rotation @ images
         starts = self._starts[profile]
         # Without a background, the peaks so far may still move and widen.
-        known = self._images(state.parts, slopes=bool(self.sign))
+        known = self._images(state.atoms, slopes=bool(self.sign))
         for smoothing in {0, state.smoothing}:
             d = self.d[smoothing]
             q, b = _orthonormal(np.sqrt(d)[:, None] * known), np.sqrt(d) * self.b
@@ -184,19 +184,19 @@ class Search:
             new = np.maximum(squares - (overlaps[1:] ** 2).sum(axis=0), 0) + 1e-13 * squares
             gains = overlaps[0] / np.sqrt(new + 1e-300)
             best = np.argmax(self.sign * gains if self.sign else np.abs(gains))
-            yield self.scored(*state.parts, Part(profile, parameters[:, best]))
+            yield self.scored(*state.atoms, Atom(profile, parameters[:, best]))
 
     def _splits(self, state: State) -> Iterator[State]:
         """Try each peak as two narrower ones. The greedy step alone misses close pairs."""
-        for i, (profile, theta) in enumerate(state.parts):
+        for i, (profile, theta) in enumerate(state.atoms):
             position, log_width = np.eye(len(theta))[:2]
             # Two such Gaussians have the mean and the variance of the one.
             halves = (
                 theta + side * 0.8 * np.exp(theta[1]) * position + np.log(0.6) * log_width
                 for side in (-1, 1)
             )
-            pair = (Part(profile, np.clip(half, *profile.limits)) for half in halves)
-            yield self.scored(*state.parts[:i], *pair, *state.parts[i + 1 :])
+            pair = (Atom(profile, np.clip(half, *profile.limits)) for half in halves)
+            yield self.scored(*state.atoms[:i], *pair, *state.atoms[i + 1 :])
 
     def run(self, profiles: Sequence[Profile], most: int) -> list[State]:
         """Return the best state for each number of features that was reached, from one upwards."""
@@ -213,7 +213,7 @@ class Search:
             )
         # Backward elimination: a feature that was taken early may be of no use beside later ones.
         for count in range(len(states) - 1, 1, -1):
-            parts = states[count].parts
-            fewer = best_of(*(self.scored(*parts[:i], *parts[i + 1 :]) for i in range(count)))
+            atoms = states[count].atoms
+            fewer = best_of(*(self.scored(*atoms[:i], *atoms[i + 1 :]) for i in range(count)))
             states[count - 1] = best_of(states[count - 1], self.refined(fewer))
         return states[1:]

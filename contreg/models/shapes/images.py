@@ -29,8 +29,8 @@ START_WIDTHS = np.geomspace(0.008, 0.18, 7)
 NARROW_WIDTH = 0.002
 
 
-class Part(NamedTuple):
-    """A feature, but for its amplitude."""
+class Atom(NamedTuple):
+    """A feature without its amplitude, as a term of matching pursuit is called."""
 
     profile: Profile
     parameters: Array
@@ -42,7 +42,7 @@ class Part(NamedTuple):
 
 
 def differenced(columns: Array) -> Array:
-    """Turn the values on a part's stencil into its value, and its derivative by each parameter."""
+    """Turn the values on an atom's stencil into its value, and its derivative by each parameter."""
     columns[:, 1:] = (columns[:, 1:] - columns[:, :1]) / DIFFERENCE_STEP
     return columns
 
@@ -89,13 +89,13 @@ class Images:
         chebyshev = np.cos(np.arange(len(coefs))[:, None] * angles)
         return np.einsum("kp,kpi->ip", chebyshev, coefs[:, piece])
 
-    def of_parts(self, parts: tuple[Part, ...], slopes: bool = False) -> Array:
-        """Return each part's image as a column; with `slopes`, followed by its derivatives."""
+    def of_atoms(self, atoms: tuple[Atom, ...], slopes: bool = False) -> Array:
+        """Return each atom's image as a column; with `slopes`, followed by its derivatives."""
         columns = (
-            differenced(self.of(part.profile, part.stencil()))
+            differenced(self.of(atom.profile, atom.stencil()))
             if slopes
-            else self.of(part.profile, part.parameters[:, None])
-            for part in parts
+            else self.of(atom.profile, atom.parameters[:, None])
+            for atom in atoms
         )
         return np.concatenate([self.operator.A[:, :0], *columns], axis=1)
 

@@ -87,7 +87,7 @@ class Setting:
 
     def with_penalty(self, penalty: int | Penalty) -> PenalizedModel:
         options = replace(self.options, penalty=penalty, tol=self.options.tol or TOLERANCE)
-        solver = curve_solver(self.observations, options, rough=True)
+        solver = curve_solver(self.observations, options, is_pilot=True)
         model = PenalizedModel.solve(solver, self.plain.context.request)
         # The tolerance was ours, so only an error far above it is of concern.
         acceptable = self.plain.final.basis.acceptable_change + TOLERANCE

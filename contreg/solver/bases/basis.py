@@ -80,6 +80,10 @@ class Approximation:
     unconstrained: Approximation | None  # the solution without bounds, if this one has them
 
     @property
+    def is_bounded(self) -> bool:
+        return self.unconstrained is not None
+
+    @property
     def without_bounds(self) -> Approximation:
         return self.unconstrained or self
 

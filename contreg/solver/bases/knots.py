@@ -26,7 +26,7 @@ EVEN_SPANS = 320
 # there.
 SPARSE_SHARE = 0.25
 # The limit on spans. A solve then takes about a second. An x of many degrees of freedom may have
-# twice as many, and a rough solve only EVEN_SPANS.
+# twice as many, and a pilot solve of few has only EVEN_SPANS.
 MAX_SPANS = 1400
 # The limit on halvings of one span, which is then 6e-9 of the interval.
 MAX_LEVEL = 22
@@ -40,12 +40,12 @@ MAX_BREAKS = 64
 
 class SplineSequence(BasisSequence):
     def __init__(
-        self, domain: Interval, penalty: ResolvedPenalty, bounds: Bounds, rough: bool = False
+        self, domain: Interval, penalty: ResolvedPenalty, bounds: Bounds, is_pilot: bool = False
     ) -> None:
         # The condition number grows as the number of spans to the power of the penalty's order.
-        fewer = rough or penalty.order > 2
+        fewer = is_pilot or penalty.order > 2
         self.even_spans, self.spans_per_dof = (EVEN_SPANS // 2, 4) if fewer else (EVEN_SPANS, 8)
-        most = EVEN_SPANS if rough else MAX_SPANS >> max(penalty.order - 2, 0)
+        most = EVEN_SPANS if is_pilot else MAX_SPANS >> max(penalty.order - 2, 0)
         self.max_spans = max(most, self.even_spans + COARSEST_SPANS // 2)
         self.penalty, self.bounds, self.breaks = penalty, bounds, edges_of(domain)
         for edges in (penalty.edges, *(f.edges for f in penalty.functions)):
@@ -80,13 +80,14 @@ class SplineSequence(BasisSequence):
         assert isinstance(basis, SplineBasis)
         if current.level >= MAX_LEVEL or (converged.all() and not basis.partial):
             return []
-        if basis.key and current.coarser is None:
+        if basis.key and current.coarser is None:  # only the even bases have a key
             return super().after(current, converged)
         off_bounds = basis.off_bounds(current.fit.unknowns)
         even = basis.key is not None and COARSEST_SPANS << current.level < self.even_spans
         shared = going_on & even & (off_bounds.mean(axis=1) > SPARSE_SHARE)
         own = np.flatnonzero((going_on & ~shared) | basis.partial)
         adapted = self._adapted(current, basis, own, converged, off_bounds) if len(own) else ()
+        # Only the `shared` curves go on to the next even basis.
         return [*super().after(current, ~shared), *adapted]
 
     def _adapted(
@@ -109,8 +110,10 @@ class SplineSequence(BasisSequence):
             if converged[curve] or marked.sum() > 0.6 * moving.sum():  # that saves a last step
                 marked |= moving
             detail = self.spans_per_dof * current.unconstrained.fit.dof[curve]
-            if len(marked) + marked.sum() <= np.clip(detail, self.max_spans, 2 * MAX_SPANS):
-                parts = 4 if basis.key and current.change[curve] > FAR_OFF else 2
-                finer = np.union1d(edges, split_evenly(edges, parts)[:-1][marked.repeat(parts)])
+            room = np.clip(detail, self.max_spans, 2 * MAX_SPANS) - len(marked)
+            if marked.sum() <= room:
+                far_off = basis.key and current.change[curve] > FAR_OFF and 3 * marked.sum() <= room
+                cuts = 4 if far_off else 2
+                finer = np.union1d(edges, split_evenly(edges, cuts)[:-1][marked.repeat(cuts)])
                 partial = bool((moving & ~marked).any())
                 yield self._basis(finer, None, partial), np.arange(len(converged)) == curve
