@@ -91,7 +91,7 @@ def mlem_error(run):
         fit = A @ x
         if np.sum(((fit - g) / sigma) ** 2) <= len(g):
             break
-        x *= (g / fit) @ A / A.sum(axis=0)
+        x *= (g / fit) @ A / np.maximum(A.sum(axis=0), 1e-300)
     return run.error(lambda t: x)
 
 

@@ -11,7 +11,9 @@ the equation (Cz)ᵢ − sᵢ = cᵢ. With G = [E; C] and h = [e; c], each round
 
 and then moves y by what is left of h − (Gz − s). W²y tends to the Lagrange multipliers, and the
 constraints come to hold to rounding although the weights W stay finite. An inequality joins in only
-once it has been violated, since most never are.
+once it is violated, and more so than its neighbours in G. Rows that sample one condition at many
+points are nearly alike, so a few of them hold the rest (the exchange method of semi-infinite
+programming).
 """
 
 from __future__ import annotations
@@ -119,7 +121,9 @@ class ConstrainedPath(RegularizationPath):
                 return z, optimal, subproblem
             if round_:
                 y = y + (gap + slack) * rows
-            violated = ~rows & (gap > PRECISION * size)
+            excess = np.pad(np.where(rows, 0, gap), 1)
+            worst = excess[1:-1] >= np.maximum(excess[:-2], excess[2:])
+            violated = worst & (excess[1:-1] > PRECISION * size)
             # A round that gains no digit raises the weight, until the data would be lost beside it.
             if error > previous / 10 and weight < 1 / SOLVER_ERROR and not violated.any():
                 weight, y = 10 * weight, y / 100

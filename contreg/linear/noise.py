@@ -33,11 +33,11 @@ if TYPE_CHECKING:
 
 # Akaike's criterion: p = 2 must lower −2 ln(likelihood) by this much, as for one more parameter.
 AIC_PENALTY = 2.0
-# A change point must lower −2 ln(likelihood) by this much. Chance does so with probability e⁻²⁰.
+# A change point must lower −2 ln(likelihood) by this much. That is far beyond chance.
 CHANGE_POINT_GAIN = 40.0
 # The stretch of modes that shows the noise is at least this share of them all,
 TAIL_SHARE = 0.2
-# and at least this many, which give σ to about a fifth.
+# and at least this many, which give σ to about a fifth. Fewer cannot show an outlier either.
 MIN_NOISE_SAMPLES = 12
 # A wave leaks into the modes after its own, down to this share of γ² (test_signal_and_noise).
 LEAKAGE = 1e-3

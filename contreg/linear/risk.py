@@ -29,10 +29,10 @@ from .spectrum import Spectrum
 DOF_PRICE = 3.0
 # Between models, a degree of freedom costs twice as much. That is about the ln m of Schwarz's
 # criterion, BIC, for some hundreds of samples. With 3, `fit` has errors a third larger
-# (`experiment`).
+# (benchmark `experiment`).
 MODEL_DOF_PRICE = 2 * DOF_PRICE
 # c₂. With 1, the last term is that of the first mode in −2 ln(marginal likelihood). With 0, errors
-# under bounds are up to 13% larger (the same benchmarks).
+# under bounds are up to 13% larger (benchmarks `fields` and `truths`).
 AMPLIFICATION_PRICE = 1.0
 # Differences in risk below this, a tenth of a degree of freedom, decide nothing.
 TIE = DOF_PRICE / 10

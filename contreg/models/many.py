@@ -125,9 +125,8 @@ def solve_many(
         real=chosen.wants_real,
     )
     unit_noises = 0 if sigma is None else len(points) * (1 + observations.complex_data)
-    batch = _Batch(
-        observations, chosen, chosen.request(unit_noises), curves.sigma is None and chosen.is_plain
-    )
+    together = curves.sigma is None and chosen.is_plain
+    batch = _Batch(observations, chosen, chosen.request(unit_noises), together)
     step = (BOUNDED_CHUNK if chosen.limits else CHUNK) if batch.together else SINGLE_CHUNK
     step, count = max(1, min(step, KEPT_ENTRIES // len(points))), math.prod(curves.shape)
     chunks = (curves.read(np.arange(i, min(i + step, count))) for i in range(0, count, step))
@@ -149,14 +148,11 @@ def solve_many(
         "_noise_given": chosen.noise is not None,
         "_options": chosen.described(),
     }
-    return Solutions(
-        curves.shape,
-        K.t,
-        groups,
-        len(free),
-        shared,
-        lambda row: batch.one(curves.read(np.array([row])), 0),
-    )
+
+    def details(row: int) -> Report:
+        return batch.one(curves.read(np.array([row])), 0)
+
+    return Solutions(curves.shape, K.t, groups, len(free), shared, details)
 
 
 @dataclass(frozen=True, eq=False)
@@ -223,14 +219,13 @@ class _Batch:
 
     def detached(self) -> _Batch:
         """Return a copy for workers, with the kernel's values on every space that they may need."""
-        options, used = self.options, list[Any]()
-        if options.chooses_shape:
-            used = [replace(options, penalty=order) for order in ORDERS]
-        solvers = [curve_solver(self.observations, one) for one in used] or [self.solver]
-        spaces = [basis.space for solver in solvers for basis in solver.bases]  # type: ignore[attr-defined]
-        return replace(
-            self, observations=self.observations.detached(spaces), options=replace(options, free=())
-        )
+        # Work that the kernel has kept from earlier solves would not reach the copy.
+        rows = self.observations.changed(sampled=replace(self.observations.sampled, shared=False))
+        options = replace(self.options, free=())
+        penalties = ORDERS if options.chooses_shape else [options.penalty]
+        solvers = [curve_solver(rows, replace(options, penalty=one)) for one in penalties]
+        bases: list[Any] = [basis for solver in solvers for basis in solver.bases]
+        return replace(self, observations=rows.detached(b.space for b in bases), options=options)
 
     def __call__(self, chunk: Chunk) -> tuple[int, list[Group], Counter[Concern]]:
         """Return the number of curves, their solutions, and how many have each concern."""
@@ -256,32 +251,20 @@ class _Batch:
 
     def _group(self, final: Approximation, rows: Array) -> Group:
         """Keep the solutions in whichever form takes the least memory."""
-        found, given = final.fit, self.request.noise
+        found, given, count = final.fit, self.request.noise, len(final.curves)
         basis: Any = final.basis
         if found.modes is not None:
             columns, weights = basis.synthesize(found.modes[: basis.size]), found.weights
         elif basis.spaces[0] is basis.space:
             columns, weights = basis.synthesis, found.weights[:, : basis.size]
         else:
-            columns, weights = (
-                basis.synthesize(found.weights.T[: basis.size]),
-                np.eye(len(found.mu)),
-            )
-        noise = found.spectrum.noise_norm() if given is None else np.full(len(found.mu), given)
-        terms = np.broadcast_to(0, noise.shape) if found.terms is None else found.terms
-        figures = Figures(
-            found.mu,
-            terms,
-            noise,
-            found.residual_norm,
-            found.penalty_norm,
-            accuracy(final),
-            found.dof,
-        )
-        free = free_part(found.unknowns.T, self.observations).T
-        return Group(
-            rows[final.curves], basis.spaces[0], columns, basis.offset, weights, free, figures
-        )
+            columns, weights = basis.synthesize(found.weights.T[: basis.size]), np.eye(count)
+        noise = found.spectrum.noise_norm() if given is None else np.full(count, given)
+        terms = np.broadcast_to(0, count) if found.terms is None else found.terms
+        norms = found.residual_norm, found.penalty_norm
+        figures = Figures(found.mu, terms, noise, *norms, accuracy(final), found.dof)
+        free, rows = free_part(found.unknowns.T, self.observations).T, rows[final.curves]
+        return Group(rows, basis.spaces[0], columns, basis.offset, weights, free, figures)
 
     def one(self, chunk: Chunk, i: int) -> Report:
         """Solve for one curve of a chunk."""
@@ -300,18 +283,9 @@ class _Batch:
                 troubles[UNREACHED] += 1
                 continue
             troubles.update(set(report.concerns))
-            m, ((space,), columns, _) = report.model, Draws.of(report.model.x)
-            own = (
-                m.mu or 0,
-                m.terms or 0,
-                report.noise,
-                m.residual_norm,
-                m.penalty_norm,
-                m.accuracy,
-                m.dof,
-            )
-            figures, weights = Figures(*np.array(own)[:, None]), np.ones((1, 1))
-            groups.append(
-                Group(chunk.rows[[i]], space, columns, 0.0, weights, m.free[None], figures)
-            )
+            model, ((space,), columns, _) = report.model, Draws.of(report.model.x)
+            norms = report.noise, model.residual_norm, model.penalty_norm, model.accuracy
+            figures = Figures(*np.array([[model.mu or 0, model.terms or 0, *norms, model.dof]]).T)
+            one, free = np.ones((1, 1)), model.free[None]
+            groups.append(Group(chunk.rows[[i]], space, columns, 0.0, one, free, figures))
         return groups

@@ -2,8 +2,7 @@
 
 The residuals are tested for outliers, for a size beyond that of the noise, and for serial
 correlation. Where a test fails, the usual mistakes are tried, to see whether one of them is to
-blame. The thresholds are set so that white noise under a correct model draws a note in under 2% of
-runs.
+blame.
 """
 
 from __future__ import annotations

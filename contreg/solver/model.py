@@ -46,7 +46,7 @@ POSTERIOR_DRAWS = 100
 # Forty give it to about 11%, and have to do where draws are slow, or are needed for many models.
 FEW_DRAWS = 40
 # The least risk lies smoother than the truth is, so under bounds the prior gets this share of its
-# μ. With all of it, bands cover 6 to 10 points less (benchmarks `fields` and `truths`).
+# μ. With all of it, bands cover about 8 points less (benchmarks `fields` and `truths`).
 PRIOR_SHARE = 0.2
 # At this share of μ, only the bounds regularize: x is spiky, but its areas have far less bias. It
 # raises the coverage of areas under the default penalty (benchmark `fields`).

@@ -84,6 +84,7 @@ class Locked:
         {"sigma": 5 + np.arange(120).reshape(3, 40) / 50},
         {"penalty": "auto", "robust": True},
         {"weights": "correlated", "penalty": 1},
+        {"penalty": 0, "tol": 0.1},
         {"weights": "relative", "penalty": 0, "tol": 0.1},
         {"weights": "poisson", "basis": "singular", "tol": 0.1},
     ],
@@ -94,9 +95,9 @@ def test_workers_never_receive_the_kernel(formula, options):
         cloudpickle.dumps(kernel)
     mean = kernel.apply(lambda t: 3000 * (1 + np.sin(4 * t)), s)
     values = np.random.default_rng(0).poisson(mean, (3, 40))
+    alone = cr.solve_many(kernel, s, values, **options)
     with ThreadPoolExecutor(2) as pool:
         shared = cr.solve_many(kernel, s, values, executor=pool, **options)
-    alone = cr.solve_many(kernel, s, values, **options)
     assert shared.integrate() == pytest.approx(alone.integrate(), rel=1e-4)
 
 

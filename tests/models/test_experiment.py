@@ -43,6 +43,16 @@ def test_an_edge_and_an_ignored_parameter_are_named():
         cr.fit(ringing, RINGING, {"omega": (0.25, 0.4), "unused": (0, 1)})
 
 
+def test_a_parameter_that_repeats_another_does_not_cost_a_later_one():
+    def model(a, b, omega):
+        return K, [lambda s: np.cos(omega * s) * np.exp(-s * (a + b))]
+
+    unknowns = {"a": (0.005, 0.015), "b": (0.005, 0.015), "omega": (0.28, 0.34)}
+    with pytest.warns(cr.RegularizationWarning, match="parameter '[ab]'"):
+        omega = cr.fit(model, RINGING, unknowns).parameters["omega"]
+    assert abs(omega.value - 0.31) < 3 * omega.error < 1e-3
+
+
 @pytest.mark.parametrize(
     ("model", "unknowns", "words"),
     [

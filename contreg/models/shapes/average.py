@@ -41,7 +41,8 @@ from .setting import Setting
 NEGLIGIBLE_WEIGHT = 1e-3
 # A candidate with more weight than this has its warnings passed on.
 NOTABLE_WEIGHT = 0.05
-# The rounds of reweighting for the robust mean. More would change the weights by under 1%.
+# The rounds of reweighting for the robust mean. Their number is fixed, so that x is a continuous
+# function of the data.
 ROBUST_ROUNDS = 8
 # A candidate at the typical distance keeps 2^−ROBUST_POWER of its weight (benchmark `shapes`).
 ROBUST_POWER = 3

@@ -22,8 +22,7 @@ from .spline import LogSplineBasis, SplineBasis, spline_parts
 
 # All spans are halved up to this many, which resolve most solutions (benchmark `bounded`).
 EVEN_SPANS = 320
-# But a solution that is off its bounds on less than this share of the interval is refined only
-# there.
+# But an x that is off its bounds on less than this share of the interval is refined only there.
 SPARSE_SHARE = 0.25
 # The limit on spans. A solve then takes about a second. An x of many degrees of freedom may have
 # twice as many, and a pilot solve of few has only EVEN_SPANS.
@@ -32,8 +31,6 @@ MAX_SPANS = 1400
 MAX_LEVEL = 22
 # A span is halved if its squared change is at least this share of the mean over the spans.
 MARKED_SHARE = 0.02
-# After a change of this size, one halving will not do, so two are made at once (`bounded`).
-FAR_OFF = 0.1
 # A function with more pieces than this is not given a knot at each breakpoint.
 MAX_BREAKS = 64
 
@@ -112,8 +109,6 @@ class SplineSequence(BasisSequence):
             detail = self.spans_per_dof * current.unconstrained.fit.dof[curve]
             room = np.clip(detail, self.max_spans, 2 * MAX_SPANS) - len(marked)
             if marked.sum() <= room:
-                far_off = basis.key and current.change[curve] > FAR_OFF and 3 * marked.sum() <= room
-                cuts = 4 if far_off else 2
-                finer = np.union1d(edges, split_evenly(edges, cuts)[:-1][marked.repeat(cuts)])
+                finer = np.union1d(edges, (edges[:-1] + basis.space.halves)[marked])
                 partial = bool((moving & ~marked).any())
                 yield self._basis(finer, None, partial), np.arange(len(converged)) == curve
