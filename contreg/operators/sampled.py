@@ -103,16 +103,14 @@ class SampledKernel:
     def table(self, space: Space | None, always: bool = False) -> tuple[Space, Array] | None:
         """Return all the rows with their space, if they are few enough to keep, or `always`."""
         key = ("table", space and (fingerprint(space.edges), space.n))
-        if (
-            always
-            or key in self._memo
-            or len(self.s) * (space.size if space else self.width) <= (KEPT_ENTRIES)
-        ):
-            return self._once(
-                key,
-                lambda: self._batches(lambda s, rows: (s, np.vstack(list(rows))), space, self.v),
-            )
-        return None
+        entries = len(self.s) * (space.size if space else self.width)
+        if entries > KEPT_ENTRIES and not always and key not in self._memo:
+            return None
+
+        def stack(used: Space, batches: Iterable[Array]) -> tuple[Space, Array]:
+            return used, np.vstack(list(batches))
+
+        return self._once(key, lambda: self._batches(stack, space, self.v))
 
     def combine(
         self, combiner: Combiner, space: Space | None = None, index: Array | None = None
