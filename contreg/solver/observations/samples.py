@@ -132,22 +132,16 @@ class SampleObservations(CurveObservations):
     def _keeps_q(self, terms: int) -> bool:
         """Say whether Q is kept, and so serves other curves too. Without `terms`, for any space."""
         m = len(self.s)
-        terms = terms or (
-            self.max_terms if m * self.max_terms <= KEPT_ENTRIES else self.sampled.width
-        )
-        return (
-            len(self) != 1
-            or self.whitening.root is not None
-            or m * terms <= max(KEPT_ENTRIES, terms**2)
-        )
+        if len(self) != 1 or self.whitening.root is not None:
+            return True  # several curves, or a full covariance, cannot be taken in batches of rows
+        if not terms:
+            terms = self.max_terms if m * self.max_terms <= KEPT_ENTRIES else self.sampled.width
+        return m * terms <= max(KEPT_ENTRIES, terms**2)
 
     @cached_property
     def _fingerprint(self) -> Hashable:
-        return (
-            fingerprint(self.s, self.columns, *self.whitening.arrays),
-            self.real,
-            self.complex_data,
-        )
+        rows = fingerprint(self.s, self.columns, *self.whitening.arrays)
+        return rows, self.real, self.complex_data
 
     def _sharing_key(self, terms: int) -> Hashable:
         return self._fingerprint if self.sampled.shared and self._keeps_q(terms) else None
@@ -160,12 +154,9 @@ class SampleObservations(CurveObservations):
         if (operator := self._reduced(None)) is None:
             return self.sampled.mesher
         # A long series seldom has full rank, and then this is quicker than the GSVD that it spares.
-        long = (
-            operator.space.size > 2 * QR_BLOCK
-            and np.isrealobj(operator.A)
-            and np.isrealobj(operator.F)
-        )
-        return operator.truncated if long else operator
+        long = operator.space.size > 2 * QR_BLOCK
+        real = np.isrealobj(operator.A) and np.isrealobj(operator.F)
+        return operator.truncated if long and real else operator
 
     def _integrate(self, space: Space) -> ReducedOperator:
         operator = self._reduced(space)
