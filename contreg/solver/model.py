@@ -46,8 +46,9 @@ POSTERIOR_DRAWS = 100
 # Forty give it to about 11%, and have to do where draws are slow, or are needed for many models.
 FEW_DRAWS = 40
 # The least risk lies smoother than the truth is, so under bounds the prior gets this share of its
-# μ. With all of it, bands cover about 8 points less (benchmarks `fields` and `truths`).
-PRIOR_SHARE = 0.2
+# μ. With all of it, bands cover about 8 points less; with a fifth, they are 7% wider for under 2
+# points more (benchmarks `fields` and `truths`).
+PRIOR_SHARE = 0.25
 # At this share of μ, only the bounds regularize: x is spiky, but its areas have far less bias. It
 # raises the coverage of areas under the default penalty (benchmark `fields`).
 UNSMOOTHED_SHARE = 2e-4

@@ -36,8 +36,9 @@ def test_each_seed_gives_new_draws_that_obey_the_bounds(penalty, tmp_path):
         draws = [x for seed in (1, 2) for x in one.draw(100, rng=seed)]
         totals = [x.integrate() for x in draws]
         assert len(set(totals)) == 200 and min(x.min() for x in draws[:20]) > -1e-12
-        spread = np.sqrt(np.mean((np.array(totals) - one.x.integrate()) ** 2))
-        assert spread == pytest.approx(one.uncertainty(), rel=0.4)
+        # A quantile, because the mixture of "auto" has heavy tails, which the standard error trims.
+        reach = np.quantile(abs(np.array(totals) - one.x.integrate()), 0.95)
+        assert reach == pytest.approx(1.96 * one.uncertainty(), rel=0.3)
         assert one.draw(3, rng=1)[0].integrate() == one.draw(3, rng=1)[0].integrate()
 
 
