@@ -10,7 +10,7 @@ from ..data.text import read_bytes
 from ..data.workbook import SIGNATURES, sheets_of
 from ..errors import FileFormatError
 
-# So many bytes at the start of a text file hold any header that we write.
+# The bytes read from the start of a text file. Any header that we write is shorter.
 HEAD = 2**16
 # The headers of `--out` and `--table`, with commas between the names and without quotes.
 _HEADERS = {

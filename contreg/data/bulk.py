@@ -14,9 +14,9 @@ from .text import COMMENT, is_number, split
 
 # Text is tried in blocks of so many characters, and halved down to the second size if irregular.
 BLOCK, SMALLEST_BLOCK = 2**20, 2**13
-# So many lines at each end of a run stay in view, which is more than any check looks at.
+# The lines at each end of a run that stay in view. No check looks at more.
 MARGIN = 60
-# So many lines, from all over a file, show its separator.
+# The lines, taken from all over a file, from which its separator is found.
 SURVEYED_LINES = 500
 # Without its numbers, a block has few distinct lines, and these show all its labels.
 _WITHOUT_NUMBERS = str.maketrans("", "", "0123456789.+-")

@@ -19,7 +19,7 @@ from .text import COMMENT, could_be_grouped, is_gap, is_number, split, to_float
 
 Column = int | str
 REMEDY = "correct it, or leave it out with skip="
-# So many rows show what kind of numbers a column holds.
+# The number of rows read to see what kind of numbers a column holds.
 SURVEYED_ROWS = 200
 # A preview shows so many values of each column, and a message so many characters of a line.
 PREVIEWED, QUOTED = 3, 60

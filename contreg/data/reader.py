@@ -33,7 +33,7 @@ from .workbook import SIGNATURES, sheets_of
 FEW_ROWS = 5
 # A message lists so many gaps or tables, and counts the rest.
 MOST_LISTED = 20
-# So many characters show what a file without a table holds instead.
+# The number of characters read to see what a file without a table holds instead.
 GLANCE = 100_000
 UNCALCULATED = "formulas with no stored value; recalculate them in a spreadsheet and save the file"
 
@@ -168,13 +168,13 @@ class Reader:
     @_with_care
     def read(self, block: int | str | None = None) -> Reading:
         """Return the samples of a block, with a warning for whatever was left out or chosen."""
-        blocks, cautions = self._chosen(block)
+        blocks, warning_texts = self._chosen(block)
         table, found = blocks[0].table, np.vstack([block.numbers.values for block in blocks])
         self._report_gaps(blocks, len(found))
         for part in blocks:
-            cautions += _left_out(part)
-        for caution in filter(None, [blocks[0].doubt, *cautions]):
-            warn(f"{self.path}{caution}", FileFormatWarning)
+            warning_texts += _left_out(part)
+        for warning_text in filter(None, [blocks[0].doubt, *warning_texts]):
+            warn(f"{self.path}{warning_text}", FileFormatWarning)
         columns = dict(zip(self._wanted, found.T, strict=True))
         values = columns["g"]
         if self.imag is not None:
@@ -243,11 +243,11 @@ class Reader:
                 table.headers = table.headers or tables[0].headers
             return [self._table(i) for i in range(len(tables))], []
         if block is None:
-            position, caution = self._likeliest()
+            position, warning_text = self._likeliest()
         elif (position := whole_number(block, "block")) in self._sweeps:
             return [self._sweeps[position]], []
         elif position < len(tables):
-            caution = ""
+            warning_text = ""
         else:
             if len(tables) == 1:
                 self._table(0)  # a damaged row may be why no sweeps were found
@@ -257,7 +257,7 @@ class Reader:
                 f"and so no block={block}"
             )
         whole = self._table(position)
-        return [whole], [caution, self._restarts(whole)]
+        return [whole], [warning_text, self._restarts(whole)]
 
     def _restarts(self, whole: Block) -> str:
         """Return what to say about a table whose sweeps are read as one curve."""
@@ -294,11 +294,11 @@ class Reader:
                 f"{self.path} has no column named or numbered as in {tuple(columns)} in "
                 f"{'any one' if by_name else 'its first'} table. Its tables are: {listed}"
             )
-        caution = (
+        warning_text = (
             f" has several tables that could be meant, and block={tables.index(first)} "
             f"was read. Choose one with block=, or name its columns: {listed}"
         )
-        return tables.index(first), caution if len(suitable) > 1 else ""
+        return tables.index(first), warning_text if len(suitable) > 1 else ""
 
 
 def _left_out(block: Block) -> list[str]:

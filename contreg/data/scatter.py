@@ -16,7 +16,7 @@ MEDIAN_SIZE = 0.6745
 COPIED_SHARE = 0.9
 # Points this close, relative to their range, are the same but for rounding.
 SAME_POINT = 1e-12
-# So many values show whether any come twice, without sorting millions.
+# The number of values read to see whether any come twice, without sorting millions.
 FIRST_LOOK = 2**18
 
 

@@ -19,7 +19,7 @@ _OTHERS = (
 LABEL = re.compile(
     rf"(\S+ )?({_TOTALS})( (of )?\S+)?|({_OTHERS})[.:]?|({_TOTALS})[.:]", re.IGNORECASE
 )
-# So many rows at the end of a table are compared with the statistics of the rest.
+# The number of rows at the end of a table that are compared with the statistics of the rest.
 MOST_SUMMARIES = 8
 # The statistics of fewer rows than this are matched by chance.
 FEWEST_SUMMARISED = 3
