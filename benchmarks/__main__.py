@@ -14,6 +14,8 @@ NAMES = [
     "equal_accuracy",
     "bounded",
     "truths",
+    "peaks",
+    "notes",
     "fields",
     "shapes",
     "experiment",

@@ -1,7 +1,9 @@
 """Timing, memory and printing."""
 
+import itertools
 import time
 import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
 
 
 def race(*works, budget=0.5):
@@ -36,3 +38,9 @@ def row(name, *cells):
         for cell in cells
     )
     print(f"{name:<38}" + "".join(f"{cell:>14}" for cell in text), flush=True)
+
+
+def in_parallel(work, items, *arguments):
+    """Return `work(item, *arguments)` for each item, from as many processes as there are cores."""
+    with ProcessPoolExecutor() as pool:
+        return list(pool.map(work, items, *map(itertools.repeat, arguments)))

@@ -76,6 +76,18 @@ def invented(seeds=range(2)):
     return np.mean(found, axis=0)
 
 
+def false_jumps():
+    """Return the share of runs with a jump, for shapes of no jump or kink that set no constant."""
+    rough = ("ramp and drop", "dome", "shelf and peak", "sawtooth", "roof")
+    smooth = [
+        {name: x for name, x in (other | plain).items() if name not in rough}
+        for other, plain in zip(simulated.OTHER_SHAPES, simulated.SMOOTH_SHAPES, strict=True)
+    ]
+    runs = simulated.shapes(smooth, simulated.KERNELS | simulated.OTHER_KERNELS)
+    solutions = (cr.solve(run.kernel, run.data, penalty="auto", **run.options) for run in runs)
+    return np.mean([any(f.kind == "jump" for f in one.features) for one in solutions])
+
+
 def main():
     warnings.simplefilter("ignore")
     row(
@@ -111,4 +123,5 @@ def main():
             np.median(ratio),
         )
     row("invented on smooth truths, on noise", *(f"{share:.1%}" for share in invented()))
+    row("jumps on other smooth truths", f"{false_jumps():.1%}")
     warnings.resetwarnings()

@@ -149,4 +149,7 @@ def main():
             error = geometric_mean(errors)
             cells = (f"{covered.mean():.0%}", geometric_mean(score), np.median(seconds))
             row(f"  penalty={penalty}", error, error / theirs, *cells)
+            kernels = np.array([run.name.split(":")[0] for run in runs])
+            for kernel in np.unique(kernels) if ":" in runs[0].name else ():
+                row(f"    {kernel}", "", "", f"{covered[kernels == kernel].mean():.0%}")
     warnings.resetwarnings()

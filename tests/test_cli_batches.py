@@ -79,3 +79,19 @@ def test_a_loop_of_links_is_an_ordinary_error(folder, capsys):
     (folder / "loop.csv").symlink_to("loop.csv")
     assert main(["a.txt", *MODEL, "--out", "loop.csv"]) != 0
     assert "loop.csv" in capsys.readouterr().err
+
+
+def test_limits_and_the_errors_of_free_terms(folder, capsys):
+    write("a.txt", 0.2 + np.exp(-S / 0.003) + 2 * np.exp(-S / 0.3))
+    words = ["a.txt", *MODEL, "--nonnegative", "--baseline", "--limits", "0.03", "2"]
+    found = printed(capsys, *words, "--table", "t.csv")
+    (limits,), (baseline,) = found["limits"], found["free_estimates"]
+    assert 1.9 < limits["low"] < 2 < limits["high"] < 2.1
+    assert abs(baseline["value"] - 0.2) < 3 * baseline["error"] < 0.02
+    (row,) = csv.DictReader((folder / "t.csv").read_text("utf-8-sig").splitlines())
+    assert (float(row["limits1_low"]), float(row["free1_error"])) == (
+        limits["low"],
+        baseline["error"],
+    )
+    assert float(row["peak2_probability"]) > 0.95 and row["peak2_resolved"] == "0"
+    assert main([*words[:-2], "0.03", "99"]) == 2 and "outside" in capsys.readouterr().err

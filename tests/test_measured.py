@@ -110,3 +110,23 @@ def test_fluorescence_in_one_call_and_one_command(measured, shape, capsys):
         assert found["parameters"]["shift"]["value"] == pytest.approx(
             solution.parameters["shift"].value
         )
+
+
+def test_the_quarters_of_a_decay_agree_within_like_errors(measured):
+    data = cr.Samples.read(measured / "cpmg.dps", columns=(1, 2))
+    K, positions = cr.kernels.relaxation(cr.LogInterval(0.1, 1e4)), []
+    for first, penalty in ((0, 2), (3, 2), (3, "auto")):
+        quarter = cr.Samples(data.s[first::4], data.values[first::4])
+        positions.append(cr.solve(K, quarter, penalty=penalty, **NONNEGATIVE).peaks()[-1].position)
+    assert all(abs(p.value - 97) < 2 * p.error and 3 < p.error < 13 for p in positions)
+
+
+def test_poisson_weights_settle_without_the_empty_channels(measured):
+    data, response = (
+        cr.Samples.read(measured / name).transform(s=lambda c: c * 0.02743484)
+        for name in ("Atto550_DNA.txt", "irf.txt")
+    )
+    K = cr.kernels.relaxation(cr.LogInterval(0.1, 20)).convolved(response, 0.11)
+    live = data.window(*data.s[np.flatnonzero(data.values)[[0, -1]]])
+    x = cr.solve(K, live, free=[1], weights="poisson", **NONNEGATIVE).x
+    assert 3.55 < x.inner(np.square) / x.inner(lambda t: t) < 3.8

@@ -136,6 +136,15 @@ def _parser() -> argparse.ArgumentParser:
     add("--plot", type=Path, help=f"draw x, the fit and the residuals ({', '.join(PICTURES)})")
     add("--save", type=Path, help="keep the solution, for contreg.load; a file or a folder")
     add("--table", type=Path, help="write the total, mean, peaks and parameters of each file")
+    add(
+        "--limits",
+        nargs=2,
+        type=float,
+        action="append",
+        default=[],
+        metavar=("LOW", "HIGH"),
+        help="give 95%% limits of the area between these t, which assume no smoothness",
+    )
     add("--json", action="store_true", help="print those figures as JSON, in place of the summary")
     add("--force", action="store_true", help="replace files that are not contreg's own output")
     return parser

@@ -48,6 +48,7 @@ def _in_flags(message: object, paths: Sequence[Path]) -> str:
     for i in range(0, len(parts), 2):
         for phrase, flag in _PHRASES.items():
             parts[i] = parts[i].replace(phrase, flag)
+        parts[i] = re.sub(r"LogInterval\(.*?\)$", "--log", parts[i])
         parts[i] = _KEYWORDS.sub(
             lambda m: f"--{m[1]} {m[2].removeprefix('True')}".strip(), parts[i]
         )
@@ -136,13 +137,14 @@ class Run:
         args, solution = inversion.args, inversion.solve(reading)
         record = reports.record(solution) if args.table or args.json else {}
         record["notes"] = [_in_flags(note, self.paths) for note in solution.notes]
+        record["limits"] = reports.limits(solution, args.limits)
         source = reports.source_line(reading, len(solution.data))
         if args.json:
             lines = []
         elif several and args.table:
             lines = [f"{curve}: read {source}"]
         else:
-            lines = [reports.summary(solution), f"{'read':<9} {source}"]
+            lines = [reports.summary(solution, record["limits"]), f"{'read':<9} {source}"]
             lines += [f"note: {note}" for note in record["notes"]]
             lines = [str(curve), *lines, ""] if several else lines
         title = str(curve._replace(file=Path(curve.file.name)))

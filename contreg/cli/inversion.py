@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import contreg as cr
 
 from ..data.reader import Reader, Reading
+from ..functions.domain import as_interval
+from ..results.posterior import as_weight
 from . import expression
 from .arguments import KERNELS
 
@@ -52,6 +54,8 @@ class Inversion:
 
     def __init__(self, args: argparse.Namespace) -> None:
         self.args, self.t = args, cr.LogInterval(*args.t) if args.log else tuple(args.t)
+        for ends in args.limits:
+            as_weight(ends, as_interval(self.t))
         self.unknowns = _unknowns(args.unknown)
         names = [name for name in self.unknowns if name != "shift" or not args.response]
         self.free = [expression.parse(text, ["s", *names]) for text in args.free]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..data.writing import table_bytes
 # Enough for a smooth plot, with round steps.
 CSV_POINTS = 501
 PEAK_FIGURES = ("position", "width", "area", "share")
+PEAK_MARKS = ("probability", "resolved")
 
 Record = dict[str, Any]
 
@@ -33,6 +35,12 @@ def _mean(x: cr.Fun) -> float:
     return float(np.exp(min(mean, 700)) if x.domain.log else mean)
 
 
+def limits(solution: cr.Solution, intervals: Sequence[Sequence[float]]) -> list[Record]:
+    """Return the 95% limits of the area in each interval."""
+    names = ("from", "to", "low", "high")
+    return [dict(zip(names, (*ends, *solution.limits(ends)), strict=True)) for ends in intervals]
+
+
 def record(solution: cr.Solution) -> Record:
     """Return the figures for a table or a script."""
     pair = lambda e: {"value": e.value, "error": e.error}
@@ -43,10 +51,13 @@ def record(solution: cr.Solution) -> Record:
         "total": {"value": solution.x.integrate(), "error": solution.uncertainty(1)},
         "mean": pair(solution.estimate(_mean)),
         "peaks": [
-            {name: pair(getattr(peak, name)) for name in PEAK_FIGURES} for peak in solution.peaks()
+            {name: pair(getattr(peak, name)) for name in PEAK_FIGURES}
+            | {name: getattr(peak, name) for name in (*PEAK_MARKS, "interval")}
+            for peak in solution.peaks()
         ],
         "parameters": {name: pair(e) for name, e in solution.parameters.items()},
         "free": solution.free.tolist(),
+        "free_estimates": list(map(pair, solution.free_estimates)),
         "outliers": list(solution.outliers),
         "notes": list(solution.notes),
     }
@@ -89,14 +100,20 @@ def as_table(records: list[Record], suffix: str) -> bytes:
         estimates |= {
             name + "_" * (name in estimates): e for name, e in one.get("parameters", {}).items()
         }
+        for i, e in enumerate(one.get("free_estimates", ()), 1):
+            estimates[f"free{i}" + "_" * (f"free{i}" in estimates)] = e
+        plain: Record = {}
         for i, peak in enumerate(one.get("peaks", ()), 1):
-            estimates |= {f"peak{i}_{name}": e for name, e in peak.items()}
+            estimates |= {f"peak{i}_{name}": peak[name] for name in PEAK_FIGURES}
+            plain |= {f"peak{i}_{name}": peak[name] + 0 for name in PEAK_MARKS}
+        for i, found in enumerate(one.get("limits", ()), 1):
+            plain |= {f"limits{i}_{name}": value for name, value in found.items()}
         row = {
             name + end: e[part]
             for name, e in estimates.items()
             for end, part in (("", "value"), ("_error", "error"))
         }
-        rows.append(row)
+        rows.append(row | plain)
     names = list(dict.fromkeys(name for row in rows for name in row))
     keys = ["file", "block"] if any("block" in one for one in records) else ["file"]
     cells = [
@@ -112,7 +129,7 @@ def as_table(records: list[Record], suffix: str) -> bytes:
     return table_bytes([*keys, *names, "residual", "notes", "failure"], cells, suffix)
 
 
-def summary(solution: cr.Solution) -> str:
+def summary(solution: cr.Solution, limits: Sequence[Record]) -> str:
     def with_rms(size: float) -> str:
         unit = "" if solution.data.sigma is None else " sigma"
         return f"{size:.6g} (rms {size / np.sqrt(len(solution.data)):.4g}{unit})"
@@ -125,7 +142,10 @@ def summary(solution: cr.Solution) -> str:
         ("total", f"{solution.x.integrate():.6g} +/- {solution.uncertainty(1):.2g}"),
         ("peaks", ", ".join(f"{peak.position.value:.5g}" for peak in peaks) or "none"),
     ]
-    lines += [("free", ", ".join(f"{c:.6g}" for c in solution.free))] if len(solution.free) else []
+    lines += [("free", ", ".join(map(str, solution.free_estimates)))] if len(solution.free) else []
+    for one in limits:
+        area = f"the area from {one['from']:g} to {one['to']:g}"
+        lines.append(("limits", f"{one['low']:.5g} to {one['high']:.5g} (95%), for {area}"))
     lines += [(name, str(value)) for name, value in solution.parameters.items()]
     lines += (
         [("outliers", f"rows {', '.join(map(str, solution.outliers))}")]

@@ -197,6 +197,17 @@ def antiderivative(f: Pieces) -> Pieces:
     return Pieces(f.edges, coefs)
 
 
+def cell_integrals(f: Pieces, edges: Array) -> Array:
+    """Return the integral over each cell between these edges, a row for each."""
+    return np.diff(evaluate(antiderivative(f), edges), axis=0)
+
+
+def polyline(edges: Array, left: Array, right: Array | None = None) -> Pieces:
+    """Return straight lines through values at the edges, or from `left` to `right` on each cell."""
+    left, right = (left[:-1], left[1:]) if right is None else (left, right)
+    return Pieces(edges, np.array([right + left, right - left]) / 2)
+
+
 def integral(f: Pieces) -> Array:
     return f.halves @ along(chebyshev.integrals(len(f.coefs))[None], f.coefs, 0)[0]
 

@@ -21,20 +21,21 @@ from .problem import Design
 
 
 def draw_on_path(
-    path: RegularizationPath,
-    mu: float,
-    sigma: float,
-    penalty_rows: int,
-    count: int,
-    rng: np.random.Generator,
+    path: RegularizationPath, mus: Array, sigma: float, penalty_rows: int, rng: np.random.Generator
 ) -> Array:
-    """Return draws of the unknowns, as columns. `penalty_rows` is the length of η."""
+    """Return a draw of the unknowns for each μ, as columns. `penalty_rows` is the length of η."""
     # A lone draw is not worth the solve that would give it a better start.
-    mu, start, draws = path.solvable(mu), path.at(mu).unknowns if count > 1 else path.start, []
-    for _ in range(count):
+    start, draws = path.at(mus[len(mus) // 2]).unknowns if len(mus) > 1 else path.start, []
+    for mu in map(path.solvable, mus):
         xi, eta = rng.standard_normal(len(path.b)), rng.standard_normal(penalty_rows)
         draws.append(path.solve(mu, start, path.b + sigma * xi, sigma * eta)[0].unknowns)
     return np.transpose(draws)
+
+
+def systematic_counts(shares: Array, count: int, rng: np.random.Generator) -> Array:
+    """Share out draws among the parts of a mixture, so that each gets its due to within one."""
+    marks = np.floor(count * np.cumsum(shares[:-1]) + rng.uniform()).clip(max=count)
+    return np.diff(marks, prepend=0, append=count).astype(int)
 
 
 def covariance_root(design: Design, mu: float, sigma: float, full: bool) -> Array:

@@ -26,6 +26,8 @@ from .spectrum import filter_factors
 
 # The columns in each block of a QR factorization, as is usual in LAPACK.
 QR_BLOCK = 32
+# With more than this share of its entries, a matrix is multiplied faster in dense form.
+DENSE_SHARE = 0.1
 
 
 class NoDigitsLeftError(Exception):
@@ -59,6 +61,8 @@ class BoxSystem:
 
     @cached_property
     def dense_stiffness(self) -> Array:
+        if self.L.nnz > DENSE_SHARE * math.prod(self.L.shape):
+            return (L := self.L.toarray()).T @ L
         return self.stiffness.toarray()
 
     @cached_property

@@ -34,7 +34,7 @@ from ..solver.observations.observations import each_set
 from ..solver.observations.samples import SampleObservations
 from ..solver.observations.stacked import StackedObservations
 from ..solver.options import Options
-from ..solver.outliers import dead_rows, outlier_limit, outlying_rows
+from ..solver.outliers import dead_rows, outlier_limit, outlying_rows, suspect_run
 from ..solver.refine import PILOT_TOLERANCE
 from ..solver.setup import curve_solver
 
@@ -44,6 +44,8 @@ Parts = Sequence[SampleObservations]
 TOLERANCE = 0.02
 # The limit on rounds. Outliers get four times as many, since a round may find only one.
 MAX_ROUNDS = 15
+# At most so many runs of suspect rows are left out on trial.
+MAX_RUNS = 3
 # A count is given at least this variance, or a stretch of zeros would pin the fit.
 MIN_VARIANCE = 0.2
 # Where the fit crosses zero, a relative error is taken of this share of the measured value.
@@ -128,22 +130,30 @@ class NoiseModel:
         return model._with_levels(parts) if kind or self.options.robust else model
 
     def _reweighted(self, parts: Parts) -> NoiseModel:
-        model, options, readmitted = self, self.options, False
-        sigma_of = SIGMA_FROM_FIT.get(options.weights or "")
+        model, options, readmitted, trials = self, self.options, False, MAX_RUNS
+        sigma_of, step, damping = SIGMA_FROM_FIT.get(options.weights or ""), np.zeros(1), 1.0
         for _ in range(MAX_ROUNDS * (4 if options.robust else 1)):
             observations, before, change = model.applied(parts), model, 0.0
             found = pilot(observations, options)
             fits = each_set(found.fit)
             if sigma_of:
-                sigmas = list(map(sigma_of, (part.values[0] for part in parts), fits))
-                ratios = (
-                    new / old.sigma for new, old in zip(sigmas, model.whitenings, strict=True)
-                )
-                change = max(np.sqrt(np.mean(np.log(ratio) ** 2)) for ratio in ratios)
-                model = replace(model, whitenings=list(map(Whitening, sigmas)))
+                pairs = zip(parts, fits, model.whitenings, strict=True)
+                steps = [np.log(sigma_of(part.values[0], fit) / w.sigma) for part, fit, w in pairs]
+                # Where counts are few, the weights overshoot and swing. Shorter steps end that.
+                step, previous = np.concatenate(steps), step
+                damping /= 2 if np.sum(step * previous) < -np.sum(previous**2) / 2 else 1
+                change = damping * max(np.sqrt(np.mean(own**2)) for own in steps)
+                sigmas = zip(model.whitenings, steps, strict=True)
+                whitenings = [Whitening(w.sigma * np.exp(damping * own)) for w, own in sigmas]
+                model = replace(model, whitenings=whitenings)
             if options.robust:
                 each = list(zip(observations.parts, fits, before.outliers, strict=True))
                 rows = [_more_outliers(found, *one) for one in each]
+                if rows == before.outliers and trials and not readmitted:
+                    rows = [
+                        tuple(sorted({*old, *suspect_run(part, fit)})) for part, fit, old in each
+                    ]
+                    trials -= 1
                 if rows == before.outliers and not readmitted:  # some only looked bad beside worse
                     rows, readmitted = [_still_outliers(*one) for one in each], True
                 model = replace(model, outliers=rows)

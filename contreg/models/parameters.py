@@ -13,7 +13,7 @@ import numpy as np
 
 from .._arrays import Array, norm
 from ..errors import RegularizationWarning
-from ..functions.domain import Interval, as_interval
+from ..functions.domain import Interval, as_interval, edges_of
 from ..results.estimate import Estimate
 from ..results.posterior import free_root
 from ..results.solution import Solution
@@ -27,6 +27,8 @@ MAX_UNKNOWNS = 8
 # A parameter is not determined if its error exceeds this share of its range. One that is spread
 # evenly over its range has 0.29.
 MAX_ERROR = 0.25
+# A range is too narrow if the data would put its parameter so many errors beyond it.
+EDGE_ERRORS = 2.0
 
 
 def fit(
@@ -102,6 +104,7 @@ def _solution(point: Point, converged: bool) -> Solution:
     shares, reach = point.shares + step, LINEAR_RANGE * (5 if options.chooses_shape else 1)
     at_edge = (np.abs(point.shares - 0.5) >= 0.5 - reach) & ((shares <= 0) | (shares >= 1))
     at_edge &= identifiable
+    beyond = np.abs(shares - 0.5) - 0.5 > EDGE_ERRORS * errors
     on_tangent = not at_edge.any() and np.abs(step).max() <= reach
     if point.model.final.is_bounded and not options.chooses_shape:
         # Under bounds the posterior mean is better, unless the data press firmly on an edge.
@@ -111,15 +114,22 @@ def _solution(point: Point, converged: bool) -> Solution:
         errors = np.hypot(errors, shares - point.shares - step * ~at_edge)
     elif not on_tangent:
         shares = point.shares
+    # An end of x's interval is known only to within one resolved cell, whose deviation is 1/√12.
+    cell = np.ptp(edges_of(point.model.x.domain)) / max(point.model.likeliest_dof, 1)
+    shifts = experiment.end_shifts
+    errors = np.hypot(errors, np.divide(cell / 12**0.5, shifts, out=0 * shifts, where=shifts > 0))
+    if shifts.any():  # x and its draws need one interval, so they take the search's as given
+        shares, others = np.where(shifts > 0, point.shares, shares), identifiable & (shifts == 0)
+        tangent = solve_whitened(point.parts, noise_model, [s[:, others] for s in point.slopes])
     values, parts = experiment.values(shares), projection.parts(shares)
     # Each candidate of an average has found its own best parameters along the tangent.
     model = tangent if on_tangent and options.chooses_shape else solve_whitened(parts, noise_model)
 
     per_share = [values[name] if span.log else 1 for name, span in experiment.ranges.items()]
     estimates = map(Estimate, values.values(), errors * np.ptp(experiment.ends, axis=1) * per_share)
-    found = Parameters(dict(zip(values, estimates, strict=True)), tangent, draws)
+    found = Parameters(dict(zip(values, estimates, strict=True)), tangent)
     report = Report(model, options, noise_model, noise_model.applied(parts), found)
-    doubts = list(_doubts(point, values, errors, at_edge))
+    doubts = list(_doubts(point, values, errors, at_edge & beyond))
     doubts += [] if converged else ["the parameters did not converge; narrow their ranges"]
     return report.announced(*((text, RegularizationWarning) for text in doubts))
 

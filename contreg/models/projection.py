@@ -24,6 +24,8 @@ import scipy
 from .._arrays import Array, as_list, norm
 from ..data.samples import Samples
 from ..functions.domain import Interval, edges_of, to_t
+from ..functions.fun import Fun, wrap
+from ..functions.piecewise import Pieces
 from ..linear.gauss_newton import CHI2_TOLERANCE, DIFFERENCE_STEP, gauss_newton
 from ..linear.noise import least_sigma
 from ..linear.risk import MODEL_DOF_PRICE, TIE, score
@@ -76,6 +78,15 @@ class Experiment:
         places = self.ends[:, 0] + shares * np.ptp(self.ends, axis=1)
         pairs = zip(self.ranges.items(), places, strict=True)
         return {name: float(np.clip(to_t(span, u), span[0], span[-1])) for (name, span), u in pairs}
+
+    @cached_property
+    def end_shifts(self) -> Array:
+        """How far each parameter, over its range, moves an end of x's interval. Mostly it is 0."""
+        middle, steps = np.full(len(self.ranges), 0.5), DIFFERENCE_STEP * np.eye(len(self.ranges))
+        first, *others = (
+            edges_of(self.parts(s)[0].domain)[[0, -1]] for s in (middle, *middle + steps)
+        )
+        return np.abs(others - first).max(axis=1) / DIFFERENCE_STEP
 
     def describe(self, shares: Array) -> str:
         return ", ".join(f"{name}={value:.6g}" for name, value in self.values(shares).items())
@@ -141,14 +152,21 @@ class Projection:
         return Point(self, shares, parts, model)
 
 
+def _stretched(x: Fun, domain: Interval) -> Fun:
+    """Return the function of the same shape on another interval."""
+    edges, coefs = x._pieces
+    edges = np.interp(edges, edges[[0, -1]], edges_of(domain)[[0, -1]])
+    return x if domain == x.domain else wrap(domain, Pieces(edges, coefs))
+
+
 def _variance(model: PenalizedModel) -> float:
     spectrum, misfit = model.context.spectrum, model.residual_norm**2
     return misfit / max(spectrum.penalized_count, 1) + least_sigma(spectrum)[0] ** 2 + 1e-300
 
 
-def _score(model: PenalizedModel) -> float:
+def _score(model: PenalizedModel, dof: float | None = None) -> float:
     """With σ unknown, m·ln(misfit) takes the place of χ²."""
-    return score(model.context.spectrum.count * math.log(_variance(model)), model.dof)
+    return score(model.context.spectrum.count * math.log(_variance(model)), dof or model.dof)
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +184,9 @@ class Point:
 
     @property
     def score(self) -> float:
-        return _score(self.model)
+        """Under bounds a needless stretch of interval costs no dof, so it is charged unbounded."""
+        moves_ends = self.projection.experiment.end_shifts.any()
+        return _score(self.model, self.model.likeliest_dof if moves_ends else None)
 
     @cached_property
     def slopes(self) -> list[Array]:
@@ -175,9 +195,8 @@ class Point:
         for unit, share in zip(np.eye(len(self.shares)), self.shares, strict=True):
             step = DIFFERENCE_STEP if share < 0.5 else -DIFFERENCE_STEP
             moved = projection.noise_model.applied(projection.parts(self.shares + step * unit))
-            pairs = zip(
-                each_set(moved.fitted(model.x, model.free)), each_set(model.fit), strict=True
-            )
+            x = _stretched(model.x, moved.domain)  # the parameter may be an end of the interval
+            pairs = zip(each_set(moved.fitted(x, model.free)), each_set(model.fit), strict=True)
             columns.append([(new - old) / step for new, old in pairs])
         return [np.column_stack(of_one_set) for of_one_set in zip(*columns, strict=True)]
 

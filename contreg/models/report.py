@@ -1,6 +1,8 @@
 """From a fitted `Model` to the `Solution` that the user gets. Every fresh one is built here."""
 
-from collections.abc import Mapping, Sequence
+from __future__ import annotations
+
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,11 +14,18 @@ from ..errors import warn
 from ..functions.fun import Fun
 from ..results.details import Candidate, Feature, Modes, Stored
 from ..results.estimate import Estimate, Listing
-from ..results.posterior import Draws, Posterior, free_root
+from ..results.peaks import find_peaks
+from ..results.posterior import Posterior, free_root
 from ..results.solution import Solution
-from ..solver.model import FEW_DRAWS, POSTERIOR_DRAWS, Concern, Model
+from ..solver.model import FEW_DRAWS, Concern, Model, PenalizedModel
 from ..solver.options import Options
 from .noise_model import SIGMA_FROM_FIT, NoiseModel
+from .shapes.average import Average
+from .shapes.consensus import with_peaks
+from .shapes.setting import Setting
+from .uncertainty.limits import limits
+from .uncertainty.mixture import Mixture, states_the_prior
+from .uncertainty.resolution import resolution
 
 
 class Parameters(NamedTuple):
@@ -24,7 +33,6 @@ class Parameters(NamedTuple):
 
     estimates: Mapping[str, Estimate]
     tangent: Model  # it has a free term for each parameter, so its draws include their uncertainty
-    draws: Sequence[Draws]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +44,7 @@ class Report:
     noise_model: NoiseModel | None = None  # for samples of one variable
     fitted: Any = None  # from `fit`: the observations at the fitted parameters
     parameters: Parameters | None = None
-    draw_count: int = POSTERIOR_DRAWS
+    parent: Report | None = None  # the average of which this is a candidate
 
     def solution(self) -> Solution:
         model, request = self.model, self.model.context.request
@@ -120,13 +128,18 @@ class Report:
 
     @cached_property
     def features(self) -> Listing[Feature]:
-        return Listing(self.model.features())
+        if not isinstance(self.model, Average):
+            return Listing(self.model.features())
+        features, peaks = self.model.agreed_features(), []
+        if any(feature.kind == "peak" for feature, _ in features) and self.posterior:
+            peaks = find_peaks(self.posterior)
+        return Listing(with_peaks(features, peaks, self.model.x.domain))
 
     @cached_property
     def candidates(self) -> Listing[Candidate]:
         listed = []
         for name, weight, model in self.model.candidates():
-            own = replace(self, model=model, parameters=None, draw_count=FEW_DRAWS).solution()
+            own = replace(self, model=model, parameters=None, parent=self).solution()
             listed.append(Candidate(name, weight, own.freedom, own.residual_norm, own))
         return Listing(listed)
 
@@ -138,31 +151,62 @@ class Report:
     def has_posterior(self) -> bool:
         return isinstance(self.model.x, Fun)
 
+    @property
+    def caveat(self) -> str:
+        return self.model.context.caveat
+
+    @cached_property
+    def _setting(self) -> Setting:
+        """That of an average, which its candidates share, or else that of the model itself."""
+        if self.parent:
+            return self.parent._setting
+        model = self._sampled
+        if isinstance(model, Average):
+            return model.setting
+        assert isinstance(model, PenalizedModel)
+        observations: Any = model.context.observations
+        return Setting(observations, replace(self.options, bounds=model.context.bounds), model)
+
+    @cached_property
+    def _sampler(self) -> Model | Mixture:
+        """A candidate stands for one prior, and so does a model whose prior the user has stated."""
+        if self.parent or not self._setting.is_real or states_the_prior(self._setting):
+            return self._sampled
+        return Mixture(self._sampled, self._setting)
+
     @cached_property
     def posterior(self) -> Posterior | None:
         if not self.has_posterior:
             return None
-        groups = self.parameters.draws if self.parameters else self.model.survey(self.draw_count)
-        context, root, sharp = (
-            self.model.context,
-            free_root(groups, self._free),
-            self._sampled.unsmoothed(),
+        sampler, context = self._sampler, self.model.context
+        groups = (
+            sampler.draw(FEW_DRAWS, np.random.default_rng(0)) if self.parent else sampler.survey()
         )
-        return Posterior(self.model.x, groups, context.bounds, root, context.caveat, sharp)
+        root = free_root(groups, self._free)
+        return Posterior(self.model.x, groups, context.bounds, root, context.caveat)
 
     def draw(self, count: int, rng: np.random.Generator) -> list[Any]:
         assert self.posterior is not None
-        draws = self.posterior.as_functions(self._sampled.draw(count, rng))
-        return [draws[i] for i in rng.permutation(count)]  # an average lists them model by model
+        draws = self.posterior.as_functions(self._sampler.draw(count, rng))
+        return [draws[i] for i in rng.permutation(count)]  # a mixture lists them model by model
+
+    @cached_property
+    def resolution(self) -> Fun | None:
+        if self.parent:
+            return self.parent.resolution
+        return resolution(self._setting) if self.has_posterior and self._setting.is_real else None
+
+    def limits(self, weight: Fun, level: float) -> tuple[float, float]:
+        return limits(self._setting, weight._pieces, level)
 
     def predict(self, s: Any) -> Any:
         return self._observations.predict(self.model.x, self._free, s)
 
     def with_mu(self, mu: float) -> Solution:
         model = self.model.with_mu(mu)
-        return replace(self, model=model, parameters=None).announced()
+        return replace(self, model=model, parameters=None, parent=None).announced()
 
     def stored(self) -> dict[str, Any]:
-        """Return the fields of `Stored`. The draws are among them only if they have been made."""
-        names = (one.name for one in fields(Stored))
-        return {n: getattr(self, n) for n in names if n != "posterior" or n in vars(self)}
+        """Return the fields of `Stored`. The costly ones come only if the draws have been made."""
+        costly = () if "posterior" in vars(self) else ("posterior", "resolution")
+        return {f.name: getattr(self, f.name) for f in fields(Stored) if f.name not in costly}

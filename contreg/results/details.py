@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 import numpy as np
 
 from .._arrays import Array
+from ..functions.fun import Fun
 from .estimate import Estimate, Listing
 from .posterior import Posterior
 
@@ -100,13 +101,21 @@ class Stored:
     candidates: Listing[Candidate] = field(default_factory=Listing)
     features: Listing[Feature] = field(default_factory=Listing)
     posterior: Posterior | None = None
+    resolution: Fun | None = None
 
     @property
     def has_posterior(self) -> bool:
         return self.posterior is not None
 
+    @property
+    def caveat(self) -> str:
+        return ""
+
     def draw(self, count: int, rng: np.random.Generator) -> list[Any]:
         return needs_kernel(self.posterior).resampled(count, rng)
+
+    def limits(self, weight: Fun, level: float) -> Any:
+        return needs_kernel(None)
 
     def predict(self, s: Any) -> Any:
         return needs_kernel(None)

@@ -56,16 +56,14 @@ class Estimate:
 class Listing(tuple[Row, ...]):
     """A tuple that prints as a table, with a column for each name in its rows' `COLUMNS`."""
 
+    def _cell(self, row: Any, name: str) -> str:
+        value = getattr(row, name)
+        return "" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
+
     def __repr__(self) -> str:
         if not self:
             return "none"
-
-        def cell(value: Any) -> str:
-            return (
-                "" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
-            )
-
         names = self[0].COLUMNS  # type: ignore[attr-defined]
-        rows = [names, *([cell(getattr(row, name)) for name in names] for row in self)]
+        rows = [names, *([self._cell(row, name) for name in names] for row in self)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

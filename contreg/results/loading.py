@@ -35,7 +35,7 @@ def _to_option(value: Json) -> Any:
 
 def _to_solution(body: Json, parent: Json, data: Any) -> Solution:
     """Decode a solution. A candidate takes from its `parent` the keys that they share."""
-    body = {name: parent[name] for name in SHARED} | _NOT_IN_VERSION_1 | body
+    body = {name: parent.get(name) for name in SHARED} | _NOT_IN_VERSION_1 | body
     x, free, modes = (
         encoding.to_content(body["x"]),
         encoding.to_content(body["free"]),
@@ -43,6 +43,8 @@ def _to_solution(body: Json, parent: Json, data: Any) -> Solution:
     )
     if not isinstance(x, Fun | NdFun):
         raise ValueError("x is not a function")
+    if not isinstance(resolution := encoding.to_content(body["resolution"]), Fun | None):
+        raise ValueError("the resolution is not a function")
     several, noise, outliers = isinstance(free, list), body["noise"], body["outliers"]
     options = {name: _to_option(value) for name, value in body["options"].items()}
     candidates = [(c, _to_solution(c, body, data)) for c in body["candidates"]]
@@ -67,6 +69,7 @@ def _to_solution(body: Json, parent: Json, data: Any) -> Solution:
             for f in body["features"]
         ),
         posterior=body["spread"] and encoding.to_posterior(body["spread"], x),
+        resolution=resolution,
     )
     return Solution(
         x=x,

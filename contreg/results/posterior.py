@@ -22,10 +22,10 @@ import numpy as np
 
 from .._arrays import Array, norm
 from ..functions import piecewise
-from ..functions.fun import Fun, from_coordinates, wrap
+from ..functions.domain import Interval, edges_of, inside
+from ..functions.fun import Fun, as_fun, from_coordinates, wrap
 from ..functions.legendre import Space, space_of
 from ..functions.ndfun import wrap_nd
-from ..functions.piecewise import Pieces
 from ..functions.roots import clipped
 from ..functions.tensor import on_each
 
@@ -55,6 +55,18 @@ class Draws(NamedTuple):
         spaces = (space_of(f._pieces),) if isinstance(f, Fun) else f._spaces
         return cls(spaces, coordinates_in(spaces, f)[..., None], np.empty((0, 1)))
 
+    @property
+    def count(self) -> int:  # type: ignore[override]
+        return self.coordinates.shape[-1]
+
+    def select(self, mask: Array) -> Draws:
+        return Draws(self.spaces, self.coordinates[..., mask], self.free[:, mask])
+
+    def sizes(self) -> Array:
+        """Return about ∫|x| for each, in one dimension."""
+        (space,) = self.spaces
+        return space.weights @ np.abs(self.on_grid([space.nodes]))
+
     def on_grid(self, axes: Sequence[Array]) -> Array:
         return on_each(
             lambda space, c, u: space.sparse_basis_at(u) @ c, self.coordinates, self.spaces, axes
@@ -73,6 +85,20 @@ def function_of(domain: Any, spaces: Sequence[Space], coordinates: Array) -> Any
     if len(spaces) > 1:
         return wrap_nd(domain, spaces, coordinates)
     return from_coordinates(domain, spaces[0], coordinates)
+
+
+def as_weight(weight: Any, domain: Interval) -> Fun:
+    """Return a weight as a `Fun`. A pair (a, b) stands for 1 from a to b, and 0 elsewhere."""
+    if callable(weight) or np.shape(weight) != (2,):
+        return as_fun(weight, domain, "the weight")
+    # An infinite end, or 0 on a log axis, is the natural way to say "all the way".
+    ends, unlimited = np.array(weight, float), (0 if domain.log else -np.inf, np.inf)
+    if not ends[0] < ends[1]:
+        raise ValueError(f"an area needs (a, b) with a below b, not {weight}")
+    a, b = inside(domain, np.where(ends == unlimited, (domain[0], domain[-1]), ends), "the limit")
+    edges = piecewise.merge_edges(edges_of(domain)[[0, -1]], np.array([a, b]))
+    middles = (edges[1:] + edges[:-1]) / 2
+    return wrap(domain, piecewise.Pieces(edges, 1.0 * ((a < middles) & (middles < b))[None]))
 
 
 def spread(differences: Array) -> Array:
@@ -95,7 +121,8 @@ class Posterior:
     bounds: tuple[float, float] | None
     free_root: Array  # the norm of each row is the standard error of a free coefficient
     caveat: str = ""  # why the draws cannot be trusted, if so
-    unsmoothed: Fun | None = None  # x at a far smaller μ, which shows the bias that the draws share
+    # Older files hold x at a far smaller μ, which shows the bias that all their draws share.
+    unsmoothed: Fun | None = None
 
     def deviation(self, axes: Sequence[Array]) -> Array:
         """Return the root mean square distance from x, on the grid with these axes."""
@@ -140,5 +167,5 @@ class Posterior:
         inset = 1e-6 * np.diff(edges)  # the width may jump at a breakpoint
         ends = np.append(edges[:-1] + inset, edges[1:] - inset)
         left, right = np.split(deviations * self.deviation([ends]), 2)
-        width = wrap(self.x.domain, Pieces(edges, np.array([right + left, right - left]) / 2))
+        width = wrap(self.x.domain, piecewise.polyline(edges, left, right))
         return self._within_bounds(self.x - width), self._within_bounds(self.x + width)

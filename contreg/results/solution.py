@@ -6,27 +6,33 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
+from itertools import islice
 from statistics import NormalDist
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arrays import Seed, non_negative, positive, whole_number
+from .._arrays import Seed, non_negative, norm, positive, whole_number
 from ..errors import RegularizationWarning, warn
 from ..functions.fun import Fun, as_fun
 from ..functions.ndfun import NdFun, as_ndfun
 from ..operators.penalty import Penalty
 from .details import Candidate, Feature, Modes, Stored, needs_kernel
 from .estimate import Estimate, Listing
-from .peaks import Peak, find_peaks
-from .posterior import Posterior, spread
+from .peaks import PeakTable, find_peaks
+from .posterior import Posterior, as_weight, spread
 from .saving import save
+from .summary import summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from ..models.report import Report
+
+
+# A band draws a warning if one deviation to either side is this many times as large as x, in L².
+WIDE_BAND = 10.0
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -63,7 +69,10 @@ class Solution:
     freedom: float
     """The effective degrees of freedom of the fit; NaN if they are not known."""
     accuracy: float
-    """The estimated relative L² distance to the exact minimiser; ∞ if it is not known."""
+    """The numerical error: the relative L² distance to the exact minimiser; ∞ if it is not known.
+
+    It is not the distance to the true x, which is far larger. For that, see `band`.
+    """
 
     _options: Mapping[str, Any]
     _parameters: Mapping[str, Estimate] = field(default_factory=dict)
@@ -81,6 +90,18 @@ class Solution:
     def parameters(self) -> Mapping[str, Estimate]:
         """The unknowns that `fit` found, by name."""
         return dict(self._parameters)
+
+    @property
+    def free_estimates(self) -> Any:
+        """`free` with its errors: a tuple of `Estimate`s; for several sets, a list of those."""
+        several = isinstance(self.free, list)
+        sets = self.free if several else [self.free]
+        if np.iscomplexobj(values := np.concatenate(sets)) and len(values):
+            raise TypeError("complex free terms have no estimates; solve with real=True")
+        errors = norm(self._posterior(real=False).free_root, axis=1) if len(values) else []
+        estimates = map(Estimate, values, errors)
+        found = [tuple(islice(estimates, len(own))) for own in sets]
+        return found if several else found[0]
 
     @property
     def options(self) -> Mapping[str, Any]:
@@ -124,7 +145,7 @@ class Solution:
 
     @property
     def features(self) -> Listing[Feature]:
-        """The jumps, kinks, fronts and peaks that the leading candidate found."""
+        """The jumps, kinks, fronts and peaks on which the candidates of ``"auto"`` agree."""
         return self._details.features
 
     @property
@@ -133,13 +154,16 @@ class Solution:
         real = isinstance(self.x, Fun) and self.x._pieces.coefs.dtype.kind != "c"
         return real and self._details.has_posterior
 
-    def _posterior(self, real: bool = True) -> Posterior:
+    def _require_curve(self, what: str, real: bool = True) -> None:
         if not isinstance(self.x, Fun):
-            raise ValueError("bands and standard errors are available in one dimension only")
+            raise ValueError(f"{what} are available in one dimension only")
         if real and self.x._pieces.coefs.dtype.kind == "c":
             raise TypeError(
-                "a complex solution has no band or peaks; solve with real=True, or use uncertainty"
+                f"a complex solution has no {what}; solve with real=True, or use uncertainty"
             )
+
+    def _posterior(self, real: bool = True) -> Posterior:
+        self._require_curve("bands, peaks or errors" if real else "standard errors", real)
         posterior = needs_kernel(self._details.posterior)
         if posterior.caveat:
             warn(posterior.caveat, RegularizationWarning)
@@ -221,9 +245,16 @@ class Solution:
         lower, upper : Fun
             Its edges.
         """
-        if positive(level, "level") >= 1:
-            raise ValueError(f"level is a probability, such as 0.95, not {level}")
-        return self._posterior().band(NormalDist().inv_cdf((1 + level) / 2))
+        deviations = NormalDist().inv_cdf((1 + _probability(level)) / 2)
+        lower, upper = self._posterior().band(deviations)
+        if (width := (upper - lower).norm() / deviations) > WIDE_BAND * self.x.norm() > 0:
+            warn(
+                f"the band is {width / self.x.norm():.2g} times as wide as x, since the data "
+                "hardly determine x: the signal is weak, or the kernel is blind on a part of the "
+                "interval. Narrow the interval, or add bounds",
+                RegularizationWarning,
+            )
+        return lower, upper
 
     def uncertainty(self, weight: Any = 1.0) -> float:
         """Find the standard error of ∫ weight·x, under the assumptions of `band`.
@@ -231,7 +262,7 @@ class Solution:
         Parameters
         ----------
         weight
-            A number or a function of t.
+            A number or a function of t; or a pair (a, b), for the area from a to b.
 
         Returns
         -------
@@ -239,7 +270,7 @@ class Solution:
             One standard error.
         """
         posterior = self._posterior(real=False)
-        return posterior.uncertainty(as_fun(weight, self.x.domain, "the weight"))
+        return posterior.uncertainty(as_weight(weight, self.x.domain))
 
     def estimate(self, f: Callable[[Fun], float]) -> Estimate:
         """Find any number that depends on x, with its error under the assumptions of `band`.
@@ -296,22 +327,70 @@ class Solution:
         self._posterior(real=False)
         return self._details.draw(whole_number(n, "n", 1), np.random.default_rng(rng))
 
-    def peaks(self, prominence: float = 0.02) -> Listing[Peak]:
-        """Find the peaks of |x|. The ends of the interval, and a peak's side lobes, are none.
+    def peaks(self, prominence: float | None = None) -> PeakTable:
+        """Find the peaks of x that the data support. They may point down; the ends are none.
+
+        Maxima that most plausible solutions do not part by a valley count as one peak.
 
         Parameters
         ----------
         prominence
-            How far a peak must stand above its valleys, as a share of the largest |x|.
+            List only those that stand this far above their valleys, as a share of the largest |x|.
 
         Returns
         -------
         sequence of Peak
             In order of t, each with a `position`, `width`, `area` and `share` that are
-            `Estimate`s. It prints as a table.
+            `Estimate`s, and a `probability`. It prints as a table.
         """
-        prominence = non_negative(prominence, "prominence")
-        return find_peaks(self._posterior(), prominence, not self.candidates)
+        least = 0.0 if prominence is None else non_negative(prominence, "prominence")
+        peaks = find_peaks(self._posterior(), self._details.resolution, least)
+        return PeakTable.of(peaks, "ln t" if self.x.domain.log else "t")
+
+    def limits(self, weight: Any = 1.0, level: float = 0.95) -> tuple[float, float]:
+        """Bound an area or a weighted integral, assuming nothing about the smoothness of x.
+
+        The limits rest on the model, the noise and any bounds alone. They are therefore wider than
+        a standard error suggests, and infinite where the data do not bound the integral.
+
+        Parameters
+        ----------
+        weight
+            A pair (a, b) for the area from a to b; or a number or a function w of t, for ∫ w·x.
+        level
+            The confidence level.
+
+        Returns
+        -------
+        low, high : float
+            The least and the greatest value over all x that fit the data.
+
+        Examples
+        --------
+        >>> K, s = cr.kernels.relaxation(cr.LogInterval(1, 1000)), np.linspace(0, 500, 200)
+        >>> data = cr.Samples(s, cr.add_noise(np.exp(-s / 10) + np.exp(-s / 100), 0.01, rng=0))
+        >>> low, high = cr.solve(K, data, bounds=(0, None)).limits((30, 1000))
+        >>> 0.8 < low < 1 < high < 1.4
+        True
+        """
+        self._require_curve("limits")
+        if caveat := self._details.caveat:
+            warn(caveat, RegularizationWarning)
+        return self._details.limits(as_weight(weight, self.x.domain), _probability(level))
+
+    def resolution(self) -> Fun:
+        """Find how wide a sharp line would appear, at each t.
+
+        A peak that is hardly wider than this has the method's width, and not the sample's. With
+        ``penalty="auto"`` it is that of the default penalty; a fitted peak may come out narrower.
+
+        Returns
+        -------
+        Fun
+            The full width at half height, in t, or in ln t on a `LogInterval`.
+        """
+        self._require_curve("resolutions")
+        return needs_kernel(self._details.resolution)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write all but the kernel to a JSON file, which `load` reads in any later release.
@@ -375,30 +454,15 @@ class Solution:
         str
             The main figures, any parameters, and the `notes`.
         """
-        if self.candidates:
-            best = self.candidates[0]
-            how = f"an average of {len(self.candidates)} models, "
-            how += f"led by {best.name} ({best.weight:.0%})"
-        else:
-            how = f"{self.terms} terms" if self.mu is None else f"mu = {self.mu:.4g}"
-            how += f", by rule {self.rule!r}" if self.rule else ", as given"
-        noise = ", ".join(f"{size:.4g}" for size in np.atleast_1d(self.noise))
-        lines = [
-            f"Solution on {self.x.domain}: {how}",
-            f"  residual {self.residual_norm:.4g}, penalty {self.penalty_norm:.4g}, "
-            f"accuracy {self.accuracy:.0e}",
-            f"  noise {noise} ({'given' if self._noise_given else 'estimated'})",
-        ]
-        free = np.concatenate(self.free) if isinstance(self.free, list) else self.free
-        lines += [f"  free terms {', '.join(f'{c:.6g}' for c in free)}"] if len(free) else []
-        lines += [f"  {name} = {value}" for name, value in self.parameters.items()]
-        lines += [f"  {f.kind} at {f.position}, of size {f.size}" for f in self.features]
-        sets = self.outliers if isinstance(self.free, list) else [self.outliers]
-        if any(map(len, sets)):
-            lines.append(f"  outliers in rows {', '.join(str(list(rows)) for rows in sets)}")
-        return "\n".join(lines + [f"  Note: {note}." for note in self.notes])
+        return summary(self)
 
     __repr__ = summary
+
+
+def _probability(level: float) -> float:
+    if positive(level, "level") >= 1:
+        raise ValueError(f"level is a probability, such as 0.95, not {level}")
+    return level
 
 
 def _refuse_change(solution: Solution, name: str, value: Any) -> None:

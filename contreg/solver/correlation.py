@@ -23,6 +23,16 @@ from .observations.samples import SampleObservations
 MAX_CORRELATION = 0.97
 # This many consecutive samples give a correlation to ±0.016, so no more are used.
 MAX_SAMPLES = 4096
+# The standard deviations, in samples, of the Gaussian filters that are tried, and their lags.
+SMOOTHING_WIDTHS, SMOOTHED_LAGS = (1.0, 1.4, 2.0, 2.8, 4.0), 12
+
+
+def _smoothed_noise(width: float) -> tuple[float, ...]:
+    """Return the partial correlations of white noise that a Gaussian of this width has smoothed.
+
+    Its correlation at lag k is ρ^(k²), with ρ = exp(−1/4width²), and its k-th partial one −(−ρ)ᵏ.
+    """
+    return tuple((-((-np.exp(-1 / (4 * width**2))) ** np.arange(1, SMOOTHED_LAGS + 1))).tolist())
 
 
 def _deviance(problem: SmallProblem) -> float:
@@ -70,4 +80,8 @@ def autoregression(
         if found.fun > best - MODEL_DOF_PRICE:
             break
         lags, best = (*lags, float(found.x)), found.fun
+    # No short autoregression is near noise that a filter has smoothed, so that is tried apart.
+    for smoothed in map(_smoothed_noise, SMOOTHING_WIDTHS):
+        if (value := deviance(*smoothed)) < best - MODEL_DOF_PRICE:
+            lags, best = smoothed, value
     return lags, white - best

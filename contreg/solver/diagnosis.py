@@ -12,7 +12,6 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-import scipy
 
 from .._arrays import Array, norm
 from ..linear.limits import SOLVER_ERROR
@@ -20,11 +19,11 @@ from ..linear.rules import Request
 from ..linear.spectrum import Spectrum
 from .bounds import ONE_SIGN
 from .correlation import autoregression
-from .interval import pile_ups
+from .interval import interval_notes
 from .observations.curves import CurveObservations
 from .observations.observations import each_set
 from .observations.samples import SampleObservations
-from .outliers import FALSE_ALARM, dead_rows, outlying_rows
+from .outliers import dead_rows, outlying_rows
 from .refine import Solver
 
 if TYPE_CHECKING:
@@ -38,10 +37,14 @@ MIN_CORRELATION = 0.2
 SYSTEMATIC_CORRELATION = 0.9
 # A fit may have followed correlated noise if its degrees of freedom are this share of the samples.
 FLEXIBLE_SHARE = 0.1
-# Then a residual below this share of what σ predicts shows it, as does a likelihood-ratio test.
-LOW_RESIDUAL = 0.6
-# That test is skipped if each of its factorizations takes more operations than this: 0.1 s.
+# A likelihood-ratio test shows that, unless each factorization takes more operations than this.
 MAX_WORK = 3e8
+# It needs this gain in −2 ln(likelihood). A signal that follows no power law can give 12.
+CORRELATION_GAIN = 20.0
+# In its place, a residual below this share of what σ predicts shows it,
+LOW_RESIDUAL = 0.6
+# but one below this share shows that σ holds only relative weights, such as |Z|.
+RELATIVE_WEIGHTS = 0.1
 # With fewer residual degrees of freedom than this, σ is not known to within a factor of four.
 MIN_RESIDUAL_DOF = 2.5
 # A given noise is in doubt this many times below the estimate, which makes x rough at once,
@@ -70,7 +73,7 @@ def notes(model: PenalizedModel) -> Iterator[str]:
         yield from [] if given or request.expected_noise else [TOO_FEW]
     elif model.residual_norm > EXCESS * SOLVER_ERROR * spectrum.data_norm[0]:
         yield from filter(None, [_on_rows(model) or _on_residuals(model, given or estimated)])
-    yield from pile_ups(model.x, observations)
+    yield from interval_notes(model.x, model.context)
     if given and request.rule == "discrepancy":
         too_large = SOLVER_ERROR * given < estimated < given / NOISE_TOO_LARGE  # unless exact
         if too_large or given < estimated / NOISE_TOO_SMALL:
@@ -119,6 +122,8 @@ def _on_residuals(model: PenalizedModel, noise: float) -> str:
                 f"mu smooths too much: the residual is {residual / noise:.3g} times the noise, and "
                 'a smaller mu would fit; rule="auto" finds one'
             )
+    if _follows_correlated_noise(model, over_sigma):
+        return f"the noise seems correlated, so x may follow it; {CORRELATION_REMEDY}"
     hint = _sign_mistake(model) if excess or correlation or over_sigma > EXCESS else ""
     remedy = hint or "Check the kernel, the interval, the bounds and any baseline"
     together = f"neighbouring residuals run together (correlation {correlation:.2f})"
@@ -134,7 +139,7 @@ def _on_residuals(model: PenalizedModel, noise: float) -> str:
     if over_sigma > EXCESS:
         remedy = hint or "Check sigma, and the model"
         return f"the residuals are {over_sigma:.3g} times sigma. {remedy}"
-    return _on_fitted_noise(model, over_sigma)
+    return ""
 
 
 def _serial_correlation(samples: SampleObservations, fitted: Array) -> float:
@@ -147,21 +152,18 @@ def _serial_correlation(samples: SampleObservations, fitted: Array) -> float:
     return correlation if correlation > MIN_CORRELATION + 3 / np.sqrt(len(unit)) else 0.0
 
 
-def _on_fitted_noise(model: PenalizedModel, over_sigma: float) -> str:
+def _follows_correlated_noise(model: PenalizedModel, over_sigma: float) -> bool:
     """A flexible x can follow correlated noise, and then leaves residuals that look white."""
     samples, spectrum = model.context.observations, model.context.spectrum
     if not isinstance(samples, SampleObservations) or samples.whitening.mixes:
-        return ""
-    if not model.dof > FLEXIBLE_SHARE * samples.count:
-        return ""
-    advice = f"the noise seems correlated, so x may follow it; {CORRELATION_REMEDY}"
-    if over_sigma < LOW_RESIDUAL * np.sqrt(max(1 - model.dof / samples.count, 0)):
-        return f"the residual is far below the given sigma, at {over_sigma:.2f} of it, and {advice}"
-    costly = samples.count * spectrum.modes**2 > MAX_WORK
-    if costly or samples.count < len(samples.s) or spectrum.noise.from_tail[0]:
-        return ""
+        return False
+    if not model.likeliest_dof > FLEXIBLE_SHARE * samples.count or samples.count < len(samples.s):
+        return False
+    if samples.count * spectrum.modes**2 > MAX_WORK:
+        expected = np.sqrt(max(1 - model.dof / samples.count, 0))
+        return bool(RELATIVE_WEIGHTS < over_sigma < LOW_RESIDUAL * expected)
     lags, gain = autoregression(samples, model.final.without_bounds.basis, 1)
-    return advice if scipy.special.chdtrc(1, gain) < FALSE_ALARM and lags[0] > 0 else ""
+    return bool(gain > CORRELATION_GAIN and lags[0] > 0)
 
 
 def _usual_residual(solver: Solver) -> float:

@@ -34,6 +34,7 @@ from ..results.posterior import Draws
 from . import diagnosis
 from .bases.basis import Approximation
 from .bounds import Bounds
+from .interval import interval_notes
 from .observations.observations import Observations
 from .refine import Solver, accuracy, truncation_error
 
@@ -46,12 +47,8 @@ POSTERIOR_DRAWS = 100
 # Forty give it to about 11%, and have to do where draws are slow, or are needed for many models.
 FEW_DRAWS = 40
 # The least risk lies smoother than the truth is, so under bounds the prior gets this share of its
-# μ. With all of it, bands cover about 8 points less; with a fifth, they are 7% wider for under 2
-# points more (benchmarks `fields` and `truths`).
+# μ. With all of it, the bands of this prior alone cover about 8 points less (benchmark `fields`).
 PRIOR_SHARE = 0.25
-# At this share of μ, only the bounds regularize: x is spiky, but its areas have far less bias. It
-# raises the coverage of areas under the default penalty (benchmark `fields`).
-UNSMOOTHED_SHARE = 2e-4
 
 
 class Context(NamedTuple):
@@ -108,15 +105,21 @@ class Model(ABC):
         """Return the draws from which errors are computed: always the same, and about so many."""
         return self.draw(count, np.random.default_rng(0))
 
-    @abstractmethod
-    def notes(self) -> tuple[str, ...]: ...
+    def notes(self) -> tuple[str, ...]:
+        return tuple(interval_notes(self.x, self.context))
 
-    @abstractmethod
-    def with_mu(self, mu: float) -> Model: ...
+    def with_mu(self, mu: float) -> Model:
+        raise ValueError("this model's shape depends on its mu; solve again with a penalty's order")
 
     @cached_property
     def fit(self) -> Any:
         return self.context.observations.fitted(self.x, self.free, self.context.space)
+
+    @property
+    def likeliest_dof(self) -> float:
+        """How many numbers the data tell about x: the dof at the likeliest μ, without bounds."""
+        spectrum = self.context.spectrum
+        return float(spectrum.dof(spectrum.filter(spectrum.noise.mu))[0])
 
     def modes(self) -> Modes | None:
         spectrum = self.context.spectrum
@@ -128,10 +131,6 @@ class Model(ABC):
     def candidates(self) -> Sequence[tuple[str, float, Model]]:
         """Return the name, the weight and the model of each, if this is an average."""
         return ()
-
-    def unsmoothed(self) -> Any:
-        """Return x with hardly any smoothing, if that shows a bias which the draws share."""
-        return None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -218,8 +217,8 @@ class PenalizedModel(Model):
     def draw(self, count: int, rng: np.random.Generator, exact: bool = False) -> list[Draws]:
         found = self._sampled
         if found.is_bounded:
-            rows = self._problem.design.L.shape[0]
-            unknowns = draw_on_path(self._path, self._posterior_mu, self.sigma, rows, count, rng)
+            rows, mus = self._problem.design.L.shape[0], np.full(count, self._posterior_mu)
+            unknowns = draw_on_path(self._path, mus, self.sigma, rows, rng)
         else:
             root = self._covariance_root
             unknowns = found.fit.unknowns.T + root @ normal_draws(root.shape[1], count, rng, exact)
@@ -230,15 +229,6 @@ class PenalizedModel(Model):
         if self.final.is_bounded:
             return super().survey(min(count, FEW_DRAWS) if self._path.large else count)
         return self.draw(2 * count, np.random.default_rng(0), exact=True)  # these cost nothing
-
-    def unsmoothed(self) -> Any:
-        if not self.final.is_bounded or self._path.large:
-            return None
-        basis, z = (
-            self._sampled.basis,
-            self._path.at(UNSMOOTHED_SHARE * self._posterior_mu).unknowns,
-        )
-        return basis.function(self.x.domain, basis.coordinates(z[:, None])[..., 0])
 
 
 def free_part(unknowns: Array, observations: Observations) -> Array:

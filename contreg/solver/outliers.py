@@ -39,6 +39,33 @@ def _anscombe(counts: Array) -> Array:
     return 2 * np.sqrt(np.maximum(counts.real, 0) + 3 / 8)
 
 
+def _running_median(values: Array) -> Array:
+    return scipy.ndimage.median_filter(values, NEIGHBOURHOOD, mode="mirror")
+
+
+def suspect_run(samples: SampleObservations, fitted: Array) -> list[int]:
+    """Return the run of rows whose mean residual is furthest from zero, if that is no chance.
+
+    Several bad rows together pull the fit towards them, and so mask each other. Only a fit without
+    them can tell which are outliers. The scale comes from differences, which feel little pull.
+    """
+    order = np.argsort(samples.s, kind="stable")
+    if len(order) < 2 * NEIGHBOURHOOD or samples.whitening.mixes:
+        return []
+    residuals = samples.weighted_residuals(fitted)[order]
+    steps = np.abs(np.gradient(residuals)) * np.sqrt(2) / MEDIAN_SIZE
+    scale = np.maximum(_running_median(steps), max(np.median(steps), samples.are_counts, 1e-300))
+    lengths = np.arange(2, NEIGHBOURHOOD // 2 + 1)
+    sums = [
+        np.abs(np.convolve(residuals / scale, np.ones(n), "same")) / np.sqrt(n) for n in lengths
+    ]
+    which, middle = np.unravel_index(np.argmax(sums), np.shape(sums))
+    if sums[which][middle] < outlier_limit(len(order), samples.count):
+        return []
+    reach = lengths[which] // 2 + 2  # the fit may have followed the rows at its edges
+    return order[max(middle - reach, 0) : middle + reach + 1].tolist()
+
+
 def outlying_rows(samples: SampleObservations, final: Approximation, fitted: Array) -> list[int]:
     """Return the rows that are far out of line, worst first."""
     count, spectrum = len(fitted), final.fit.spectrum
@@ -54,7 +81,7 @@ def outlying_rows(samples: SampleObservations, final: Approximation, fitted: Arr
     if samples.are_counts:
         sizes = np.minimum(sizes, np.abs(_anscombe(samples.values[0]) - _anscombe(fitted)))
     order, local = np.argsort(samples.s, kind="stable"), np.empty(count)
-    local[order] = scipy.ndimage.median_filter(sizes[order], NEIGHBOURHOOD, mode="mirror")
+    local[order] = _running_median(sizes[order])
     least = 10 * SOLVER_ERROR * spectrum.data_norm[0] / np.sqrt(count) + 1e-300
     scale = np.maximum(np.maximum(local, np.median(sizes)) / MEDIAN_SIZE, least)
     scale *= np.sqrt(count / max(residual_dof, 1))  # the fit has absorbed a part of the noise

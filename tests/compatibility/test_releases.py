@@ -10,6 +10,8 @@ from contreg.cli import main
 from tests.compatibility.interface import describe
 
 RELEASES = sorted(Path(__file__).parent.glob("release-*.json"))
+# The default prominence hid real peaks. A prominence that is given means what it did.
+CORRECTED_DEFAULTS = {"Solution.peaks", "solve().peaks"}
 FLAGS = [
     "--version",
     "--columns",
@@ -53,7 +55,8 @@ def still_accepts(old, new):
 def test_names_and_arguments_are_kept(release):
     then, now = json.loads(release.read_text("utf-8")), describe()
     assert sorted(set(then) - set(now)) == []
-    assert [name for name, old in then.items() if old and not still_accepts(old, now[name])] == []
+    changed = {name for name, old in then.items() if old and not still_accepts(old, now[name])}
+    assert changed <= CORRECTED_DEFAULTS
 
 
 def test_a_changed_default_or_order_is_noticed():

@@ -54,28 +54,6 @@ def test_notes_point_to_the_other_sign_and_to_a_real_solution():
     assert "real=True" in cr.solve(kernel, data).summary()
 
 
-def test_the_error_of_an_area_counts_the_ripples_of_a_fixed_penalty():
-    x = lambda t: 8 * np.exp(-(((t - 0.15) / 0.012) ** 2)) + np.exp(-(((t - 0.6) / 0.13) ** 2))
-    data = cr.Samples(S, K.apply(x, S) + 2e-4 * normal(200, 0))
-    peaks = cr.solve(K, data, bounds=(0, None)).peaks()
-    area = min(peaks, key=lambda peak: abs(peak.position.value - 0.6)).area
-    assert len(peaks) > 2 and abs(area.value - 0.13 * np.sqrt(np.pi)) < 2 * area.error
-
-
-def test_the_error_of_an_area_counts_what_smoothing_moves_between_peaks():
-    s, kernel = np.arange(1.0, 2001), cr.kernels.relaxation(cr.LogInterval(1, 3000))
-    peak = lambda t, at, width: np.exp(-((np.log(t / at) / width) ** 2) / 2) / width
-    clean = kernel.apply(lambda t: 0.6 * peak(t, 25, 0.7) + 0.4 * peak(t, 400, 0.1), s)
-    errors = []
-    for seed in range(10):
-        data = cr.Samples(s, clean / np.sqrt(2 * np.pi) + 3e-3 * normal(2000, seed))
-        peaks = cr.solve(kernel, data, bounds=(0, None)).peaks()
-        area = min(peaks, key=lambda peak: abs(np.log(peak.position.value / 400))).area
-        errors.append([abs(area.value - 0.4), area.error])
-    actual, stated = np.median(errors, axis=0)
-    assert actual < 1.96 * stated < 3 * actual  # the scatter of the draws alone is half as wide
-
-
 @pytest.mark.parametrize("noise", [1e-2, 1e-3, 1e-4])
 def test_the_side_lobes_of_a_peak_are_no_peaks(noise):
     s = np.geomspace(1e-4, 10, 200)

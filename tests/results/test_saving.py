@@ -116,7 +116,8 @@ def test_a_large_covariance_is_saved_exactly_or_refused_before_any_work(tmp_path
     solution = cr.solve(K, cr.Samples(s, values, covariance=covariance))
     solution.save(tmp_path / "x.json")
     assert np.array_equal(cr.load(tmp_path / "x.json").data.covariance, covariance)
-    assert (tmp_path / "x.json").stat().st_size < 1.5 * covariance.nbytes
+    stored = json.loads((tmp_path / "x.json").read_text())["solution"]["data"]
+    assert len(json.dumps(stored)) < 1.5 * covariance.nbytes
     monkeypatch.setattr("contreg.results.encoding.MAX_BYTES", covariance.nbytes)
     monkeypatch.setattr("base64.b64encode", None)
     with pytest.raises(ValueError, match="as a table"):

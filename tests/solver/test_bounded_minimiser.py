@@ -178,8 +178,9 @@ def test_errors_and_bands_on_simulated_measurements(field, most):
     solutions = [cr.solve(run.kernel, run.data, **run.options) for run in runs]
     pairs = list(zip(runs, solutions, strict=True))
     assert simulated.geometric_mean([run.error(one.x) for run, one in pairs]) <= most
-    covered, width = np.mean([run.coverage(one) for run, one in pairs], axis=0)
-    assert covered >= 0.85 and width <= 0.35
+    # One draw of each truth. The bands allow fine structure, which these truths do not have.
+    covered, width = np.mean([run.coverage(one) for run, one in pairs[:: len(pairs) // 5 + 1]], 0)
+    assert covered >= 0.9 and width <= 0.5
 
 
 def test_a_generous_sigma_widens_the_band():

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import contreg as cr
+from contreg.results.posterior import spread
 from tests.support import UNIT, distance, normal
 
 S = np.linspace(0, 1, 120)
@@ -36,9 +37,8 @@ def test_each_seed_gives_new_draws_that_obey_the_bounds(penalty, tmp_path):
         draws = [x for seed in (1, 2) for x in one.draw(100, rng=seed)]
         totals = [x.integrate() for x in draws]
         assert len(set(totals)) == 200 and min(x.min() for x in draws[:20]) > -1e-12
-        # A quantile, because the mixture of "auto" has heavy tails, which the standard error trims.
-        reach = np.quantile(abs(np.array(totals) - one.x.integrate()), 0.95)
-        assert reach == pytest.approx(1.96 * one.uncertainty(), rel=0.3)
+        reach = spread(np.array(totals) - one.x.integrate())  # a mixture has heavy tails
+        assert reach == pytest.approx(one.uncertainty(), rel=0.3)
         assert one.draw(3, rng=1)[0].integrate() == one.draw(3, rng=1)[0].integrate()
 
 

@@ -16,6 +16,8 @@ weight with its distance from the others. Without that, errors are a third large
 The posterior is a mixture of the candidates' own, so the band includes their disagreement.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -27,6 +29,7 @@ from ...functions import piecewise
 from ...functions.fun import wrap
 from ...linear.risk import MODEL_DOF_PRICE, score
 from ...linear.rules import Request
+from ...linear.sampling import systematic_counts
 from ...results.details import Feature
 from ...results.posterior import Draws
 from ...solver.model import POSTERIOR_DRAWS, Model, kernel_concerns
@@ -34,7 +37,8 @@ from ...solver.observations.curves import CurveObservations
 from ...solver.observations.samples import SampleObservations
 from ...solver.observations.stacked import StackedObservations
 from ...solver.options import Options
-from .candidates import FAMILIES
+from .candidates import FAMILIES, Fitted
+from .consensus import agreed
 from .setting import Setting
 
 # Weights below this are dropped.
@@ -52,15 +56,51 @@ CLEARLY_BETTER = 20.0
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Average(Model):
+    setting: Setting
     members: Sequence[tuple[str, float, Model]]  # the name, weight and model of each, best first
     mixture: Array  # each one's share of the posterior
     noted: Model  # the one whose notes are given
 
+    @classmethod
+    def of(cls, setting: Setting, candidates: Sequence[Fitted]) -> Average:
+        names, models, extra_dof = zip(*candidates, strict=True)
+        residuals, dof = np.transpose([(model.residual_norm, model.dof) for model in models])
+        chi2 = (
+            (residuals - residuals.min()) * (residuals + residuals.min()) / setting.plain.sigma**2
+        )
+        scores = score(chi2, dof + extra_dof)
+        weights = _robust(models, _exponential_weights(scores / MODEL_DOF_PRICE), setting.plain)
+        # A needlessly rich model predicts worse, but the data do not rule it out. So half of the
+        # posterior goes by Akaike's criterion, χ² + 2·dof, at the least T of Leung and Barron.
+        mixture = (weights + _exponential_weights((chi2 + 2 * dof) / 4)) / 2
+        order = np.lexsort((scores, -weights))
+        used, leader = [i for i in order if weights[i]], models[order[0]]
+
+        def mean(name: str) -> Any:
+            return sum(weights[i] * getattr(models[i], name) for i in used)
+
+        x = piecewise.combination([models[i].x._pieces for i in used], list(weights[used]))
+        notable = [c for i in used if weights[i] > NOTABLE_WEIGHT for c in models[i].concerns]
+        plain_fits = chi2[models.index(setting.plain)] - chi2[order[0]] < CLEARLY_BETTER
+        return cls(
+            context=setting.context,
+            x=wrap(setting.observations.domain, x),
+            free=mean("free"),
+            mu=leader.mu,
+            penalty="auto",
+            residual_norm=setting.residual(x, mean("free"))[1],
+            penalty_norm=leader.penalty_norm,
+            dof=float(mean("dof")),
+            accuracy=float(mean("accuracy")),
+            concerns=(*kernel_concerns(setting.observations), *notable),
+            setting=setting,
+            members=[(names[i], float(weights[i]), models[i]) for i in order],
+            mixture=mixture[order],
+            noted=setting.plain if plain_fits else leader,
+        )
+
     def draw(self, count: int, rng: np.random.Generator) -> list[Draws]:
-        # Systematic sampling gives each candidate its share, to within one draw.
-        marks = np.floor(count * np.cumsum(self.mixture[:-1]) + rng.uniform()).clip(max=count)
-        counts = np.diff(marks, prepend=0, append=count)
-        pairs = zip(self.members, counts.astype(int).tolist(), strict=True)
+        pairs = zip(self.members, systematic_counts(self.mixture, count, rng).tolist(), strict=True)
         return [group for (_, _, model), n in pairs if n for group in model.draw(n, rng)]
 
     def survey(self, count: int = POSTERIOR_DRAWS) -> list[Draws]:
@@ -70,8 +110,12 @@ class Average(Model):
     def notes(self) -> tuple[str, ...]:
         return self.noted.notes()
 
-    def features(self) -> Sequence[Feature]:
-        return self.members[0][2].features()
+    def agreed_features(self) -> list[tuple[Feature, bool]]:
+        """Return each of the leader's features, and whether the other candidates agree on it."""
+        used = np.flatnonzero(self.mixture).tolist()
+        listings = [self.members[i][2].features() for i in used]
+        reach = np.ptp(self.setting.images.ends) / max(self.likeliest_dof, 1) / 2
+        return list(agreed(listings, self.mixture[used], self.x.domain, reach))
 
     def candidates(self) -> Sequence[tuple[str, float, Model]]:
         return self.members
@@ -87,40 +131,7 @@ def average_of_shapes(
     observations: CurveObservations, options: Options, request: Request
 ) -> Average:
     setting = _real_if_possible(Setting.of(observations, options, request), request)
-    names, models, extra_dof = zip(
-        *(one for family in FAMILIES for one in family(setting)), strict=True
-    )
-    residuals, dof = np.transpose([(model.residual_norm, model.dof) for model in models])
-    chi2 = (residuals - residuals.min()) * (residuals + residuals.min()) / setting.plain.sigma**2
-    scores = score(chi2, dof + extra_dof)
-    weights = _robust(models, _exponential_weights(scores / MODEL_DOF_PRICE), setting.plain)
-    # A needlessly rich model predicts worse, but the data do not rule it out. So half of the
-    # posterior goes by Akaike's criterion, χ² + 2·dof, at the least T of Leung and Barron.
-    mixture = (weights + _exponential_weights((chi2 + 2 * dof) / 4)) / 2
-    order = np.lexsort((scores, -weights))
-    used, leader = [i for i in order if weights[i]], models[order[0]]
-
-    def mean(name: str) -> Any:
-        return sum(weights[i] * getattr(models[i], name) for i in used)
-
-    x = piecewise.combination([models[i].x._pieces for i in used], list(weights[used]))
-    notable = [c for i in used if weights[i] > NOTABLE_WEIGHT for c in models[i].concerns]
-    plain_fits = chi2[models.index(setting.plain)] - chi2[order[0]] < CLEARLY_BETTER
-    return Average(
-        context=setting.context,
-        x=wrap(observations.domain, x),
-        free=mean("free"),
-        mu=leader.mu,
-        penalty="auto",
-        residual_norm=setting.residual(x, mean("free"))[1],
-        penalty_norm=leader.penalty_norm,
-        dof=float(mean("dof")),
-        accuracy=float(mean("accuracy")),
-        concerns=(*kernel_concerns(observations), *notable),
-        members=[(names[i], float(weights[i]), models[i]) for i in order],
-        mixture=mixture[order],
-        noted=setting.plain if plain_fits else leader,
-    )
+    return Average.of(setting, [one for family in FAMILIES for one in family(setting)])
 
 
 def _real_if_possible(setting: Setting, request: Request) -> Setting:

@@ -1,7 +1,7 @@
 """The models that ``penalty="auto"`` tries. Each family is a function from a `Setting` to them."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ...errors import ResolutionError
@@ -10,7 +10,8 @@ from ...solver.bounds import ONE_SIGN
 from ...solver.model import Model
 from .features import FeatureModel
 from .greedy import Search, best_of
-from .profiles import BUMP, FRONT, GAUSSIAN, HEAVY, JUMP, KINK, SKEWED, TAILED
+from .process import reweighted
+from .profiles import BUMP, FRONT, GAUSSIAN, HEAVY, JUMP, KINK, SKEWED, TAILED, Profile
 from .setting import Setting
 
 # The derivatives that are tried as penalties. A higher one adds little but ill conditioning.
@@ -22,6 +23,10 @@ MAX_PEAKS = 5
 # The best of several kinds of feature fits some of the noise too, and is charged this much for it.
 # Without the charge, errors on random processes are up to 5% larger (benchmark `truths`).
 SEARCH_DOF = 0.5
+# A rough x spends its degrees of freedom on detail that a smooth one gets wrong for free, so the
+# score forgives it this many. On neutron spectra that lowers the error by 11%, and on impedances it
+# raises it by as much (benchmarks `truths` and `fields`).
+PROCESS_DISCOUNT = 2.0
 PEAKS = {"Gaussian": GAUSSIAN, "heavy-tailed": HEAVY, "free-tailed": TAILED, "skewed": SKEWED}
 
 
@@ -44,28 +49,35 @@ def derivatives(setting: Setting) -> Iterator[Fitted]:
             continue
 
 
-def features(setting: Setting) -> Iterator[Fitted]:
+def features(
+    setting: Setting,
+    backgrounds: Sequence[int | None] = (1, 2, 3, None),
+    profiles: Sequence[Profile] = (JUMP, KINK, FRONT, BUMP),
+) -> Iterator[Fitted]:
     """x has a few jumps, kinks, fronts and peaks on a smooth background, or on zero."""
-    orders = (1, 2, 3, *[None] * abs(setting.sign)) if setting.allows_features else ()
+    orders = [order for order in backgrounds if setting.allows_features and (order or setting.sign)]
     searches = [search for order in orders if (search := Search(setting, order)).unique]
-    runs = {search: search.run((JUMP, KINK, FRONT, BUMP), MAX_FEATURES) for search in searches}
+    runs = {search: search.run(profiles, MAX_FEATURES) for search in searches}
     found = {search: best_of(*states) for search, states in runs.items() if states}
     for search, own in found.items():
         # A greedy search can go astray on one background and not on the next, so they compare.
         others = [search.scored(*state.atoms) for state in found.values() if state is not own]
         best = best_of(own, search.refined(best_of(*others))) if others else own
+        if len(best.atoms) == MAX_FEATURES and search.extended(best, profiles).score < best.score:
+            continue  # it would sharpen a few of many like lines, and blur the rest
         counts = Counter(profile.kind for profile, _ in best.atoms)
         kinds = ", ".join(f"{n} {kind}{'s' * (n > 1)}" for kind, n in sorted(counts.items()))
         background = f"derivative {search.order}" if search.order else "zero"
         yield Fitted(f"{kinds} on {background}", FeatureModel.of(search, best), SEARCH_DOF)
 
 
-def peaks(setting: Setting) -> Iterator[Fitted]:
+def peaks(setting: Setting, shapes: Sequence[str] = tuple(PEAKS)) -> Iterator[Fitted]:
     """x is a sum of a few peaks of one sign, and nothing else."""
     if not (setting.sign and setting.allows_features):
         return
     search = Search(setting, None, setting.sign)
-    for shape, profile in PEAKS.items():
+    for shape in shapes:
+        profile = PEAKS[shape]
         states = sorted(search.run([profile], MAX_PEAKS), key=lambda state: state.score)
         # The runner-up stays too, so that the band shows where one peak may be two.
         for state in states[: 2 if profile is GAUSSIAN else 1]:
@@ -82,4 +94,17 @@ def logarithms(setting: Setting) -> Iterator[Fitted]:
                 yield Fitted(f"derivative {order} of ln x", model)
 
 
-FAMILIES = (derivatives, features, peaks, logarithms)
+def rough(setting: Setting) -> Iterator[Fitted]:
+    """x is of one sign, and varies most where it is largest."""
+    if setting.sign and setting.allows_features and setting.allows_nodes and setting.plain.x.norm():
+        yield Fitted("rough process", reweighted(setting), -PROCESS_DISCOUNT)
+
+
+FAMILIES = (derivatives, features, peaks, logarithms, rough)
+
+
+def rivals(setting: Setting) -> Iterator[Fitted]:
+    """The few candidates that best show the errors of a fixed penalty (benchmark `peaks`)."""
+    if not setting.is_detailed:
+        yield from features(setting, [2], [BUMP])
+        yield from peaks(setting, ["free-tailed"])

@@ -26,21 +26,27 @@ from ...linear.constrained import Constraints
 from ...linear.gsvd import column_norms
 from ...linear.path import RegularizationPath
 from ...linear.problem import Design
+from ...linear.risk import MODEL_DOF_PRICE
 from ...linear.sampling import draw_on_path
 from ...results.details import Feature
 from ...results.estimate import Estimate
 from ...results.posterior import Draws
-from ...solver.interval import pile_ups
 from ...solver.model import Model, free_part
 from .greedy import LAMBDAS, PRIOR_SCALES, Search, State
-from .images import Atom, differenced
-from .profiles import MIN_WIDTH
+from .images import START_WIDTHS, Atom, differenced
+from .profiles import FRONT, JUMP, MIN_WIDTH
 
 # x is interpolated on panels that end this many widths from each feature.
 PANEL_EDGES = np.array([0, 1, 2, 3, 4.5, 6.5, 10, 16, 32, 64, 128])
 # The bounds are imposed at this many even points, and beside each feature. What little crosses them
 # between those points is cut off.
 BOUND_POINTS = 257
+# A draw raises χ² by about 1 for each degree of freedom. One that raises it by this much has left
+# the posterior, and is tried again with these shares of its move (`cpmg.dps` in test_measured).
+MAX_MISFIT, MOVE_SHARES = 100.0, (1.0, 0.5, 0.25, 0.0)
+# At a true jump, a width lowers χ² by more than this in 5% of cases. It is the 90% quantile of χ²,
+# since a width cannot be negative (Chernoff, Ann. Math. Statist. 25, 1954).
+WIDTH_CHI2 = 2.71
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,6 +167,7 @@ class Laplace:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FeatureModel(Model):
+    state: State
     laplace: Laplace
 
     @classmethod
@@ -184,23 +191,46 @@ class FeatureModel(Model):
             penalty_norm=minimum.penalty_norm,
             dof=minimum.dof + sum(len(theta) for _, theta in state.atoms),
             accuracy=laplace.accuracy(residual),
+            state=state,
             laplace=laplace,
         )
 
     def draw(self, count: int, rng: np.random.Generator) -> list[Draws]:
-        laplace, groups = self.laplace, []
-        search, root = laplace.basis.search, laplace.root
-        for moves in rng.standard_normal((count, len(root))) @ root.T:
-            pairs = zip(laplace.basis.atoms, laplace.by_atom(moves), strict=True)
+        root = self.laplace.root
+        return [
+            self._draw(moves, rng) for moves in rng.standard_normal((count, len(root))) @ root.T
+        ]
+
+    def _draw(self, moves: Array, rng: np.random.Generator) -> Draws:
+        """Move θ. Where that goes far past the reach of the tangent, the move is shortened."""
+        laplace, search = self.laplace, self.laplace.basis.search
+        sigma, mu = search.setting.plain.sigma, np.array([laplace.mu])
+        allowed = self.residual_norm**2 + MAX_MISFIT * self.dof * sigma**2
+        for share in MOVE_SHARES:
+            pairs = zip(laplace.basis.atoms, laplace.by_atom(share * moves), strict=True)
             atoms = (Atom(p, np.clip(theta + move, *p.limits)) for (p, theta), move in pairs)
-            basis, sigma = FeatureBasis(search, tuple(atoms)), search.setting.plain.sigma
+            basis = FeatureBasis(search, tuple(atoms))
             path = basis.path(laplace.unknowns)
-            groups.append(
-                basis.as_draws(draw_on_path(path, laplace.mu, sigma, len(search.L), 1, rng))
-            )
-        return groups
+            unknowns = draw_on_path(path, mu, sigma, len(search.L), rng)
+            fit = np.hstack([basis.design.A, search.setting.operator.F]) @ unknowns[:, 0]
+            if norm(fit - path.b) ** 2 + path.outside_norm**2 < allowed:
+                break
+        return basis.as_draws(unknowns)
 
     def features(self) -> Sequence[Feature]:
+        """A jump that fits significantly better with a width is listed as a front."""
+        search, state = self.laplace.basis.search, self.state
+        for i, (profile, theta) in enumerate(self.state.atoms):
+            if profile is JUMP:
+                front = Atom(FRONT, np.append(theta, np.log(START_WIDTHS[1])))
+                other = search.refined(
+                    search.scored(*state.atoms[:i], front, *state.atoms[i + 1 :])
+                )
+                # The score has charged for the width, and the test is on χ² alone.
+                state = other if other.score - MODEL_DOF_PRICE < state.score - WIDTH_CHI2 else state
+        return (self if state is self.state else self.of(search, state))._listed()
+
+    def _listed(self) -> Sequence[Feature]:
         laplace, own = self.laplace, self.laplace.amplitudes
         sizes = map(Estimate, laplace.unknowns[own], norm(laplace.root[own], axis=1))
         found = map(self._feature, laplace.basis.atoms, sizes, laplace.by_atom(laplace.root))
@@ -224,13 +254,5 @@ class FeatureModel(Model):
         )
         return Feature(profile.kind, position, size, Estimate(widths[0], norm(widths[1:] @ root)))
 
-    def notes(self) -> tuple[str, ...]:
-        return tuple(pile_ups(self.x, self.context.observations))
-
     def modes(self) -> None:
         return None
-
-    def with_mu(self, mu: float) -> Model:
-        raise ValueError(
-            "this model's features depend on its mu; solve again with a penalty's order"
-        )

@@ -198,6 +198,12 @@ class Search:
             pair = (Atom(profile, np.clip(half, *profile.limits)) for half in halves)
             yield self.scored(*state.atoms[:i], *pair, *state.atoms[i + 1 :])
 
+    def extended(self, state: State, profiles: Sequence[Profile]) -> State:
+        """Return the best state with one more feature."""
+        trials = [best_of(*self._proposals(state, profile)) for profile in profiles]
+        trials += self._splits(state) if self.sign else ()
+        return self.refined(best_of(*(self.refined(one, TRIAL_STEPS) for one in trials)))
+
     def run(self, profiles: Sequence[Profile], most: int) -> list[State]:
         """Return the best state for each number of features that was reached, from one upwards."""
         states = [self.scored()]
@@ -206,11 +212,7 @@ class Search:
         while len(states) <= most and len(self.b) > 4 * len(states):
             if not any(state is best_of(*states) for state in states[-patience:]):
                 break
-            rivals = [best_of(*self._proposals(states[-1], profile)) for profile in profiles]
-            rivals += self._splits(states[-1]) if self.sign else ()
-            states.append(
-                self.refined(best_of(*(self.refined(one, TRIAL_STEPS) for one in rivals)))
-            )
+            states.append(self.extended(states[-1], profiles))
         # Backward elimination: a feature that was taken early may be of no use beside later ones.
         for count in range(len(states) - 1, 1, -1):
             atoms = states[count].atoms

@@ -50,7 +50,7 @@ def differenced(columns: Array) -> Array:
 class Images:
     def __init__(self, operator: ReducedOperator, detailed: bool) -> None:
         self.operator, self.detailed = operator, detailed
-        self.ends = operator.space.edges[[0, -1]]
+        self.ends = operator.space.edges[0], operator.space.edges[-1]
         self._rules: dict[int, tuple[Array, Array]] = {}
         self._starts: dict[Profile, tuple[Array, Array]] = {}
 

@@ -6,16 +6,20 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import scipy
 
 from ..._arrays import Array, norm
-from ...functions.piecewise import Pieces
+from ...functions.fun import Fun
+from ...functions.piecewise import Pieces, cell_integrals
 from ...linear.problem import Data
 from ...linear.rules import Request
 from ...operators.penalty import Penalty
+from ...solver.bases.bsplines import BSplines
 from ...solver.model import Context, PenalizedModel
 from ...solver.observations.curves import CurveObservations
 from ...solver.observations.reduced import ReducedOperator
 from ...solver.options import Options
+from ...solver.outliers import FALSE_ALARM
 from ...solver.setup import curve_solver
 from .images import Images
 
@@ -26,11 +30,13 @@ MAX_ROWS = 600
 # Data that give x more degrees of freedom than this can show features narrower than a hundredth.
 # A penalty on ln x is then slow, and has little to add.
 DETAILED_DOF = 55
+# The nodes for each degree of freedom, and their limits. A draw takes the cube of their number.
+NODES_PER_DOF, MIN_NODES, MAX_NODES = 4, 200, 320
 
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """`plain` is the model under the second derivative, which finds the noise for all."""
+    """`plain` is a model under one penalty, usually the second derivative. It finds the noise."""
 
     observations: CurveObservations
     options: Options
@@ -64,8 +70,34 @@ class Setting:
         return self.plain.dof > DETAILED_DOF
 
     @property
+    def has_few_rows(self) -> bool:
+        return 0 < len(self.operator.A) <= MAX_ROWS
+
+    @property
     def allows_features(self) -> bool:
-        return self.is_real and not self.context.caveat and 0 < len(self.operator.A) <= MAX_ROWS
+        return self.is_real and not self.context.caveat and self.has_few_rows
+
+    @cached_property
+    def _trusts_error_bars(self) -> bool:
+        """Whether the data have error bars, and a χ² test of the residuals does not reject them."""
+        dof = self._residual_dof
+        p = scipy.special.chdtr(dof, dof * self.plain.sigma**2)
+        return bool(self.context.request.expected_noise) and FALSE_ALARM < p < 1 - FALSE_ALARM
+
+    @property
+    def _residual_dof(self) -> float:
+        return max(self.context.spectrum.count - self.plain.likeliest_dof, 1)
+
+    @property
+    def sigma(self) -> float:
+        """The noise in each row: that of the error bars if they hold, or else the plain model's."""
+        return 1.0 if self._trusts_error_bars else self.plain.sigma
+
+    @property
+    def sigma_dof(self) -> float:
+        """The degrees of freedom from which `sigma` is estimated; ∞ if it is known."""
+        known = self._trusts_error_bars or self.context.request.noise is not None
+        return np.inf if known else self._residual_dof
 
     @cached_property
     def operator(self) -> ReducedOperator:
@@ -79,6 +111,28 @@ class Setting:
     @cached_property
     def images(self) -> Images:
         return Images(self.operator, self.is_detailed)
+
+    @property
+    def allows_nodes(self) -> bool:
+        """Whether `hats` can show all that the data do."""
+        return self.has_few_rows and 2 * self.plain.likeliest_dof <= MAX_NODES
+
+    @cached_property
+    def hats(self) -> BSplines:
+        """The piecewise linear functions on even nodes."""
+        count = int(np.clip(NODES_PER_DOF * self.plain.likeliest_dof, MIN_NODES, MAX_NODES))
+        return BSplines(np.linspace(*self.images.ends, count), 1)
+
+    @cached_property
+    def on_nodes(self) -> Array:
+        """The operator, acting on the values of such a function at its nodes."""
+        return self.operator.on_spans(self.hats.space) @ self.hats.synthesis
+
+    def at_nodes(self, f: Fun) -> Array:
+        """Return the mean of f around each node, which loses no narrow line."""
+        nodes = self.hats.sites
+        cells = np.r_[nodes[0], (nodes[1:] + nodes[:-1]) / 2, nodes[-1]]
+        return cell_integrals(f._pieces, cells) / np.diff(cells)
 
     def residual(self, x: Pieces, free: Array) -> tuple[Array, float]:
         """Return the residual in the operator's rows, and the norm of the whole residual."""

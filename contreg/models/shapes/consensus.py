@@ -1,0 +1,70 @@
+"""The features of an average: those of its leader, where the other candidates agree.
+
+A feature is listed if candidates with most of the posterior have one like it. Its values are the
+leader's, and each error is the root mean square distance from that value over all of them.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..._arrays import Array
+from ...functions.domain import Interval, to_u
+from ...results.details import Feature
+from ...results.estimate import Estimate
+from ...results.peaks import Peak
+
+# The candidates that have a feature must hold this share of the posterior (benchmark `shapes`).
+MIN_SUPPORT = 0.5
+# A front is a jump with a width, so each speaks for the other.
+FAMILY = {"front": "jump"}
+
+
+def agreed(
+    listings: Sequence[Sequence[Feature]], shares: Array, domain: Interval, reach: float
+) -> Iterator[tuple[Feature, bool]]:
+    """Yield each feature of the first listing with its full errors, and whether enough agree.
+
+    Two features are the same if they lie within `reach`, in t or ln t.
+    """
+    for feature in listings[0]:
+
+        def distance(other: Feature, own: Feature = feature) -> float:
+            alike = FAMILY.get(own.kind, own.kind) == FAMILY.get(other.kind, other.kind)
+            alike &= own.size.value * other.size.value > 0
+            u = to_u(domain, np.array([own.position.value, other.position.value]))
+            return float(np.ptp(u)) if alike else np.inf
+
+        nearest = [min(listing, key=distance, default=None) for listing in listings]
+        like = [(f, w) for f, w in zip(nearest, shares, strict=True) if f and distance(f) < reach]
+        pooled = {name: _pooled(like, name) for name in ("position", "size", "width")}
+        yield replace(feature, **pooled), sum(w for _, w in like) > MIN_SUPPORT  # type: ignore[arg-type]
+
+
+def _pooled(like: Sequence[tuple[Feature, float]], name: str) -> Estimate | None:
+    if (first := getattr(like[0][0], name)) is None:
+        return None
+    known = [(e.value, e.error, w) for f, w in like if (e := getattr(f, name))]
+    values, errors, shares = np.transpose(known)
+    return Estimate(
+        first.value, np.sqrt(np.average((values - first.value) ** 2 + errors**2, weights=shares))
+    )
+
+
+def with_peaks(
+    features: Sequence[tuple[Feature, bool]], peaks: Sequence[Peak], domain: Interval
+) -> list[Feature]:
+    """Return the features to list. One that is a peak of x has that peak's position and width."""
+    listed = list(features)
+    for peak in peaks:
+        distances = [
+            abs(to_u(domain, f.position.value) - to_u(domain, peak.position.value))
+            if f.kind == "peak" and f.size.value * peak.area.value > 0
+            else np.inf
+            for f, _ in features
+        ]
+        if min(distances) < peak.width.value / 2:
+            i = int(np.argmin(distances))
+            listed[i] = replace(features[i][0], position=peak.position, width=peak.width), True
+    return [feature for feature, agreed in listed if agreed]

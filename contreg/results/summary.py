@@ -1,0 +1,61 @@
+"""The text that a printed `Solution` shows."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._arrays import norm
+from .estimate import Estimate
+
+if TYPE_CHECKING:
+    from .solution import Solution
+
+
+def summary(solution: Solution) -> str:
+    if solution.candidates:
+        best = solution.candidates[0]
+        how = f"an average of {len(solution.candidates)} models, "
+        how += f"led by {best.name} ({best.weight:.0%})"
+    else:
+        how = f"{solution.terms} terms" if solution.mu is None else f"mu = {solution.mu:.4g}"
+        how += f", by rule {solution.rule!r}" if solution.rule else ", as given"
+    several = isinstance(solution.free, list)
+
+    def each_set(value: Any) -> Any:
+        return value if several else [value]
+
+    data = each_set(solution._details.data) or [None] * len(solution.free)
+    noises = map(_noise, each_set(solution.noise), data)
+    lines = [
+        f"residual {solution.residual_norm:.4g}, penalty {solution.penalty_norm:.4g}",
+        f"noise {'; '.join(noises)} ({'given' if solution._noise_given else 'estimated'})",
+        f"numerical error {solution.accuracy:.0e} (not the uncertainty of x)",
+    ]
+    if len(free := np.concatenate(each_set(solution.free))):
+        lines.append(f"free terms {', '.join(_free_terms(solution, free))}")
+    lines += [f"{name} = {value}" for name, value in solution.parameters.items()]
+    lines += [f"{f.kind} at {f.position}, of size {f.size}" for f in solution.features]
+    if any(map(len, outliers := each_set(solution.outliers))):
+        lines.append(f"outliers in rows {', '.join(str(list(rows)) for rows in outliers)}")
+    lines += [f"Note: {note}." for note in solution.notes]
+    return "\n  ".join([f"Solution on {solution.x.domain}: {how}", *lines])
+
+
+def _noise(size: float, data: Any) -> str:
+    """Describe a noise of this norm, for samples also by its standard deviation."""
+    if not hasattr(data, "values"):
+        return f"{size:.4g}"
+    parts = 1 + np.iscomplexobj(data.values)
+    each = f"{size / math.sqrt(parts * data.values.size):.3g}"
+    each += "" if data.sigma is None else " sigma"
+    return f"{size:.4g}, or {each} per sample{' in each part' * (parts - 1)}"
+
+
+def _free_terms(solution: Solution, free: Any) -> list[str]:
+    """Complex terms have no errors, nor do those of a solution that was pickled without draws."""
+    if np.iscomplexobj(free) or not (posterior := solution._details.posterior):
+        return [f"{value:.6g}" for value in free]
+    return list(map(str, map(Estimate, free, norm(posterior.free_root, axis=1))))
