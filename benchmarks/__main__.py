@@ -14,6 +14,8 @@ NAMES = [
     "equal_accuracy",
     "bounded",
     "truths",
+    "examples",
+    "constraints",
     "peaks",
     "notes",
     "fields",

@@ -6,7 +6,6 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from scipy import interpolate
 
 import contreg as cr
 
@@ -54,11 +53,8 @@ def neutrons(rows=range(40)):
     """Readings of 15 Bonner spheres. s is the number of the sphere."""
     stored, s = table("neutrons"), np.arange(15.0)
     energies = stored["t"]
-    response = interpolate.RegularGridInterpolator(
-        (s, np.log(stored["response_t"])), stored["response"], bounds_error=False, fill_value=None
-    )
     domain = cr.LogInterval(energies[0], energies[-1])
-    K = cr.Kernel(lambda s, t: response((s, np.log(t))), t=domain)
+    K = cr.Kernel.from_table(s, stored["response_t"], stored["response"], t=domain)
     cells = np.geomspace(*domain, 801)[1::2]
     for i in rows:
         x = polyline(energies, stored["x"][i], K.t)

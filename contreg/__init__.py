@@ -24,6 +24,7 @@ from .models.many import solve_many
 from .models.parameters import fit
 from .models.propagate import Propagation, propagate
 from .models.solve import solve
+from .operators.constraints import Derivative, Integral, Term, Value
 from .operators.kernel import Kernel
 from .operators.kronecker import kron
 from .operators.ndkernel import NdKernel
@@ -40,11 +41,13 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Comparison",
+    "Derivative",
     "Estimate",
     "FileFormatError",
     "FileFormatWarning",
     "Fun",
     "GridSamples",
+    "Integral",
     "Kernel",
     "LogInterval",
     "NdFun",
@@ -58,7 +61,9 @@ __all__ = [
     "Samples",
     "Solution",
     "Solutions",
+    "Term",
     "UnreachableNoiseError",
+    "Value",
     "add_noise",
     "compare",
     "discrete",

@@ -158,3 +158,17 @@ def as_list(functions: Any) -> tuple[Any, ...]:
     if functions is None:
         return ()
     return tuple(functions) if isinstance(functions, Iterable) else (functions,)
+
+
+def bounds_pair(bounds: Any) -> tuple[float, float] | None:
+    """Return bounds with infinities in place of None, or None if they hold nothing back."""
+    if bounds is None:
+        return None
+    pair = tuple(bounds) if np.iterable(bounds) else ()
+    if len(pair) != 2 or not all(b is None or isinstance(b, Real) for b in pair):
+        raise TypeError(f"bounds is a pair of numbers or None, such as (0, None), not {bounds!r}")
+    lower = -math.inf if pair[0] is None else float(pair[0])
+    upper = math.inf if pair[1] is None else float(pair[1])
+    if not lower < upper:
+        raise ValueError(f"the bounds {pair} cross, meet or are NaN; the lower one must be smaller")
+    return None if math.isinf(lower) and math.isinf(upper) else (lower, upper)

@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 import contreg as cr
 
 from ..data.reader import FIRST_TWO
+from .constraints import EXAMPLES
 
 KERNELS = ", ".join(cr.kernels.__all__)
 PICTURES = ("png", "pdf", "svg")
@@ -17,6 +18,7 @@ PICTURES = ("png", "pdf", "svg")
 DASHED = {
     "--kernel": 1,
     "--free": 1,
+    "--term": 2,
     "--imag": 1,
     "--sigma": 1,
     "--columns": 2,
@@ -66,6 +68,12 @@ def _parser() -> argparse.ArgumentParser:
     add("--s-unit", type=float, metavar="SIZE", help="multiply s by this, as for channel numbers")
     add("--sigma", help="of the standard deviations", **column)
     add("--imag", help="of the imaginary part", **column)
+    add(
+        "--bins-until",
+        type=float,
+        metavar="END",
+        help="the data are a histogram: s holds the lower edges, and the last bin ends here",
+    )
     add("--window", nargs=2, type=float, metavar=("LOW", "HIGH"), help="use only these s")
     add(
         "--block",
@@ -79,6 +87,12 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--kernel",
         help=f"a formula in s and t, or one of {KERNELS}",
+    )
+    add(
+        "--kernel-table",
+        type=Path,
+        metavar="FILE",
+        help="read the kernel from a table of t and a column for each s, in place of --kernel",
     )
     add("--width", type=float, help="the standard deviation of gaussian_blur")
     add("--t", nargs=2, type=float, metavar=("LOW", "HIGH"), help="the interval of x")
@@ -101,7 +115,22 @@ def _parser() -> argparse.ArgumentParser:
         help="convolve with this, and fit the unknown shift",
     )
     add("--response-columns", nargs=2, help="of that file, if not those of --columns", **column)
-    add("--weights", help="relative, poisson or correlated")
+    add("--period", type=float, help="the time between the pulses of that response")
+    side = parser.add_mutually_exclusive_group().add_argument
+    side(
+        "--two-sided",
+        dest="causal",
+        action="store_const",
+        const=False,
+        help="that response smears to both sides",
+    )
+    side(
+        "--causal",
+        action="store_const",
+        const=True,
+        help="the signal starts at s = 0, as a decay does",
+    )
+    add("--weights", help="the kind of noise: relative, poisson, rician or correlated")
     add("--robust", action="store_true", help="leave out the rows that are far out of line")
     add("--baseline", action="store_true", help="fit a constant as well")
     add(
@@ -110,6 +139,37 @@ def _parser() -> argparse.ArgumentParser:
         default=[],
         metavar="FORMULA",
         help="fit this function of s as well",
+    )
+    add(
+        "--term",
+        nargs=4,
+        action="append",
+        default=[],
+        metavar=("NAME", "FORMULA", "LOW", "HIGH"),
+        help="fit this function of s under a name, between these bounds, which may be -inf and inf",
+    )
+    add(
+        "--blank",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="fit a multiple of this measured curve, which is read as the data are",
+    )
+    add(
+        "--constraint",
+        action="append",
+        default=[],
+        metavar="TEXT",
+        help=f"make x obey this, such as {EXAMPLES}",
+    )
+    add(
+        "--examples",
+        type=Path,
+        nargs="+",
+        default=[],
+        metavar="FILE",
+        help="take these earlier solutions as the prior: saved ones, or tables of t and x",
     )
     add = parser.add_argument_group("regularization").add_argument
     add(
@@ -166,8 +226,11 @@ def parse(words: list[str]) -> argparse.Namespace:
     args = parser.parse_args(words)
     if isinstance(args.block, str) and args.block not in ("all", "each"):
         parser.error(f"--block takes a number from 0, all or each, not {args.block!r}")
-    if not args.list and (
-        absent := [f"--{name}" for name in ("kernel", "t") if getattr(args, name) is None]
-    ):
+    if args.kernel and args.kernel_table:
+        parser.error("give --kernel or --kernel-table, not both")
+    if not args.response and (args.period is not None or args.causal is not None):
+        parser.error("--period, --two-sided and --causal describe a --response; give one")
+    needed = () if args.list or args.kernel_table else ("kernel", "t")
+    if absent := [f"--{name}" for name in needed if getattr(args, name) is None]:
         parser.error(f"the following arguments are required: {', '.join(absent)}")
     return args

@@ -28,12 +28,15 @@ SOME_FAILED, MISTAKE, INTERRUPTED = 1, 2, 130
 # The library's messages name its keywords; here they are flags.
 _KEYWORDS = re.compile(
     r"(?<![\w/\\.'-])(columns|imag|sigma|block|separator|decimal|skip|noise|mu|rule|tol|missing|sheet"
-    r"|weights|penalty|conjugate|robust)=(True|\"\w+\"|[^,;. ]|)"
+    r"|weights|penalty|conjugate|robust|period|examples)=(True|\"\w+\"|[^,;. ]|)"
 )
 _PHRASES = {
     "bounds=(None, 0)": "--nonpositive",
     "bounds=(0, None)": "--nonnegative",
     "free=[1]": "--baseline",
+    "causal=False": "--two-sided",
+    "causal=True": "--causal",
+    "with window()": "with --window",
     'pool them with block="all"': "pool them with --block all, or solve each with --block each",
     ", or give Samples their covariance=": "",
 }

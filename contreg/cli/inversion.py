@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 
 import contreg as cr
 
+from ..data.kernel_table import read_kernel_table
 from ..data.reader import Reader, Reading
 from ..functions.domain import as_interval
 from ..results.posterior import as_weight
-from . import expression
+from . import constraints, expression
 from .arguments import KERNELS
+from .ownership import kind_of
 
 READING = (
     "columns",
@@ -53,15 +55,22 @@ class Inversion:
     """The model, built once so that a mistake in it shows before any file is read."""
 
     def __init__(self, args: argparse.Namespace) -> None:
-        self.args, self.t = args, cr.LogInterval(*args.t) if args.log else tuple(args.t)
+        self.args, self.table = args, None
+        if args.kernel_table:
+            self.table = read_kernel_table(args.kernel_table, args.separator, args.decimal)
+        ends = args.t or (self.table[1].min(), self.table[1].max())  # type: ignore[index]
+        self.t = cr.LogInterval(*ends) if args.log else tuple(ends)
         for ends in args.limits:
             as_weight(ends, as_interval(self.t))
         self.unknowns = _unknowns(args.unknown)
         names = [name for name in self.unknowns if name != "shift" or not args.response]
-        self.free = [expression.parse(text, ["s", *names]) for text in args.free]
-        self.names, self.formula = names, self._formula(names)
+        formulas = [*args.free, *(formula for _, formula, *_ in args.term)]
+        self.free = [expression.parse(text, ["s", *names]) for text in formulas]
+        self.marks = [{}] * len(args.free) + [_marks(*term) for term in args.term]
+        self.blanks = [self._samples(reader_of(args, file).read()) for file in args.blank]
+        self.names, self.formula = names, None if self.table else self._formula(names)
         used = set().union(
-            *map(expression.names_in, [*args.free, *[args.kernel] * bool(self.formula)])
+            *map(expression.names_in, [*formulas, *[args.kernel] * bool(self.formula)])
         )
         if unused := [
             name for name in names if name not in used and (name, self.formula) != ("width", None)
@@ -86,6 +95,8 @@ class Inversion:
             else cr.Penalty(args.penalty, boundary=args.boundary),
             "bounds": (0, None) if args.nonnegative else (None, 0) if args.nonpositive else None,
             "real": True,
+            "constraints": tuple(map(constraints.parse, args.constraint)),
+            "examples": list(map(_example, args.examples)) or None,
             **{
                 name: getattr(args, name)
                 for name in ("rule", "mu", "noise", "tol", "weights", "robust")
@@ -114,23 +125,47 @@ class Inversion:
 
     def model(self, **unknowns: float) -> tuple[cr.Kernel, list[Any]]:
         args, values = self.args, [unknowns[name] for name in self.names]
-        if self.formula:
+        if self.table:
+            kernel = cr.Kernel.from_table(*self.table, t=self.t)
+        elif self.formula:
             kernel = cr.Kernel(lambda s, t: self.formula(s, t, *values), t=self.t)
         else:
             name = args.kernel.lower().replace("-", "_")
             width = {"width": unknowns.get("width", args.width)} if name == "gaussian_blur" else {}
             kernel = getattr(cr.kernels, name)(self.t, **width)
         if self.response is not None:
-            kernel = kernel.convolved(self.response, unknowns["shift"])
-        return kernel, [1.0] * args.baseline + [lambda s, f=f: f(s, *values) for f in self.free]
+            kernel = kernel.convolved(
+                self.response, unknowns["shift"], period=args.period, causal=args.causal
+            )
+        pairs = zip(self.free, self.marks, strict=True)
+        terms = [cr.Term(lambda s, f=f: f(s, *values), **marks) for f, marks in pairs]
+        return kernel, [1.0] * args.baseline + terms + self.blanks
+
+    def _samples(self, reading: Reading) -> cr.Samples:
+        if (end := self.args.bins_until) is None:
+            return self._scaled(cr.Samples(reading.s, reading.values, reading.sigma))
+        return self._scaled(cr.Samples.binned([*reading.s, end], reading.values, reading.sigma))
 
     def solve(self, reading: Reading) -> cr.Solution:
-        args = self.args
-        data = self._scaled(cr.Samples(reading.s, reading.values, reading.sigma))
+        args, data = self.args, self._samples(reading)
         data = data if args.window is None else data.window(*args.window)
         if self._fixed is None:
             return cr.fit(self.model, data, self.unknowns, **self.options)
         return cr.solve(self._fixed[0], data, free=self._fixed[1], **self.options)
+
+
+def _marks(name: str, formula: str, *ends: str) -> dict[str, Any]:
+    """Return the name and the bounds of a --term."""
+    try:
+        return {"name": name, "bounds": tuple(map(float, ends))}
+    except ValueError:
+        raise ValueError(
+            f"--term {name} needs two numbers as bounds, not {' '.join(ends)}"
+        ) from None
+
+
+def _example(file: Path) -> Any:
+    return cr.load(file).x if kind_of(file) == "solution" else cr.Samples.read(file, columns=(0, 1))
 
 
 def _unknowns(given: list[list[str]]) -> dict[str, tuple[float, float]]:

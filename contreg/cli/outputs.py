@@ -63,7 +63,8 @@ def check_outputs(args: argparse.Namespace, curves: Iterable[Curve]) -> None:
     def identity(path: Path) -> object:
         return (path.stat().st_dev, path.stat().st_ino) if path.exists() else os.path.realpath(path)
 
-    taken = {identity(path): "the input" for path in filter(None, [*args.files, args.response])}
+    inputs = [*args.files, args.response, args.kernel_table, *args.blank, *args.examples]
+    taken = {identity(path): "the input" for path in filter(None, inputs)}
     outputs = [output for curve in curves for output in outputs_of(args, curve)]
     outputs += [Output("--table", args.table)] if args.table else []
     for output in outputs:

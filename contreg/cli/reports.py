@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,12 @@ import contreg as cr
 from ..data.columns import label
 from ..data.reader import Reading
 from ..data.writing import table_bytes
+from ..results.summary import free_terms
 
 # Enough for a smooth plot, with round steps.
 CSV_POINTS = 501
 PEAK_FIGURES = ("position", "width", "area", "share")
+OWN_COLUMNS = ("file", "block", "residual", "notes", "failure")
 PEAK_MARKS = ("probability", "resolved")
 
 Record = dict[str, Any]
@@ -43,6 +46,7 @@ def limits(solution: cr.Solution, intervals: Sequence[Sequence[float]]) -> list[
 
 def record(solution: cr.Solution) -> Record:
     """Return the figures for a table or a script."""
+    free = solution.free_estimates
     pair = lambda e: {"value": e.value, "error": e.error}
     return {
         "mu": solution.mu,
@@ -57,7 +61,7 @@ def record(solution: cr.Solution) -> Record:
         ],
         "parameters": {name: pair(e) for name, e in solution.parameters.items()},
         "free": solution.free.tolist(),
-        "free_estimates": list(map(pair, solution.free_estimates)),
+        "free_estimates": [pair(e) | {"name": name} for e, name in zip_longest(free, free.names)],
         "outliers": list(solution.outliers),
         "notes": list(solution.notes),
     }
@@ -101,7 +105,8 @@ def as_table(records: list[Record], suffix: str) -> bytes:
             name + "_" * (name in estimates): e for name, e in one.get("parameters", {}).items()
         }
         for i, e in enumerate(one.get("free_estimates", ()), 1):
-            estimates[f"free{i}" + "_" * (f"free{i}" in estimates)] = e
+            name = e["name"] or f"free{i}"
+            estimates[name + "_" * (name in (*estimates, *OWN_COLUMNS))] = e
         plain: Record = {}
         for i, peak in enumerate(one.get("peaks", ()), 1):
             estimates |= {f"peak{i}_{name}": peak[name] for name in PEAK_FIGURES}
@@ -142,7 +147,7 @@ def summary(solution: cr.Solution, limits: Sequence[Record]) -> str:
         ("total", f"{solution.x.integrate():.6g} +/- {solution.uncertainty(1):.2g}"),
         ("peaks", ", ".join(f"{peak.position.value:.5g}" for peak in peaks) or "none"),
     ]
-    lines += [("free", ", ".join(map(str, solution.free_estimates)))] if len(solution.free) else []
+    lines += [("free", free_terms(solution, solution.free))] if len(solution.free) else []
     for one in limits:
         area = f"the area from {one['from']:g} to {one['to']:g}"
         lines.append(("limits", f"{one['low']:.5g} to {one['high']:.5g} (95%), for {area}"))

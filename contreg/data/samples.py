@@ -70,6 +70,8 @@ class Samples:
     sigma: Array | None
     covariance: Array | None
     _whitening: Whitening
+    bins: Array | None = None
+    """The two edges of each bin, a row for each, if these samples are `binned`."""
 
     def __init__(self, s: Any, values: Any, sigma: Any = None, *, covariance: Any = None) -> None:
         if callable(values):
@@ -97,6 +99,46 @@ class Samples:
             raise ValueError("give sigma or covariance, not both: the diagonal holds sigma squared")
         vars(self).update(s=s, values=values, covariance=covariance)
         vars(self).update(sigma=whitening.sigma, _whitening=whitening)
+
+    @classmethod
+    def binned(cls, edges: Any, values: Any, sigma: Any = None) -> Samples:
+        """Make a histogram: each value is the integral of g over its bin.
+
+        Parameters
+        ----------
+        edges
+            The edges, in rising order and one more than the values; or the two of each bin, as rows.
+        values
+            The contents of the bins, such as counts. They are not divided by the widths.
+        sigma
+            Their standard deviations, or one for all.
+
+        Returns
+        -------
+        Samples
+            With the bins' midpoints as `s`.
+
+        Examples
+        --------
+        >>> cr.Samples.binned([0, 1, 3, 7], [50, 40, 12]).s
+        array([0.5, 2. , 5. ])
+        """
+        bins = _kept(edges, "edges", real=True)
+        bins = np.column_stack([bins[:-1], bins[1:]]) if bins.ndim == 1 else bins
+        if bins.shape != (np.size(values), 2):
+            raise ValueError(
+                f"{np.size(values)} bins need {np.size(values) + 1} edges, not {np.shape(edges)}"
+            )
+        return cls(bins.mean(axis=1), values, sigma)._in_bins(bins)
+
+    def _in_bins(self, bins: Array | None) -> Samples:
+        """Give new samples these bins."""
+        if bins is not None:
+            ordered, room = bins[np.argsort(bins[:, 0])], 1e-9 * np.ptp(bins, axis=1).min()
+            if (np.diff(bins) <= 0).any() or (ordered[1:, 0] < ordered[:-1, 1] - room).any():
+                raise ValueError("the edges of the bins must rise, and no two bins may overlap")
+            vars(self).update(bins=frozen(bins), s=frozen(bins.mean(axis=1)))
+        return self
 
     @classmethod
     def read(
@@ -164,13 +206,12 @@ class Samples:
     def __getitem__(self, index: Any) -> Samples:
         """Return the samples that a slice, a mask or a list of rows picks."""
         rows = np.atleast_1d(np.arange(len(self))[index])
-        if self.covariance is not None:
-            return Samples(
-                self.s[rows], self.values[rows], covariance=self.covariance[np.ix_(rows, rows)]
-            )
-        return Samples(
-            self.s[rows], self.values[rows], None if self.sigma is None else self.sigma[rows]
-        )
+        if self.covariance is None:
+            noise = {"sigma": None if self.sigma is None else self.sigma[rows]}
+        else:
+            noise = {"covariance": self.covariance[np.ix_(rows, rows)]}
+        picked = Samples(self.s[rows], self.values[rows], **noise)
+        return picked._in_bins(None if self.bins is None else self.bins[rows])
 
     def window(self, lower: Any = None, upper: Any = None) -> Samples:
         """Return the samples with lower ≤ s ≤ upper. Either end may be None.
@@ -231,7 +272,8 @@ class Samples:
                     sigma = np.linalg.norm(changes, axis=0) / (2 * SLOPE_STEP * np.sqrt(parts))
         points = self.s if s is None else s(self.s.copy())
         if self.covariance is None:
-            return Samples(points, new, sigma)
+            bins = self.bins if s is None or self.bins is None else np.sort(s(self.bins.copy()))
+            return Samples(points, new, sigma)._in_bins(bins)
         slopes = sigma / self.sigma  # type: ignore[operator]
         if values is not None:  # a falling function turns a correlation round
             slopes = slopes * np.where((changes[0] * changes[0][0].conj()).real < 0, -1, 1)
@@ -250,10 +292,10 @@ class Samples:
         Samples
             The original is unchanged.
         """
-        return Samples(self.s, self.values, sigma)
+        return Samples(self.s, self.values, sigma)._in_bins(self.bins)
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
-        """Draw the samples as points.
+        """Draw the samples as points, or bins as steps whose areas are their values.
 
         Parameters
         ----------
@@ -275,7 +317,7 @@ class Samples:
         kind = "complex " if self.values.dtype.kind == "c" else ""
         bars = "" if self.sigma is None else ", with sigma"
         span = f"s from {self.s.min():g} to {self.s.max():g}"
-        return f"<Samples: {len(self)} {kind}values, {span}{bars}>"
+        return f"<Samples: {len(self)} {kind}{'values' if self.bins is None else 'bins'}, {span}{bars}>"
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)

@@ -76,7 +76,9 @@ class FunctionOnGrid(FunctionObservations):
         grid, space, s_space = self.grid, self.grid._space, self.grid._s_grid[0]
         F = np.column_stack([np.empty((grid.n, 0)), *map(s_space.project, self.terms)])
         A = coordinates(space, coordinates(s_space, grid.matrix).T).T
-        operator = ReducedOperator(space, A, F, GridProjector(s_space, noise=self.noise))
+        operator = ReducedOperator(
+            space, A, F, GridProjector(s_space, noise=self.noise), self.free_bounds
+        )
         return operator.real(self.complex_data) if self.real else operator
 
 
@@ -162,9 +164,9 @@ def solve(
     0.02
     """
     chosen, grid = Options.given(options), Discretization(K, n, scheme)
-    if not chosen.is_plain:
+    if not chosen.is_plain or chosen.has_constraints:
         raise ValueError(
-            'a grid takes neither penalty="auto", a penalty on ln x, weights= nor robust=; use '
+            'a grid takes neither penalty="auto", a penalty on ln x, weights=, robust=, examples= nor constraints; use '
             "contreg.solve"
         )
     space, bounds, observations = grid._space, chosen.limits, observe(K, data, chosen)

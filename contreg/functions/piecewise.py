@@ -139,6 +139,13 @@ def refine(f: Pieces, edges: Array) -> Pieces:
     return Pieces(edges, coefs * column(np.arange(n)[:, None] < used, coefs))
 
 
+def extended(f: Pieces, ends: Array) -> Pieces:
+    """Return f on the interval between these ends, with zero where it has no value of its own."""
+    room = np.ptp(ends)
+    edges = np.r_[min(f.edges[0], ends[0]) - room, f.edges, max(f.edges[-1], ends[1]) + room]
+    return refine(Pieces(edges, np.pad(f.coefs, [(0, 0), (1, 1)])), merge_edges(ends, edges))
+
+
 def align(f: Pieces, g: Pieces) -> tuple[Pieces, Pieces]:
     if len(f.edges) == 2 == len(g.edges):
         return f, g

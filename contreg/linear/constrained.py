@@ -14,14 +14,17 @@ constraints come to hold to rounding although the weights W stay finite. An ineq
 once it is violated, and more so than its neighbours in G. Rows that sample one condition at many
 points are nearly alike, so a few of them hold the rest (the exchange method of semi-infinite
 programming).
+
+Bounds on the differences Dz, as for a rising x, may be active at nearly every place, which would
+take too many such rows. They become plain bounds when the differences are taken as the unknowns.
 """
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -31,17 +34,29 @@ from .active_set import minimise_in_box
 from .gsvd import column_norms, column_space, project_out
 from .limits import MAX_ITERATIONS, PRECISION, SOLVER_ERROR
 from .path import Minimum, RegularizationPath, Solved
-from .subproblems import BoxSystem, nonnegative_fit
+from .subproblems import BoxSystem, nonnegative_fit, widened
 
 # A constraint's row starts this many times heavier than the columns of [A; √μL]. Each round then
 # gains about twice as many digits as this has, and the normal equations lose as many.
 FIRST_WEIGHT = 100.0
 # Above this many entries in A, a solve at a small μ takes seconds.
 LARGE_ENTRIES = 200_000
+# At the largest weight, the method gives up after so many rounds that gain nothing.
+MAX_STALLS = 3
+
+CONTRADICTION = "the constraints contradict each other; drop or loosen one"
 
 
 class InfeasibleError(ValueError):
     """No x obeys all the conditions, or none in the basis at hand."""
+
+
+class Differences(NamedTuple):
+    """lower ≤ Dz ≤ upper. D is sparse and has k fewer rows than columns; row i ends at i + k."""
+
+    D: Any
+    lower: Array
+    upper: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,21 +68,55 @@ class Constraints:
     G: Array | None = None
     h: Array | None = None
     equalities: int = 0
+    differences: Differences | None = None
 
-    def extended(self, size: int) -> Constraints:
-        """Return the same constraints on a longer z, whose new entries are unconstrained."""
-        none = np.full(size - len(self.lower), np.inf)
-        G = None if self.G is None else np.pad(self.G, [(0, 0), (0, len(none))])
-        return replace(
-            self, lower=np.append(self.lower, -none), upper=np.append(self.upper, none), G=G
+    def with_rows(self, rows: Array, low: Array, high: Array) -> Constraints:
+        """Return these and low ≤ rows·z ≤ high, where any end may be infinite."""
+        equal = low == high
+        above, below = np.isfinite(low) & ~equal, np.isfinite(high) & ~equal
+        own_G, own_h = (rows[:0], low[:0]) if self.G is None else (self.G, self.h)
+        G = np.vstack([rows[equal], own_G, rows[above], -rows[below]])
+        h = np.concatenate([low[equal], own_h, low[above], -high[below]])
+        return replace(self, G=G, h=h, equalities=self.equalities + equal.sum()) if len(h) else self
+
+    def extended(self, bounds: Array) -> Constraints:
+        """Return the same on a longer z. `bounds` has a row of lower and of upper ones for the rest."""
+        G = None if self.G is None else np.pad(self.G, [(0, 0), (0, bounds.shape[1])])
+        lower, upper = np.hstack([[self.lower, self.upper], bounds])
+        return replace(self, lower=lower, upper=upper, G=G)
+
+    def scaled(self, scales: Array) -> Constraints:
+        """Return the same on z/scales, for positive scales."""
+        G, differences = None if self.G is None else self.G * scales, self.differences
+        if differences:
+            differences = differences._replace(D=differences.D @ scipy.sparse.diags_array(scales))
+        lower, upper = self.lower / scales, self.upper / scales
+        return replace(self, lower=lower, upper=upper, G=G, differences=differences)
+
+    @cached_property
+    def substitution(self) -> tuple[Any, Array, Constraints]:
+        """S, its inverse, and the constraints on y = Sz, in which the differences are unknowns."""
+        assert self.differences is not None
+        (D, low, high), n = self.differences, len(self.lower)
+        k, rest = D.shape[1] - D.shape[0], n - D.shape[1]
+        identity = scipy.sparse.eye_array(n, format="csr")
+        S = scipy.sparse.vstack([identity[:k], widened(D.tocsr(), n), identity[n - rest :]], "csr")
+        inverse = scipy.linalg.solve_triangular(S.toarray(), np.eye(n), lower=True)
+        changed = np.pad(np.ones(len(low), bool), (k, rest))
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[changed], upper[changed] = low, high
+        G = None if self.G is None else self.G @ inverse
+        on_y = Constraints(lower, upper, G, self.h, self.equalities)
+        return (
+            S,
+            inverse,
+            on_y.with_rows(inverse[changed], self.lower[changed], self.upper[changed]),
         )
 
 
-def widened(L: Any, size: int) -> Any:
-    """Return a sparse matrix with columns of zeros added."""
-    if L.shape[1] == size:
-        return L
-    return scipy.sparse.csr_array((L.data, L.indices, L.indptr), (L.shape[0], size))
+def unbounded(count: int) -> Array:
+    """Return a row of lower and a row of upper bounds that hold nothing back."""
+    return np.full((2, count), [[-np.inf], [np.inf]])
 
 
 def least_nonnegative_residual(A: Array, b: Array, outside_norm: float) -> float:
@@ -86,63 +135,64 @@ class ConstrainedPath(RegularizationPath):
         start: Array | None,
         mu_scale: float,
     ) -> None:
+        if (system.lower > system.upper).any():
+            raise InfeasibleError(CONTRADICTION)
         start = np.minimum(np.maximum(0.0 if start is None else start, system.lower), system.upper)
         super().__init__(b, outside_norm, start, mu_scale)
         self.system, self.constraints = system, constraints
+        self._was_active: Any = False
         self.large = system.wide or system.A.size > LARGE_ENTRIES
 
     def solve(self, mu: float, start: Array, b: Array, d: Array | None = None) -> Solved:
         system = self.system
-        z, optimal, subproblem = minimise_in_box(system, mu, b, d, start)
-        if self.constraints.G is not None:
-            z, optimal, subproblem = self._by_multipliers(mu, b, d, z, optimal, subproblem)
+        if self.constraints.G is None:
+            z, optimal, subproblem = minimise_in_box(system, mu, b, d, start)
+        else:
+            z, optimal, subproblem = self._by_multipliers(mu, b, d, start)
         dof = partial(subproblem.dof, z, len(b))
         z = z[: len(start)]
         residual = math.hypot(norm(system.A @ z - b), self.outside_norm)
         return Minimum(z, residual, float(norm(system.L @ z)), optimal), dof
 
     def _by_multipliers(
-        self, mu: float, b: Array, d: Array | None, z: Array, optimal: bool, subproblem: Any
+        self, mu: float, b: Array, d: Array | None, z: Array
     ) -> tuple[Array, bool, Any]:
-        """Go on from the minimiser under the bounds alone. The result ends with the slacks."""
+        """The result ends with the slacks."""
         G, h, n = self.constraints.G, self.constraints.h, len(z)
         assert G is not None and h is not None
-        scales = subproblem.column_norms + 1e-300
+        scales = np.sqrt(self.system.diagonals[0] + mu * self.system.diagonals[1]) + 1e-300
         row_norms = column_norms((G / scales).T)
         G, h = G / row_norms[:, None], h / row_norms
         equality = np.arange(len(h)) < self.constraints.equalities
-        rows, y, slack = equality, np.zeros(len(h)), np.zeros(len(h))
-        weight, previous = FIRST_WEIGHT, math.inf
-        for round_ in range(MAX_ITERATIONS):
-            gap = h - G @ z[:n]
+        y, slack = np.zeros(len(h)), np.maximum(G @ z - h, 0) * ~equality
+        # A row that the start only just obeys was active there, and is likely to be again.
+        rows = equality | (self._was_active & (slack <= SOLVER_ERROR * norm(scales * z)))
+        weight, previous, stalls, system = FIRST_WEIGHT, math.inf, 0, None
+        for _ in range(MAX_ITERATIONS):
+            slacks = rows & ~equality
+            system = system or self.system.with_rows(weight * G[rows], weight * slacks[rows])
+            target, start = np.append(b, weight * (h + y)[rows]), np.append(z[:n], slack[slacks])
+            z, optimal, subproblem = minimise_in_box(system, mu, target, d, start)
+            slack[slacks], gap = z[n:], h - G @ z[:n]
             error = np.where(rows, np.abs(gap + slack), gap).max(initial=0)
             size = max(norm(scales * z[:n]), norm(b))
             if error <= PRECISION * size:
+                self._was_active = rows
                 return z, optimal, subproblem
-            if round_:
-                y = y + (gap + slack) * rows
+            y = y + (gap + slack) * rows
             excess = np.pad(np.where(rows, 0, gap), 1)
             worst = excess[1:-1] >= np.maximum(excess[:-2], excess[2:])
-            violated = worst & (excess[1:-1] > PRECISION * size)
+            if (violated := worst & (excess[1:-1] > PRECISION * size)).any():
+                rows, slack, system = rows | violated, slack * ~violated, None
             # A round that gains no digit raises the weight, until the data would be lost beside it.
-            if error > previous / 10 and weight < 1 / SOLVER_ERROR and not violated.any():
-                weight, y = 10 * weight, y / 100
-            rows, previous = rows | violated, error
-            slacks = rows & ~equality
-            system = self._augmented(weight * G[rows], weight * np.eye(len(h))[rows][:, slacks])
-            target, start = np.append(b, weight * (h + y)[rows]), np.append(z[:n], slack[slacks])
-            z, optimal, subproblem = minimise_in_box(system, mu, target, d, start)
-            slack[slacks] = z[n:]
+            elif error > previous / 10 and weight < 1 / SOLVER_ERROR:
+                weight, y, system = 10 * weight, y / 100, None
+            elif error > previous / 2 and (stalls := stalls + 1) > MAX_STALLS:
+                break
+            previous = error
         if error > 10 * SOLVER_ERROR * size:
-            raise InfeasibleError("the constraints contradict each other; drop or loosen one")
+            raise InfeasibleError(CONTRADICTION)
         return z, False, subproblem
-
-    def _augmented(self, rows: Array, slack_columns: Array) -> BoxSystem:
-        system, count = self.system, slack_columns.shape[1]
-        A = np.block([[system.A, np.zeros((len(system.A), count))], [rows, -slack_columns]])
-        lower = np.append(system.lower, np.zeros(count))
-        upper = np.append(system.upper, np.full(count, np.inf))
-        return BoxSystem(A, widened(system.L, len(lower)), lower, upper)
 
     def residual_bound(self) -> float:
         """Return the least residual under the lower bounds alone, or the upper, if that is more."""
@@ -155,3 +205,20 @@ class ConstrainedPath(RegularizationPath):
                 columns, b = sign * both[:, :-1], both[:, -1]
                 residuals.append(least_nonnegative_residual(columns, b, self.outside_norm))
         return max(residuals)
+
+
+class SubstitutedPath(ConstrainedPath):
+    """Takes and returns z, but its system and constraints are those of y = Sz."""
+
+    def __init__(self, S: Any, inverse: Array, *arguments: Any) -> None:
+        *others, start, mu_scale = arguments
+        super().__init__(*others, None, mu_scale)  # type: ignore[call-arg]
+        self.S, self.inverse = S, inverse
+        self.start = inverse @ self.start if start is None else start
+
+    def solve(self, mu: float, start: Array, b: Array, d: Array | None = None) -> Solved:
+        y, rounding = self.S @ start, PRECISION * (abs(self.S) @ np.abs(start))
+        lower, upper = self.system.lower, self.system.upper
+        y = np.where(y < lower + rounding, lower, np.where(y > upper - rounding, upper, y))
+        minimum, dof = super().solve(mu, y, b, d)
+        return minimum._replace(unknowns=self.inverse @ minimum.unknowns), dof

@@ -24,13 +24,15 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 from .._arrays import Array
-from .constrained import ConstrainedPath, Constraints, widened
+from .constrained import ConstrainedPath, Constraints, SubstitutedPath, unbounded
 from .gsvd import Decomposition, decompose
+from .limits import PRECISION
 from .path import RegularizationPath
 from .spectrum import Spectrum
-from .subproblems import BoxSystem
+from .subproblems import BoxSystem, widened
 
 
 class Data(NamedTuple):
@@ -53,6 +55,7 @@ class Design:
     null: int = 0  # but for this many unpenalized entries at the end of z
     constraints: Constraints | None = None  # on z
     prior_image: Array | float = 0.0  # z describes x less a prior, so this is taken off b
+    free_bounds: Array | None = None  # on c, as rows; only if there are `constraints` too
     wide: bool = False  # as for a `BoxSystem`
 
     @property
@@ -73,17 +76,31 @@ class Design:
 
     @cached_property
     def _system(self) -> tuple[BoxSystem, Constraints]:
-        assert self.constraints is not None
         A = self.A if self.F is None else np.hstack([self.A, self.F])
-        constraints = self.constraints.extended(A.shape[1])
-        L = widened(self.L, A.shape[1])
+        constraints, L = self._all_constraints, widened(self.L, A.shape[1])
+        if constraints.differences:
+            _, inverse, constraints = constraints.substitution
+            A, L = A @ inverse, L @ inverse
+            L = scipy.sparse.csr_array(
+                L * (np.abs(L) > PRECISION * (abs(self.L) @ np.abs(inverse[: self.L.shape[1]])))
+            )
         return BoxSystem(A, L, constraints.lower, constraints.upper, self.wide), constraints
+
+    @cached_property
+    def _all_constraints(self) -> Constraints:
+        """Those on z, and the bounds of the free terms."""
+        assert self.constraints is not None
+        none = unbounded(0 if self.F is None else self.F.shape[1])
+        return self.constraints.extended(none if self.free_bounds is None else self.free_bounds)
 
     def path(
         self, b: Array, outside_norm: float, start: Array | None, mu_scale: float
     ) -> RegularizationPath:
         """Return the minimisers for one curve, as a function of μ. `start` is a first guess."""
-        return ConstrainedPath(*self._system, b, outside_norm, start, mu_scale)
+        arguments = (*self._system, b, outside_norm, start, mu_scale)
+        if self._all_constraints.differences:
+            return SubstitutedPath(*self._all_constraints.substitution[:2], *arguments)
+        return ConstrainedPath(*arguments)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,8 @@ There are three ways to factor that problem, because no one of them serves every
   Hessian alone would take 0.8 GB, against 0.1 GB for the whole solve now.
 """
 
+from __future__ import annotations
+
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -43,9 +45,33 @@ class BoxSystem:
     lower: Array
     upper: Array
     wide: bool = False  # the rows are few, and L is banded and has no column of zeros
+    # A system that serves only one μ, and one thread, keeps its last factorization for the next b.
+    factors: dict[bytes, tuple[Array, Array | None]] | None = None
 
     def passive(self, z: Array) -> Array:
         return (z > self.lower) & (z < self.upper)
+
+    def with_rows(self, rows: Array, slack_weights: Array) -> BoxSystem:
+        """Add rows to A. Each that has a weight gets a new unknown s ≥ 0, and loses weight·s."""
+        if not len(rows):
+            return self
+        columns = -np.diag(slack_weights)[:, slack_weights > 0]
+        rows, count = np.hstack([rows, columns]), columns.shape[1]
+        lower, upper = np.append(self.lower, [0] * count), np.append(self.upper, [np.inf] * count)
+        A = np.vstack([np.hstack([self.A, np.zeros((len(self.A), count))]), rows])
+        longer, n = (
+            BoxSystem(A, widened(self.L, len(lower)), lower, upper, factors={}),
+            len(self.lower),
+        )
+        # The products follow from ours, at far less cost.
+        gram, stiffness = rows.T @ rows, self.dense_stiffness
+        gram[:n, :n] += self.gram
+        vars(longer).update(
+            gram=gram, dense_stiffness=np.pad(stiffness, (0, count)) if count else stiffness
+        )
+        if not count:
+            vars(longer).update(L_transposed=self.L_transposed)
+        return longer
 
     @cached_property
     def L_transposed(self) -> Any:
@@ -74,6 +100,13 @@ class BoxSystem:
     @cached_property
     def L_triangle(self) -> Array:
         return banded_triangle(self.L, np.zeros(self.L.shape[0]))
+
+
+def widened(L: Any, size: int) -> Any:
+    """Return a sparse matrix with columns of zeros added."""
+    if L.shape[1] == size:
+        return L
+    return scipy.sparse.csr_array((L.data, L.indices, L.indptr), (L.shape[0], size))
 
 
 class Subproblem(ABC):
@@ -149,16 +182,17 @@ class ByCholesky(ByNewton):
     def __init__(self, system: BoxSystem, mu: float, b: Array, d: Array | None) -> None:
         super().__init__(system, mu, b, d)
         self.load = b @ system.A + (0 if d is None else math.sqrt(mu) * (system.L_transposed @ d))
-        self._last: tuple[bytes, Array, Array | None] | None = None  # `dof` needs it again
+        self._last = {} if system.factors is None else system.factors  # `dof` needs it again
 
     def _factor(self, index: Array) -> tuple[Array, Array | None]:
         """Return these rows of the Hessian AᵀA + μLᵀL, and the factor of their square block."""
-        if self._last is None or self._last[0] != index.tobytes():
+        if (key := index.tobytes()) not in self._last:
             rows = self.system.dense_stiffness.take(index, 0)
             rows *= self.mu
             rows += self.system.gram.take(index, 0)
-            self._last = index.tobytes(), rows, cholesky(rows.take(index, 1).T)
-        return self._last[1:]
+            self._last.clear()
+            self._last[key] = rows, cholesky(rows.take(index, 1).T)
+        return self._last[key]
 
     def _newton_step(self, z: Array, index: Array) -> Array:
         rows, factor = self._factor(index)

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, numeric, whole_number
+from .._arrays import Array, as_list, numeric, whole_number
 from .._progress import progress
 from ..data.samples import Samples, checked_sigma
 from ..data.whitening import Whitening
@@ -34,6 +34,7 @@ from ..solver.refine import Solver, accuracy
 from ..solver.setup import curve_solver
 from .report import Report
 from .shapes.candidates import ORDERS
+from .shapes.examples import resolved_examples
 from .solve import solve_samples
 from .workers import shared_map
 
@@ -127,7 +128,11 @@ def solve_many(
     unit_noises = 0 if sigma is None else len(points) * (1 + observations.complex_data)
     together = curves.sigma is None and chosen.is_plain
     batch = _Batch(observations, chosen, chosen.request(unit_noises), together)
-    step = (BOUNDED_CHUNK if chosen.limits else CHUNK) if batch.together else SINGLE_CHUNK
+    step = (
+        (BOUNDED_CHUNK if chosen.limits or chosen.has_constraints else CHUNK)
+        if batch.together
+        else SINGLE_CHUNK
+    )
     step, count = max(1, min(step, KEPT_ENTRIES // len(points))), math.prod(curves.shape)
     chunks = (curves.read(np.arange(i, min(i + step, count))) for i in range(0, count, step))
     groups, troubles = list[Group](), Counter[Concern]()
@@ -145,6 +150,7 @@ def solve_many(
     shared = {
         "rule": batch.request.rule,
         "penalty": chosen.penalty if chosen.chooses_shape else batch.solver.penalty,
+        "_free_names": tuple(free.names),
         "_noise_given": chosen.noise is not None,
         "_options": chosen.described(),
     }
@@ -221,7 +227,10 @@ class _Batch:
         """Return a copy for workers, with the kernel's values on every space that they may need."""
         # Work that the kernel has kept from earlier solves would not reach the copy.
         rows = self.observations.changed(sampled=replace(self.observations.sampled, shared=False))
-        options = replace(self.options, free=())
+        given, domain = self.options, rows.domain
+        constraints = [constraint._on(domain) for constraint in as_list(given.constraints)]
+        examples = None if given.examples is None else resolved_examples(given.examples, domain)
+        options = replace(given, free=(), constraints=constraints, examples=examples)
         penalties = ORDERS if options.chooses_shape else [options.penalty]
         solvers = [curve_solver(rows, replace(options, penalty=one)) for one in penalties]
         bases: list[Any] = [basis for solver in solvers for basis in solver.bases]

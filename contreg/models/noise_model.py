@@ -5,6 +5,7 @@
 | white, or with error bars | divide by the given σ, or by the Cholesky factor of a covariance |
 | "poisson" | divide by √fit |
 | "relative" | divide by the size of the fit |
+| "rician" | fit the mean of the magnitudes, and divide by their deviation (`rician`) |
 | "correlated" | take the innovations of an autoregression (`solver.correlation`) |
 
 On top of any of these, outliers get no weight, and each of several data sets is divided by its own
@@ -37,6 +38,7 @@ from ..solver.options import Options
 from ..solver.outliers import dead_rows, outlier_limit, outlying_rows, suspect_run
 from ..solver.refine import PILOT_TOLERANCE
 from ..solver.setup import curve_solver
+from . import rician
 
 Parts = Sequence[SampleObservations]
 
@@ -54,6 +56,11 @@ MIN_SIZE = 0.3
 LEFT_OUT = 1e9
 # The most lags of an autoregression. They follow a moving average of five (benchmark `experiment`).
 MAX_LAGS = 6
+
+UNSETTLED = (
+    "the weights did not settle; check that the model fits, or give each sample a sigma",
+    RegularizationWarning,
+)
 
 
 def _poisson_sigma(values: Array, fit: Array | None) -> Array:
@@ -80,6 +87,7 @@ class NoiseModel:
     outliers: list[tuple[int, ...]]
     levels: list[float]
     concerns: tuple[Concern, ...] = ()
+    working: Sequence[Array] = ()  # values to fit in place of the data, if any
 
     @classmethod
     def first_guess(cls, parts: Parts, options: Options, several: bool) -> NoiseModel:
@@ -98,6 +106,7 @@ class NoiseModel:
         weighted = []
         for i, part in enumerate(parts):
             whitening, rows = self.whitenings[i], list(self.outliers[i])
+            part = part.changed(values=self.working[i][None]) if self.working else part
             if rows:
                 sigma = np.ones(len(part.s)) if whitening.sigma is None else whitening.sigma.copy()
                 sigma[rows] *= LEFT_OUT
@@ -123,6 +132,8 @@ class NoiseModel:
     def refined(self, parts: Parts) -> NoiseModel:
         """Fit and reweight in turn, until nothing changes."""
         model, kind = self._with_levels(parts), self.options.weights
+        if kind == "rician":
+            model = model._of_magnitudes(parts)
         if kind in SIGMA_FROM_FIT or self.options.robust:
             model = model._reweighted(parts)
         if kind == "correlated":
@@ -159,8 +170,46 @@ class NoiseModel:
                 model = replace(model, outliers=rows)
             if change < TOLERANCE and model.outliers == before.outliers:
                 return model
-        text = "the weights did not settle; check that the model fits, or give each sample a sigma"
-        return replace(model, concerns=(*model.concerns, (text, RegularizationWarning)))
+        return replace(model, concerns=(*model.concerns, UNSETTLED))
+
+    def _of_magnitudes(self, parts: Parts) -> NoiseModel:
+        """Alternate between the fit, the level of the noise unless it is given, and the values."""
+        sigmas = [
+            np.full(len(part.s), _scatter(part))
+            if part.whitening.sigma is None
+            else part.whitening.sigma
+            for part in parts
+        ]
+        # The start removes the floor from the squares, whose mean is ν² + 2σ².
+        fits = [
+            np.sqrt(np.maximum(p.values[0] ** 2 - 2 * s**2, 0))
+            for p, s in zip(parts, sigmas, strict=True)
+        ]
+        whitenings = list(map(Whitening, sigmas))
+        model = replace(self, working=fits, whitenings=whitenings, levels=[1.0] * len(parts))
+        for round_ in range(2 * MAX_ROUNDS):
+            found, change = pilot(model.applied(parts), self.options), 0.0
+            working, whitenings, share = [], [], 1 / (1 + round_ // 3)  # μ may swing between rounds
+            for i, (part, fit) in enumerate(zip(parts, each_set(found.fit), strict=True)):
+                step, y = (
+                    share * (fit.real - fits[i]) if round_ else fit.real - fits[i],
+                    part.values[0],
+                )
+                fits[i], change = (
+                    fits[i] + step,
+                    max(change, np.sqrt(np.mean((step / sigmas[i]) ** 2))),
+                )
+                if part.whitening.sigma is None:
+                    sigmas[i] = rician.noise_level(
+                        y, fits[i], sigmas[i], len(y) - found.dof / len(parts)
+                    )
+                values, deviations = rician.working_values(y, fits[i], sigmas[i])
+                working.append(values)
+                whitenings.append(Whitening(deviations))
+            model = replace(model, working=working, whitenings=whitenings)
+            if change < TOLERANCE:
+                return model
+        return replace(model, concerns=(*model.concerns, UNSETTLED))
 
     def _with_levels(self, parts: Parts) -> NoiseModel:
         levels = list(self.levels)
@@ -190,6 +239,11 @@ def _checked(part: SampleObservations, options: Options) -> list[Concern]:
         raise ValueError('weights="correlated" needs each s once; average the repeats first')
     if kind in SIGMA_FROM_FIT and part.whitening.sigma is not None:
         raise ValueError(f"weights={kind!r} finds sigma itself; use samples.with_sigma(None)")
+    if kind == "rician" and (part.complex_data or values.min() < 0):
+        raise ValueError(
+            'weights="rician" needs magnitudes, which are real and not negative; if you have the '
+            "complex data, turn their phase and solve the real part, with no weights"
+        )
     if kind != "poisson":
         return []
     if part.complex_data or values.min() < 0:
@@ -211,7 +265,7 @@ def _checked(part: SampleObservations, options: Options) -> list[Concern]:
 def _level_is_known(
     part: SampleObservations, options: Options, whitening: Whitening | None = None
 ) -> bool:
-    return options.weights == "poisson" or (
+    return options.weights in ("poisson", "rician") or (
         (whitening or part.whitening).sigma is not None and options.weights != "relative"
     )
 

@@ -17,10 +17,11 @@ from ..results.estimate import Estimate, Listing
 from ..results.peaks import find_peaks
 from ..results.posterior import Posterior, free_root
 from ..results.solution import Solution
-from ..solver.model import FEW_DRAWS, Concern, Model, PenalizedModel
+from ..solver.interval import confusions
+from ..solver.model import FEW_DRAWS, Concern, Model
 from ..solver.options import Options
 from .noise_model import SIGMA_FROM_FIT, NoiseModel
-from .shapes.average import Average
+from .shapes.average import Average, setting_of
 from .shapes.consensus import with_peaks
 from .shapes.setting import Setting
 from .uncertainty.limits import limits
@@ -49,6 +50,12 @@ class Report:
     def solution(self) -> Solution:
         model, request = self.model, self.model.context.request
         free: Any = self._free
+        terms = [
+            part.free
+            for part in getattr(self._observations, "sets", [self._observations])
+            if part.free_count
+        ]
+        names = tuple(name for own in terms for name in own.names)
         if self._several:
             free = np.split(free, np.cumsum([p.free_count for p in self._observations.parts]))[:-1]
         return Solution(
@@ -64,6 +71,7 @@ class Report:
             accuracy=model.accuracy,
             _options=self.options.described(),
             _parameters=self.parameters.estimates if self.parameters else {},
+            _free_names=names,
             _noise_given=request.noise is not None,
             _get_details=lambda: self,
         )
@@ -157,15 +165,7 @@ class Report:
 
     @cached_property
     def _setting(self) -> Setting:
-        """That of an average, which its candidates share, or else that of the model itself."""
-        if self.parent:
-            return self.parent._setting
-        model = self._sampled
-        if isinstance(model, Average):
-            return model.setting
-        assert isinstance(model, PenalizedModel)
-        observations: Any = model.context.observations
-        return Setting(observations, replace(self.options, bounds=model.context.bounds), model)
+        return self.parent._setting if self.parent else setting_of(self._sampled, self.options)
 
     @cached_property
     def _sampler(self) -> Model | Mixture:
@@ -182,7 +182,9 @@ class Report:
         groups = (
             sampler.draw(FEW_DRAWS, np.random.default_rng(0)) if self.parent else sampler.survey()
         )
-        root = free_root(groups, self._free)
+        # All priors may put the same area at an end where a free term could have it instead.
+        shifts = [shift[: len(self._free)] for shift in confusions(self.model.x, context).values()]
+        root = np.column_stack([free_root(groups, self._free), *shifts])
         return Posterior(self.model.x, groups, context.bounds, root, context.caveat)
 
     def draw(self, count: int, rng: np.random.Generator) -> list[Any]:

@@ -8,6 +8,7 @@ from .._arrays import as_list
 from ..data.samples import Samples
 from ..functions.domain import require_same
 from ..linear.rules import Request
+from ..operators.constraints import Constraint
 from ..operators.kernel import Kernel
 from ..operators.penalty import Penalty
 from ..results.solution import Solution
@@ -18,7 +19,8 @@ from ..solver.options import Options, check_operator, unit_noises
 from ..solver.setup import curve_solver, observe, product_solver
 from .noise_model import NoiseModel, Parts
 from .report import Report
-from .shapes.average import average_of_shapes
+from .shapes.average import average_of_shapes, setting_of
+from .shapes.examples import resolved_examples, with_examples
 
 # Under correlated noise, the likeliest μ is taken unless it is this many times below the usual one.
 # With the usual one, errors are up to half as large again (benchmark `experiment`).
@@ -44,6 +46,8 @@ def solve(
     tol: float | None = None,
     weights: str | None = None,
     robust: bool = False,
+    constraints: Sequence[Constraint] = (),
+    examples: Sequence[Any] | None = None,
 ) -> Solution:
     """Minimise ‖Kx − g‖² + μ‖Lx‖² over functions x.
 
@@ -82,8 +86,8 @@ def solve(
     bounds
         ``(lower, upper)``, each a number or None. They hold at every t.
     free
-        Numbers or functions of s that are fitted beside Kx, with no penalty and no bound. For
-        several data sets, a list for each.
+        Numbers, functions of s or measured `Samples` that are fitted beside Kx, with no penalty.
+        A `Term` gives one a name or bounds. For several data sets, a list for each.
     real
         Keep x and the free coefficients real under a complex kernel or complex data.
     tol
@@ -91,8 +95,14 @@ def solve(
     weights
         ``"poisson"`` for counts and ``"relative"`` for noise in proportion to the signal take σ
         from the fit. ``"correlated"`` estimates the correlation of neighbouring samples.
+        ``"rician"`` is for magnitudes of complex data, which noise alone keeps above zero.
     robust
         Leave out the samples that are far out of line, and list them in `Solution.outliers`.
+    constraints
+        A list of `Integral`, `Value` and `Derivative`, which x and its draws obey.
+    examples
+        Earlier solutions of the same kind, as functions of t or `Samples`, to serve as the prior.
+        Their sizes do not matter. If the data fit none, x is the ordinary solution, with a note.
 
     Returns
     -------
@@ -119,8 +129,8 @@ def solve(
     if not isinstance(K, Kernel):
         if not options.is_plain:
             raise ValueError(
-                'penalty="auto", a penalty on ln x, weights= and robust= are for one dimension '
-                "only; leave them out"
+                'penalty="auto", a penalty on ln x, weights=, robust= and examples= are for one '
+                "dimension only; leave them out"
             )
         request = options.request(unit_noises(data))
         return Report(
@@ -177,7 +187,7 @@ def solve_whitened(parts: Parts, noise_model: NoiseModel, columns: Any = None) -
     if (
         correlated
         and request.rule == "auto"
-        and not (options.rule or options.limits or options.chooses_shape)
+        and not (options.rule or options.limits or options.has_constraints or options.chooses_shape)
     ):
         # The correlation was chosen with the likeliest μ, and "auto" then smooths too much.
         likeliest = _model(observations, options, replace(request, rule="reml"))
@@ -187,6 +197,11 @@ def solve_whitened(parts: Parts, noise_model: NoiseModel, columns: Any = None) -
 
 
 def _model(observations: CurveObservations, options: Options, request: Request) -> Model:
+    given = options.examples
+    examples = None if given is None else resolved_examples(given, observations.domain)
+    model: Model
     if options.chooses_shape:
-        return average_of_shapes(observations, options, request)
-    return PenalizedModel.solve(curve_solver(observations, options), request)
+        model = average_of_shapes(observations, options, request)
+    else:
+        model = PenalizedModel.solve(curve_solver(observations, options), request)
+    return with_examples(model, setting_of(model, options), examples) if examples else model

@@ -59,7 +59,15 @@ def scaled(formula: Formula, f: Any, w: Any) -> Formula:
         for domain, factor in ((formula.s, f), (formula.t, w))
     )
     k = partial(_product, formula.k, _factor(f, "s"), _factor(w, "t"))
-    return replace(formula, k=k, s=s, t=t, faults=[], quadrature=_guard(formula))  # type: ignore[arg-type]
+    return replace(
+        formula,
+        k=k,
+        s=s,
+        t=t,
+        faults=[],
+        quadrature=_guard(formula),
+        space=None if callable(w) else formula.space,
+    )  # type: ignore[arg-type]
 
 
 def _sum(first: Call, second: Call, s: Array, t: Array) -> Array:

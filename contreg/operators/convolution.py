@@ -1,37 +1,36 @@
-"""A kernel convolved along s with a measured response: ∫ r(s − shift − u) k(u, t) du, u ≥ 0."""
+"""A kernel convolved along s with a measured response: ∫ r(s − shift − u) k(u, t) du.
+
+The integral is over u ≥ 0 for a signal that starts at u = 0, and otherwise over all u.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import scipy
 
-from .._arrays import Array, fingerprint
+from .._arrays import Array
+from ..errors import RegularizationWarning, warn
 from ..functions import piecewise
-from ..functions.construct import construct
-from ..functions.domain import Interval, edges_of, to_u
 from ..functions.fun import Fun
 from ..functions.legendre import Space
 from ..functions.piecewise import Pieces, merge_edges
 from .formula import Formula
-from .lowrank import space_for_rows
-from .rough import SURVEYED_ROWS, Rough, typical_rows
+from .smearing import KERNEL_TERMS, TOL, Smearing
 
-# On each cell, k(·, t) and the response have at most so many terms, which Gauss's rule integrates.
-KERNEL_TERMS, RESPONSE_TERMS = 14, 16
-# The accuracy of k along u.
-TOL = 1e-12
+# On each of its pieces, the response has at most so many terms.
+RESPONSE_TERMS = 16
 # Points within this share of the response's spacing of a lattice are taken to lie on it.
 ON_LATTICE = 1e-9
 # A lattice pays for at least so many points, and may have up to so many cells.
 FEWEST_ON_LATTICE, LONGEST_LATTICE = 4, 2**17
-# So many tables of rows are kept, since a kernel's analysis asks for the same ones again.
-KEPT_TABLES = 8
-# The rows that show how k varies with t reach down to this share of the longest delay.
-SHORTEST = 1e-9
+# A response is centred on zero if this share of its area lies on either side. Losing a fifth as
+# much of it to the cut at u = 0 then draws a warning.
+CENTRED_SHARE = 0.25
+# The limit on the earlier pulses that are summed.
+MAX_PULSES = 2**12
 
 
 def unit_response(response: Any) -> Pieces:
@@ -43,7 +42,7 @@ def unit_response(response: Any) -> Pieces:
         s, values = response.s[order], response.values[order]
         if len(s) < 2 or not np.diff(s).all():
             raise ValueError("a response needs two or more samples, each at a point of its own")
-        pieces = Pieces(s, np.array([values[1:] + values[:-1], values[1:] - values[:-1]]) / 2)
+        pieces = piecewise.polyline(s, values)
     else:
         raise TypeError(
             "the response must be Samples, or a Fun on a plain interval: Fun(r, (a, b))"
@@ -54,87 +53,53 @@ def unit_response(response: Any) -> Pieces:
     return Pieces(pieces.edges, pieces.coefs / area)
 
 
-def convolved(formula: Formula, response: Pieces, shift: float) -> Formula:
-    convolution = Convolution(formula, Pieces(response.edges + shift, response.coefs))
-    return Formula(
-        convolution,
-        formula.s,
-        formula.t,
-        None,
-        formula.tol,
-        False,
-        convolution.inner.faults,
-        convolution.rough,
-    )
+def convolved(
+    formula: Formula, response: Pieces, shift: float, causal: bool | None, period: float | None
+) -> Formula:
+    shifted = Pieces(response.edges + shift, response.coefs)
+    if period is not None:
+        return replace(
+            formula,
+            k=Periodic.of(formula, shifted, period),
+            breaks=None,
+            faults=[],
+            quadrature=None,
+            space=None,
+        )
+    early = _area_after(response, 0)
+    doubtful = causal is None and CENTRED_SHARE < early < 1 - CENTRED_SHARE
+    return Convolution(formula, shifted, causal is not False, doubtful).formula()
 
 
-class Convolution:
-    """The new k(s, t). It is computed at the nodes of a space that resolves the old one in t."""
+def _area_after(response: Pieces, place: float) -> float:
+    ends = np.clip([place, np.inf], response.edges[0], response.edges[-1])
+    return float(piecewise.cell_integrals(response, ends)[0].real)
 
-    def __init__(self, formula: Formula, response: Pieces) -> None:
-        self.inner, self.response = replace(formula, s=None, faults=[]), response
-        self.outer_s = formula.s
-        self._resolved: tuple[float, Space | None, Array] = (0.0, None, np.empty(0))
-        self._tables: dict[Any, Array] = {}
 
-    def _resolve(self, s: Array) -> tuple[float, Space | None, Array]:
-        """Return the longest delay u, the space in t unless k is rough, and the cells along u."""
-        reach = max(float(s.max() - self.response.edges[0]), float(np.ptp(self.response.edges)))
-        if reach > self._resolved[0]:
-            u = reach * np.union1d(np.geomspace(SHORTEST, 1, 24), np.linspace(0, 1, 25)[1:])
-            found = (
-                None
-                if self.inner.quadrature and self.inner.quadrature(u)
-                else space_for_rows(self.inner, u)
+class Convolution(Smearing):
+    def __init__(
+        self, formula: Formula, response: Pieces, causal: bool = True, doubtful: bool = False
+    ) -> None:
+        super().__init__(formula, formula.s)
+        self.response, self.causal, self.doubtful = response, causal, doubtful
+
+    def span(self, s: Array) -> tuple[float, float]:
+        first, last = self.response.edges[[0, -1]]
+        if not self.causal:
+            return s.min() - last, s.max() - first
+        if self.doubtful and (lost := _area_after(self.response, s.min())) > CENTRED_SHARE / 5:
+            self.doubtful = False  # once is enough
+            warn(
+                f"the response is centred on zero, and at s = {s.min():g} the cut at u = 0 loses "
+                f"{lost:.0%} of it; for smearing to both sides give causal=False, and for a signal "
+                "that starts at 0, causal=True",
+                RegularizationWarning,
             )
-            space, cells = found and found[0], np.array([0.0, reach])
-            if space is not None:
-                t = space.nodes[:: max(1, space.size // 48)]
-                t = np.append(t, space.nodes[-1])
-                fit = construct(
-                    lambda u: self.inner.raw(u[..., None], t),
-                    cells,
-                    lambda u: self.inner.describe(u, t[0]),
-                    tol=TOL,
-                    largest=64,
-                )
-                if fit.unbounded_at is not None or fit.unresolved_at is not None:
-                    raise ValueError(
-                        "the kernel cannot be convolved: along s it has a pole or varies too fast, "
-                        f"near {fit.unbounded_at or fit.unresolved_at or 0:.6g}"
-                    )
-                cells = _halved(fit.pieces)
-            self._resolved = (reach, space, cells)
-        return self._resolved
+        return 0.0, max(s.max(), last) - first
 
-    def rough(self, v: Array) -> Rough | None:
-        """Return the quadrature for these rows, if the kernel's kinks move with s."""
-        outer = Formula(self, self.outer_s, self.inner.t, faults=self.inner.faults)
-        reach, space, _ = self._resolve(outer.s_of(v))
-        return None if space else RoughConvolution(outer, self, reach)
-
-    def reflected(self, s: float, reach: float) -> Pieces:
-        """Return u ↦ r(s − u) for u from 0 to `reach`."""
+    def weight(self, s: float) -> Pieces:
         edges, coefs = self.response
-        signs = (-1.0) ** np.arange(len(coefs))[:, None]
-        edges = np.concatenate([[min(s - edges[-1], 0) - reach], s - edges[::-1], [3 * reach]])
-        whole = Pieces(edges, np.pad(signs * coefs[:, ::-1], [(0, 0), (1, 1)]))
-        return piecewise.refine(whole, merge_edges(np.array([0.0, reach]), edges))
-
-    def __call__(self, s: Any, t: Any) -> Array:
-        (points, row), (places, column) = (np.unique(a, return_inverse=True) for a in (s, t))
-        row, column = row.reshape(np.shape(s)), column.reshape(np.shape(t))
-        reach, space, cells = self._resolve(points)
-        u = to_u(self.inner.t, places)
-        if space is None:  # each t is a row of the transpose
-            across = replace(self.inner, s=Interval(0, reach)).transposed()
-            rough = Rough(across, u[:: -(-len(u) // SURVEYED_ROWS)])
-            return np.array([rough.apply(u, self.reflected(p, reach)) for p in points])[row, column]
-        key = (fingerprint(points), reach)
-        if (table := self._tables.get(key)) is None:
-            table = self._table(points, space, cells)
-            self._tables = {**dict(list(self._tables.items())[1 - KEPT_TABLES :]), key: table}
-        return (table @ space.interpolation(u).T)[row, column]
+        return Pieces(s - edges[::-1], (-1.0) ** np.arange(len(coefs))[:, None] * coefs[:, ::-1])
 
     def _table(self, points: Array, space: Space, cells: Array) -> Array:
         edges, coefs = self.response
@@ -142,7 +107,7 @@ class Convolution:
         places = (points - edges[0]) / step
         even = len(coefs) == 2 and np.abs(np.diff(edges) - step).max() < ON_LATTICE * step
         phases = np.round(places % 1 / ON_LATTICE) * ON_LATTICE % 1
-        if even and places.max() < LONGEST_LATTICE:
+        if even and self.causal and places.max() < LONGEST_LATTICE:
             groups = np.unique(phases.round(7) % 1, return_inverse=True)[1]
         else:
             groups = np.arange(len(points))
@@ -153,21 +118,10 @@ class Convolution:
             if len(members) >= FEWEST_ON_LATTICE:
                 found = self._on_lattice(places[members], step, space, cells)
             else:
-                found = np.array([self._at(point, space, cells) for point in points[members]])
+                found = super()._table(points[members], space, cells)
             for i, values in zip(members, found, strict=True):
                 rows[i] = values
         return np.array(rows)
-
-    def _at(self, s: float, space: Space, cells: Array) -> Array:
-        edges, coefs = self.response
-        if s <= edges[0]:
-            return np.zeros(space.size)
-        ends = np.array([max(s - edges[-1], 0), s - edges[0]])
-        rule = Space(
-            merge_edges(ends, np.append(s - edges, cells)), (KERNEL_TERMS + len(coefs)) // 2
-        )
-        weights = rule.weights * piecewise.evaluate(self.response, s - rule.nodes)
-        return weights @ self.inner(rule.nodes[:, None], space.nodes)
 
     def _on_lattice(self, places: Array, step: float, space: Space, cells: Array) -> Array:
         """For points that lie alike between the response's samples, the sum is a discrete one."""
@@ -192,34 +146,51 @@ class Convolution:
         return np.where(index[:, None] >= 0, np.asarray(total)[np.maximum(index, 0)], 0)
 
 
-def _halved(f: Pieces) -> Array:
-    """Return cells on which f needs few terms to reach the tolerance."""
-    floor = TOL * np.abs(f.coefs).sum(axis=0).max()
-    for _ in range(40):  # each round halves the cells that are still too long
-        f = Pieces(f.edges, piecewise.chop(f.coefs, floor))
-        if not (long := piecewise.lengths(f.coefs) > KERNEL_TERMS).any():
-            break
-        f = piecewise.refine(f, merge_edges(f.edges, (f.edges[:-1] + f.halves)[long]))
-    return f.edges
+@dataclass(frozen=True, eq=False)
+class Periodic:
+    """The sum of the convolution over pulses that repeat with the period P.
+
+    For the pulses whose response has ended, that is one convolution of Σₘ k(u + mP, t).
+    """
+
+    recent: Convolution
+    earlier: Convolution
+    period: float
+
+    @classmethod
+    def of(cls, formula: Formula, response: Pieces, period: float) -> Periodic:
+        if np.ptp(response.edges) > MAX_PULSES**0.5 * period:
+            raise ValueError(f"the response is far longer than period={period:g}; check the units")
+        summed = replace(formula, k=PulseSum(formula.k, period))
+        return cls(Convolution(formula, response), Convolution(summed, response), period)
+
+    def __call__(self, s: Any, t: Any) -> Array:
+        start, length = self.recent.response.edges[0], np.ptp(self.recent.response.edges)
+        s = start + (s - start) % self.period
+        if self.recent.rough(np.unique(s)):
+            raise ValueError("period= needs a kernel without kinks, such as a decay")
+        count = int(np.ceil(length / self.period))
+        recent = sum(self.recent(s + m * self.period, t) for m in range(count))
+        return recent + self.earlier(s + count * self.period, t)
 
 
-class RoughConvolution(Rough):
-    """Integrates the old kernel over t first, and then convolves, which rounds its kinks off."""
+@dataclass(frozen=True, eq=False)
+class PulseSum:
+    """Σₘ k(u + mP, t) over m ≥ 0. Aitken's Δ² rule adds the tail, exactly for an exponential."""
 
-    def __init__(self, formula: Formula, convolution: Convolution, reach: float) -> None:
-        delays = Interval(0, reach)
-        self.inner = Rough(replace(convolution.inner, s=delays), typical_rows(delays))
-        self.convolution, self.reach = convolution, reach
-        super().__init__(formula, self.inner.quadrature)
+    k: Any
+    period: float
 
-    def rows(self, v: Array, space: Space) -> Iterator[Array]:
-        delays, matrix = self.inner.galerkin(space)
-        reflected = (self.convolution.reflected(s, self.reach) for s in self.formula.s_of(v))
-        yield np.array([delays.project(r) for r in reflected]) @ matrix
-
-    def with_kinks(self, edges: Array, v: Array) -> Array:
-        return edges
-
-    def image_edges(self, edges: Array) -> Array:
-        assert self.formula.s is not None
-        return edges_of(self.formula.s)
+    def __call__(self, u: Any, t: Any) -> Array:
+        last = total = self.k(u, t)
+        estimate = np.inf
+        for m in range(1, MAX_PULSES):
+            term = self.k(u + m * self.period, t)
+            total, falls = total + term, np.abs(term) < np.abs(last)
+            tail = np.divide(term**2, last - term, out=np.zeros_like(total), where=falls)
+            estimate, before, last = total + tail, estimate, term
+            # Rounding grows with the number of pulses that the tail stands for.
+            allowed = TOL * (np.abs(estimate).max() + np.abs(tail) ** 2 / (np.abs(total) + 1e-300))
+            if (np.abs(estimate - before) <= allowed).all():
+                return estimate
+        raise ValueError(f"the kernel does not decay within {MAX_PULSES} periods; drop period=")

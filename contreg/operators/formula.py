@@ -10,6 +10,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..functions.domain import Interval, edges_of, to_t, to_u
+from ..functions.legendre import Space
 from ..functions.sampling import mend
 
 
@@ -26,6 +27,7 @@ class Formula:
     faults: list[str] = field(default_factory=list)  # why it could not be resolved, if so
     # For rows v, a way to integrate them that is better than sampling k, if there is one.
     quadrature: Callable[[Array], Any] | None = None
+    space: Space | None = None  # in u, if one is known to hold every row exactly
 
     def complain(self, fault: str) -> None:
         if not self.faults:

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import threading
-from collections import OrderedDict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from numbers import Number
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, finite, tolerance, whole_number
+from .._arrays import Array, fingerprint, finite, positive, tolerance, whole_number
 from ..errors import ResolutionWarning, warn
 from ..functions import piecewise
 from ..functions.domain import Interval, as_interval, edges_of, inside, require_same
@@ -23,58 +21,12 @@ from . import algebra, convolution
 from .formula import Formula
 from .image import rough_image
 from .lowrank import expand
+from .operator import Operator
 from .rough import MAX_SINGULAR_BASIS, Rough, typical_rows
 from .rows import Rows
 from .singular_value_expansion import Expansion, SingularExpansion, how_many
-
-Kept = TypeVar("Kept")
-# How many factorizations an operator keeps for later solves, the least recently used going first.
-KEPT_RESULTS = 24
-
-
-class Operator:
-    """What all integral operators share: work is done on first use, once, and kept."""
-
-    __array_ufunc__ = None
-
-    def __init__(self) -> None:
-        self._lock = threading.RLock()
-        self._permanent: dict[Hashable, Any] = {}
-        self._recent: OrderedDict[Hashable, Any] = OrderedDict()
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Leave the lock and the kept work behind, so that it pickles if its function does."""
-        return {k: v for k, v in vars(self).items() if k not in ("_lock", "_permanent", "_recent")}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        Operator.__init__(self)
-        vars(self).update(state)
-
-    @property
-    def _faults(self) -> list[str]:
-        """Why the kernel could not be resolved, if so."""
-        return []
-
-    def _warn(self) -> None:
-        """Warn at every use, and not only at the one that met the fault."""
-        for fault in self._faults[:1]:
-            warn(fault, ResolutionWarning)
-
-    def _once(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
-        with self._lock:
-            if key not in self._permanent:
-                self._permanent[key] = make()
-            return self._permanent[key]
-
-    def _cached(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
-        with self._lock:
-            if key not in self._recent:
-                self._recent[key] = make()
-            self._recent.move_to_end(key)
-            result = self._recent[key]
-            while len(self._recent) > KEPT_RESULTS:
-                self._recent.popitem(last=False)
-            return result
+from .smearing import Binning
+from .table import tabulated
 
 
 class Kernel(Operator):
@@ -131,6 +83,35 @@ class Kernel(Operator):
         s_domain = None if s is None else as_interval(s)
         call = Vectorised(k, "the kernel", 2)
         self._formula = Formula(call, s_domain, as_interval(t), breaks, tolerance(tol))
+
+    @classmethod
+    def from_table(cls, s_values: Any, t_values: Any, table: Any, *, t: Any = None) -> Kernel:
+        """Make a kernel from its values, with straight lines between them.
+
+        Parameters
+        ----------
+        s_values
+            The s of each row, such as the number of a detector. The data must lie in their range.
+        t_values
+            The t of each column.
+        table
+            ``table[i, j]`` is k(s_values[i], t_values[j]).
+        t
+            The interval of the solution; by default the range of `t_values`. On a `LogInterval`
+            the lines are straight in ln t, and the integral is over ln t.
+
+        Returns
+        -------
+        Kernel
+            For data that are `Samples`.
+
+        Examples
+        --------
+        >>> K = cr.Kernel.from_table([0, 1], [0, 1, 2], [[0, 4, 0], [1, 1, 1]])
+        >>> K(0, 0.5), K(0.5, 1), round(K.apply(1, 0), 12)
+        (2.0, 2.5, 4.0)
+        """
+        return cls._derived(tabulated(s_values, t_values, table, t))
 
     @property
     def s(self) -> Interval | None:
@@ -272,7 +253,8 @@ class Kernel(Operator):
         floor = 4e-16 * analysis.s_space.n**0.5 * np.abs(values).max()
         return Pieces(image.edges, piecewise.chop(image.coefs, floor))
 
-    def _derived(self, formula: Formula) -> Kernel:
+    @staticmethod
+    def _derived(formula: Formula) -> Kernel:
         other = Kernel(formula.k, t=formula.t)
         other._formula = formula
         return other
@@ -298,7 +280,14 @@ class Kernel(Operator):
         """
         return self._derived(algebra.scaled(self._formula, s, t))
 
-    def convolved(self, response: Any, shift: float = 0) -> Kernel:
+    def convolved(
+        self,
+        response: Any,
+        shift: float = 0,
+        *,
+        period: float | None = None,
+        causal: bool | None = None,
+    ) -> Kernel:
         """Blur the kernel along s by an instrument's response.
 
         Parameters
@@ -308,6 +297,12 @@ class Kernel(Operator):
             unit area.
         shift
             How much later the response comes than it was measured.
+        period
+            The time between pulses, if what is left of earlier ones counts.
+        causal
+            False integrates over all u, for smearing to both sides. By default the signal starts
+            at u = 0, with a warning if that cuts a response that is centred on zero; True says
+            that this is meant.
 
         Returns
         -------
@@ -323,8 +318,22 @@ class Kernel(Operator):
         """
         if finite(shift if np.ndim(shift) else float(shift), "shift").ndim:
             raise TypeError("shift is one number")
+        causal = None if causal is None else bool(causal)
+        if period is not None and (positive(period, "period") and causal is False):
+            raise ValueError("period= is for a signal that starts at each pulse; drop causal=False")
         pieces = convolution.unit_response(response)
-        return self._derived(convolution.convolved(self._formula, pieces, float(shift)))
+        return self._derived(
+            convolution.convolved(self._formula, pieces, float(shift), causal, period)
+        )
+
+    def _binned(self, bins: Array) -> Kernel:
+        """Return the kernel whose row at each bin's midpoint is this one's integral over the bin."""
+
+        def make() -> Kernel:
+            self._v(bins)
+            return self._derived(Binning(self._formula, bins).formula())
+
+        return self._cached(("binned", fingerprint(bins)), make)
 
     def __mul__(self, factor: complex) -> Kernel:
         return self.scaled(s=factor) if isinstance(factor, Number) else NotImplemented

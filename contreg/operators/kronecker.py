@@ -14,7 +14,8 @@ from ..functions.domain import Interval
 from ..functions.legendre import Space, space_of
 from ..functions.ndfun import NdFun, as_ndfun, wrap_nd
 from ..functions.tensor import Box, on_axis, values_at
-from .kernel import Kernel, Operator
+from .kernel import Kernel
+from .operator import Operator
 from .singular_value_expansion import SingularExpansion, how_many
 
 # An expansion with more terms than this is given only when asked for by number.

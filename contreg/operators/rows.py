@@ -40,6 +40,9 @@ class Rows:
         self.rough = analysis if isinstance(analysis, Rough) else None
         self.allowed: float | None = None
         self.scale = np.nan  # the largest value of the rows that `space` was fitted to
+        if analysis is None and formula.space:
+            self.space = formula.space
+            return
         if analysis is None and len(v) and formula.quadrature:
             self.rough = formula.quadrature(v)
         if analysis is None and len(v) and not self.rough:

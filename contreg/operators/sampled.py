@@ -149,7 +149,8 @@ class SampledKernel:
     def by_plain_quadrature(self) -> SampledKernel:
         """Return a quick stand-in, whose rows are values at fixed Gauss points, unchecked."""
         edges = edges_of(self.domain)
-        space = Space(subdivide(edges, np.ptp(edges) / PLAIN_GAUSS), PLAIN_GAUSS)
+        plain = Space(subdivide(edges, np.ptp(edges) / PLAIN_GAUSS), PLAIN_GAUSS)
+        space = self.kernel._formula.space or plain
         rows = Rows.on_trust(self.kernel._formula, self.v, space)
         return replace(self, shared=False, _memo={"rows": rows})
 

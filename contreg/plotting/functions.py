@@ -119,7 +119,22 @@ def points(ax: Axes, s: Array, values: Array, name: str | None, **style: Any) ->
     return ax
 
 
+def steps(ax: Axes, bins: Array, values: Array, name: str | None, **style: Any) -> Axes:
+    """Draw each bin at the height of its value over its width. Bins that touch are joined."""
+    order = np.argsort(bins[:, 0])
+    s, heights = bins[order].ravel(), (values / np.ptp(bins, axis=1))[order].repeat(2)
+    gaps = 2 + 2 * np.flatnonzero(np.diff(s)[1::2] > 1e-9 * np.ptp(s))
+    usual = {"linewidth": 1, "color": DATA} | normalize_kwargs(style, Line2D)
+    parts(ax, np.insert(s, gaps, np.nan), np.insert(heights, gaps, np.nan), name, **usual)
+    if spans_decades(bins.mean(axis=1)):
+        log_axis(ax)
+    return ax
+
+
 def samples(data: Samples, ax: Axes | None, **style: Any) -> Axes:
+    if data.bins is not None:
+        ax = steps(new_axes(ax), data.bins, data.values, style.pop("label", None), **style)
+        return label(ax, "s", "value per unit of s")
     ax = points(new_axes(ax), data.s, data.values, style.pop("label", None), **style)
     if np.iscomplexobj(data.values) and data.s.ndim == 1:
         legend(ax)

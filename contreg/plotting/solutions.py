@@ -10,7 +10,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._arrays import norm
-from .functions import abscissae, field, function, image, parts, points, scale_to, spans_decades
+from .functions import (
+    abscissae,
+    field,
+    function,
+    image,
+    parts,
+    points,
+    scale_to,
+    spans_decades,
+    steps,
+)
 from .style import (
     COLOURS,
     DATA,
@@ -72,7 +82,7 @@ def overview(solution: Solution, ax: Any, exact: Any) -> Any:
         if len(others) == 3 and np.iscomplexobj(getattr(data, "values", 0)):
             _nyquist(data, fit, others[2], colour)
     if sets and not callable(sets[0][0]):
-        scale_to(others[0], np.concatenate([data.values for data, _ in sets]))
+        scale_to(others[0], np.concatenate([_heights(data) for data, _ in sets]))
     return axes
 
 
@@ -109,14 +119,22 @@ def _fit(
         function(fit, ax, color=MARK, linewidth=1, label=fit_name)
         function(data - fit, label(residuals, "s", "residual"), color=colour, linewidth=0.8)
     else:
-        order = np.argsort(data.s)[:: -(-len(data) // FIT_POINTS)]
-        points(ax, data.s, data.values, name, color=colour)
-        parts(ax, data.s[order], fit[order], fit_name, color=MARK, linewidth=1)
+        if data.bins is None:
+            order = np.argsort(data.s)[:: -(-len(data) // FIT_POINTS)]
+            points(ax, data.s, data.values, name, color=colour)
+            parts(ax, data.s[order], fit[order], fit_name, color=MARK, linewidth=1)
+        else:
+            steps(ax, data.bins, data.values, name, color=colour, linewidth=2)
+            steps(ax, data.bins, fit, fit_name, color=MARK)
         rest = (data.values - fit) / (1 if data.sigma is None else data.sigma)
         points(residuals, data.s, rest, None, color=colour)
         label(residuals, "s", "residual" if data.sigma is None else "residual / σ")
     residuals.axhline(0, color=MARK, linewidth=1)
     legend(ax)
+
+
+def _heights(data: Any) -> Any:
+    return data.values / (1 if data.bins is None else np.ptp(data.bins, axis=1))
 
 
 def _nyquist(data: Any, fit: Any, ax: Axes, colour: str) -> None:

@@ -134,7 +134,10 @@ def content(thing: Any) -> Json:
     if isinstance(thing, Samples):
         name = "sigma" if thing.covariance is None else "covariance"
         noise = {name: array(getattr(thing, name))}
-        return {"kind": "samples", "s": array(thing.s), "values": array(thing.values)} | noise
+        bins = {} if thing.bins is None else {"bins": array(thing.bins)}
+        return (
+            {"kind": "samples", "s": array(thing.s), "values": array(thing.values)} | noise | bins
+        )
     return {"kind": "array"} | array(thing)
 
 
@@ -156,6 +159,8 @@ def to_content(value: Json) -> Any:
             s, values, sigma, covariance = (
                 to_array(value.get(name)) for name in ("s", "values", "sigma", "covariance")
             )
+            if "bins" in value:
+                return Samples.binned(to_array(value["bins"], 2), values, sigma)
             return Samples(s, values, sigma, covariance=covariance)
         case "array":
             return to_array(value)

@@ -1,6 +1,7 @@
 """`Estimate`: a number with its standard error; and tables of things that hold them."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -51,6 +52,23 @@ class Estimate:
             return f"{round(value, -last) + 0:.{digits}f} +/- {round(error, -last):.{digits}f}"
         digits, unit = max(power - last, 0), 10.0**power
         return f"({value / unit:.{digits}f} +/- {error / unit:.{digits}f})e{power:+03d}"
+
+
+class Estimates(tuple[Estimate, ...]):
+    """A tuple whose entries can also be picked by their `names`."""
+
+    names: tuple[str | None, ...]
+
+    @classmethod
+    def of(cls, estimates: Iterable[Estimate], names: Iterable[str | None]) -> "Estimates":
+        made = cls(estimates)
+        made.names = tuple(names)
+        return made
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, str) and key not in self.names:
+            raise KeyError(f"no free term is called {key!r}; name one with Term(1, name={key!r})")
+        return super().__getitem__(self.names.index(key) if isinstance(key, str) else key)
 
 
 class Listing(tuple[Row, ...]):

@@ -81,6 +81,7 @@ def _to_solution(body: Json, parent: Json, data: Any) -> Solution:
         **{name: to_number(body[name]) for name in FIGURES},
         _options=options,
         _parameters={str(entry["name"]): _to_estimate(entry) for entry in body["parameters"]},
+        _free_names=tuple(name and str(name) for name in body["free_names"] or ()),
         _noise_given=bool(body["noise_given"]),
         _get_details=lambda: details,
     )

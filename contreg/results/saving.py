@@ -29,7 +29,16 @@ VERSION = 2
 FIGURES = ("residual_norm", "penalty_norm", "freedom", "accuracy")
 FEATURE_ESTIMATES = ("position", "size", "width")
 # The keys that a candidate takes from its average, where it does not have them.
-SHARED = ("terms", "rule", "noise", "noise_given", "options", "outliers", "resolution")
+SHARED = (
+    "terms",
+    "rule",
+    "noise",
+    "noise_given",
+    "options",
+    "outliers",
+    "resolution",
+    "free_names",
+)
 # x and its 95% band are tabulated at this many points, for programs that only want to draw them.
 CURVE_POINTS = 501
 
@@ -95,6 +104,7 @@ def as_json(solution: Solution) -> bytes:
         "noise_given": solution._noise_given,
         "options": {name: _plain(value) for name, value in solution.options.items()},
         "outliers": solution.outliers,
+        "free_names": list(solution._free_names),
         "resolution": encoding.content(solution._details.resolution),
         "band": {"level": 0.95} | _curve(solution) if solution.has_band else None,
     }

@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
-from itertools import islice
+from itertools import chain, islice, repeat
 from statistics import NormalDist
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
@@ -19,7 +19,7 @@ from ..functions.fun import Fun, as_fun
 from ..functions.ndfun import NdFun, as_ndfun
 from ..operators.penalty import Penalty
 from .details import Candidate, Feature, Modes, Stored, needs_kernel
-from .estimate import Estimate, Listing
+from .estimate import Estimate, Estimates, Listing
 from .peaks import PeakTable, find_peaks
 from .posterior import Posterior, as_weight, spread
 from .saving import save
@@ -76,6 +76,7 @@ class Solution:
 
     _options: Mapping[str, Any]
     _parameters: Mapping[str, Estimate] = field(default_factory=dict)
+    _free_names: tuple[str | None, ...] = ()
     _noise_given: bool
     _known_noise: Any = None  # if that needs no `_details`
     _get_details: Callable[
@@ -93,14 +94,17 @@ class Solution:
 
     @property
     def free_estimates(self) -> Any:
-        """`free` with its errors: a tuple of `Estimate`s; for several sets, a list of those."""
+        """`free` with its errors: a tuple of `Estimate`s; for several sets, a list of those.
+
+        The name of a `Term` serves as an index too.
+        """
         several = isinstance(self.free, list)
         sets = self.free if several else [self.free]
         if np.iscomplexobj(values := np.concatenate(sets)) and len(values):
             raise TypeError("complex free terms have no estimates; solve with real=True")
         errors = norm(self._posterior(real=False).free_root, axis=1) if len(values) else []
-        estimates = map(Estimate, values, errors)
-        found = [tuple(islice(estimates, len(own))) for own in sets]
+        estimates, names = map(Estimate, values, errors), chain(self._free_names, repeat(None))
+        found = [Estimates.of(islice(estimates, len(c)), islice(names, len(c))) for c in sets]
         return found if several else found[0]
 
     @property

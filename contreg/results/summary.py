@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -35,7 +36,7 @@ def summary(solution: Solution) -> str:
         f"numerical error {solution.accuracy:.0e} (not the uncertainty of x)",
     ]
     if len(free := np.concatenate(each_set(solution.free))):
-        lines.append(f"free terms {', '.join(_free_terms(solution, free))}")
+        lines.append(f"free terms {free_terms(solution, free)}")
     lines += [f"{name} = {value}" for name, value in solution.parameters.items()]
     lines += [f"{f.kind} at {f.position}, of size {f.size}" for f in solution.features]
     if any(map(len, outliers := each_set(solution.outliers))):
@@ -54,8 +55,11 @@ def _noise(size: float, data: Any) -> str:
     return f"{size:.4g}, or {each} per sample{' in each part' * (parts - 1)}"
 
 
-def _free_terms(solution: Solution, free: Any) -> list[str]:
+def free_terms(solution: Solution, free: Any) -> str:
     """Complex terms have no errors, nor do those of a solution that was pickled without draws."""
     if np.iscomplexobj(free) or not (posterior := solution._details.posterior):
-        return [f"{value:.6g}" for value in free]
-    return list(map(str, map(Estimate, free, norm(posterior.free_root, axis=1))))
+        texts = [f"{value:.6g}" for value in free]
+    else:
+        texts = list(map(str, map(Estimate, free, norm(posterior.free_root, axis=1))))
+    pairs = zip_longest(solution._free_names, texts)
+    return ", ".join(f"{name} = {text}" if name else text for name, text in pairs)

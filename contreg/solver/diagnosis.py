@@ -9,21 +9,24 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import scipy
 
 from .._arrays import Array, norm
 from ..linear.limits import SOLVER_ERROR
+from ..linear.noise import noise_level
 from ..linear.rules import Request
 from ..linear.spectrum import Spectrum
 from .bounds import ONE_SIGN
+from .constraints import ResolvedConstraints
 from .correlation import autoregression
 from .interval import interval_notes
 from .observations.curves import CurveObservations
 from .observations.observations import each_set
 from .observations.samples import SampleObservations
-from .outliers import dead_rows, outlying_rows
+from .outliers import FALSE_ALARM, dead_rows, outlying_rows
 from .refine import Solver
 
 if TYPE_CHECKING:
@@ -72,7 +75,8 @@ def notes(model: PenalizedModel) -> Iterator[str]:
     elif few:
         yield from [] if given or request.expected_noise else [TOO_FEW]
     elif model.residual_norm > EXCESS * SOLVER_ERROR * spectrum.data_norm[0]:
-        yield from filter(None, [_on_rows(model) or _on_residuals(model, given or estimated)])
+        note = _on_constraints(model) or _on_rows(model)
+        yield from filter(None, [note or _on_residuals(model, given or estimated)])
     yield from interval_notes(model.x, model.context)
     if given and request.rule == "discrepancy":
         too_large = SOLVER_ERROR * given < estimated < given / NOISE_TOO_LARGE  # unless exact
@@ -87,6 +91,31 @@ def notes(model: PenalizedModel) -> Iterator[str]:
             "x is complex, since the kernel is. For a real distribution, as of an impedance, give "
             "real=True or bounds"
         )
+
+
+def _on_constraints(model: PenalizedModel) -> str:
+    """Return a sentence on the constraints without which χ² is far lower, if there are any."""
+    if not (constraints := model.solver.constraints):
+        return ""
+
+    def residual(kept: ResolvedConstraints) -> float:
+        splines: Any = model.solver.splines
+        solver = replace(model.solver, constraints=kept, splines=splines.with_constraints(kept))
+        return _usual_residual(solver)
+
+    spectrum, least = model.context.spectrum, residual(ResolvedConstraints())
+    # The constraints may pin the fit's degrees of freedom, which is no fault of theirs.
+    sigma = noise_level(spectrum, 0, 0.0, model.context.stated_sigma)
+    allowed = least**2 + sigma**2 * scipy.special.chdtri(max(model.likeliest_dof, 1), FALSE_ALARM)
+    if (own := residual(constraints)) ** 2 <= allowed:
+        return ""
+    guilty = [
+        i.source for i in constraints.items if residual(constraints.without(i)) ** 2 <= allowed
+    ]
+    return (
+        f"the data reject {' or '.join(map(str, guilty)) or constraints}: the residual is "
+        f"{own:.4g}, and {least:.4g} without constraints. Check their values, and the kernel's scale"
+    )
 
 
 def _on_rows(model: PenalizedModel) -> str:

@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from .._arrays import as_list, one_of, tolerance
+from .._arrays import as_list, bounds_pair, one_of, tolerance
 from ..data.samples import GridSamples, Samples
 from ..functions.fun import Fun, as_fun
 from ..linear import rules
-from ..operators.kernel import Kernel, Operator
+from ..operators.constraints import Term
+from ..operators.kernel import Kernel
+from ..operators.operator import Operator
 from ..operators.penalty import Penalty
 from .bounds import ONE_SIGN, Bounds
 
-WEIGHTS = ("relative", "poisson", "correlated")
+WEIGHTS = ("relative", "poisson", "correlated", "rician")
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,8 @@ class Options:
     tol: float | None = None
     weights: str | None = None
     robust: bool = False
+    constraints: Any = ()
+    examples: Any = None
 
     @classmethod
     def given(cls, keywords: dict[str, Any]) -> Options:
@@ -78,36 +81,38 @@ class Options:
                 )
             if self.rule not in (None, "auto", "discrepancy"):
                 raise ValueError('a penalty on ln x needs rule="auto" or "discrepancy", or mu=')
-        elif self.limits is None:
+            if self.has_constraints:
+                raise ValueError("a penalty on ln x takes no constraints= and no bounded Term")
+        elif self.limits is None and not self.has_constraints:
             return
         if self.real is not None and not self.real:
-            raise ValueError("bounds need a real solution; drop real=False")
+            raise ValueError("bounds and constraints need a real solution; drop real=False")
         if self.method == "truncated" or self.basis == "singular":
             raise ValueError(
-                'bounds need method="tikhonov" and basis="complete"; drop the other choice'
+                'bounds and constraints need method="tikhonov" and basis="complete"; drop the other choice'
             )
 
     @property
     def limits(self) -> Bounds | None:
         """The bounds, with infinities where there are none."""
-        if self.bounds is None:
-            return None
-        pair = tuple(self.bounds) if np.iterable(self.bounds) else ()
-        if len(pair) != 2 or not all(b is None or isinstance(b, Real) for b in pair):
-            raise TypeError(
-                f"bounds is a pair of numbers or None, such as (0, None), not {self.bounds!r}"
-            )
-        lower = -math.inf if pair[0] is None else float(pair[0])
-        upper = math.inf if pair[1] is None else float(pair[1])
-        if not lower < upper:
-            raise ValueError(
-                f"the bounds {pair} cross, meet or are NaN; the lower one must be smaller"
-            )
-        return None if math.isinf(lower) and math.isinf(upper) else (lower, upper)
+        return bounds_pair(self.bounds)
+
+    @property
+    def has_constraints(self) -> bool:
+        """Whether there are any beyond the bounds on x."""
+        sets = (own if isinstance(own, list | tuple) else [own] for own in as_list(self.free))
+        terms = (term for own in sets for term in own if isinstance(term, Term))
+        return bool(as_list(self.constraints)) or any(bounds_pair(t.bounds) for t in terms)
 
     @property
     def wants_real(self) -> bool:
-        return bool(self.real) or self.bounds is not None or self.on_logarithm
+        return (
+            bool(self.real)
+            or self.bounds is not None
+            or self.on_logarithm
+            or self.has_constraints
+            or self.examples is not None
+        )
 
     @property
     def on_logarithm(self) -> bool:
@@ -120,7 +125,13 @@ class Options:
     @property
     def is_plain(self) -> bool:
         """Whether one small problem serves for any values of the data."""
-        return not (self.chooses_shape or self.weights or self.robust or self.on_logarithm)
+        return not (
+            self.chooses_shape
+            or self.weights
+            or self.robust
+            or self.on_logarithm
+            or self.examples is not None
+        )
 
     def described(self) -> dict[str, Any]:
         """Return the options that are not defaults, as numbers, words and lists of them."""

@@ -9,7 +9,7 @@ bounds it runs twice. The first run ignores them, and estimates the noise. If it
 bounds, a second run in splines enforces them.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ from ..linear.rules import Request
 from ..operators.penalty import Penalty
 from .bases.basis import Approximation, Basis, BasisSequence, norms
 from .bounds import Bounds, may_obey, obeys
+from .constraints import ResolvedConstraints
 from .observations.observations import Observations
 
 NOT_UNIQUE = (
@@ -56,6 +57,12 @@ class Solver:
     bounds: Bounds | None = None
     splines: BasisSequence | None = None
     tol: float | None = None
+    constraints: ResolvedConstraints = field(default_factory=ResolvedConstraints)
+
+    @property
+    def only_bounds(self) -> bool:
+        """Whether an x that happens to obey the bounds needs no splines."""
+        return not (self.penalty._log or self.constraints or self.observations.bounds_free_terms)
 
     def solve(self, request: Request) -> list[Approximation]:
         """Return the final approximations, which hold each curve once."""
@@ -67,7 +74,7 @@ class Solver:
         done = []
         for found in first:
             final = np.isnan(found.fit.mu)
-            final |= not log and obeys(found.basis.spaces, found.coordinates, self.bounds)
+            final |= self.only_bounds and obeys(found.basis.spaces, found.coordinates, self.bounds)
             done += [found.select(final)] if final.any() else []
             levels = np.where(final, -1, self.splines.first_levels(found))
             for level in np.unique(levels[~final]).tolist():
@@ -92,7 +99,7 @@ class Solver:
                     or level >= first_level + RETRIES
                     or not bases.at(level + 1)
                 ):
-                    raise ValueError(*error.args) from None
+                    raise ValueError(bases.contradiction() or error.args[0]) from None
                 pending.append((bases.at(level + 1), level + 1, start))
                 continue
             following = bases.after(current, self._converged(current, problem, request))
@@ -138,7 +145,7 @@ class Solver:
             final = may_obey(
                 current.basis.spaces, current.coordinates, self.bounds, PILOT_TOLERANCE
             )
-            tol = np.where(final & (not self.penalty._log), tol, max(tol, PILOT_TOLERANCE))
+            tol = np.where(final & self.only_bounds, tol, max(tol, PILOT_TOLERANCE))
         now, before, converged = current.fit, current.coarser.fit, current.change <= tol
         if current.is_bounded and request.mu is not None and len(current.basis.spaces) == 1:
             converged &= before.objective <= (1 + OBJECTIVE_TOLERANCE) * now.objective

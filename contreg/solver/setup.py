@@ -17,6 +17,7 @@ from .bases.singular import singular_bases
 from .bases.surface import surface_bases
 from .bases.tensor import PANELS, tensor_bases
 from .bounds import ONE_SIGN
+from .constraints import ResolvedConstraints
 from .observations.curves import CurveObservations
 from .observations.free import FreeTerms
 from .observations.function import FunctionObservations
@@ -33,10 +34,13 @@ def observe(kernel: Kernel, data: Any, options: Options) -> CurveObservations:
     if not isinstance(data, Samples):
         return FunctionObservations(kernel=kernel, data=data, free=free, real=real)
     return SampleObservations(
-        sampled=SampledKernel.of(kernel, data.s),
+        sampled=SampledKernel.of(
+            kernel if data.bins is None else kernel._binned(data.bins), data.s
+        ),
+        unbinned=kernel,
         values=data.values[None],
         whitening=data._whitening,
-        columns=free.at_samples(data.s),
+        columns=free.at_samples(data.s, data.bins),
         data=data,
         are_counts=options.weights == "poisson",
         free=free,
@@ -49,7 +53,7 @@ def checked_penalty(domain: Interval, options: Options) -> ResolvedPenalty:
     known = (*penalty.functions, *penalty.coefficients)
     if options.wants_real and any(f.coefs.dtype.kind == "c" for f in known):
         raise ValueError("a real solution needs a real prior and penalty; take their real parts")
-    if options.limits and penalty.unpenalized and any(penalty.ends):
+    if (options.limits or options.has_constraints) and penalty.unpenalized and any(penalty.ends):
         raise ValueError("bounds work with boundary= or with unpenalized=, but not with both")
     return penalty
 
@@ -64,14 +68,21 @@ def curve_solver(
         bounds, first_penalty = bounds or ONE_SIGN[0], resolve_penalty(2, domain)
     bases = singular_bases if options.basis == "singular" else polynomial_bases
     first = BasisSequence(bases(observations, first_penalty))
-    splines = SplineSequence(domain, penalty, bounds, is_pilot) if bounds else None
-    return Solver(observations, penalty.source, first, bounds, splines, options.tol)
+    constraints = ResolvedConstraints.of(options.constraints, domain)
+    if constraints.stretches and penalty.prior:
+        raise ValueError("a Derivative constraint does not work with prior=; drop one of them")
+    if constraints or observations.bounds_free_terms:
+        bounds = bounds or (-np.inf, np.inf)
+    splines = SplineSequence(domain, penalty, bounds, constraints, is_pilot) if bounds else None
+    return Solver(observations, penalty.source, first, bounds, splines, options.tol, constraints)
 
 
 def product_solver(kernel: Any, data: Any, options: Options) -> Solver:
     """Return the solver in two or three dimensions."""
-    if len(FreeTerms(options.free)) or options.basis != "complete":
-        raise ValueError('free= and basis="singular" are for one dimension only; leave them out')
+    if len(FreeTerms(options.free)) or options.basis != "complete" or options.has_constraints:
+        raise ValueError(
+            'free=, constraints= and basis="singular" are for one dimension only; leave them out'
+        )
     if (bounds := options.limits) is not None and kernel.ndim > 2:
         raise ValueError("bounds work in one and two dimensions, not in three; leave them out")
     # Where a rule picks μ, the axes count as equally long, so that their units do not matter.

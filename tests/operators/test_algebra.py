@@ -34,7 +34,7 @@ def test_a_response_that_is_a_function():
     response = cr.Fun(lambda u: np.exp(-(u**2) / 0.02) / np.sqrt(0.02 * np.pi), (-1, 1))
     s, t = np.linspace(-0.3, 3, 12)[:, None], np.array([0.05, 2])
     expected = np.exp(0.005 / t**2 - s / t) * special.erfc((0.1 / t - s / 0.1) / 2**0.5) / 2
-    assert DECAYS.convolved(response)(s, t) == pytest.approx(expected, abs=1e-8)
+    assert DECAYS.convolved(response, causal=True)(s, t) == pytest.approx(expected, abs=1e-8)
 
 
 @pytest.mark.parametrize("kernel", [DECAYS, cr.kernels.abel((0, 1)), cr.kernels.impedance((1, 2))])

@@ -32,7 +32,7 @@ from ...linear.rules import Request
 from ...linear.sampling import systematic_counts
 from ...results.details import Feature
 from ...results.posterior import Draws
-from ...solver.model import POSTERIOR_DRAWS, Model, kernel_concerns
+from ...solver.model import POSTERIOR_DRAWS, Model, PenalizedModel, kernel_concerns
 from ...solver.observations.curves import CurveObservations
 from ...solver.observations.samples import SampleObservations
 from ...solver.observations.stacked import StackedObservations
@@ -60,6 +60,7 @@ class Average(Model):
     members: Sequence[tuple[str, float, Model]]  # the name, weight and model of each, best first
     mixture: Array  # each one's share of the posterior
     noted: Model  # the one whose notes are given
+    own_notes: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, setting: Setting, candidates: Sequence[Fitted]) -> Average:
@@ -74,6 +75,23 @@ class Average(Model):
         # posterior goes by Akaike's criterion, χ² + 2·dof, at the least T of Leung and Barron.
         mixture = (weights + _exponential_weights((chi2 + 2 * dof) / 4)) / 2
         order = np.lexsort((scores, -weights))
+        plain_fits = chi2[models.index(setting.plain)] - chi2[order[0]] < CLEARLY_BETTER
+        names, ordered = zip(*((names[i], models[i]) for i in order), strict=True)
+        noted = setting.plain if plain_fits else ordered[0]
+        return cls.weighted(setting, names, ordered, weights[order], mixture[order], noted)
+
+    @classmethod
+    def weighted(
+        cls,
+        setting: Setting,
+        names: Sequence[str],
+        models: Sequence[Model],
+        weights: Array,
+        mixture: Array,
+        noted: Model,
+    ) -> Average:
+        """`weights` make x, and `mixture` makes the posterior."""
+        order = np.argsort(-weights, kind="stable")
         used, leader = [i for i in order if weights[i]], models[order[0]]
 
         def mean(name: str) -> Any:
@@ -81,7 +99,6 @@ class Average(Model):
 
         x = piecewise.combination([models[i].x._pieces for i in used], list(weights[used]))
         notable = [c for i in used if weights[i] > NOTABLE_WEIGHT for c in models[i].concerns]
-        plain_fits = chi2[models.index(setting.plain)] - chi2[order[0]] < CLEARLY_BETTER
         return cls(
             context=setting.context,
             x=wrap(setting.observations.domain, x),
@@ -96,7 +113,7 @@ class Average(Model):
             setting=setting,
             members=[(names[i], float(weights[i]), models[i]) for i in order],
             mixture=mixture[order],
-            noted=setting.plain if plain_fits else leader,
+            noted=noted,
         )
 
     def draw(self, count: int, rng: np.random.Generator) -> list[Draws]:
@@ -108,7 +125,7 @@ class Average(Model):
         return super().survey(2 * count)
 
     def notes(self) -> tuple[str, ...]:
-        return self.noted.notes()
+        return self.noted.notes() + self.own_notes
 
     def agreed_features(self) -> list[tuple[Feature, bool]]:
         """Return each of the leader's features, and whether the other candidates agree on it."""
@@ -122,7 +139,7 @@ class Average(Model):
 
     def with_mu(self, mu: float) -> Model:
         raise ValueError(
-            'with penalty="auto" each candidate has its own mu; use with_mu on the solution of one '
+            "in an average each candidate has its own mu; use with_mu on the solution of one "
             "in `candidates`, or give the penalty's order"
         )
 
@@ -132,6 +149,15 @@ def average_of_shapes(
 ) -> Average:
     setting = _real_if_possible(Setting.of(observations, options, request), request)
     return Average.of(setting, [one for family in FAMILIES for one in family(setting)])
+
+
+def setting_of(model: Model, options: Options) -> Setting:
+    """Return the setting of an average, or make one around a model with a fixed penalty."""
+    if isinstance(model, Average):
+        return model.setting
+    assert isinstance(model, PenalizedModel)
+    observations: Any = model.context.observations
+    return Setting(observations, replace(options, bounds=model.context.bounds), model)
 
 
 def _real_if_possible(setting: Setting, request: Request) -> Setting:
@@ -155,10 +181,10 @@ def _as_real(observations: CurveObservations) -> Any:
 
 
 def _exponential_weights(exponents: Array) -> Array:
-    return _normalised(np.exp(exponents.min() - exponents))
+    return normalised(np.exp(exponents.min() - exponents))
 
 
-def _normalised(weights: Array) -> Array:
+def normalised(weights: Array) -> Array:
     weights = np.where(weights < NEGLIGIBLE_WEIGHT * weights.sum(), 0, weights)
     return weights / weights.sum()
 
@@ -173,5 +199,5 @@ def _robust(models: Sequence[Model], weights: Array, plain: Model) -> Array:
     robust, scale = weights, min(scale, norm(piecewise.evaluate(plain.x._pieces, points)) or scale)
     for _ in range(ROBUST_ROUNDS if scale else 0):
         distances = norm(values - robust @ values, axis=1)
-        robust = _normalised(weights * (scale / (scale + distances)) ** ROBUST_POWER)
+        robust = normalised(weights * (scale / (scale + distances)) ** ROBUST_POWER)
     return robust

@@ -2,14 +2,16 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from ...errors import ResolutionError
+from ...linear.constrained import InfeasibleError
 from ...operators.penalty import Penalty
 from ...solver.bounds import ONE_SIGN
 from ...solver.model import Model
 from .features import FeatureModel
-from .greedy import Search, best_of
+from .greedy import Search, State, best_of
 from .process import reweighted
 from .profiles import BUMP, FRONT, GAUSSIAN, HEAVY, JUMP, KINK, SKEWED, TAILED, Profile
 from .setting import Setting
@@ -27,6 +29,8 @@ SEARCH_DOF = 0.5
 # score forgives it this many. On neutron spectra that lowers the error by 11%, and on impedances it
 # raises it by as much (benchmarks `truths` and `fields`).
 PROCESS_DISCOUNT = 2.0
+# A candidate that misses a constraint by more than this share of its size is dropped.
+CONSTRAINT_ERROR = 1e-11
 PEAKS = {"Gaussian": GAUSSIAN, "heavy-tailed": HEAVY, "free-tailed": TAILED, "skewed": SKEWED}
 
 
@@ -49,13 +53,23 @@ def derivatives(setting: Setting) -> Iterator[Fitted]:
             continue
 
 
+def _if_feasible(name: str, search: Search, state: State, extra_dof: float = 0) -> Iterator[Fitted]:
+    """The search ignores the user's constraints, so its features may be unable to obey them."""
+    with suppress(InfeasibleError):
+        model = FeatureModel.of(search, state)
+        if search.setting.constraints.hold_for(model.x._pieces, CONSTRAINT_ERROR):
+            yield Fitted(name, model, extra_dof)
+
+
 def features(
     setting: Setting,
     backgrounds: Sequence[int | None] = (1, 2, 3, None),
     profiles: Sequence[Profile] = (JUMP, KINK, FRONT, BUMP),
 ) -> Iterator[Fitted]:
     """x has a few jumps, kinks, fronts and peaks on a smooth background, or on zero."""
-    orders = [order for order in backgrounds if setting.allows_features and (order or setting.sign)]
+    # They are cut off where they cross a bound, which would break a constraint.
+    allowed = setting.allows_features and not (setting.constraints and setting.options.limits)
+    orders = [order for order in backgrounds if allowed and (order or setting.sign)]
     searches = [search for order in orders if (search := Search(setting, order)).unique]
     runs = {search: search.run(profiles, MAX_FEATURES) for search in searches}
     found = {search: best_of(*states) for search, states in runs.items() if states}
@@ -68,7 +82,7 @@ def features(
         counts = Counter(profile.kind for profile, _ in best.atoms)
         kinds = ", ".join(f"{n} {kind}{'s' * (n > 1)}" for kind, n in sorted(counts.items()))
         background = f"derivative {search.order}" if search.order else "zero"
-        yield Fitted(f"{kinds} on {background}", FeatureModel.of(search, best), SEARCH_DOF)
+        yield from _if_feasible(f"{kinds} on {background}", search, best, SEARCH_DOF)
 
 
 def peaks(setting: Setting, shapes: Sequence[str] = tuple(PEAKS)) -> Iterator[Fitted]:
@@ -82,13 +96,14 @@ def peaks(setting: Setting, shapes: Sequence[str] = tuple(PEAKS)) -> Iterator[Fi
         # The runner-up stays too, so that the band shows where one peak may be two.
         for state in states[: 2 if profile is GAUSSIAN else 1]:
             count = len(state.atoms)
-            yield Fitted(f"{count} {shape} peak{'s' * (count > 1)}", FeatureModel.of(search, state))
+            yield from _if_feasible(f"{count} {shape} peak{'s' * (count > 1)}", search, state)
 
 
 def logarithms(setting: Setting) -> Iterator[Fitted]:
     """ln |x| is smooth. That suits broad peaks with tails, and cannot ring."""
     plain = setting.plain
-    if setting.options.limits in ONE_SIGN and plain.x.norm() and not setting.is_detailed:
+    one_sign = setting.options.limits in ONE_SIGN and plain.solver.only_bounds
+    if one_sign and plain.x.norm() and not setting.is_detailed:
         for order in (2, 3):
             if not (model := setting.with_penalty(Penalty(order, log=True))).concerns:
                 yield Fitted(f"derivative {order} of ln x", model)
@@ -96,7 +111,12 @@ def logarithms(setting: Setting) -> Iterator[Fitted]:
 
 def rough(setting: Setting) -> Iterator[Fitted]:
     """x is of one sign, and varies most where it is largest."""
-    if setting.sign and setting.allows_features and setting.allows_nodes and setting.plain.x.norm():
+    if (
+        setting.sign
+        and setting.allows_nodes
+        and not setting.context.caveat
+        and setting.plain.x.norm()
+    ):
         yield Fitted("rough process", reweighted(setting), -PROCESS_DISCOUNT)
 
 

@@ -22,7 +22,7 @@ from ...functions.domain import to_t
 from ...functions.fun import wrap
 from ...functions.legendre import FEW_TERMS, Space
 from ...functions.roots import clipped
-from ...linear.constrained import Constraints
+from ...linear.constrained import Constraints, InfeasibleError
 from ...linear.gsvd import column_norms
 from ...linear.path import RegularizationPath
 from ...linear.problem import Design
@@ -81,7 +81,11 @@ class FeatureBasis:
         search, setting = self.search, self.search.setting
         A = np.hstack([search.A, setting.images.of_atoms(self.atoms)])
         L = scipy.sparse.csr_array(np.pad(search.L, [(0, 0), (0, len(self.atoms))]))
-        return Design(A, setting.operator.F, L, constraints=self._constraints(A.shape[1]))
+        constraints, operator = self._constraints(A.shape[1]), setting.operator
+        if setting.constraints:
+            (space,), synthesis, _ = self.as_draws(np.eye(A.shape[1]))
+            constraints = setting.constraints.added_to(constraints, space, synthesis)
+        return Design(A, operator.F, L, constraints=constraints, free_bounds=operator.free_bounds)
 
     def path(self, start: Array | None = None) -> RegularizationPath:
         data = self.search.setting.data
@@ -211,7 +215,10 @@ class FeatureModel(Model):
             atoms = (Atom(p, np.clip(theta + move, *p.limits)) for (p, theta), move in pairs)
             basis = FeatureBasis(search, tuple(atoms))
             path = basis.path(laplace.unknowns)
-            unknowns = draw_on_path(path, mu, sigma, len(search.L), rng)
+            try:
+                unknowns = draw_on_path(path, mu, sigma, len(search.L), rng)
+            except InfeasibleError:  # not at the last share, which leaves θ where it was
+                continue
             fit = np.hstack([basis.design.A, search.setting.operator.F]) @ unknowns[:, 0]
             if norm(fit - path.b) ** 2 + path.outside_norm**2 < allowed:
                 break

@@ -92,12 +92,15 @@ class GaussianMixture:
         deviance = least - 2 * np.log(weights.sum() / len(weights))
         return Likelihoods(np.array(mus), weights / weights.sum(), float(deviance))
 
+    @cached_property
+    def _constraints(self) -> Constraints:
+        return self.setting.on_hats(self.setting.hats)
+
     def _path(self, prior: Prior, mu: float) -> RegularizationPath:
         setting, envelope = self.setting, prior.envelope
-        lower, upper = setting.options.limits or (-np.inf, np.inf)
-        box = Constraints(lower / np.maximum(envelope, EPS), upper / np.maximum(envelope, EPS))
-        A, L = setting.on_nodes * envelope, prior.correlation.penalty
-        design = Design(A, setting.operator.F, L, constraints=box)
+        A, L, operator = setting.on_nodes * envelope, prior.correlation.penalty, setting.operator
+        constraints = self._constraints.scaled(np.maximum(envelope, EPS))
+        design = Design(A, operator.F, L, constraints=constraints, free_bounds=operator.free_bounds)
         return design.path(setting.data.b[0], setting.data.outside_norm[0], None, mu)
 
     def _as_draws(self, prior: Prior, unknowns: Array) -> Draws:

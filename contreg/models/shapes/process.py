@@ -10,6 +10,7 @@ Gaussian Processes for Machine Learning, 2006, chapter 4). The envelope is 1, or
 sign a power of a blurred copy of a solution. Then x may vary most where it is largest.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import product
 
@@ -55,16 +56,19 @@ def _envelope(setting: Setting, x: Fun, power: float, blur: float) -> Array:
     return envelope
 
 
+def general_priors(setting: Setting, powers: Sequence[float]) -> list[Prior]:
+    """Return every combination of an envelope of one of these powers, an order and a length."""
+    nodes = len(setting.hats.sites)
+    envelopes = [_envelope(setting, setting.plain.x, power, BLUR) for power in powers]
+    return [Prior(e, matern(nodes, *rest)) for e, *rest in product(envelopes, MATERN, LENGTHS)]
+
+
 def processes(setting: Setting) -> GaussianMixture | None:
-    """Return the mixture of all of them, unless the data show detail between its nodes."""
+    """Return the mixture of them all, unless the data show detail between its nodes."""
     if not setting.allows_nodes:
         return None
-    plain, nodes = setting.plain, len(setting.hats.sites)
-    envelopes = [
-        _envelope(setting, plain.x, p, BLUR) for p in (0, 0.5, 1)[: 3 if setting.sign else 1]
-    ]
-    shapes = product(envelopes, MATERN, LENGTHS)
-    mixture = GaussianMixture(setting, [Prior(e, matern(nodes, *rest)) for e, *rest in shapes])
+    plain, powers = setting.plain, (0, 0.5, 1) if setting.sign else (0,)
+    mixture = GaussianMixture(setting, general_priors(setting, powers))
     excess = (mixture.model(share=0).residual_norm ** 2 - plain.residual_norm**2) / setting.sigma**2
     return mixture if excess < MODEL_DOF_PRICE * max(plain.dof, 1) else None
 

@@ -11,10 +11,12 @@ import scipy
 from ..._arrays import Array, norm
 from ...functions.fun import Fun
 from ...functions.piecewise import Pieces, cell_integrals
+from ...linear.constrained import Constraints
 from ...linear.problem import Data
 from ...linear.rules import Request
 from ...operators.penalty import Penalty
 from ...solver.bases.bsplines import BSplines
+from ...solver.constraints import ResolvedConstraints
 from ...solver.model import Context, PenalizedModel
 from ...solver.observations.curves import CurveObservations
 from ...solver.observations.reduced import ReducedOperator
@@ -62,6 +64,20 @@ class Setting:
         return 1 if lower == 0 else -1 if upper == 0 else 0
 
     @property
+    def constraints(self) -> ResolvedConstraints:
+        return self.plain.solver.constraints
+
+    @property
+    def has_ends(self) -> bool:
+        """Whether the penalty has boundary conditions."""
+        return any(self.plain.solver.penalty._ends)
+
+    def on_hats(self, hats: BSplines) -> Constraints:
+        """Return the bounds and the constraints, on the values at the nodes of these hats."""
+        lower, upper = np.outer(self.options.limits or (-np.inf, np.inf), np.ones(len(hats.sites)))
+        return self.constraints.on_splines(Constraints(lower, upper), hats)
+
+    @property
     def is_real(self) -> bool:
         return self.plain.x._pieces.coefs.dtype.kind != "c"
 
@@ -75,7 +91,9 @@ class Setting:
 
     @property
     def allows_features(self) -> bool:
-        return self.is_real and not self.context.caveat and self.has_few_rows
+        """Features have no derivatives to constrain."""
+        simple = not (self.constraints.order or self.constraints.stretches)
+        return self.is_real and not self.context.caveat and self.has_few_rows and simple
 
     @cached_property
     def _trusts_error_bars(self) -> bool:
@@ -114,8 +132,10 @@ class Setting:
 
     @property
     def allows_nodes(self) -> bool:
-        """Whether `hats` can show all that the data do."""
-        return self.has_few_rows and 2 * self.plain.likeliest_dof <= MAX_NODES
+        """Whether `hats` can show all that the data do, and obey the constraints."""
+        # Straight lines have no second derivative, and an envelope that vanishes no differences.
+        smooth = self.constraints.order > 1 or (self.constraints.stretches and self.has_ends)
+        return self.has_few_rows and 2 * self.plain.likeliest_dof <= MAX_NODES and not smooth
 
     @cached_property
     def hats(self) -> BSplines:

@@ -9,9 +9,10 @@ and Burrus, Mathematical Programming and the Numerical Solution of Linear Equati
 Patil and Kuusela, JINST 17, P10013, 2022). Without constraints the level is exact. With them it is
 nearly always exceeded, but that is not a theorem (Batlle and others, arXiv:2310.02461).
 
-x is constant on each of many cells. Without constraints the limits have a closed form. With them,
-one more row, of great weight, holds φ at a trial value, and a bounded fit gives the least χ² there.
-That profile is convex, so each limit is the one root on its side of the minimum.
+x is linear between many nodes. One more row, of great weight, holds φ at a trial value, and a
+bounded fit gives the least χ² there. That profile is convex, so each limit is the one root on its
+side of the minimum. With no penalty the active sets are tiny, and SciPy's `nnls` finds them five
+times as fast as `linear.constrained` does. So the user's constraints are heavy rows too.
 """
 
 from __future__ import annotations
@@ -23,101 +24,126 @@ import scipy
 
 from ..._arrays import Array, norm
 from ...functions import piecewise
-from ...functions.legendre import Space
 from ...functions.piecewise import Pieces
-from ...linear.gsvd import column_space, project_out, svd
-from ...linear.limits import MAX_ITERATIONS, PRECISION
+from ...linear.gsvd import column_space, project_out
+from ...linear.limits import MAX_ITERATIONS, PRECISION, SOLVER_ERROR
 from ...linear.subproblems import bounded_fit, dilated
+from ...solver.bases.bsplines import BSplines
 from ..shapes.setting import Setting
 
-# There are at least this many cells, and this many for each row of the problem.
-MIN_CELLS, CELLS_PER_ROW = 160, 2
-# Where the best fit has a sharp line, the cells are cut into this many, twice over.
+# There are at least this many spans, and this many for each row of the problem.
+MIN_SPANS, SPANS_PER_ROW = 160, 2
+# Where the best fit has a sharp line, the spans are cut into this many, twice over.
 SPLIT, REFINEMENTS = 4, 2
-# The extreme x has a sharp line at each jump of w, so the cells there are this much narrower.
+# The extreme x has a sharp line at each jump of w, so the spans there are this much narrower.
 SLIVER = 1e-3
 # What the kernel damps below this share of its norm is lost in its own error, and counts as unseen.
 UNSEEN = 10 * PRECISION
-# The row for φ is this many times as heavy as the kernel. No step of the search grows by more.
+# A heavy row is this many times as heavy as the kernel. No step of the search grows by more.
 ROW_WEIGHT = 1e3
 # A limit is reached once √Δχ² is within this of q.
 TOLERANCE = 0.01
 
 
-class Cells:
-    """The problem for an x that is constant between the `edges`, in orthonormal coordinates z.
+class Profile:
+    """χ²(φ) = min ‖b + φ·p − Az‖² over z within `box`. All unbounded unknowns are projected out."""
 
-    The free terms are projected out, and the rows are divided by σ.
-    """
+    def __init__(self, setting: Setting, edges: Array, weight: Pieces) -> None:
+        operator, hats = setting.operator, BSplines(edges, 1)
+        sizes = np.sqrt(hats.space.one @ hats.synthesis)  # of the hats, whose unknowns get norm 1
+        synthesis = hats.synthesis / sizes
+        A = operator.on_spans(hats.space) @ synthesis / setting.sigma
+        gain, w = float(norm(A)) or 1.0, hats.space.project(weight) @ synthesis
+        A[:, norm(A, axis=0) < UNSEEN * gain * sizes / norm(sizes)] = 0
+        self.heavy = ROW_WEIGHT * gain / norm(w)
+        self.step = norm(w) / gain  # no error of φ is smaller
 
-    def __init__(self, setting: Setting, edges: Array) -> None:
-        self.setting, self.space = setting, Space(edges, 1)
-        free, A = column_space(setting.operator.F), setting.operator.on_spans(self.space)
-        self.gain = float(norm(A)) / setting.sigma or 1.0
-        self.A, self.b = (project_out(free, a) / setting.sigma for a in (A, setting.data.b[0]))
-        self.box = np.outer(setting.options.limits or (-np.inf, np.inf), self.space.one)
-        self.A[
-            :, norm(self.A, axis=0) < UNSEEN * self.gain * self.space.one / norm(self.space.one)
-        ] = 0
+        M = scipy.linalg.block_diag(
+            np.vstack([self.heavy * w, A]), np.empty((0, operator.F.shape[1]))
+        )
+        M[1:, len(w) :] = operator.F / setting.sigma
+        b = np.append(0, setting.data.b[0] / setting.sigma)
+        constraints = setting.on_hats(hats).scaled(1 / sizes).extended(operator.free_bounds)
+        if constraints.differences:
+            _, inverse, constraints = constraints.substitution
+            M = M @ inverse
+        box = np.array([constraints.lower, constraints.upper])
+        if constraints.G is not None and constraints.h is not None:
+            weights = ROW_WEIGHT * norm(M[1:]) / norm(constraints.G, axis=1)
+            slacks = -np.diag(weights)[:, constraints.equalities :]
+            M = np.block(
+                [
+                    [M, np.zeros((len(M), slacks.shape[1]))],
+                    [weights[:, None] * constraints.G, slacks],
+                ]
+            )
+            b = np.append(b, weights * constraints.h)
+            box = np.hstack([box, np.tile([[0], [np.inf]], slacks.shape[1])])
+        loose, fixed = np.isinf(box).all(axis=0), box[0] == box[1]
+        b, p = b - M[:, fixed] @ box[0, fixed], self.heavy * np.eye(len(b))[0]
+        span, self.box = column_space(M[:, loose]), box[:, ~loose & ~fixed]
+        self.A, self.b, self.p = (project_out(span, a) for a in (M[:, ~loose & ~fixed], b, p))
+
+    def _fit(self, A: Array, b: Array) -> Array:
+        return bounded_fit(A, b, *self.box)[0] if A.size else np.zeros(0)
 
     def best_fit(self) -> Array:
-        return bounded_fit(self.A, self.b, *self.box)[0]
+        """Return the z of least χ², at any φ."""
+        along = self.p[:, None] / (norm(self.p) or 1)
+        A = project_out(along, self.A)
+        A[:, norm(A, axis=0) < PRECISION * norm(self.A, axis=0)] = 0
+        return self._fit(A, project_out(along, self.b))
 
-    def refined(self) -> Cells:
-        """Cut the cells on and beside each line of the best fit."""
-        edges, lines = self.space.edges, dilated(self.best_fit() != 0, 1)
-        inner = piecewise.split_evenly(edges, SPLIT)[:-1][lines.repeat(SPLIT)]
-        return Cells(self.setting, np.union1d(edges, inner))
-
-    def without_constraints(self, w: Array, quantile: float) -> tuple[float, float]:
-        """With A = UΓVᵀ, φ = wᵀVΓ⁻¹Uᵀb, and its standard error is ‖Γ⁻¹Vᵀw‖."""
-        U, gamma, Vt = svd(self.A)
-        seen = gamma > UNSEEN * self.gain
-        factors = Vt[seen] @ w / gamma[seen]
-        if norm(project_out(Vt[seen].T, w)) > UNSEEN * self.gain * norm(factors):
+    def limits(self, quantile: float) -> tuple[float, float]:
+        if norm(self.p) * self.step < UNSEEN:  # an unbounded x changes φ, and no data
             return -math.inf, math.inf
-        centre, half = factors @ (self.b @ U[:, seen]), quantile * norm(factors)
-        return float(centre - half), float(centre + half)
+        residual = self.b - self.A @ self.best_fit()
+        centre = -(self.p @ residual) / (self.p @ self.p)
+        least = norm(residual + centre * self.p) ** 2
+        return self._limit(-1, centre, least, quantile), self._limit(1, centre, least, quantile)
 
-    def greatest(self, w: Array, quantile: float, best: Array) -> float:
-        """Return the upper limit, by Newton's method on √Δχ², kept within a bracket."""
-        heavy, least = ROW_WEIGHT * self.gain / norm(w), norm(self.A @ best - self.b) ** 2
-        A, centre = np.vstack([self.A, heavy * w]), w @ best
-        step = quantile * norm(w) / self.gain  # the error of φ is at least this
-        inside, outside, distance = 0.0, math.inf, step
+    def _limit(self, side: int, centre: float, least: float, quantile: float) -> float:
+        """Find where √Δχ² reaches the quantile, by Newton's method within a bracket."""
+        # Further out, rounding in the heavy row would pass for a rise.
+        farthest = self.step * max(1 / (UNSEEN * ROW_WEIGHT), ROW_WEIGHT * norm(self.b))
+        inside, outside, distance = 0.0, math.inf, quantile * self.step
+        if side * centre > farthest:
+            return side * math.inf
         for _ in range(MAX_ITERATIONS):
-            b = np.append(self.b, heavy * (centre + distance))
-            residual = b - A @ (z := bounded_fit(A, b, *self.box)[0])
+            b = self.b + (phi := centre + side * distance) * self.p
+            residual = b - self.A @ self._fit(self.A, b)
             rise = math.sqrt(max(residual @ residual - least, 0))
             if abs(rise - quantile) < TOLERANCE or outside - inside < PRECISION * distance:
                 break
             inside, outside = (distance, outside) if rise < quantile else (inside, distance)
-            if inside > step / UNSEEN:
-                return math.inf
-            slope = heavy * residual[-1] / rise if rise else 0.0
+            if rise < quantile and side * phi > farthest:
+                return side * math.inf
+            slope = side * (self.p @ residual) / rise if rise else 0.0
             distance += (quantile - rise) / slope if slope > 0 else math.inf
             if not inside < distance < min(outside, ROW_WEIGHT * inside or math.inf):
                 distance = min((inside + outside) / 2, ROW_WEIGHT * inside or math.inf)
-        return float(w @ z)
+            distance = min(distance, 2 * farthest - side * centre)
+        phi -= residual[0] / self.heavy  # the heavy row gives a little
+        return float(phi) if abs(phi) > SOLVER_ERROR * self.step else 0.0
 
 
 def _first_edges(setting: Setting, weight: Pieces) -> Array:
-    count = max(MIN_CELLS, CELLS_PER_ROW * len(setting.operator.A))
+    count = max(MIN_SPANS, SPANS_PER_ROW * len(setting.operator.A))
     width = np.ptp(weight.edges) / count
     jumps = weight.edges if len(weight.edges) < count / 4 else weight.edges[[0, -1]]
-    slivers = np.append(jumps - SLIVER * width, jumps + SLIVER * width)
-    return piecewise.merge_edges(piecewise.subdivide(jumps, width), slivers)
+    jumps = piecewise.merge_edges(jumps, setting.constraints.places, 4 * SLIVER * width)
+    slivers = jumps + SLIVER * width * np.array([[-2], [-1], [1], [2]])
+    return piecewise.merge_edges(piecewise.subdivide(jumps, width), slivers.ravel())
 
 
 def limits(setting: Setting, weight: Pieces, level: float) -> tuple[float, float]:
     """Return the least and the greatest ∫ weight·x."""
-    cells = Cells(setting, _first_edges(setting, weight))
-    for _ in range(REFINEMENTS if setting.sign else 0):
-        cells = cells.refined()
-    if not norm(w := cells.space.project(weight)):
+    if not weight.coefs.any():
         return 0.0, 0.0
-    quantile = -scipy.special.stdtrit(setting.sigma_dof, (1 - level) / 2)
-    if setting.options.limits is None:
-        return cells.without_constraints(w, quantile)
-    best = cells.best_fit()
-    return 0 - cells.greatest(-w, quantile, best), cells.greatest(w, quantile, best)
+    profile = Profile(setting, edges := _first_edges(setting, weight), weight)
+    for _ in range(REFINEMENTS if setting.sign and not setting.constraints.stretches else 0):
+        lines = profile.best_fit()[: len(edges)] != 0
+        spans = dilated(lines[1:] | lines[:-1], 1).repeat(SPLIT)
+        edges = np.union1d(edges, piecewise.split_evenly(edges, SPLIT)[:-1][spans])
+        profile = Profile(setting, edges, weight)
+    return profile.limits(-scipy.special.stdtrit(setting.sigma_dof, (1 - level) / 2))

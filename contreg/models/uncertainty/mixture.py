@@ -57,7 +57,7 @@ class Mixture:
     @cached_property
     def _shapes(self) -> Model:
         setting = self.setting
-        if isinstance(self.model, Average) or any(setting.plain.solver.penalty._ends):
+        if isinstance(self.model, Average) or setting.has_ends:
             return self.model
         others = list(rivals(setting))
         return Average.of(setting, [Fitted("own", self.model), *others]) if others else self.model

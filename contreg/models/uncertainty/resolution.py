@@ -65,7 +65,8 @@ def _one_signed(setting: Setting, boxes: Space) -> tuple[Space, Array]:
     spans = max(MIN_SPANS, int(SPANS_PER_DOF * setting.plain.likeliest_dof))
     parts = spline_parts(np.linspace(*ends, spans + 1), np.array(ends), penalty)
     basis = SplineBasis(*parts, penalty, ONE_SIGN[0])
-    design, scale, lines = basis.pose(setting.operator), plain.context.spectrum.mu_scale, []
+    design = replace(basis.pose(setting.operator), free_bounds=None)
+    scale, lines = plain.context.spectrum.mu_scale, []
     for image in setting.operator.on(boxes).T[1::2]:
         path = design.path(image, 0.0, None, scale)
         lines.append(path.solve(path.solvable(plain.mu or 0), path.start, image)[0].unknowns)

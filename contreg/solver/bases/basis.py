@@ -128,6 +128,10 @@ class BasisSequence:
             yield basis
             level += 1
 
+    def contradiction(self) -> str | None:
+        """Say why no x obeys the conditions of these bases, if that can be told."""
+        return None
+
     def first_levels(self, unconstrained: Approximation) -> Array:
         """Return where each curve starts, given its solution without bounds."""
         return np.zeros(len(unconstrained.curves), int)

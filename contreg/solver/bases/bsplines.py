@@ -33,7 +33,7 @@ class BSplines:
         if not clamped:
             before = inner[-degree - 1 : -1] - np.ptp(edges)
             after = inner[1 : degree + 1] + np.ptp(edges)
-        knots = np.concatenate([before, inner, after])
+        knots = self.knots = np.concatenate([before, inner, after])
         # The Greville abscissae: the points at which the coefficients approximate the values.
         self.sites = np.convolve(knots[1:-1], np.ones(degree) / degree, "valid")
         # The B-splines that are not zero on each span.
@@ -66,6 +66,25 @@ class BSplines:
     def synthesis(self) -> Any:
         """The matrix from coefficients to coordinates in `space`."""
         return self.derivative(0)
+
+    def differences(self, order: int) -> tuple[Any, Array, Array]:
+        """Return the matrix to the coefficients of a derivative, and the ends of each one's support.
+
+        Past the degree it gives divided differences at the `sites`, which stand for the derivative.
+        """
+        p, n = self.degree, len(self.sites)
+        D, starts, ends = (
+            scipy.sparse.eye_array(n, format="csr"),
+            self.knots[:n],
+            self.knots[p + 1 :],
+        )
+        for j in range(1, order + 1):
+            if j <= p:
+                starts, ends, factor = starts[1:], ends[:-1], p - j + 1
+            else:
+                starts, ends, factor = self.sites[:-j], self.sites[j:], j
+            D = scipy.sparse.diags_array(factor / (ends - starts)) @ (D[1:] - D[:-1])
+        return D, starts, ends
 
     def envelope(self, f: piecewise.Pieces) -> tuple[Array, Array]:
         """Return the coefficients of a spline that is nowhere above f, and of one nowhere below."""

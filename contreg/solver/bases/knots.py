@@ -7,6 +7,7 @@ for the whole interval. Where x rests on a bound, more knots would change nothin
 """
 
 from collections.abc import Hashable, Iterator
+from copy import copy
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ...functions.domain import Interval, edges_of
 from ...functions.piecewise import locate, merge_edges, split_evenly, subdivide
 from ...linear.subproblems import dilated
 from ..bounds import Bounds
+from ..constraints import ResolvedConstraints, is_feasible
 from ..observations.reduced import COARSEST_SPANS
 from ..penalty import ResolvedPenalty
 from .basis import Approximation, Basis, BasisSequence
@@ -37,32 +39,69 @@ MAX_BREAKS = 64
 
 class SplineSequence(BasisSequence):
     def __init__(
-        self, domain: Interval, penalty: ResolvedPenalty, bounds: Bounds, is_pilot: bool = False
+        self,
+        domain: Interval,
+        penalty: ResolvedPenalty,
+        bounds: Bounds,
+        constraints: ResolvedConstraints,
+        is_pilot: bool = False,
     ) -> None:
         # The condition number grows as the number of spans to the power of the penalty's order.
         fewer = is_pilot or penalty.order > 2
         self.even_spans, self.spans_per_dof = (EVEN_SPANS // 2, 4) if fewer else (EVEN_SPANS, 8)
         most = EVEN_SPANS if is_pilot else MAX_SPANS >> max(penalty.order - 2, 0)
         self.max_spans = max(most, self.even_spans + COARSEST_SPANS // 2)
-        self.penalty, self.bounds, self.breaks = penalty, bounds, edges_of(domain)
+        self.penalty, self.bounds, self.constraints = penalty, bounds, constraints
+        self.breaks = merge_edges(edges_of(domain), constraints.places)
         for edges in (penalty.edges, *(f.edges for f in penalty.functions)):
             if len(edges) <= MAX_BREAKS:
                 self.breaks = merge_edges(self.breaks, edges)
         self._even: dict[int, SplineBasis] = {}
 
+    def with_constraints(self, constraints: ResolvedConstraints) -> "SplineSequence":
+        other = copy(self)
+        other.constraints, other._even = constraints, {}
+        return other
+
     def _basis(self, edges: Array, key: Hashable = None, partial: bool = False) -> SplineBasis:
         kind = LogSplineBasis if self.penalty.source._log else SplineBasis
-        parts = spline_parts(edges, self.breaks, self.penalty)
-        return kind(*parts, self.penalty, self.bounds, key, partial)
+        parts = spline_parts(edges, self.breaks, self.penalty, self.constraints.order)
+        return kind(*parts, self.penalty, self.bounds, key, partial, self.constraints)
 
     def at(self, level: int) -> Basis | None:
         if COARSEST_SPANS << level > 2 * MAX_SPANS:
             return None
         if level not in self._even:
             first = subdivide(self.breaks, np.ptp(self.breaks) / COARSEST_SPANS)
-            key = ("spline", self.penalty.key, self.bounds, fingerprint(self.breaks), level)
+            key = (
+                "spline",
+                self.penalty.key,
+                self.bounds,
+                self.constraints.key,
+                fingerprint(self.breaks),
+                level,
+            )
             self._even[level] = self._basis(split_evenly(first, 2**level), key)
         return self._even[level]
+
+    def contradiction(self) -> str | None:
+        """Name constraints that cannot hold together, none of them needlessly (a deletion filter)."""
+
+        def possible(constraints: ResolvedConstraints, bounds: Bounds = self.bounds) -> bool:
+            edges = subdivide(self.breaks, np.ptp(self.breaks) / EVEN_SPANS)
+            parts = spline_parts(edges, self.breaks, self.penalty, constraints.order)
+            basis = SplineBasis(*parts, self.penalty, bounds, constraints=constraints)
+            return is_feasible(basis.all_limits)
+
+        if not (guilty := self.constraints) or possible(guilty):
+            return None
+        for item in guilty.items:
+            guilty = guilty if possible(guilty.without(item)) else guilty.without(item)
+        others = "" if any(self.penalty.ends) else "each other"
+        if possible(guilty, (-np.inf, np.inf)):
+            others = f"the bounds ({self.bounds[0]:g}, {self.bounds[1]:g})"
+        verb = "contradict" + "s" * (len(guilty.items) == 1)
+        return f"{guilty} {verb} {others or 'each other or the boundary conditions'}; drop or loosen one"
 
     def first_levels(self, unconstrained: Approximation) -> Array:
         """Start two halvings below the last even basis.

@@ -17,11 +17,12 @@ from ...functions.fun import wrap
 from ...functions.legendre import Space, hull, space_of
 from ...functions.piecewise import merge_edges
 from ...functions.roots import clipped
-from ...linear.constrained import Constraints, InfeasibleError
+from ...linear.constrained import Constraints, InfeasibleError, unbounded
 from ...linear.exponential import ExponentialDesign
 from ...linear.limits import SOLVER_ERROR
 from ...linear.problem import Design
 from ..bounds import Bounds
+from ..constraints import ResolvedConstraints
 from ..observations.reduced import ReducedOperator
 from ..penalty import ResolvedPenalty
 from .basis import Approximation, Basis
@@ -51,7 +52,11 @@ class SplineBasis(Basis):
         bounds: Bounds,
         key: Hashable = None,
         partial: bool = False,  # some spans of the basis before have yet to be tested by halving
+        constraints: ResolvedConstraints | None = None,
     ) -> None:
+        self.conditions = constraints or ResolvedConstraints()
+        # Differences need all the coefficients, so there the ties become equations.
+        ties, self.equated = (None, ties) if self.conditions.stretches else (ties, None)
         self.splines, self.ties, self.penalty, self.bounds = splines, ties, penalty, bounds
         self.space, self.untied_L, self.key, self.partial = splines.space, L, key, partial
         self.spaces = (hull(self.space, space_of(penalty.prior)) if penalty.prior else self.space,)
@@ -69,7 +74,7 @@ class SplineBasis(Basis):
         self.size = len(self.sites)
 
     def pose(self, operator: ReducedOperator) -> Design:
-        A, L, constraints = operator.on_spans(self.space) @ self.synthesis, self.L, self.limits
+        A, L, constraints = operator.on_spans(self.space) @ self.synthesis, self.L, self.all_limits
         if functions := self.penalty.unpenalized:
             synthesis = self.splines.synthesis
             nearest = scipy.sparse.linalg.factorized((synthesis.T @ synthesis).tocsc())
@@ -81,10 +86,30 @@ class SplineBasis(Basis):
             )
             A, constraints = (
                 np.pad(A, [(0, 0), (0, len(columns))]),
-                constraints.extended(L.shape[1]),
+                constraints.extended(unbounded(len(columns))),
             )
         prior_image = operator.image(self.penalty.prior)
-        return Design(A, operator.F, L, constraints=constraints, prior_image=prior_image)
+        return Design(
+            A,
+            operator.F,
+            L,
+            constraints=constraints,
+            prior_image=prior_image,
+            free_bounds=operator.free_bounds,
+        )
+
+    @cached_property
+    def all_limits(self) -> Constraints:
+        """The `limits`, and the user's constraints."""
+        limits, conditions, prior = self.limits, self.conditions, self.penalty.prior
+        if not conditions.stretches:
+            return conditions.added_to(limits, self.space, self.synthesis, prior)
+        if (ties := self.equated) is not None:
+            identity = np.eye(len(ties))
+            first = np.array([identity[np.argmax(ties == tie)] * (tie >= 0) for tie in ties])
+            rows = (identity - first)[(identity != first).any(axis=1)]
+            limits = limits.with_rows(rows, *np.zeros((2, len(rows))))
+        return conditions.on_splines(limits, self.splines)
 
     @cached_property
     def limits(self) -> Constraints:
@@ -94,7 +119,7 @@ class SplineBasis(Basis):
         lower, upper, violation = self.bounds[0] - below, self.bounds[1] - above, 0.0
         if self.ties is not None:
             violation = np.maximum(lower, -upper)[self.ties < 0].max(initial=0)
-            tightest = np.full((2, self.size), [[-np.inf], [np.inf]])
+            tightest = unbounded(self.size)
             np.maximum.at(tightest[0], self.tying.col, lower[self.tying.row])
             np.minimum.at(tightest[1], self.tying.col, upper[self.tying.row])
             lower, upper = tightest
@@ -151,16 +176,19 @@ class LogSplineBasis(SplineBasis):
 
 
 def spline_parts(
-    edges: Array, breaks: Array, penalty: ResolvedPenalty
+    edges: Array, breaks: Array, penalty: ResolvedPenalty, order: int = 0
 ) -> tuple[BSplines, Any, Array | None]:
     """Return splines that are at least cubic, their penalty's matrix, and their ties.
 
-    At the `breaks` they are only as smooth as the penalty demands.
+    At the `breaks` they are only as smooth as the penalty demands, or as gives them a continuous
+    derivative of this `order`, if that is not 0.
     """
-    periodic, degree = "periodic" in penalty.ends[0], max(3, penalty.order + 1)
+    periodic, degree = "periodic" in penalty.ends[0], max(3, penalty.order + 1, order + 1)
     if periodic and len(penalty.ends[0] | penalty.ends[1]) > 1:
         raise ValueError("with bounds, periodic ends can have no other condition; drop one")
-    repeats = np.where(np.isin(edges[1:-1], breaks), degree + 1 - penalty.order, 1)
+    repeats = np.where(
+        np.isin(edges[1:-1], breaks), degree + 1 - max(penalty.order, order and order + 1), 1
+    )
     splines = BSplines(edges, degree, repeats, clamped=not periodic)
     if penalty.gain is not None:
         return splines, splines.derivative(penalty.order, penalty.gain), None

@@ -18,6 +18,7 @@ import numpy as np
 from ..._arrays import Array, fingerprint, finite
 from ...functions.legendre import Space
 from ...functions.piecewise import Pieces, merge_edges
+from ...linear.constrained import unbounded
 from ...linear.problem import Data, SmallProblem
 from ...operators.rough import SAME_KINK, TERMS, Mesher
 from ..penalty import ResolvedPenalty
@@ -74,6 +75,11 @@ class CurveObservations(Observations):
     def parts(self) -> Sequence[SampleObservations]:
         """The sets of samples."""
         return ()
+
+    @property
+    def free_bounds(self) -> Array:
+        """Columns past the user's terms, such as the slopes in `fit`, have none."""
+        return np.hstack([self.free.bounds, unbounded(self.free_count - len(self.free))])
 
     @property
     def max_terms(self) -> int:
@@ -165,6 +171,10 @@ class CurveObservations(Observations):
                 sizes.append(space.size)
                 yield space
 
+    @property
+    def pointwise_kernel(self) -> Any:
+        return self.kernel
+
     def predict(self, x: Any, free: Array, s: Any) -> Any:
         s = finite(s, "s")
-        return self.kernel.apply(x, s) + (self.free.anywhere(s) @ free)[()]
+        return self.pointwise_kernel.apply(x, s) + (self.free.anywhere(s) @ free)[()]

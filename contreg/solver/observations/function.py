@@ -35,7 +35,7 @@ class FunctionObservations(CurveObservations):
 
     @cached_property
     def terms(self) -> list[Pieces]:
-        return [as_fun(term, self.data.domain, "a free term")._pieces for term in self.free.terms]
+        return [as_fun(term, self.data.domain, "a free term")._pieces for term in self.free.shapes]
 
     @property
     def free_count(self) -> int:
@@ -54,7 +54,11 @@ class FunctionObservations(CurveObservations):
         return typical_rows(self.data.domain)
 
     def _sharing_key(self, terms: int) -> Hashable:
-        return fingerprint(*(a for f in self.terms for a in f)), self.real, self.complex_data
+        return (
+            fingerprint(self.free_bounds, *(a for f in self.terms for a in f)),
+            self.real,
+            self.complex_data,
+        )
 
     @property
     def _rough(self) -> Any:
@@ -95,7 +99,7 @@ class FunctionObservations(CurveObservations):
                 left = projector.space.convert(projector.Q, wide)
                 Q = np.linalg.qr(np.hstack([left, F]))[0]
                 A, F, projector = adjoint(Q) @ left @ A, adjoint(Q) @ F, FunctionProjector(wide, Q)
-        operator = ReducedOperator(space, A, F, projector)
+        operator = ReducedOperator(space, A, F, projector, self.free_bounds)
         return operator.real(self.complex_data) if self.real else operator
 
     def projected(self, projector: Any, curves: Array) -> Data:

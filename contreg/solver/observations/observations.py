@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._arrays import Array
 from ...functions.legendre import Space
+from ...linear.constrained import unbounded
 from ...linear.problem import SmallProblem
 from ...linear.spectrum import Spectrum
 
@@ -39,6 +40,15 @@ class Observations(ABC):
     @property
     def free_count(self) -> int:
         return 0
+
+    @property
+    def free_bounds(self) -> Array:
+        """The lower and the upper bounds of the free terms, as rows."""
+        return unbounded(self.free_count)
+
+    @property
+    def bounds_free_terms(self) -> bool:
+        return bool(np.isfinite(self.free_bounds).any())
 
     @property
     def kernel_error(self) -> float:

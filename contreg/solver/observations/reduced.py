@@ -42,6 +42,7 @@ class ReducedOperator:
     A: Array
     F: Array
     projector: Any
+    free_bounds: Array
     split: bool = False  # the rows are real parts, and then imaginary ones
     kept_rows: Array | None = None  # orthonormal combinations of the rows, once `truncated`
 

@@ -28,7 +28,6 @@ from ...operators.rows import representatives
 from ...operators.sampled import KEPT_ENTRIES, SampledKernel
 from ..penalty import ResolvedPenalty
 from .curves import MAX_TERMS, CurveObservations
-from .free import FreeTerms
 from .observations import excess_residual
 from .projectors import reduce_in_batches, reduce_rows, side_by_side
 from .reduced import ReducedOperator
@@ -54,6 +53,7 @@ class SampleObservations(CurveObservations):
     whitening: Whitening
     columns: Array  # the free terms at the samples
     data: Samples | None = None  # if there is one curve
+    unbinned: Any = None  # the user's kernel, which `sampled` has integrated over any bins
     are_counts: bool = False
     left_out: int = 0  # how many rows have been given no weight
     # The same rows without data. They keep the factorizations for a batch of curves.
@@ -68,6 +68,10 @@ class SampleObservations(CurveObservations):
     @property
     def kernel(self) -> Any:  # type: ignore[override]
         return self.sampled.kernel
+
+    @property
+    def pointwise_kernel(self) -> Any:
+        return self.unbinned or self.kernel
 
     @property
     def domain(self) -> Any:
@@ -140,7 +144,7 @@ class SampleObservations(CurveObservations):
 
     @cached_property
     def _fingerprint(self) -> Hashable:
-        rows = fingerprint(self.s, self.columns, *self.whitening.arrays)
+        rows = fingerprint(self.s, self.columns, self.free_bounds, *self.whitening.arrays)
         return rows, self.real, self.complex_data
 
     def _sharing_key(self, terms: int) -> Hashable:
@@ -186,7 +190,7 @@ class SampleObservations(CurveObservations):
         return found and self._operator(found[0], found[1], *found[2])
 
     def _operator(self, space: Space, A: Array, F: Array, projector: Any) -> ReducedOperator:
-        operator = ReducedOperator(space, A, F, projector)
+        operator = ReducedOperator(space, A, F, projector, self.free_bounds)
         return operator.real(self.complex_data) if self.real else operator
 
     def unreduced(self, space: Space, index: Array) -> tuple[ReducedOperator, Data]:
@@ -236,7 +240,7 @@ class SampleObservations(CurveObservations):
     def detached(self, spaces: Iterable[Space]) -> SampleObservations:
         """Return a copy that holds only arrays, and serves these spaces."""
         sampled = self.sampled.detached(map(self._integrated_space, [*spaces, self.fine_space]))
-        return self.changed(sampled=sampled, free=FreeTerms(()))
+        return self.changed(sampled=sampled, free=self.free.detached())
 
     def unresolved(self, basis: Any, curves: Array, spectrum: Spectrum) -> Array:
         # A basis of twice the kernel's rank can show no more, whatever is left.

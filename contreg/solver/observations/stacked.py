@@ -15,6 +15,7 @@ import scipy
 from ..._arrays import Array
 from ...functions.legendre import Space, hull
 from ...functions.piecewise import merge_edges
+from ...linear.constrained import unbounded
 from ...linear.problem import Data
 from ...operators.rough import Mesher
 from .curves import CurveObservations
@@ -39,6 +40,10 @@ class StackedObservations(CurveObservations):
     @property
     def free_count(self) -> int:
         return sum(part.free_count - self.shared for part in self.sets) + self.shared
+
+    @property
+    def free_bounds(self) -> Array:
+        return np.hstack([*(part.free.bounds for part in self.sets), unbounded(self.shared)])
 
     @property
     def faults(self) -> list[str]:
@@ -67,7 +72,7 @@ class StackedObservations(CurveObservations):
             own.append(F[:, : F.shape[1] - self.shared])
             shared.append(F[:, F.shape[1] - self.shared :])
         F = np.hstack([scipy.linalg.block_diag(*own), np.vstack(shared)])
-        return ReducedOperator(space, np.vstack(A), F, projector=operators)
+        return ReducedOperator(space, np.vstack(A), F, operators, self.free_bounds)
 
     def projected(self, projector: Any, curves: Array) -> Data:
         """The projector is the list of the sets' own operators."""

@@ -1,0 +1,168 @@
+"""The user's constraints on a given interval, and their rows for the constrained solver.
+
+An `Integral` or a `Value` is one row. A `Derivative` must hold at every t of a stretch. The
+derivative of a spline is a spline, whose coefficients are differences of the first one's, so it is
+enough to bound those differences (see `bases.bsplines`).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy
+
+from .._arrays import Array, as_list, fingerprint, norm
+from ..functions import piecewise
+from ..functions.domain import Interval, edges_of, inside
+from ..functions.legendre import Space, space_of
+from ..functions.piecewise import Pieces
+from ..linear.constrained import Constraints, Differences, unbounded
+from ..operators.constraints import Constraint, Derivative, Integral, Value
+from ..results.posterior import as_weight
+from .bases.bsplines import BSplines
+
+
+class Resolved(NamedTuple):
+    """One constraint in the variable of calculus. An integral has a `weight`, the others `places`."""
+
+    source: Constraint
+    order: int
+    places: Array  # a point, or the ends of a stretch
+    weight: Pieces | None = None
+
+    @property
+    def is_stretch(self) -> bool:
+        return len(self.places) == 2
+
+    def row(self, space: Space) -> Array:
+        """Return the row that gives an integral or a value from coordinates in this space."""
+        if self.weight is not None:
+            return space.project(self.weight)
+        (i,), row = piecewise.locate(space.edges, self.places), np.zeros((space.panels, space.n))
+        basis = Space(space.edges[i : i + 2], space.n).pieces(np.eye(space.n))
+        row[i] = piecewise.evaluate(piecewise.derivative(basis, self.order), self.places)[0]
+        return row.ravel()
+
+
+def _resolved(constraint: Any, domain: Interval) -> Resolved:
+    if isinstance(constraint, Integral):
+        weight = as_weight(constraint.weight, domain)._pieces
+        if weight.coefs.dtype.kind == "c":
+            raise TypeError(f"the weight of {constraint} must be real")
+        return Resolved(constraint, 0, np.empty(0), weight)
+    if isinstance(constraint, Value):
+        places = [constraint.t]
+    elif isinstance(constraint, Derivative):
+        places = [domain[0], domain[-1]] if constraint.on is None else list(constraint.on)
+    else:
+        raise TypeError(
+            "constraints takes a list of Integral, Value and Derivative, not of "
+            f"{type(constraint).__name__}; for limits on x itself, use bounds="
+        )
+    u = inside(domain, places, f"in {constraint}, t")
+    return Resolved(constraint, constraint.order, u.clip(*edges_of(domain)[[0, -1]]))
+
+
+@dataclass(frozen=True, eq=False)
+class ResolvedConstraints:
+    items: tuple[Resolved, ...] = ()
+
+    @classmethod
+    def of(cls, constraints: Any, domain: Interval) -> ResolvedConstraints:
+        return cls(tuple(_resolved(constraint, domain) for constraint in as_list(constraints)))
+
+    def __bool__(self) -> bool:
+        return bool(self.items)
+
+    def __str__(self) -> str:
+        return " and ".join(str(item.source) for item in self.items)
+
+    def without(self, item: Resolved) -> ResolvedConstraints:
+        return ResolvedConstraints(tuple(other for other in self.items if other is not item))
+
+    @property
+    def order(self) -> int:
+        """The highest derivative that is constrained."""
+        return max((item.order for item in self.items), default=0)
+
+    @property
+    def stretches(self) -> Sequence[Resolved]:
+        return [item for item in self.items if item.is_stretch]
+
+    @property
+    def places(self) -> Array:
+        return np.concatenate([[], *(item.places for item in self.items)])
+
+    @cached_property
+    def key(self) -> Hashable:
+        return tuple(
+            (item.source._range, item.order, fingerprint(item.places, *(item.weight or ())))
+            for item in self.items
+        )
+
+    def added_to(
+        self, others: Constraints, space: Space, synthesis: Any, prior: Pieces | None = None
+    ) -> Constraints:
+        """Add the integrals and values, for x = prior + ``synthesis @ z`` in this space."""
+        for item in self.items:
+            if not item.is_stretch:
+                known = (
+                    0.0
+                    if prior is None
+                    else item.row(space_of(prior)) @ space_of(prior).project(prior)
+                )
+                low, high = np.array(item.source._range)[:, None] - known
+                others = others.with_rows((item.row(space) @ synthesis)[None], low, high)
+        return others
+
+    def on_splines(self, others: Constraints, splines: BSplines) -> Constraints:
+        """Add all of them, for a spline whose coefficients are z."""
+        orders = sorted({item.order for item in self.stretches})
+        for order in orders:
+            D, starts, ends = splines.differences(order)
+            low, high = unbounded(len(starts))
+            for item in (item for item in self.stretches if item.order == order):
+                room = 1e-12 * np.ptp(splines.space.edges)
+                touched = (ends > item.places[0] + room) & (starts < item.places[1] - room)
+                low[touched] = np.maximum(low[touched], item.source._range[0])
+                high[touched] = np.minimum(high[touched], item.source._range[1])
+            if not order:
+                lower, upper = np.maximum(others.lower, low), np.minimum(others.upper, high)
+                others = replace(others, lower=lower, upper=upper)
+            elif order == orders[-1]:  # this one is active at the most places
+                others = replace(others, differences=Differences(D, low, high))
+            else:
+                others = others.with_rows(D.toarray(), low, high)
+        return self.added_to(others, splines.space, splines.synthesis)
+
+    def hold_for(self, x: Pieces, tolerance: float) -> bool:
+        """Whether x obeys the integrals and values, to this share of the largest they could be."""
+        space = space_of(x)
+        rows = [(item.row(space), *item.source._range) for item in self.items]
+        z = space.project(x)
+        return all(
+            abs(row @ z - np.clip(row @ z, low, high)) <= tolerance * norm(row) * norm(z)
+            for row, low, high in rows
+        )
+
+
+def is_feasible(constraints: Constraints) -> bool:
+    """Say by a linear program whether any z obeys them."""
+    if (constraints.lower > constraints.upper).any():
+        return False
+    parts = []
+    if constraints.G is not None and constraints.h is not None:
+        equal = np.arange(len(constraints.h)) < constraints.equalities
+        parts.append((constraints.G, constraints.h, np.where(equal, constraints.h, np.inf)))
+    if constraints.differences:
+        parts.append(constraints.differences)
+    if any((low > high).any() for _, low, high in parts):
+        return False
+    rows = [scipy.optimize.LinearConstraint(*part) for part in parts]
+    box = scipy.optimize.Bounds(constraints.lower, constraints.upper)
+    found = scipy.optimize.milp(np.zeros(len(constraints.lower)), constraints=rows, bounds=box)
+    return bool(found.status != 2)  # 2 is "infeasible"
