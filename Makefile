@@ -12,7 +12,7 @@ demo-long: .venv/has-core
 	$(BIN)/python -m demos --long
 
 test: .venv/has-test
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

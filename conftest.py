@@ -35,3 +35,10 @@ def measured():
     if not folder:
         pytest.skip("CONTREG_MEASURED_DATA is not set")
     return Path(folder)
+
+
+@pytest.fixture
+def rough_errors(monkeypatch):
+    """Few draws and no rival models, for tests that need errors but do not judge them."""
+    monkeypatch.setattr("contreg.models.uncertainty.mixture.DRAWS", 24)
+    monkeypatch.setattr("contreg.models.uncertainty.mixture.rivals", lambda setting: ())

@@ -7,6 +7,7 @@ import pytest
 import contreg as cr
 from contreg.cli import main
 
+pytestmark = pytest.mark.usefixtures("rough_errors")
 S = np.linspace(0, 500, 200)
 K = cr.kernels.relaxation(cr.LogInterval(1, 1000))
 VALUES = cr.add_noise(K.apply(lambda t: np.exp(-(np.log(t / 40) ** 2)), S), 0.003, rng=0)

@@ -10,6 +10,7 @@ from contreg.cli import main
 from contreg.data.kernel_table import read_kernel_table
 from tests.support import normal
 
+pytestmark = pytest.mark.usefixtures("rough_errors")
 S = np.geomspace(0.01, 50, 40)
 K = cr.kernels.relaxation(cr.LogInterval(0.1, 10))
 X = cr.Fun(lambda t: np.exp(-2 * np.log(t) ** 2), K.t)

@@ -13,6 +13,7 @@ import contreg as cr
 from contreg.cli import main
 from tests.support import normal
 
+pytestmark = pytest.mark.usefixtures("rough_errors")
 S = np.geomspace(1e-2, 10, 30)
 DECAY = np.exp(-S) + 1e-3 * normal(30, 0)
 MODEL = ["--kernel", "relaxation", "--t", "0.1", "10", "--log", "--mu", "1e-4"]

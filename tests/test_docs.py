@@ -10,6 +10,7 @@ import contreg as cr
 from contreg.cli import main
 from demos.__main__ import QUICK, run
 
+pytestmark = pytest.mark.usefixtures("rough_errors")
 ROOT = Path(__file__).parent.parent
 PAGES = {
     page.name: page.read_text("utf-8") for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]

@@ -8,6 +8,8 @@ from matplotlib import pyplot
 import contreg as cr
 from tests.support import UNIT, noisy_function, noisy_samples, problem
 
+pytestmark = pytest.mark.usefixtures("rough_errors")
+
 
 def test_a_function_is_drawn_with_its_jump_and_on_its_axis():
     ax = pyplot.figure().gca()

@@ -66,9 +66,12 @@ class Inversion:
         names = [name for name in self.unknowns if name != "shift" or not args.response]
         formulas = [*args.free, *(formula for _, formula, *_ in args.term)]
         self.free = [expression.parse(text, ["s", *names]) for text in formulas]
-        self.marks = [{}] * len(args.free) + [_marks(*term) for term in args.term]
+        self.marks: list[dict[str, Any]] = [{}] * len(args.free) + [
+            _marks(*term) for term in args.term
+        ]
         self.blanks = [self._samples(reader_of(args, file).read()) for file in args.blank]
-        self.names, self.formula = names, None if self.table else self._formula(names)
+        self.names = names
+        self.formula: Any = None if self.table else self._formula(names)
         used = set().union(
             *map(expression.names_in, [*formulas, *[args.kernel] * bool(self.formula)])
         )

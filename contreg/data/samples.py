@@ -107,7 +107,7 @@ class Samples:
         Parameters
         ----------
         edges
-            The edges, in rising order and one more than the values; or the two of each bin, as rows.
+            The edges in rising order, one more than the values; or the two of each bin, as rows.
         values
             The contents of the bins, such as counts. They are not divided by the widths.
         sigma
@@ -317,7 +317,8 @@ class Samples:
         kind = "complex " if self.values.dtype.kind == "c" else ""
         bars = "" if self.sigma is None else ", with sigma"
         span = f"s from {self.s.min():g} to {self.s.max():g}"
-        return f"<Samples: {len(self)} {kind}{'values' if self.bins is None else 'bins'}, {span}{bars}>"
+        kind += "values" if self.bins is None else "bins"
+        return f"<Samples: {len(self)} {kind}, {span}{bars}>"
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)

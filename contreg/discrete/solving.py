@@ -166,8 +166,8 @@ def solve(
     chosen, grid = Options.given(options), Discretization(K, n, scheme)
     if not chosen.is_plain or chosen.has_constraints:
         raise ValueError(
-            'a grid takes neither penalty="auto", a penalty on ln x, weights=, robust=, examples= nor constraints; use '
-            "contreg.solve"
+            'a grid takes neither penalty="auto", a penalty on ln x, weights=, robust=, '
+            "examples= nor constraints; use contreg.solve"
         )
     space, bounds, observations = grid._space, chosen.limits, observe(K, data, chosen)
     if bounds and scheme == "gauss":

@@ -80,7 +80,7 @@ class Constraints:
         return replace(self, G=G, h=h, equalities=self.equalities + equal.sum()) if len(h) else self
 
     def extended(self, bounds: Array) -> Constraints:
-        """Return the same on a longer z. `bounds` has a row of lower and of upper ones for the rest."""
+        """Return the same on a longer z. `bounds` has the new lower and upper ones, as rows."""
         G = None if self.G is None else np.pad(self.G, [(0, 0), (0, bounds.shape[1])])
         lower, upper = np.hstack([[self.lower, self.upper], bounds])
         return replace(self, lower=lower, upper=upper, G=G)

@@ -1,7 +1,7 @@
 """Magnitudes y = |ν + complex noise|, which follow Rice's distribution.
 
-Their mean E(ν) stays at σ√(π/2) as the signal ν goes to zero, and a plain fit takes that floor for a
-slow decay (Gudbjartsson and Patz, Magn. Reson. Med. 34, 1995). So E(ν) is fitted to y, by the
+Their mean E(ν) stays at σ√(π/2) as the signal ν goes to zero, and a plain fit takes that floor for
+a slow decay (Gudbjartsson and Patz, Magn. Reson. Med. 34, 1995). So E(ν) is fitted to y, by the
 iteration of generalized linear models (McCullagh and Nelder, Generalized Linear Models, 1989): each
 round fits ν to the *working values*
 

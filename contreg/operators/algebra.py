@@ -63,11 +63,11 @@ def scaled(formula: Formula, f: Any, w: Any) -> Formula:
         formula,
         k=k,
         s=s,
-        t=t,
+        t=t or formula.t,
         faults=[],
         quadrature=_guard(formula),
         space=None if callable(w) else formula.space,
-    )  # type: ignore[arg-type]
+    )
 
 
 def _sum(first: Call, second: Call, s: Array, t: Array) -> Array:

@@ -327,7 +327,7 @@ class Kernel(Operator):
         )
 
     def _binned(self, bins: Array) -> Kernel:
-        """Return the kernel whose row at each bin's midpoint is this one's integral over the bin."""
+        """Return the kernel whose row at a bin's midpoint is this one's integral over it."""
 
         def make() -> Kernel:
             self._v(bins)

@@ -32,8 +32,9 @@ class Bilinear:
         room = ROUNDING * max(np.ptp(self.s), np.abs(self.s).max() * ROUNDING)
         if np.size(s) and (np.min(s) < self.s[0] - room or np.max(s) > self.s[-1] + room):
             raise ValueError(
-                f"the kernel's table has s from {self.s[0]:g} to {self.s[-1]:g}, but is needed from "
-                f"{np.min(s):g} to {np.max(s):g}; check the units, or cut the data with window()"
+                f"the kernel's table has s from {self.s[0]:g} to {self.s[-1]:g}, but is needed "
+                f"from {np.min(s):g} to {np.max(s):g}; check the units, or cut the data with "
+                "window()"
             )
         (i, k, down), (j, n, across) = _between(self.s, s), _between(self.u, to_u(self.domain, t))
         upper, lower = (

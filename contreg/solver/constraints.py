@@ -27,7 +27,7 @@ from .bases.bsplines import BSplines
 
 
 class Resolved(NamedTuple):
-    """One constraint in the variable of calculus. An integral has a `weight`, the others `places`."""
+    """A constraint in the variable of calculus. An integral has a `weight`, others `places`."""
 
     source: Constraint
     order: int

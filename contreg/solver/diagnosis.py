@@ -114,7 +114,8 @@ def _on_constraints(model: PenalizedModel) -> str:
     ]
     return (
         f"the data reject {' or '.join(map(str, guilty)) or constraints}: the residual is "
-        f"{own:.4g}, and {least:.4g} without constraints. Check their values, and the kernel's scale"
+        f"{own:.4g}, and {least:.4g} without constraints. Check their values, and the "
+        "kernel's scale"
     )
 
 

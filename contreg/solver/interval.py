@@ -55,7 +55,7 @@ def _needs_log_axis(x: Fun, context: Any) -> bool:
 
 
 def _pile_ups(x: Any, observations: Observations, blamed: Collection[str]) -> Iterator[str]:
-    """Yield a sentence for each end of an interval against which x piles up, unless it is `blamed`."""
+    """Yield a sentence for each end against which x piles up, unless it is `blamed` already."""
     # A radial profile may well be largest on its axis.
     starts_at_centre = isinstance(observations, CurveObservations) and (
         observations.kernel._starts_at_centre(observations.some_points)

@@ -47,8 +47,8 @@ POSTERIOR_DRAWS = 100
 # Forty give it to about 11%, and have to do where draws are slow, or are needed for many models.
 FEW_DRAWS = 40
 # The least risk lies smoother than the truth is, so under bounds the prior gets this share of its
-# μ. With all of it, the bands of this prior alone cover about 8 points less (benchmark `fields`).
-PRIOR_SHARE = 0.25
+# μ. With all of it, the bands of this prior alone cover several points less (benchmark `fields`).
+PRIOR_SHARE = 0.5
 
 
 class Context(NamedTuple):

@@ -89,7 +89,8 @@ class Options:
             raise ValueError("bounds and constraints need a real solution; drop real=False")
         if self.method == "truncated" or self.basis == "singular":
             raise ValueError(
-                'bounds and constraints need method="tikhonov" and basis="complete"; drop the other choice'
+                'bounds and constraints need method="tikhonov" and basis="complete"; drop the '
+                "other choice"
             )
 
     @property

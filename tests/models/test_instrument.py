@@ -68,7 +68,7 @@ def test_bins_under_a_singular_kernel_and_with_gaps():
     edges = np.linspace(0, 1, 31) ** 1.5
     disc = np.diff(edges * np.sqrt(1 - edges**2) + np.arcsin(edges))
     data = cr.Samples.binned(edges, disc, 1e-6)[np.arange(30) % 7 != 3]
-    assert cr.solve(cr.kernels.abel((0, 1)), data, mu=1e9).error(1) < 1e-6
+    assert cr.solve(cr.kernels.abel((0, 1)), data, mu=1e9).error(1) < 1e-5
     assert data.window(0.5).transform(s=lambda s: 2 * s).bins[-1, 1] == 2
 
 

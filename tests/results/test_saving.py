@@ -12,6 +12,7 @@ import pytest
 import contreg as cr
 from tests.support import noisy_function, normal, problem
 
+pytestmark = pytest.mark.usefixtures("rough_errors")
 VERSION_1 = Path(__file__).with_name("version-1.json")
 S = np.geomspace(0.1, 100, 30)
 K = cr.kernels.relaxation(cr.LogInterval(1, 100))

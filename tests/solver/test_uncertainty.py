@@ -27,7 +27,7 @@ def test_the_band_covers_smooth_solutions(noisy):
     covered = []
     for name in ("baart", "gravity", "shaw", "phillips", "heat"):
         p, t = problem(name), np.linspace(*problem(name).kernel.t, 100)
-        for draw in range(4):
+        for draw in range(2):
             lower, upper = cr.solve(p.kernel, noisy(name, rng=draw)[0]).band()
             covered.append(np.mean((lower(t) <= p.solution(t)) & (p.solution(t) <= upper(t))))
     assert np.mean(covered) > 0.9

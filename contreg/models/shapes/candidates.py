@@ -77,9 +77,9 @@ def features(
         # A greedy search can go astray on one background and not on the next, so they compare.
         others = [search.scored(*state.atoms) for state in found.values() if state is not own]
         best = best_of(own, search.refined(best_of(*others))) if others else own
-        if len(best.atoms) == MAX_FEATURES and search.extended(best, profiles).score < best.score:
-            continue  # it would sharpen a few of many like lines, and blur the rest
         counts = Counter(profile.kind for profile, _ in best.atoms)
+        if counts["peak"] == MAX_FEATURES and search.extended(best, [BUMP]).score < best.score:
+            continue  # it would sharpen a few of many like lines, and blur the rest
         kinds = ", ".join(f"{n} {kind}{'s' * (n > 1)}" for kind, n in sorted(counts.items()))
         background = f"derivative {search.order}" if search.order else "zero"
         yield from _if_feasible(f"{kinds} on {background}", search, best, SEARCH_DOF)

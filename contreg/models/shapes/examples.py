@@ -9,7 +9,8 @@ The examples are scaled to unit area, and the first term leaves the size of x fr
 from xᵢ as its nearest examples do, and the Matérn term M in any way, in proportion to xᵢ.
 
 The result is averaged with the ordinary solution. The weights follow from the marginal likelihoods
-of these priors and of those of `process` without an envelope, so data that fit no example fall back on it.
+of these priors and of those of `process` without an envelope. So data that fit no example fall
+back on the ordinary solution.
 """
 
 from dataclasses import replace

@@ -39,7 +39,7 @@ from .setting import Setting
 # The values of a²w₁. Beyond the last, the small eigenvalues are lost in rounding.
 SIGNAL_TO_NOISE = 10 ** np.arange(-1, 15, 1 / 8)
 # White noise of this relative variance is added to R, which may otherwise be singular.
-NUGGET = 1e-5
+NUGGET = 1e-6
 # The estimate of x averages over the likeliest priors that together have this much of the weight.
 ESTIMATE_WEIGHT = 0.9
 

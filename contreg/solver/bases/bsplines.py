@@ -68,7 +68,7 @@ class BSplines:
         return self.derivative(0)
 
     def differences(self, order: int) -> tuple[Any, Array, Array]:
-        """Return the matrix to the coefficients of a derivative, and the ends of each one's support.
+        """Return the matrix to the coefficients of a derivative, and the ends of their supports.
 
         Past the degree it gives divided differences at the `sites`, which stand for the derivative.
         """

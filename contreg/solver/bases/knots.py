@@ -85,7 +85,7 @@ class SplineSequence(BasisSequence):
         return self._even[level]
 
     def contradiction(self) -> str | None:
-        """Name constraints that cannot hold together, none of them needlessly (a deletion filter)."""
+        """Name a least set of constraints that cannot hold together, by a deletion filter."""
 
         def possible(constraints: ResolvedConstraints, bounds: Bounds = self.bounds) -> bool:
             edges = subdivide(self.breaks, np.ptp(self.breaks) / EVEN_SPANS)
@@ -97,11 +97,11 @@ class SplineSequence(BasisSequence):
             return None
         for item in guilty.items:
             guilty = guilty if possible(guilty.without(item)) else guilty.without(item)
-        others = "" if any(self.penalty.ends) else "each other"
+        others = "each other" + " or the boundary conditions" * any(self.penalty.ends)
         if possible(guilty, (-np.inf, np.inf)):
             others = f"the bounds ({self.bounds[0]:g}, {self.bounds[1]:g})"
         verb = "contradict" + "s" * (len(guilty.items) == 1)
-        return f"{guilty} {verb} {others or 'each other or the boundary conditions'}; drop or loosen one"
+        return f"{guilty} {verb} {others}; drop or loosen one"
 
     def first_levels(self, unconstrained: Approximation) -> Array:
         """Start two halvings below the last even basis.

@@ -55,6 +55,7 @@ class SplineBasis(Basis):
         constraints: ResolvedConstraints | None = None,
     ) -> None:
         self.conditions = constraints or ResolvedConstraints()
+        self.equated: Array | None
         # Differences need all the coefficients, so there the ties become equations.
         ties, self.equated = (None, ties) if self.conditions.stretches else (ties, None)
         self.splines, self.ties, self.penalty, self.bounds = splines, ties, penalty, bounds
