@@ -169,6 +169,8 @@ def solve(
             'a grid takes neither penalty="auto", a penalty on ln x, weights=, robust=, '
             "examples= nor constraints; use contreg.solve"
         )
+    if getattr(data, "bins", None) is not None:
+        raise ValueError("a grid takes no binned samples; use contreg.solve")
     space, bounds, observations = grid._space, chosen.limits, observe(K, data, chosen)
     if bounds and scheme == "gauss":
         raise ValueError('a polynomial cannot be held within bounds; use scheme="galerkin"')

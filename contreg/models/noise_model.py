@@ -38,7 +38,7 @@ from ..solver.options import Options
 from ..solver.outliers import dead_rows, outlier_limit, outlying_rows, suspect_run
 from ..solver.refine import PILOT_TOLERANCE
 from ..solver.setup import curve_solver
-from . import rician
+from .rician import Magnitudes
 
 Parts = Sequence[SampleObservations]
 
@@ -132,10 +132,10 @@ class NoiseModel:
     def refined(self, parts: Parts) -> NoiseModel:
         """Fit and reweight in turn, until nothing changes."""
         model, kind = self._with_levels(parts), self.options.weights
-        if kind == "rician":
-            model = model._of_magnitudes(parts)
         if kind in SIGMA_FROM_FIT or self.options.robust:
             model = model._reweighted(parts)
+        if kind == "rician":
+            model = model._of_magnitudes(parts)
         if kind == "correlated":
             model = model._with_correlation(parts)
         return model._with_levels(parts) if kind or self.options.robust else model
@@ -173,43 +173,25 @@ class NoiseModel:
         return replace(model, concerns=(*model.concerns, UNSETTLED))
 
     def _of_magnitudes(self, parts: Parts) -> NoiseModel:
-        """Alternate between the fit, the level of the noise unless it is given, and the values."""
-        sigmas = [
-            np.full(len(part.s), _scatter(part))
-            if part.whitening.sigma is None
-            else part.whitening.sigma
-            for part in parts
+        """Alternate between the fit, and the working values that follow from it."""
+        sets = [
+            Magnitudes.at_start(part.values[0], part.whitening.sigma, _scatter(part), rows)
+            for part, rows in zip(parts, self.outliers, strict=True)
         ]
-        # The start removes the floor from the squares, whose mean is ν² + 2σ².
-        fits = [
-            np.sqrt(np.maximum(p.values[0] ** 2 - 2 * s**2, 0))
-            for p, s in zip(parts, sigmas, strict=True)
-        ]
-        whitenings = list(map(Whitening, sigmas))
-        model = replace(self, working=fits, whitenings=whitenings, levels=[1.0] * len(parts))
+
+        def model() -> NoiseModel:
+            working, sigmas = zip(*(one.working_values() for one in sets), strict=True)
+            whitenings = list(map(Whitening, sigmas))
+            return replace(self, working=working, whitenings=whitenings, levels=[1.0] * len(sets))
+
         for round_ in range(2 * MAX_ROUNDS):
-            found, change = pilot(model.applied(parts), self.options), 0.0
-            working, whitenings, share = [], [], 1 / (1 + round_ // 3)  # μ may swing between rounds
-            for i, (part, fit) in enumerate(zip(parts, each_set(found.fit), strict=True)):
-                step, y = (
-                    share * (fit.real - fits[i]) if round_ else fit.real - fits[i],
-                    part.values[0],
-                )
-                fits[i], change = (
-                    fits[i] + step,
-                    max(change, np.sqrt(np.mean((step / sigmas[i]) ** 2))),
-                )
-                if part.whitening.sigma is None:
-                    sigmas[i] = rician.noise_level(
-                        y, fits[i], sigmas[i], len(y) - found.dof / len(parts)
-                    )
-                values, deviations = rician.working_values(y, fits[i], sigmas[i])
-                working.append(values)
-                whitenings.append(Whitening(deviations))
-            model = replace(model, working=working, whitenings=whitenings)
-            if change < TOLERANCE:
-                return model
-        return replace(model, concerns=(*model.concerns, UNSETTLED))
+            found, before = pilot(model().applied(parts), self.options), sets
+            share, dof = 1 / (1 + round_ // 3), found.dof / len(sets)  # μ may swing between rounds
+            fits = each_set(found.fit)
+            sets = [one.towards(fit.real, share, dof) for one, fit in zip(sets, fits, strict=True)]
+            if max(map(Magnitudes.distance, sets, before)) < TOLERANCE:
+                return model()
+        return replace(model(), concerns=(*self.concerns, UNSETTLED))
 
     def _with_levels(self, parts: Parts) -> NoiseModel:
         levels = list(self.levels)

@@ -8,6 +8,11 @@ round fits ν to the *working values*
     ν + (y − E(ν))/E′(ν),    whose standard deviation is √Var(ν)/E′(ν).
 """
 
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
 import numpy as np
 import scipy
 
@@ -15,6 +20,8 @@ from .._arrays import Array
 
 # E′(0) is 0, where the tangent says nothing. The slope counts as at least this, its value at 0.5σ.
 MIN_SLOPE = 0.3
+# σ falls by at most this factor in a round, so that exact data cannot make it zero.
+MAX_FALL = 2.0
 
 
 def moments(nu: Array, sigma: Array) -> tuple[Array, Array, Array]:
@@ -27,15 +34,40 @@ def moments(nu: Array, sigma: Array) -> tuple[Array, Array, Array]:
     return mean, np.sqrt(np.pi * q / 2) * (i0 + i1), variance
 
 
-def working_values(y: Array, fit: Array, sigma: Array) -> tuple[Array, Array]:
-    """Return the values to fit next, and their standard deviations."""
-    nu = np.maximum(fit, 0)
-    mean, slope, variance = moments(nu, sigma)
-    slope = np.maximum(slope, MIN_SLOPE)
-    return nu + (y - mean) / slope, np.sqrt(variance) / slope
+@dataclass(frozen=True, eq=False)
+class Magnitudes:
+    """One data set, with the current estimates of ν and of the σ of each part."""
 
+    y: Array
+    nu: Array
+    sigma: Array
+    known: bool  # σ was given
+    outliers: Sequence[int]
 
-def noise_level(y: Array, fit: Array, sigma: Array, residual_dof: float) -> Array:
-    """Return the σ of each part that the scatter about the means suggests, from a guess at it."""
-    mean, _, variance = moments(np.maximum(fit, 0), sigma)
-    return sigma * np.sqrt(np.sum((y - mean) ** 2 / variance) / max(residual_dof, 1))
+    @classmethod
+    def at_start(
+        cls, y: Array, sigma: Array | None, guess: float, outliers: Sequence[int]
+    ) -> Magnitudes:
+        """Start from the squares, whose mean is ν² + 2σ²."""
+        level = np.full(len(y), guess) if sigma is None else sigma
+        return cls(
+            y, np.sqrt(np.maximum(y**2 - 2 * level**2, 0)), level, sigma is not None, outliers
+        )
+
+    def working_values(self) -> tuple[Array, Array]:
+        """Return the values to fit next, and their standard deviations."""
+        mean, slope, variance = moments(self.nu, self.sigma)
+        slope = np.maximum(slope, MIN_SLOPE)
+        return self.nu + (self.y - mean) / slope, np.sqrt(variance) / slope
+
+    def towards(self, fit: Array, share: float, dof: float) -> Magnitudes:
+        """Move ν this share of the way to a fit, and take σ from the scatter about the means."""
+        nu = self.nu + share * (np.maximum(fit, 0) - self.nu)
+        mean, _, variance = moments(nu, self.sigma)
+        squares = np.delete((self.y - mean) ** 2 / variance, list(self.outliers))
+        ratio = 1.0 if self.known else np.sqrt(squares.sum() / max(len(squares) - dof, 1))
+        return replace(self, nu=nu, sigma=self.sigma * max(ratio, 1 / MAX_FALL))
+
+    def distance(self, other: Magnitudes) -> float:
+        """Return the root mean square change in ν, in units of σ."""
+        return float(np.sqrt(np.mean(((self.nu - other.nu) / self.sigma) ** 2)))
