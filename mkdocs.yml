@@ -7,6 +7,7 @@ nav:
   - measured-data.md
   - shape.md
   - experiment.md
+  - knowledge.md
   - results.md
   - penalties.md
   - dimensions.md

@@ -78,6 +78,15 @@ def test_the_header_of_a_kernels_table_may_give_s(header, s, folder):
     assert list(found) == s and list(t) == [1, 2, 3, 4, 5, 6] and list(table[:, 1]) == [1, 2.5, 3]
 
 
+@pytest.mark.parametrize(
+    "header", ["E;a;b;c\nNaN;1;2;3\n", "E;2;n/a;8\n", "E;a;b;c\nabout 1;1;2;3\n"]
+)
+def test_a_damaged_line_does_not_pass_for_the_values_of_s(header, folder):
+    (folder / "k.csv").write_text(header + "".join(f"{t};1;{t};3\n" for t in range(2, 9)))
+    with pytest.raises(cr.FileFormatError):
+        read_kernel_table("k.csv")
+
+
 def test_a_kernel_from_a_file_with_examples():
     t = np.geomspace(0.1, 10, 150)
     header = " ".join(["t", *map(repr, S.tolist())])

@@ -1,11 +1,13 @@
 """Reading a kernel's table: t in the first column, and one further column for each s."""
 
 import os
+from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
 from .._arrays import Array
-from .columns import FoundTable
+from .columns import QUOTED, FoundTable
 from .reader import Reader
 from .text import is_number, to_float
 
@@ -23,17 +25,28 @@ def read_kernel_table(
         return max(tables, key=lambda table: len(table.rows))
 
     table = table_of(())
-    names = table.names
+    names, above = table.names, [names for names, own in table.headers if own]
     if not is_number((first := table.rows[0]).fields[0]):  # a header of numbers passes for a row
+        above.append(first.fields)
         names, table = first.fields, table_of((table.lines.numbers[first.number - 1],))
     count = len(table.model.fields)
     numbers = table.columns({f"column {i}": i for i in range(count)}, decimal, skips=False)
     if numbers.gaps:
         raise table.fault(None, f"has no number in line {min(numbers.gaps)}; fill that gap")
-    s = [to_float(name, "," if "," in name else ".") for name in names[1:]]
-    known = len(s) == count - 1 and None not in s
-    return (
-        np.array(s if known else range(count - 1), float),
-        numbers.values[:, 0],
-        numbers.values[:, 1:].T,
-    )
+    s: list[Any] = [
+        to_float(normalize("NFKC", name), "," if "," in name else ".") for name in names[1:]
+    ]
+    if not any(value is not None for value in s):
+        s = list(range(count - 1))
+    elif (
+        len(s) != count - 1
+        or None in s
+        or not np.isfinite(s).all()
+        or sum(len(h) == count for h in above) > 1
+    ):
+        raise table.fault(
+            None,
+            f"has the line {' '.join(names)[:QUOTED]!r}, which may be a damaged row; a kernel's "
+            "table takes one header, with a number for every s or for none",
+        )
+    return np.array(s, float), numbers.values[:, 0], numbers.values[:, 1:].T

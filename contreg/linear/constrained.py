@@ -186,7 +186,7 @@ class ConstrainedPath(RegularizationPath):
                 rows, slack, system = rows | violated, slack * ~violated, None
             # A round that gains no digit raises the weight, until the data would be lost beside it.
             elif error > previous / 10 and weight < 1 / SOLVER_ERROR:
-                weight, y, system = 10 * weight, y / 100, None
+                weight, y, system = 10 * weight, y / 100, None  # W²y stays as it is
             elif error > previous / 2 and (stalls := stalls + 1) > MAX_STALLS:
                 break
             previous = error

@@ -14,7 +14,6 @@ from ..errors import warn
 from ..functions.fun import Fun
 from ..results.details import Candidate, Feature, Modes, Stored
 from ..results.estimate import Estimate, Listing
-from ..results.peaks import find_peaks
 from ..results.posterior import Posterior, free_root
 from ..results.solution import Solution
 from ..solver.interval import confusions
@@ -138,10 +137,10 @@ class Report:
     def features(self) -> Listing[Feature]:
         if not isinstance(self.model, Average):
             return Listing(self.model.features())
-        features, peaks = self.model.agreed_features(), []
+        features = self.model.agreed_features()
         if any(feature.kind == "peak" for feature, _ in features) and self.posterior:
-            peaks = find_peaks(self.posterior)
-        return Listing(with_peaks(features, peaks, self.model.x.domain))
+            return Listing(with_peaks(features, self.posterior))
+        return Listing(feature for feature, agreed in features if agreed)
 
     @cached_property
     def candidates(self) -> Listing[Candidate]:

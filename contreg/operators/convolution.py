@@ -106,6 +106,7 @@ class Convolution(Smearing):
         step = np.ptp(edges) / (len(edges) - 1)
         places = (points - edges[0]) / step
         even = len(coefs) == 2 and np.abs(np.diff(edges) - step).max() < ON_LATTICE * step
+        # Points at the same offset between two samples of the response share one FFT.
         phases = np.round(places % 1 / ON_LATTICE) * ON_LATTICE % 1
         if even and self.causal and places.max() < LONGEST_LATTICE:
             groups = np.unique(phases.round(7) % 1, return_inverse=True)[1]

@@ -32,7 +32,7 @@ KEPT_TABLES = 8
 SHORTEST = 1e-9
 
 
-class Resolved(NamedTuple):
+class Analysis(NamedTuple):
     """What is known of the old kernel over a range of u."""
 
     span: Interval
@@ -45,7 +45,7 @@ class Smearing(ABC):
 
     def __init__(self, formula: Formula, outer_s: Interval | None) -> None:
         self.inner, self.outer_s = replace(formula, s=None, faults=[]), outer_s
-        self._resolved: Resolved | None = None
+        self._resolved: Analysis | None = None
         self._tables: dict[Any, Array] = {}
 
     @abstractmethod
@@ -70,7 +70,7 @@ class Smearing(ABC):
             inner.space,
         )
 
-    def _resolve(self, s: Array) -> Resolved:
+    def _resolve(self, s: Array) -> Analysis:
         (low, high), known = self.span(s), self._resolved
         if known and known.span[0] <= low and high <= known.span[1]:
             return known
@@ -98,7 +98,7 @@ class Smearing(ABC):
                     f"fast, near {fit.unbounded_at or fit.unresolved_at or 0:.6g}"
                 )
             cells = _halved(fit.pieces)
-        self._resolved = known = Resolved(Interval(low, high), space, cells)
+        self._resolved = known = Analysis(Interval(low, high), space, cells)
         return known
 
     def rough(self, v: Array) -> Rough | None:

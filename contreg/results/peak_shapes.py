@@ -21,7 +21,7 @@ FOOT = 0.25
 RIPPLE = 0.02
 # A spike is not the peak unless this share of the area lies above its foot. A Gaussian has 0.57.
 MIN_AREA = 0.1
-# The bandwidths grow by this factor. Once one spans the cells, any curve has a single maximum.
+# The bandwidths grow by this factor. Beyond a quarter of the cells, any curve is accepted.
 BANDWIDTH_STEP = 1.4
 
 

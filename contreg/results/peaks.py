@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from decimal import ROUND_UP, Context, Decimal
 from itertools import pairwise
 from typing import Any, ClassVar
 
@@ -75,14 +76,17 @@ class PeakTable(Listing[Peak]):
 
     def _cell(self, row: Peak, name: str) -> str:
         if name == "width" and not row.resolved:
-            return f"< {row.width.value + Z95 * row.width.error:.2g}"
+            limit = Decimal(row.width.value + Z95 * row.width.error)
+            return f"< {float(Context(prec=2, rounding=ROUND_UP).plus(limit)):g}"
         return f"{row.probability:.2f}" if name == "probability" else super()._cell(row, name)
 
     def __repr__(self) -> str:
         key = f"Positions are in t, widths at half height in {self.variable}, and areas in x times "
         key += f"{self.variable}."
         if not all(peak.resolved for peak in self):
-            key += "\nA width with < is a 95% upper limit, since a sharp line would look the same."
+            key += (
+                "\nA width with < is only an upper limit, since a sharp line would look the same."
+            )
         return f"{super().__repr__()}\n{key}" if self else "none"
 
 
@@ -112,6 +116,7 @@ def find_peaks(
     sums = np.take_along_axis(land.sums, drawn_cuts, axis=0)
     drawn_areas = np.diff(sums, axis=0, prepend=0, append=land.sums[-1:])
     total, drawn_total = (np.abs(a).sum(axis=0) + 1e-300 for a in (areas, drawn_areas))
+    # Besides its spread, an area has the overlap at both borders, and in older files a bias.
     unsmoothed = means(posterior.unsmoothed._pieces) if posterior.unsmoothed else land.x
     biases = np.array([part.sum() for part in np.split(unsmoothed - land.x, cuts)])
     biases[1:-1] = norm(np.array([biases[1:-1], overlaps[:-1], overlaps[1:]]), axis=0)

@@ -7,7 +7,7 @@ from x itself and not from their own mean, so that it includes any bias of x:
 
 The statistics do not depend on the number of dimensions, although `band` and the cutting of draws
 at the bounds are for one. How the draws are made is up to each model: see `linear.sampling` and
-`models.shapes`.
+`models.uncertainty.mixture`.
 """
 
 from __future__ import annotations
@@ -31,7 +31,7 @@ from ..functions.tensor import on_each
 
 # A band's width is linear between at least this many points, which is finer than a plot shows,
 MIN_BAND_POINTS = 512
-# and between at most this many, besides the breakpoints of x. Peaks are measured on half as many.
+# and between at most this many, besides the breakpoints of x.
 MAX_POINTS = 8192
 # A normal variable lies within this many standard deviations in 95% of cases.
 Z95 = NormalDist().inv_cdf(0.975)
@@ -56,7 +56,7 @@ class Draws(NamedTuple):
         return cls(spaces, coordinates_in(spaces, f)[..., None], np.empty((0, 1)))
 
     @property
-    def count(self) -> int:  # type: ignore[override]
+    def columns(self) -> int:
         return self.coordinates.shape[-1]
 
     def select(self, mask: Array) -> Draws:

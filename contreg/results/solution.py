@@ -236,8 +236,8 @@ class Solution:
     def band(self, level: float = 0.95) -> tuple[Fun, Fun]:
         """Find a pointwise band around x, within any bounds.
 
-        It assumes that the model is right, that the noise is Gaussian, and that the true x is
-        about as smooth as the penalty says.
+        It assumes that the model is right and the noise Gaussian. It allows for structure finer
+        than the kernel resolves, but can miss a jump or a sharp line there.
 
         Parameters
         ----------
@@ -354,8 +354,8 @@ class Solution:
     def limits(self, weight: Any = 1.0, level: float = 0.95) -> tuple[float, float]:
         """Bound an area or a weighted integral, assuming nothing about the smoothness of x.
 
-        The limits rest on the model, the noise and any bounds alone. They are therefore wider than
-        a standard error suggests, and infinite where the data do not bound the integral.
+        The limits rest on the model, the noise, and any bounds and constraints. So they are wider
+        than a standard error suggests, and infinite where the data do not bound the integral.
 
         Parameters
         ----------

@@ -2,9 +2,9 @@
 
 A maximum is a peak if x is higher around it than around the valley on either side. Its probability
 is the share of the draws for which that holds, as in the Bayesian form of SiZer (Erästö and
-Holmström, J. Comput. Graph. Statist. 14, 2005). The least probable maximum is dropped, and its
-neighbours are judged again, until all that remain reach MIN_PROBABILITY. A ripple has shallow
-valleys in some draws and none in others, so it goes. A low peak stays if the draws agree on it.
+Holmström, J. Comput. Graph. Statist. 14, 2005). Of the least probable maximum and its doubtful
+neighbours the lowest is dropped, and the rest are judged again, until all reach MIN_PROBABILITY. A
+ripple has valleys in some draws and none in others, so it goes. A low peak stays if draws agree.
 
 Curves are columns of means over even cells, and places are the numbers of cells.
 """
@@ -68,6 +68,7 @@ class Landscape:
     def maxima(self) -> dict[int, float]:
         """The inner maxima of |x|, each with its prominence as a share of the largest |x|."""
         sizes = np.round(np.abs(self.x) / (np.abs(self.x).max() or 1) / LEVEL) * LEVEL
+        # A change of sign always parts two maxima, so the smaller cell beside it counts as zero.
         signs = np.sign(self.x) * (sizes > 0)
         crossings = np.flatnonzero(signs[1:] * signs[:-1] < 0)
         sizes[crossings + (sizes[crossings + 1] < sizes[crossings])] = 0

@@ -26,7 +26,7 @@ from ..results.posterior import as_weight
 from .bases.bsplines import BSplines
 
 
-class Resolved(NamedTuple):
+class ResolvedConstraint(NamedTuple):
     """A constraint in the variable of calculus. An integral has a `weight`, others `places`."""
 
     source: Constraint
@@ -48,12 +48,12 @@ class Resolved(NamedTuple):
         return row.ravel()
 
 
-def _resolved(constraint: Any, domain: Interval) -> Resolved:
+def _resolved(constraint: Any, domain: Interval) -> ResolvedConstraint:
     if isinstance(constraint, Integral):
         weight = as_weight(constraint.weight, domain)._pieces
         if weight.coefs.dtype.kind == "c":
             raise TypeError(f"the weight of {constraint} must be real")
-        return Resolved(constraint, 0, np.empty(0), weight)
+        return ResolvedConstraint(constraint, 0, np.empty(0), weight)
     if isinstance(constraint, Value):
         places = [constraint.t]
     elif isinstance(constraint, Derivative):
@@ -64,12 +64,12 @@ def _resolved(constraint: Any, domain: Interval) -> Resolved:
             f"{type(constraint).__name__}; for limits on x itself, use bounds="
         )
     u = inside(domain, places, f"in {constraint}, t")
-    return Resolved(constraint, constraint.order, u.clip(*edges_of(domain)[[0, -1]]))
+    return ResolvedConstraint(constraint, constraint.order, u.clip(*edges_of(domain)[[0, -1]]))
 
 
 @dataclass(frozen=True, eq=False)
 class ResolvedConstraints:
-    items: tuple[Resolved, ...] = ()
+    items: tuple[ResolvedConstraint, ...] = ()
 
     @classmethod
     def of(cls, constraints: Any, domain: Interval) -> ResolvedConstraints:
@@ -81,7 +81,7 @@ class ResolvedConstraints:
     def __str__(self) -> str:
         return " and ".join(str(item.source) for item in self.items)
 
-    def without(self, item: Resolved) -> ResolvedConstraints:
+    def without(self, item: ResolvedConstraint) -> ResolvedConstraints:
         return ResolvedConstraints(tuple(other for other in self.items if other is not item))
 
     @property
@@ -90,7 +90,7 @@ class ResolvedConstraints:
         return max((item.order for item in self.items), default=0)
 
     @property
-    def stretches(self) -> Sequence[Resolved]:
+    def stretches(self) -> Sequence[ResolvedConstraint]:
         return [item for item in self.items if item.is_stretch]
 
     @property

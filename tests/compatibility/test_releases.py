@@ -37,6 +37,16 @@ FLAGS = [
     "--tol",
     "--out",
     "--plot",
+    "--limits",
+    "--constraint",
+    "--term",
+    "--blank",
+    "--examples",
+    "--kernel-table",
+    "--bins-until",
+    "--period",
+    "--two-sided",
+    "--causal",
 ]
 
 

@@ -73,6 +73,7 @@ def test_a_file_of_version_2_still_opens():
     stored, solution = json.loads(path.read_text()), cr.load(path)
     band = stored["solution"]["band"]
     assert stored["version"] == 2 and "dirichlet" in repr(solution.penalty)
+    assert solution.peaks()[0].position.value == pytest.approx(10, rel=0.1)
     assert solution.error(lambda t: np.exp(-2 * np.log(t / 10) ** 2)) < 0.1
     assert solution.band()[1](band["t"]) == pytest.approx(band["upper"], abs=1e-9)
 

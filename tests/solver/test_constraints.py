@@ -120,6 +120,14 @@ def test_averages_draws_and_limits_obey_them_too(case, penalty):
         assert low < cr.Fun(x, UNIT).integrate(0.3, 0.45) < high < low + 0.03
 
 
+def test_a_derivative_at_one_point_does_not_narrow_the_limits():
+    flat = cr.Value(0.4, order=2, equals=-130)
+    free, held = (
+        cr.solve(K, measured(bump), bounds=NONNEGATIVE, constraints=c) for c in ([], [flat])
+    )
+    assert held.limits((0, 0.5)) == pytest.approx(free.limits((0, 0.5)), rel=0.01)
+
+
 def test_a_derivative_beside_boundary_conditions_and_an_integral_beside_a_prior():
     rising, pinned = cr.Derivative(1, at_least=0), cr.Penalty(2, boundary=("dirichlet", "neumann"))
     x = cr.solve(K, measured(front), penalty=pinned, constraints=[rising]).x

@@ -13,7 +13,8 @@ from ..._arrays import Array
 from ...functions.domain import Interval, to_u
 from ...results.details import Feature
 from ...results.estimate import Estimate
-from ...results.peaks import Peak
+from ...results.peaks import find_peaks
+from ...results.posterior import Posterior
 
 # The candidates that have a feature must hold this share of the posterior (benchmark `shapes`).
 MIN_SUPPORT = 0.5
@@ -52,19 +53,28 @@ def _pooled(like: Sequence[tuple[Feature, float]], name: str) -> Estimate | None
     )
 
 
-def with_peaks(
-    features: Sequence[tuple[Feature, bool]], peaks: Sequence[Peak], domain: Interval
-) -> list[Feature]:
-    """Return the features to list. One that is a peak of x has that peak's position and width."""
-    listed = list(features)
-    for peak in peaks:
+def with_peaks(features: Sequence[tuple[Feature, bool]], posterior: Posterior) -> list[Feature]:
+    """Return the features to list.
+
+    One that is also a peak of x is listed even if the candidates disagree. It gets that peak's
+    position and width, and the error of its size is at least that of x there.
+    """
+    listed, domain = list(features), posterior.x.domain
+    places = to_u(domain, np.array([feature.position.value for feature, _ in features]))
+    for peak in find_peaks(posterior):
+        u, (low, high) = to_u(domain, peak.position.value), peak.interval
         distances = [
-            abs(to_u(domain, f.position.value) - to_u(domain, peak.position.value))
-            if f.kind == "peak" and f.size.value * peak.area.value > 0
+            abs(place - u)
+            if f.kind == "peak"
+            and f.size.value * peak.area.value > 0
+            and low <= f.position.value < high
             else np.inf
-            for f, _ in features
+            for (f, _), place in zip(features, places, strict=True)
         ]
         if min(distances) < peak.width.value / 2:
-            i = int(np.argmin(distances))
-            listed[i] = replace(features[i][0], position=peak.position, width=peak.width), True
+            own = features[i := int(np.argmin(distances))][0]
+            size = Estimate(
+                own.size.value, max(own.size.error, *posterior.deviation([places[[i]]]))
+            )
+            listed[i] = Feature(own.kind, peak.position, size, peak.width), True
     return [feature for feature, agreed in listed if agreed]

@@ -5,8 +5,8 @@ One Gaussian fitted to all examples gains little, so each example xᵢ has prior
 
     a²·[xᵢ(t)xᵢ(t′) + share·(Sᵢ(t, t′) + eᵢ(t)eᵢ(t′)·M(|t − t′|/ℓ))],    eᵢ = |xᵢ| + a floor.
 
-The examples are scaled to unit area, and the first term leaves the size of x free. Sᵢ lets x differ
-from xᵢ as its nearest examples do, and the Matérn term M in any way, in proportion to xᵢ.
+The examples are scaled to a mean |xᵢ| of 1, and the first term leaves the size of x free. Sᵢ lets x
+differ from xᵢ as its nearest examples do, and the Matérn term M in any way, in proportion to xᵢ.
 
 The result is averaged with the ordinary solution. The weights follow from the marginal likelihoods
 of these priors and of those of `process` without an envelope. So data that fit no example fall
@@ -67,11 +67,14 @@ def _as_function(example: Any, domain: Interval, name: str) -> Fun:
         if example.s.ndim != 1 or len(np.unique(example.s)) < max(len(example), 2):
             raise ValueError(f"{name} needs two or more samples, each at a t of its own")
         kept = example[np.argsort(example.s)]
-        kept = kept[kept.s > 0] if domain.log else kept
-        values = (
-            kept.values if kept.bins is None else kept.values / np.ptp(to_u(domain, kept.bins), 1)
-        )
-        own = piecewise.polyline(to_u(domain, kept.s), values)
+        kept = kept[(kept.s if kept.bins is None else kept.bins[:, 0]) > 0] if domain.log else kept
+        if kept.bins is None:
+            own = piecewise.polyline(to_u(domain, kept.s), kept.values)
+        else:  # steps, each of which reaches to the next bin
+            bins = to_u(domain, kept.bins)
+            own = piecewise.Pieces(
+                np.append(bins[:, 0], bins[-1, 1]), kept.values[None] / np.diff(bins).T
+            )
     elif isinstance(example, Fun):
         if example.domain.log != domain.log:
             raise ValueError(

@@ -11,6 +11,8 @@ in its eigenvectors,
 
     −2 ln(marginal likelihood) = Σ βᵢ²/(1 + a²wᵢ) + Σ ln(1 + a²wᵢ).
 
+That likelihood ignores any bounds and constraints, and the free terms are projected out of it.
+
 A draw picks a prior and a size with a probability in proportion to that likelihood. It then takes x
 from `linear.sampling`, within the constraints, with the penalty μ‖Lz‖² = σ²·xᵀC⁻¹x.
 """
@@ -120,7 +122,7 @@ class GaussianMixture:
         return [Draws(groups[0].spaces, np.hstack(coordinates), np.hstack(free))]
 
     def model(self, share: float = ESTIMATE_WEIGHT) -> MixtureModel:
-        """Return the weighted mean of the likeliest x of each prior. With no share, of the best."""
+        """Average the likeliest x of the priors that hold this share of the weight; 0 takes one."""
         (mus, weights, _), setting = self.likelihoods, self.setting
         totals = weights.sum(axis=1)
         order = np.argsort(-totals)

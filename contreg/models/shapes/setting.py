@@ -72,10 +72,14 @@ class Setting:
         """Whether the penalty has boundary conditions."""
         return any(self.plain.solver.penalty._ends)
 
-    def on_hats(self, hats: BSplines) -> Constraints:
-        """Return the bounds and the constraints, on the values at the nodes of these hats."""
+    def on_hats(self, hats: BSplines, slopes: bool = True) -> Constraints:
+        """Return the bounds and the constraints, on the values at the nodes of these hats.
+
+        Without `slopes`, those on a derivative at one point are left out.
+        """
         lower, upper = np.outer(self.options.limits or (-np.inf, np.inf), np.ones(len(hats.sites)))
-        return self.constraints.on_splines(Constraints(lower, upper), hats)
+        kept = (c for c in self.constraints.items if slopes or c.is_stretch or not c.order)
+        return ResolvedConstraints(tuple(kept)).on_splines(Constraints(lower, upper), hats)
 
     @property
     def is_real(self) -> bool:

@@ -25,7 +25,7 @@ import scipy
 from ..._arrays import Array, norm
 from ...functions import piecewise
 from ...functions.piecewise import Pieces
-from ...linear.gsvd import column_space, project_out
+from ...linear.gsvd import column_norms, column_space, project_out
 from ...linear.limits import MAX_ITERATIONS, PRECISION, SOLVER_ERROR
 from ...linear.subproblems import bounded_fit, dilated
 from ...solver.bases.bsplines import BSplines
@@ -46,7 +46,10 @@ TOLERANCE = 0.01
 
 
 class Profile:
-    """χ²(φ) = min ‖b + φ·p − Az‖² over z within `box`. All unbounded unknowns are projected out."""
+    """χ²(φ) = min ‖b + φ·p − Az‖² over z within `box`.
+
+    φ·p is the datum of the heavy row. All unbounded unknowns are projected out, of p too.
+    """
 
     def __init__(self, setting: Setting, edges: Array, weight: Pieces) -> None:
         operator, hats = setting.operator, BSplines(edges, 1)
@@ -63,13 +66,16 @@ class Profile:
         )
         M[1:, len(w) :] = operator.F / setting.sigma
         b = np.append(0, setting.data.b[0] / setting.sigma)
-        constraints = setting.on_hats(hats).scaled(1 / sizes).extended(operator.free_bounds)
+        # A derivative at one point says nothing of an x that need not be smooth, and is left out.
+        constraints = (
+            setting.on_hats(hats, slopes=False).scaled(1 / sizes).extended(operator.free_bounds)
+        )
         if constraints.differences:
             _, inverse, constraints = constraints.substitution
             M = M @ inverse
         box = np.array([constraints.lower, constraints.upper])
         if constraints.G is not None and constraints.h is not None:
-            weights = ROW_WEIGHT * norm(M[1:]) / norm(constraints.G, axis=1)
+            weights = ROW_WEIGHT * norm(M[1:]) / column_norms(constraints.G.T)
             slacks = -np.diag(weights)[:, constraints.equalities :]
             M = np.block(
                 [

@@ -6,7 +6,8 @@ Half of the draws therefore come from models of the shape of x, weighted by how 
 
 With ``penalty="auto"`` the models are its candidates. With a fixed penalty they are its own model
 and a few quick rivals. A fixed penalty makes a narrow peak too wide, and breaks a broad one beside
-it into ripples. All its own draws do the same, so only rivals can show that error.
+it into ripples. All its own draws do the same, so only rivals can show that error. They cannot obey
+boundary conditions, and are then left out. So are the processes, where they cannot fit the data.
 """
 
 from __future__ import annotations
@@ -34,7 +35,7 @@ PROCESS_SHARE = 0.5
 # A penalty leaves its null space free, and a feature its amplitude, so a draw can grow without
 # limit where the kernel is blind. The prior ends where ∫|x| is this many times its median.
 MAX_SIZE = 3.0
-# Draws beyond that are replaced at most this many times.
+# Draws beyond that are replaced at most this many times, and then kept whatever their size.
 MAX_REDRAWS = 20
 
 
@@ -42,9 +43,10 @@ def states_the_prior(setting: Setting) -> bool:
     """Whether the user has said more of x than that it is smooth, which other priors ignore."""
     options, penalty = setting.options, setting.plain.solver.penalty
     assert isinstance(penalty, Penalty)
-    both = options.mu is not None and options.noise is not None
+    # The prior's variance is σ²/μ, so these two together fix it.
+    fixes_scale = options.mu is not None and options.noise is not None
     periodic = "periodic" in penalty._ends[0]
-    return both or periodic or options.prior is not None or bool(penalty._unpenalized)
+    return fixes_scale or periodic or options.prior is not None or bool(penalty._unpenalized)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,13 +90,13 @@ class Mixture:
         groups: list[Draws] = []
         for _ in range(MAX_REDRAWS):
             groups += _within(
-                self._draw(count - sum(g.count for g in groups), rng), self._surveyed[1]
+                self._draw(count - sum(g.columns for g in groups), rng), self._surveyed[1]
             )
-            if not (missing := count - sum(group.count for group in groups)):
+            if not (missing := count - sum(group.columns for group in groups)):
                 return groups
         return groups + self._draw(missing, rng)
 
 
 def _within(groups: Sequence[Draws], limit: float) -> list[Draws]:
     kept = (group.select(group.sizes() <= limit) for group in groups)
-    return [group for group in kept if group.count]
+    return [group for group in kept if group.columns]
