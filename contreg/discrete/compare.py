@@ -124,7 +124,7 @@ def compare(
     check_operator(K, data)
     if not isinstance(K, Kernel):
         raise TypeError("compare takes a Kernel of one variable")
-    bounded, data = Options.given(options).limits is not None, curve_data(K, data)
+    bounded, data = Options.given(options).x_range is not None, curve_data(K, data)
     schemes = list(scheme) if isinstance(scheme, list | tuple) else [scheme]
     grids = [
         (s, size)

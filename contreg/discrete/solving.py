@@ -171,7 +171,7 @@ def solve(
         )
     if getattr(data, "bins", None) is not None:
         raise ValueError("a grid takes no binned samples; use contreg.solve")
-    space, bounds, observations = grid._space, chosen.limits, observe(K, data, chosen)
+    space, bounds, observations = grid._space, chosen.x_range, observe(K, data, chosen)
     if bounds and scheme == "gauss":
         raise ValueError('a polynomial cannot be held within bounds; use scheme="galerkin"')
     request = chosen.request(unit_noises(observations.data))

@@ -80,10 +80,9 @@ class Design:
         constraints, L = self._all_constraints, widened(self.L, A.shape[1])
         if constraints.differences:
             _, inverse, constraints = constraints.substitution
-            A, L = A @ inverse, L @ inverse
-            L = scipy.sparse.csr_array(
-                L * (np.abs(L) > PRECISION * (abs(self.L) @ np.abs(inverse[: self.L.shape[1]])))
-            )
+            # A penalty on the same or a higher difference stays banded, but for rounding.
+            A, dense, rounding = A @ inverse, L @ inverse, PRECISION * (abs(L) @ np.abs(inverse))
+            L = scipy.sparse.csr_array(dense * (np.abs(dense) > rounding))
         return BoxSystem(A, L, constraints.lower, constraints.upper, self.wide), constraints
 
     @cached_property

@@ -59,12 +59,9 @@ class BoxSystem:
         rows, count = np.hstack([rows, columns]), columns.shape[1]
         lower, upper = np.append(self.lower, [0] * count), np.append(self.upper, [np.inf] * count)
         A = np.vstack([np.hstack([self.A, np.zeros((len(self.A), count))]), rows])
-        longer, n = (
-            BoxSystem(A, widened(self.L, len(lower)), lower, upper, factors={}),
-            len(self.lower),
-        )
+        longer = BoxSystem(A, widened(self.L, len(lower)), lower, upper, factors={})
         # The products follow from ours, at far less cost.
-        gram, stiffness = rows.T @ rows, self.dense_stiffness
+        gram, stiffness, n = rows.T @ rows, self.dense_stiffness, len(self.lower)
         gram[:n, :n] += self.gram
         vars(longer).update(
             gram=gram, dense_stiffness=np.pad(stiffness, (0, count)) if count else stiffness

@@ -129,7 +129,7 @@ def solve_many(
     together = curves.sigma is None and chosen.is_plain
     batch = _Batch(observations, chosen, chosen.request(unit_noises), together)
     step = (
-        (BOUNDED_CHUNK if chosen.limits or chosen.has_constraints else CHUNK)
+        (BOUNDED_CHUNK if chosen.x_range or chosen.has_constraints else CHUNK)
         if batch.together
         else SINGLE_CHUNK
     )

@@ -49,12 +49,8 @@ class Report:
     def solution(self) -> Solution:
         model, request = self.model, self.model.context.request
         free: Any = self._free
-        terms = [
-            part.free
-            for part in getattr(self._observations, "sets", [self._observations])
-            if part.free_count
-        ]
-        names = tuple(name for own in terms for name in own.names)
+        sets = self._observations.parts if self._several else [self._observations]
+        names = tuple(name for one in sets if one.free_count for name in one.free.names)
         if self._several:
             free = np.split(free, np.cumsum([p.free_count for p in self._observations.parts]))[:-1]
         return Solution(

@@ -187,7 +187,9 @@ def solve_whitened(parts: Parts, noise_model: NoiseModel, columns: Any = None) -
     if (
         correlated
         and request.rule == "auto"
-        and not (options.rule or options.limits or options.has_constraints or options.chooses_shape)
+        and not (
+            options.rule or options.x_range or options.has_constraints or options.chooses_shape
+        )
     ):
         # The correlation was chosen with the likeliest μ, and "auto" then smooths too much.
         likeliest = _model(observations, options, replace(request, rule="reml"))

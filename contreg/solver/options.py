@@ -75,7 +75,7 @@ class Options:
                     "their own mu; leave it out, or give the penalty's order"
                 )
         if self.on_logarithm:
-            if self.limits not in (None, *ONE_SIGN) or self.prior is not None:
+            if self.x_range not in (None, *ONE_SIGN) or self.prior is not None:
                 raise ValueError(
                     "a penalty on ln x takes no prior, and no bounds but (0, None) or (None, 0)"
                 )
@@ -83,7 +83,7 @@ class Options:
                 raise ValueError('a penalty on ln x needs rule="auto" or "discrepancy", or mu=')
             if self.has_constraints:
                 raise ValueError("a penalty on ln x takes no constraints= and no bounded Term")
-        elif self.limits is None and not self.has_constraints:
+        elif self.x_range is None and not self.has_constraints:
             return
         if self.real is not None and not self.real:
             raise ValueError("bounds and constraints need a real solution; drop real=False")
@@ -94,7 +94,7 @@ class Options:
             )
 
     @property
-    def limits(self) -> Bounds | None:
+    def x_range(self) -> Bounds | None:
         """The bounds, with infinities where there are none."""
         return bounds_pair(self.bounds)
 

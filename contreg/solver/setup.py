@@ -53,7 +53,7 @@ def checked_penalty(domain: Interval, options: Options) -> ResolvedPenalty:
     known = (*penalty.functions, *penalty.coefficients)
     if options.wants_real and any(f.coefs.dtype.kind == "c" for f in known):
         raise ValueError("a real solution needs a real prior and penalty; take their real parts")
-    if (options.limits or options.has_constraints) and penalty.unpenalized and any(penalty.ends):
+    if (options.x_range or options.has_constraints) and penalty.unpenalized and any(penalty.ends):
         raise ValueError("bounds work with boundary= or with unpenalized=, but not with both")
     return penalty
 
@@ -62,7 +62,7 @@ def curve_solver(
     observations: CurveObservations, options: Options, is_pilot: bool = False
 ) -> Solver:
     """Return the solver in one dimension. A pilot, which need not be exact, has fewer splines."""
-    domain, bounds = observations.domain, options.limits
+    domain, bounds = observations.domain, options.x_range
     penalty = first_penalty = checked_penalty(domain, options)
     if options.on_logarithm:
         bounds, first_penalty = bounds or ONE_SIGN[0], resolve_penalty(2, domain)
@@ -83,7 +83,7 @@ def product_solver(kernel: Any, data: Any, options: Options) -> Solver:
         raise ValueError(
             'free=, constraints= and basis="singular" are for one dimension only; leave them out'
         )
-    if (bounds := options.limits) is not None and kernel.ndim > 2:
+    if (bounds := options.x_range) is not None and kernel.ndim > 2:
         raise ValueError("bounds work in one and two dimensions, not in three; leave them out")
     # Where a rule picks μ, the axes count as equally long, so that their units do not matter.
     lengths = np.array([np.ptp(edges_of(interval)) for interval in kernel.t])

@@ -68,7 +68,7 @@ def features(
 ) -> Iterator[Fitted]:
     """x has a few jumps, kinks, fronts and peaks on a smooth background, or on zero."""
     # They are cut off where they cross a bound, which would break a constraint.
-    allowed = setting.allows_features and not (setting.constraints and setting.options.limits)
+    allowed = setting.allows_features and not (setting.constraints and setting.options.x_range)
     orders = [order for order in backgrounds if allowed and (order or setting.sign)]
     searches = [search for order in orders if (search := Search(setting, order)).unique]
     runs = {search: search.run(profiles, MAX_FEATURES) for search in searches}
@@ -102,7 +102,7 @@ def peaks(setting: Setting, shapes: Sequence[str] = tuple(PEAKS)) -> Iterator[Fi
 def logarithms(setting: Setting) -> Iterator[Fitted]:
     """ln |x| is smooth. That suits broad peaks with tails, and cannot ring."""
     plain = setting.plain
-    one_sign = setting.options.limits in ONE_SIGN and plain.solver.only_bounds
+    one_sign = setting.options.x_range in ONE_SIGN and plain.solver.only_bounds
     if one_sign and plain.x.norm() and not setting.is_detailed:
         for order in (2, 3):
             if not (model := setting.with_penalty(Penalty(order, log=True))).concerns:

@@ -64,7 +64,7 @@ class FeatureBasis:
 
     def _constraints(self, size: int) -> Constraints:
         sign, none = self.search.sign, np.full(size, np.inf)
-        lower, upper = self.search.setting.options.limits or (-np.inf, np.inf)
+        lower, upper = self.search.setting.options.x_range or (-np.inf, np.inf)
         beside = [theta[0] + side * MIN_WIDTH / 10 for _, theta in self.atoms for side in (-1, 1)]
         # Peaks of one sign keep x to that side of zero by themselves.
         sides = [(s, b) for s, b in ((1, lower), (-1, upper)) if math.isfinite(b) and s != sign]
@@ -180,7 +180,7 @@ class FeatureModel(Model):
         mu = search.mu_scale * LAMBDAS[state.smoothing]
         minimum = basis.path().at(mu)
         (space,), coordinates, free = basis.as_draws(minimum.unknowns[:, None])
-        x = clipped(space.pieces(coordinates[:, 0]), setting.options.limits)
+        x = clipped(space.pieces(coordinates[:, 0]), setting.options.x_range)
         laplace, (residual, size) = (
             Laplace(basis, minimum.unknowns, mu),
             setting.residual(x, free[:, 0]),

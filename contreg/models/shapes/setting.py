@@ -60,7 +60,7 @@ class Setting:
     @property
     def sign(self) -> int:
         """1 if x may rest on zero from above, −1 if from below, and otherwise 0."""
-        lower, upper = self.options.limits or (None, None)
+        lower, upper = self.options.x_range or (None, None)
         return 1 if lower == 0 else -1 if upper == 0 else 0
 
     @property
@@ -77,7 +77,7 @@ class Setting:
 
         Without `slopes`, those on a derivative at one point are left out.
         """
-        lower, upper = np.outer(self.options.limits or (-np.inf, np.inf), np.ones(len(hats.sites)))
+        lower, upper = np.outer(self.options.x_range or (-np.inf, np.inf), np.ones(len(hats.sites)))
         kept = (c for c in self.constraints.items if slopes or c.is_stretch or not c.order)
         return ResolvedConstraints(tuple(kept)).on_splines(Constraints(lower, upper), hats)
 

@@ -91,7 +91,7 @@ class SplineSequence(BasisSequence):
             edges = subdivide(self.breaks, np.ptp(self.breaks) / EVEN_SPANS)
             parts = spline_parts(edges, self.breaks, self.penalty, constraints.order)
             basis = SplineBasis(*parts, self.penalty, bounds, constraints=constraints)
-            return is_feasible(basis.all_limits)
+            return is_feasible(basis.all_constraints)
 
         if not (guilty := self.constraints) or possible(guilty):
             return None

@@ -54,10 +54,10 @@ class SplineBasis(Basis):
         partial: bool = False,  # some spans of the basis before have yet to be tested by halving
         constraints: ResolvedConstraints | None = None,
     ) -> None:
-        self.conditions = constraints or ResolvedConstraints()
+        self.user_constraints = constraints or ResolvedConstraints()
         self.equated: Array | None
         # Differences need all the coefficients, so there the ties become equations.
-        ties, self.equated = (None, ties) if self.conditions.stretches else (ties, None)
+        ties, self.equated = (None, ties) if self.user_constraints.stretches else (ties, None)
         self.splines, self.ties, self.penalty, self.bounds = splines, ties, penalty, bounds
         self.space, self.untied_L, self.key, self.partial = splines.space, L, key, partial
         self.spaces = (hull(self.space, space_of(penalty.prior)) if penalty.prior else self.space,)
@@ -75,7 +75,11 @@ class SplineBasis(Basis):
         self.size = len(self.sites)
 
     def pose(self, operator: ReducedOperator) -> Design:
-        A, L, constraints = operator.on_spans(self.space) @ self.synthesis, self.L, self.all_limits
+        A, L, constraints = (
+            operator.on_spans(self.space) @ self.synthesis,
+            self.L,
+            self.all_constraints,
+        )
         if functions := self.penalty.unpenalized:
             synthesis = self.splines.synthesis
             nearest = scipy.sparse.linalg.factorized((synthesis.T @ synthesis).tocsc())
@@ -100,20 +104,20 @@ class SplineBasis(Basis):
         )
 
     @cached_property
-    def all_limits(self) -> Constraints:
-        """The `limits`, and the user's constraints."""
-        limits, conditions, prior = self.limits, self.conditions, self.penalty.prior
-        if not conditions.stretches:
-            return conditions.added_to(limits, self.space, self.synthesis, prior)
+    def all_constraints(self) -> Constraints:
+        """The `box`, and the user's constraints."""
+        box, given, prior = self.box, self.user_constraints, self.penalty.prior
+        if not given.stretches:
+            return given.added_to(box, self.space, self.synthesis, prior)
         if (ties := self.equated) is not None:
             identity = np.eye(len(ties))
             first = np.array([identity[np.argmax(ties == tie)] * (tie >= 0) for tie in ties])
             rows = (identity - first)[(identity != first).any(axis=1)]
-            limits = limits.with_rows(rows, *np.zeros((2, len(rows))))
-        return conditions.on_splines(limits, self.splines)
+            box = box.with_rows(rows, *np.zeros((2, len(rows))))
+        return given.on_splines(box, self.splines)
 
     @cached_property
-    def limits(self) -> Constraints:
+    def box(self) -> Constraints:
         """The bounds on the unknowns that keep the spline plus the prior within those of x."""
         prior, zero = self.penalty.prior, np.zeros((2, len(self.splines.sites)))
         below, above = self.splines.envelope(prior) if prior else zero
@@ -147,7 +151,7 @@ class SplineBasis(Basis):
     def off_bounds(self, unknowns: Array) -> Array:
         """Say for each curve, at each of the `sites`, if x does not just rest on one bound."""
         z = unknowns[:, : self.size]
-        state = (z > self.limits.lower).astype(int) + (z >= self.limits.upper)
+        state = (z > self.box.lower).astype(int) + (z >= self.box.upper)
         return (state == 1) | (np.diff(state, prepend=state[:, :1]) != 0)
 
 
@@ -163,7 +167,7 @@ class LogSplineBasis(SplineBasis):
 
     def pose(self, operator: ReducedOperator) -> Design:
         A = self.sign * self.spaces[0].nodal_weights(operator.on_spans(self.spaces[0]).T).T
-        return ExponentialDesign(A, operator.F, self.L, constraints=self.limits, B=self.values)
+        return ExponentialDesign(A, operator.F, self.L, constraints=self.box, B=self.values)
 
     def synthesize(self, z: Array) -> Array:
         return self.spaces[0].from_values(self.sign * np.exp(self.values @ z))
