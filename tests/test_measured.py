@@ -93,6 +93,7 @@ def test_t1_t2_map(measured):
     assert solution.residual_norm / 128 <= 39
 
 
+@pytest.mark.usefixtures("rough_errors")
 def test_fluorescence_in_one_call_and_one_command(measured, shape, capsys):
     files, channel = [str(measured / name) for name in ("Atto550_DNA.txt", "irf.txt")], 0.02743484
     data, response = (cr.Samples.read(file).transform(s=lambda c: c * channel) for file in files)

@@ -117,7 +117,7 @@ def find_peaks(
     drawn_areas = np.diff(sums, axis=0, prepend=0, append=land.sums[-1:])
     total, drawn_total = (np.abs(a).sum(axis=0) + 1e-300 for a in (areas, drawn_areas))
     # Besides its spread, an area has the overlap at both borders, and in older files a bias.
-    unsmoothed = means(posterior.unsmoothed._pieces) if posterior.unsmoothed else land.x
+    unsmoothed = land.x if posterior.unsmoothed is None else means(posterior.unsmoothed._pieces)
     biases = np.array([part.sum() for part in np.split(unsmoothed - land.x, cuts)])
     biases[1:-1] = norm(np.array([biases[1:-1], overlaps[:-1], overlaps[1:]]), axis=0)
 
