@@ -44,7 +44,7 @@ FLEXIBLE_SHARE = 0.1
 MAX_WORK = 3e8
 # It needs this gain in −2 ln(likelihood). A signal that follows no power law can give 12.
 CORRELATION_GAIN = 20.0
-# In its place, a residual below this share of what σ predicts shows it,
+# Where that test is skipped, a residual below this share of what σ predicts counts,
 LOW_RESIDUAL = 0.6
 # but one below this share shows that σ holds only relative weights, such as |Z|.
 RELATIVE_WEIGHTS = 0.1
@@ -104,7 +104,7 @@ def _on_constraints(model: PenalizedModel) -> str:
         return _usual_residual(solver)
 
     spectrum, least = model.context.spectrum, residual(ResolvedConstraints())
-    # The constraints may pin the fit's degrees of freedom, which is no fault of theirs.
+    # A likelihood-ratio test. True constraints remove at most all of the fit's degrees of freedom.
     sigma = noise_level(spectrum, 0, 0.0, model.context.stated_sigma)
     allowed = least**2 + sigma**2 * scipy.special.chdtri(max(model.likeliest_dof, 1), FALSE_ALARM)
     if (own := residual(constraints)) ** 2 <= allowed:

@@ -21,7 +21,7 @@ CELLS, ALIKE = 128, 0.05
 # It matters if such cells hold this share of ∫|x| (benchmark `notes`).
 NOTABLE_SHARE = 0.05
 # An interval needs a log axis if its ends have at least this ratio, and its first tenth holds over
-# this share of x and of the kernel's variation. For decays over two decades, the latter is a half.
+# this share of x and of the kernel's variation.
 MIN_RATIO, START, CROWDED_SHARE = 50.0, 0.1, 0.3
 
 

@@ -25,9 +25,8 @@ MAX_PEAKS = 5
 # The best of several kinds of feature fits some of the noise too, and is charged this much for it.
 # Without the charge, errors on random processes are up to 5% larger (benchmark `truths`).
 SEARCH_DOF = 0.5
-# A rough x spends its degrees of freedom on detail that a smooth one gets wrong for free, so the
-# score forgives it this many. On neutron spectra that lowers the error by 11%, and on impedances it
-# raises it by as much (benchmarks `truths` and `fields`).
+# The rough process is charged this many degrees of freedom fewer than it has. That lowers the error
+# on neutron spectra by 11% (benchmark `truths`), and raises it on some smooth peaks (`fields`).
 PROCESS_DISCOUNT = 2.0
 # A candidate that misses a constraint by more than this share of its size is dropped.
 CONSTRAINT_ERROR = 1e-11
@@ -67,7 +66,7 @@ def features(
     profiles: Sequence[Profile] = (JUMP, KINK, FRONT, BUMP),
 ) -> Iterator[Fitted]:
     """x has a few jumps, kinks, fronts and peaks on a smooth background, or on zero."""
-    # They are cut off where they cross a bound, which would break a constraint.
+    # These models are clipped at the bounds, which would break an equality on an integral.
     allowed = setting.allows_features and not (setting.constraints and setting.options.x_range)
     orders = [order for order in backgrounds if allowed and (order or setting.sign)]
     searches = [search for order in orders if (search := Search(setting, order)).unique]
