@@ -26,9 +26,16 @@ WINDOWS = 4.0 ** -np.arange(10)
 RESOLVED, NOISE_FLOOR = 1e-14, 1e-11
 # The values are replaced within this share of the window from the diagonal.
 GAP = 0.06
-# Noise is sought at five points beside the diagonal, with each of these shares of the interval as
-# their step. It counts from the second figure on, relative to the row.
-STEPS, NOISY = (0.77e-9, 0.77e-6), 1e3 * EPS
+# Interpolated values are right to this share of the kernel. Asking for more would leave the rank to
+# rounding errors, which are largest in the corners, where a window has only one side.
+ACCURACY = 1e-13
+# Noise is sought at a few points beside the diagonal, at each of these shares of the interval from
+# it. It counts from the second figure on, relative to the row.
+STEPS, NOISY = (1e-13, 1e-9, 1e-6), 1e3 * EPS
+# The points are uneven. At even ones, rounding errors can form a progression, and look smooth.
+_OFFSETS = frozen(np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29]))
+# These rows give what is left of the values there, once the best cubic is taken off.
+_BEYOND_CUBIC = frozen(np.linalg.qr(np.vander(_OFFSETS, 4), mode="complete")[0][:, 4:].T)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,11 +74,12 @@ class Bridged:
         """Say which rows are rough just beside the diagonal."""
         centres = np.clip(self.t.map.to_u(s), self._ends[0], self._ends[1])
         # The last point shows the size of the row, which may be zero on the diagonal.
-        shares = np.append(np.outer(STEPS, np.arange(1, 6)), GAP)[:, None]
+        shares = np.append(np.outer(STEPS, _OFFSETS), GAP)[:, None]
         u = centres + self._inwards(centres) * np.ptp(self._ends) * shares
         values = self.k(s, self.t.map.to_t(u))
+        beside = values[:-1].reshape(len(STEPS), len(_OFFSETS), -1)
         with np.errstate(all="ignore"):
-            noise = np.abs(np.diff(values[:-1].reshape(2, 5, -1), 4, axis=1)).max(axis=(0, 1))
+            noise = np.fmax.reduce(np.abs(_BEYOND_CUBIC @ beside), axis=(0, 1))
         return noise > NOISY * np.abs(values).max(axis=0)
 
     def _interpolated(self, s: Array, row: Array, u: Array, raw: Array) -> Array:
@@ -124,4 +132,4 @@ def without_cancellation(formula: Formula, v: Array) -> Formula | None:
     defined = np.isfinite(given := formula.k(s, s))
     changes = np.abs(given[defined] - bridged(s, s)[defined])
     smooth = weights.any(axis=0).all() and changes.max(initial=0) <= 1e-6 * np.abs(known).max()
-    return replace(formula, k=bridged) if smooth else None
+    return replace(formula, k=bridged, tol=formula.tol or ACCURACY) if smooth else None
