@@ -100,7 +100,8 @@ class ExponentialPath(RegularizationPath):
 
     def at(self, mu: float) -> Minimum:
         reached = min(self.minima, default=self.mu_scale * STAGE_RATIO)
-        while self.staged and reached > STAGE_RATIO * self.solvable(mu):
+        # A scan's steps may add up to just that ratio, and rounding must not decide on a stage then.
+        while self.staged and reached > 1.001 * STAGE_RATIO * self.solvable(mu):
             super().at(reached := reached / STAGE_RATIO)
         minimum = super().at(mu)
         if self.staged and self.design.may_give_up:

@@ -80,6 +80,16 @@ def thin_svd(matrix: Array, cut: float = 2 * EPS) -> tuple[Array, Array, Array]:
     return u[:, kept], sigma[kept], vh[kept]
 
 
+def polar(matrix: Array) -> Array:
+    """Return UVᴴ, the orthogonal factor of the polar decomposition of UΣVᴴ.
+
+    Rounding decides the signs of singular vectors, and their directions where values are equal.
+    This product does not depend on either (Higham, SIAM J. Sci. Stat. Comput. 7, 1986).
+    """
+    u, _, vh = svd(matrix)
+    return u @ vh
+
+
 def column_norms(matrix: Array) -> Array:
     """Return the norm of each column, or 1 where that is zero, to divide by."""
     norms = norm(matrix, axis=0)

@@ -80,9 +80,13 @@ class KroneckerDesign(Design):
 
     def deviations(self, mu: float, sigma: float, count: int, rng: np.random.Generator) -> Array:
         """Return draws of the posterior less its mean, as columns, under the penalty ‖z‖²."""
-        scales = sigma / np.sqrt(self._svd[1][self._order[0]] ** 2 + mu)
-        draws = (scales * rng.standard_normal((1, len(scales))) for _ in range(count))
-        return np.transpose([self._synthesized(draw) for draw in draws])
+        (_, gamma, rights), kept = self._svd, self._order[0]
+        scales, draws = sigma / np.sqrt(gamma[kept] ** 2 + mu), []
+        for _ in range(count):
+            # Drawn for the unknowns, so that the signs of the singular vectors do not matter.
+            normals = along_each(rights, rng.standard_normal([vh.shape[1] for vh in rights]))
+            draws.append(self._synthesized(scales * normals.ravel()[None, kept]))
+        return np.transpose(draws)
 
     def _synthesized(self, filtered: Array) -> Array:
         rights = self._svd[2]

@@ -6,7 +6,7 @@ solve starts from the nearest one so far, so a search over μ costs little more 
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -29,6 +29,11 @@ class Minimum(NamedTuple):
 
 
 Solved = tuple[Minimum, Callable[[], float]]
+
+
+def nearest(mus: Iterable[float], mu: float) -> float:
+    """Return the nearest in ratio, if any. A scan often has one on each side: take the larger."""
+    return min(mus, key=lambda other: (round(abs(math.log(other / mu)), 6), -other), default=mu)
 
 
 class RegularizationPath(ABC):
@@ -60,8 +65,7 @@ class RegularizationPath(ABC):
         """Return the minimiser at a μ, which may be 0 or ∞."""
         mu, known, starts = self.solvable(mu), self.minima, self._starts
         if mu not in known:
-            nearest = min(starts, key=lambda other: abs(math.log(other / mu)), default=mu)
-            minimum, dof = self.solve(mu, starts.get(nearest, self.start), self.b)
+            minimum, dof = self.solve(mu, starts.get(nearest(starts, mu), self.start), self.b)
             known[mu], starts[mu] = minimum._replace(dof=dof()), minimum.unknowns
         return known[mu]
 

@@ -25,9 +25,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, along_each
 from .constrained import ConstrainedPath, Constraints, unbounded
-from .gsvd import Decomposition, decompose
+from .gsvd import Decomposition, decompose, polar
 from .path import RegularizationPath
 from .spectrum import Spectrum
 from .subproblems import BoxSystem, widened
@@ -65,6 +65,22 @@ class Design:
     @property
     def penalty_rows(self) -> int:
         return self.L.shape[0]
+
+    @cached_property
+    def _rotations(self) -> list[Array]:
+        """The polar factor of [A, F]; for a Kronecker product, one for each axis."""
+        *others, last = self.A if isinstance(self.A, list) else [self.A]
+        return [*map(polar, others), polar(last if self.F is None else np.hstack([last, self.F]))]
+
+    def white_noise(self, rng: np.random.Generator) -> Array:
+        """Return standard normal noise on the range of [A, F], with an axis for each factor.
+
+        The rows are any orthonormal combinations of the data, and rounding decides which, and how
+        many. So the noise is drawn for the unknowns and turned into the rows. Its effect on a
+        solution is then the same on every processor.
+        """
+        normals = rng.standard_normal([rotation.shape[1] for rotation in self._rotations])
+        return along_each(self._rotations, normals)
 
     @cached_property
     def factors(self) -> Decomposition:

@@ -14,20 +14,21 @@ in closed form. With constraints it is an approximation, whose draws obey them.
 
 import numpy as np
 
-from .._arrays import EPS, Array
-from .gsvd import decompose
+from .._arrays import EPS, Array, adjoint
+from .gsvd import decompose, polar
 from .path import RegularizationPath
 from .problem import Design
 
 
 def draw_on_path(
-    path: RegularizationPath, mus: Array, sigma: float, penalty_rows: int, rng: np.random.Generator
+    design: Design, path: RegularizationPath, mus: Array, sigma: float, rng: np.random.Generator
 ) -> Array:
-    """Return a draw of the unknowns for each μ, as columns. `penalty_rows` is the length of η."""
+    """Return a draw of the unknowns for each μ, as columns. The path is one of this design."""
     # One or two draws are not worth the solve that would give them a better start.
     start, draws = path.at(mus[len(mus) // 2]).unknowns if len(mus) > 2 else path.start, []
     for mu in map(path.solvable, mus):
-        xi, eta = rng.standard_normal(path.b.shape), rng.standard_normal(penalty_rows)
+        xi = design.white_noise(rng).reshape(path.b.shape)
+        eta = rng.standard_normal(design.penalty_rows)
         draws.append(path.solve(mu, start, path.b + sigma * xi, sigma * eta)[0].unknowns)
     return np.transpose(draws)
 
@@ -51,12 +52,15 @@ def covariance_root(design: Design, mu: float, sigma: float, full: bool) -> Arra
     return sigma * np.hstack([factors.right / np.sqrt(gamma**2 + mu), factors.null_right])
 
 
-def normal_draws(size: int, count: int, rng: np.random.Generator, exact: bool) -> Array:
-    """Return standard normal vectors, as columns.
+def normal_draws(root: Array, count: int, rng: np.random.Generator, exact: bool) -> Array:
+    """Return standard normal columns w, such that ``root @ w`` depends on the covariance alone.
 
-    With `exact`, their second moments have no sampling error. That takes at least `size` of them.
+    A covariance has many roots, and rounding picks among them. Rows that are added at the end of
+    this one, and are negligible, change nothing either.
+
+    With `exact`, the second moments have no sampling error. That may take more than `count` draws.
     """
-    if not exact:
-        return rng.standard_normal((size, count))
-    count = max(count, size)
-    return np.sqrt(count) * np.linalg.qr(rng.standard_normal((count, size)))[0].T
+    count = max(count, root.shape[1]) if exact else count
+    own_stream = np.random.default_rng(rng.integers(2**63))  # the number of rows must not shift rng
+    normals = adjoint(polar(root)) @ own_stream.standard_normal((len(root), count))
+    return np.sqrt(count) * polar(normals) if exact else normals

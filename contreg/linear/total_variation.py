@@ -25,7 +25,7 @@ import scipy
 
 from .._arrays import Array, norm
 from .gsvd import column_space, project_out, thin_svd
-from .path import Minimum, RegularizationPath, Solved
+from .path import Minimum, RegularizationPath, Solved, nearest
 from .problem import Design
 
 # The shrinkage, as a share of the range of x, and the weight of a copy of z over that of ∇z times
@@ -66,6 +66,22 @@ class VariationDesign(Design):
         factors = [project_out(self.free_space, *self.A)] if self.free_space.size else self.A
         lefts, values, rights = zip(*map(thin_svd, factors), strict=True)
         return lefts, reduce(np.multiply.outer, values), rights
+
+    @cached_property
+    def probe(self) -> Array:
+        """A change of the data by ±1 along each left singular vector, with random signs.
+
+        The signs come from a random z, so that they do not depend on those of the vectors. Where
+        singular values are equal, their vectors share one length in the same way.
+        """
+        lefts, values, rights = self.svd
+        z = np.random.default_rng(0).standard_normal((1, *self.shape))
+        normals = _times(rights, z).ravel()
+        _, group, sizes = np.unique(
+            np.log(values).ravel().round(6), return_inverse=True, return_counts=True
+        )
+        signs = normals / np.sqrt(np.bincount(group, normals**2) / sizes)[group]
+        return _times(lefts, signs[None]).ravel() if len(signs) else np.zeros(len(self.free_space))
 
     def path(
         self, b: Array, outside_norm: float, start: Array | None, mu_scale: float
@@ -125,7 +141,7 @@ class VariationPath(RegularizationPath):
         return float(max(self.design.gains) * lengths.sum())
 
     def solve(self, mu: float, start: Array, b: Array, d: Array | None = None) -> Solved:
-        design, signs = self.design, np.random.default_rng(0).choice([-1.0, 1.0], len(b))
+        design, signs = self.design, self.design.probe
         step = PROBE * (norm(b) or 1) / math.sqrt(len(b))
         probed = d is None and self.size <= MAX_PROBED
         both, optimal = self._iterate(mu, start, np.array([b, b + step * signs])[: 1 + probed])
@@ -166,7 +182,7 @@ class VariationPath(RegularizationPath):
         # Each copy is kept plus its multiplier. Those of the nearest μ are the best start.
         copies = [self._gradient(z), z, z][: len(closed_forms)]
         if self._copies:
-            copies = self._copies[min(self._copies, key=lambda other: abs(math.log(other / mu)))]
+            copies = self._copies[nearest(self._copies, mu)]
             copies = [copies[0][:, : len(data)], *(copy[: len(data)] for copy in copies[1:])]
         axes, before, converged = range(1, len(shape) + 1), 0.0, False
         for count in range(1, MAX_STEPS + 1):

@@ -237,7 +237,7 @@ def to_posterior(value: Json, x: Any) -> Posterior:
             groups = [Draws.of(function(member)) for member in value["members"]]
         case "gaussian":  # version 1 holds a square root of the covariance
             spaces, root, _ = group(value["space"], value["columns"])
-            normals = normal_draws(root.shape[1], 200, np.random.default_rng(0), exact=True)
+            normals = normal_draws(root, 200, np.random.default_rng(0), exact=True)
             draws = coordinates_in(spaces, x)[:, None] + root @ normals
             groups = [Draws(spaces, draws, draws[:0])]
         case _:

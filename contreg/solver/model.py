@@ -241,12 +241,13 @@ class PenalizedModel(Model):
         found, design = self._sampled, self._problem.design
         if not design.filterable:
             mus = np.full(count, self._posterior_mu if found.is_bounded else self._gaussian[0])
-            unknowns = draw_on_path(self._path, mus, self.sigma, design.penalty_rows, rng)
+            unknowns = draw_on_path(design, self._path, mus, self.sigma, rng)
         elif isinstance(design, KroneckerDesign):
             unknowns = found.fit.unknowns.T + design.deviations(*self._gaussian, count, rng)
         else:
             root = self._covariance_root
-            unknowns = found.fit.unknowns.T + root @ normal_draws(root.shape[1], count, rng, exact)
+            normals = normal_draws(found.basis.in_fixed_order(root), count, rng, exact)
+            unknowns = found.fit.unknowns.T + root @ normals
         free = free_part(unknowns, self.context.observations)
         return [Draws(found.basis.spaces, found.basis.coordinates(unknowns), free)]
 

@@ -148,7 +148,8 @@ class Laplace:
         prior = [1e3 * EPS * column_norms(rows[:, :n])]
         prior += [1 / PRIOR_SCALES[: len(theta)] for _, theta in self.basis.atoms]
         R = triangle(np.vstack([rows, np.diag(np.concatenate(prior))]))
-        return scipy.linalg.solve_triangular(R, np.eye(len(R)))
+        # A positive diagonal makes the triangle unique, whatever rows the operator has.
+        return scipy.linalg.solve_triangular(R, np.diag(np.sign(R.diagonal())))
 
     def by_atom(self, rows: Array) -> list[Array]:
         """Return the rows of each atom's θ, from rows that start with the linear unknowns."""
@@ -213,7 +214,7 @@ class FeatureModel(Model):
             basis = FeatureBasis(search, tuple(atoms))
             path = basis.path(laplace.unknowns)
             try:
-                unknowns = draw_on_path(path, mu, sigma, len(search.L), rng)
+                unknowns = draw_on_path(basis.design, path, mu, sigma, rng)
             except InfeasibleError:  # not at the last share, which leaves θ where it was
                 continue
             fit = np.hstack([basis.design.A, search.setting.operator.F]) @ unknowns[:, 0]

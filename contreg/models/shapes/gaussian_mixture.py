@@ -102,12 +102,15 @@ class GaussianMixture:
     def _constraints(self) -> Constraints:
         return self.setting.on_hats(self.setting.hats)
 
-    def _path(self, prior: Prior, mu: float) -> RegularizationPath:
+    def _design(self, prior: Prior) -> Design:
         setting, envelope = self.setting, prior.envelope
         A, L, operator = setting.on_nodes * envelope, prior.correlation.penalty, setting.operator
         constraints = self._constraints.scaled(np.maximum(envelope, EPS))
-        design = Design(A, operator.F, L, constraints=constraints, free_bounds=operator.free_bounds)
-        return design.path(setting.data.b[0], setting.data.outside_norm[0], None, mu)
+        return Design(A, operator.F, L, constraints=constraints, free_bounds=operator.free_bounds)
+
+    def _path(self, design: Design, mu: float) -> RegularizationPath:
+        data = self.setting.data
+        return design.path(data.b[0], data.outside_norm[0], None, mu)
 
     def _as_draws(self, prior: Prior, unknowns: Array) -> Draws:
         hats, values = self.setting.hats, prior.envelope[:, None] * unknowns[: len(prior.envelope)]
@@ -119,8 +122,9 @@ class GaussianMixture:
         counts, groups = systematic_counts(weights.ravel(), count, rng).reshape(weights.shape), []
         for prior, mu, repeats in zip(self.priors, mus, counts, strict=True):
             if len(chosen := mu.repeat(repeats)):
-                path, rows = self._path(prior, chosen[0]), len(prior.envelope)
-                unknowns = draw_on_path(path, chosen, self.setting.sigma, rows, rng)
+                design = self._design(prior)
+                path = self._path(design, chosen[0])
+                unknowns = draw_on_path(design, path, chosen, self.setting.sigma, rng)
                 groups.append(self._as_draws(prior, unknowns))
         _, coordinates, free = zip(*groups, strict=True)
         return [Draws(groups[0].spaces, np.hstack(coordinates), np.hstack(free))]
@@ -133,7 +137,7 @@ class GaussianMixture:
         used, fits = order[: np.searchsorted(np.cumsum(totals[order]), share) + 1], []
         for i in used:
             mu: Any = float(np.exp(np.average(np.log(mus[i]), weights=weights[i])))
-            minimum = self._path(self.priors[i], mu).at(mu)
+            minimum = self._path(self._design(self.priors[i]), mu).at(mu)
             _, coordinates, free = self._as_draws(self.priors[i], minimum.unknowns[:, None])
             fits.append((coordinates[:, 0], free[:, 0], mu, minimum.penalty_norm, minimum.dof))
         coordinates, free, mu, roughness, dof = (

@@ -51,6 +51,10 @@ class Basis(ABC):
         """Return the coordinates of x for each column of unknowns, along a last axis."""
         return self.synthesize(unknowns[: self.size]) + np.asarray(self.offset)[..., None]
 
+    def in_fixed_order(self, unknowns: Array) -> Array:
+        """Return numbers that determine x and the free terms, in rows that rounding cannot move."""
+        return unknowns
+
     def function(self, domain: Any, coordinates: Array) -> Any:
         """Return the `Fun` or `NdFun` that has these coordinates."""
         return function_of(domain, self.spaces, coordinates)

@@ -42,7 +42,8 @@ def _reference(n: int, order: int) -> tuple[Array, tuple[Array, ...]]:
     space = Space(np.array([-1.0, 1.0]), n)
     integration = Integration(space, order, 1.0)
     factors = decompose(np.eye(n) @ integration, null=order)
-    basis = np.hstack([np.eye(n, order), factors.left])
+    largest = factors.left[np.abs(factors.left).argmax(axis=0), np.arange(n - order)]
+    basis = np.hstack([np.eye(n, order), factors.left * np.sign(largest)])  # on any processor
     grams = []
     for j in range(order):
         derivative = space.project(piecewise.derivative(space.pieces(basis), j))
@@ -107,7 +108,8 @@ class Energy:
         for (weight, factors, _), block in zip(
             self._terms(), d.reshape(-1, *self.shape), strict=True
         ):
-            roots = (q * np.sqrt(np.abs(values)) for values, q in map(np.linalg.eigh, factors))
+            eigenpairs = map(np.linalg.eigh, factors)
+            roots = (q * np.sqrt(np.abs(values)) @ adjoint(q) for values, q in eigenpairs)
             total = total + math.sqrt(weight) * along_each(roots, block)
         return total
 

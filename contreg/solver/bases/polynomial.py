@@ -72,6 +72,11 @@ class PolynomialBasis(Basis):
             x = x + np.outer(self.scale * whole.project(f), weights)
         return x
 
+    def in_fixed_order(self, unknowns: Array) -> Array:
+        """Rounding decides how many terms resolve the kernel, so the highest degrees come last."""
+        by_degree = self.spaces[0].blocks(self.synthesize(unknowns[: self.size]))
+        return np.vstack([unknowns[self.size :], *by_degree])
+
     def tolerance(self, design: Design) -> float:
         return next(tol for size, tol in TOLERANCES if self.spaces[0].size <= size)
 
