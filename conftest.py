@@ -14,11 +14,33 @@ import pytest
 from matplotlib import pyplot
 
 import contreg as cr
+from contreg.functions.sampling import Vectorised
+from tests.support import with_other_last_bits
 
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, max_examples=20, deadline=None, database=None
 )
 hypothesis.settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--last-bits",
+        type=int,
+        metavar="SEED",
+        help="change the last bit of what every kernel and function returns, as a processor may",
+    )
+    parser.addoption(
+        "--all-pairs",
+        action="store_true",
+        help="use every method of the solution for every pair of options",
+    )
+
+
+def pytest_configure(config):
+    if (seed := config.getoption("last_bits")) is not None:
+        call = Vectorised.__call__
+        Vectorised.__call__ = lambda self, *args: with_other_last_bits(call(self, *args), seed)
 
 
 @pytest.fixture(autouse=True)

@@ -19,6 +19,7 @@ NAMES = [
     "constraints",
     "peaks",
     "notes",
+    "smooth_noise",
     "fields",
     "shapes",
     "experiment",

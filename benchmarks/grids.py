@@ -20,9 +20,7 @@ def main():
             if K.rank
             else cr.solve(K, g, mu=mu, tol=1e-11)
         )
-        runs = [cr.compare(K, g, minimiser.x, n=(8, 16, 32, 64, 128, 512), mu=mu) for _ in range(3)]
-        fastest = (min(rows, key=lambda row: row.seconds) for rows in zip(*runs, strict=True))
-        table = cr.Comparison(tuple(fastest), "error")
+        table = cr.compare(K, g, minimiser.x, n=(8, 16, 32, 64, 128, 512), mu=mu)
         print(f"{problem.name}\n{table}\n")
         table.plot(ax).set_ylabel(f"relative distance, {problem.name}")
     Path("figures").mkdir(exist_ok=True)

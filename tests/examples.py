@@ -23,6 +23,8 @@ EXAMPLE = re.compile(
     re.M | re.S,
 )
 NUMBER = re.compile(r"(-?\d+\.?\d*(?:e[-+]\d+)?)")
+# The last column of a comparison, which depends on the machine.
+TIME = re.compile(r"(e[-+]\d\d) +\d+\.\d$", re.M)
 
 
 def output_of(example, names):
@@ -45,7 +47,8 @@ def agrees(printed, shown):
     Errors come from random draws, which rounding can change. So an error or an upper limit may
     differ by a quarter, and a value by half of its error.
     """
-    new, old = (NUMBER.split(" ".join(text.split())) for text in (printed, shown))
+    texts = (TIME.sub(r"\1", text) for text in (printed, shown))
+    new, old = (NUMBER.split(" ".join(text.split())) for text in texts)
     if new[::2] != old[::2]:
         return False
     for i in range(1, len(old), 2):

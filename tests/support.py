@@ -57,3 +57,16 @@ def normal(count, seed):
 def differentiation(length):
     """The kernel that integrates from 0, so that solving for x differentiates."""
     return cr.Kernel(lambda s, t: 1.0 * (t < s), t=(0, length))
+
+
+def with_other_last_bits(values, seed):
+    """Move each value to a neighbouring float, or not. Equal values stay equal; 0.5 stays 0.5."""
+    if np.iscomplexobj(values):
+        return values
+    values = np.array(values, float, order="C")
+    bits = values.view(np.int64)
+    with np.errstate(all="ignore"):
+        hashed = (bits & 0xFFFFFFF) * (2 * seed + 40503) >> 12
+        movable = np.isfinite(values) & (bits & 0xFFFFFF != 0) & (abs(values) > 1e-300)
+    bits += movable * (hashed % 3 - 1)
+    return values

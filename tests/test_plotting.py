@@ -64,3 +64,13 @@ def test_samples_and_a_slice_of_a_box():
     assert ax.get_xscale() == "log" and ax.lines[1].get_ydata().tolist() == list(range(9))
     ax = cr.NdFun(lambda u, v, w: 1j * w, [UNIT, UNIT, (0, 4)]).plot()
     assert np.allclose(ax.collections[0].get_array(), 2) and "= 2" in ax.get_title()
+
+
+def test_the_lcurve_labels_values_of_mu_where_their_solutions_lie():
+    p = cr.problems.gravity()
+    solution = cr.solve(p.kernel, cr.add_noise(p.data, 1e-3, rng=0))
+    labels = solution.plot_lcurve().texts
+    assert 3 <= len(labels) <= 9
+    for label in labels[:3]:
+        other = solution.with_mu(10.0 ** int(label.get_text().split("{")[1][:-2]))
+        assert label.xy == pytest.approx([other.residual_norm, other.penalty_norm], rel=1e-6)

@@ -69,6 +69,8 @@ class FunctionOnGrid(FunctionObservations):
     grid: Discretization
     noise: float
 
+    residual_is_noise = False
+
     def _sharing_key(self, terms: int) -> None:
         return None
 
@@ -166,7 +168,7 @@ def solve(
     chosen, grid = Options.given(options), Discretization(K, n, scheme)
     if not chosen.is_plain or chosen.has_constraints:
         raise ValueError(
-            'a grid takes neither penalty="auto", a penalty on ln x, weights=, robust=, '
+            'a grid takes neither penalty="auto" or "tv", a penalty on ln x, weights=, robust=, '
             "examples= nor constraints; use contreg.solve"
         )
     if getattr(data, "bins", None) is not None:

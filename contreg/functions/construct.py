@@ -15,6 +15,8 @@ from .sampling import mend
 # Every fit is checked at this many evenly spaced points, so no wider feature is stepped over.
 PROBES = 1024
 _PROBE_GRID = frozen(2 * (np.arange(PROBES) + 0.4142) / PROBES - 1)
+# So many samples of each cell whose fit has failed are added to those points.
+WITNESSES = 8
 # Points on a piece: at first, after a split, and at most.
 FIRST_GRID, SPLIT_GRID, LARGEST_GRID = 64, 128, 8192
 # These limits end the work on a hopeless function within seconds.
@@ -288,10 +290,25 @@ class _Builder:
             good &= self._ends_agree(lo, hi, kept, sampled[n:], room + END_MISMATCH * self.scale)
         else:
             kept = coefs
+        if not good.all():
+            self._remember(u[:, ~good], values[:, ~good], coefs[:, ~good])
         roughest = np.zeros(len(lo), int)
         if coefs.ndim == 3 and not good.all():
             roughest = np.abs(coefs[3 * n // 4 :]).sum(axis=0).argmax(axis=1)
         return _Trial(lo, hi, kept, error, good, stray, roughest)
+
+    def _remember(self, u: Array, values: Array, coefs: Array) -> None:
+        """Make probes of the roughest samples of failed cells.
+
+        The next grid has other points, and could lose a narrow peak that this one has touched.
+        """
+        upper_half = coefs.copy()
+        upper_half[: len(u) // 2] = 0
+        roughness = magnitudes(chebyshev.to_values(upper_half, len(u)))
+        rows = np.argpartition(roughness, -WITNESSES, axis=0)[-WITNESSES:].ravel()
+        cells = np.tile(np.arange(u.shape[1]), WITNESSES)
+        self.probes = np.append(self.probes, u[rows, cells])
+        self.probe_values = np.concatenate([self.probe_values, values[rows, cells]])
 
     def _stray_probes(self, lo: Array, hi: Array, coefs: Array, room: Array, good: Array) -> Array:
         """Return, for each cell, the probe that its fit misses by most, or NaN."""
@@ -376,7 +393,7 @@ class _Builder:
             return None
         at = exact[cells]
         nearest = np.maximum(256 * EPS * np.abs(at), 1e-17 * self.width)
-        typical = float(np.median(np.abs(self.probe_values)))
+        typical = float(np.median(np.abs(self.probe_values[: len(self.regular)])))
         for side in (-1, 1):
             u = at + side * nearest * 4.0 ** np.arange(4)[:, None]
             within = (u[-1] > lo[cells]) & (u[-1] < hi[cells])

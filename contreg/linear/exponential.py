@@ -100,7 +100,7 @@ class ExponentialPath(RegularizationPath):
 
     def at(self, mu: float) -> Minimum:
         reached = min(self.minima, default=self.mu_scale * STAGE_RATIO)
-        # A scan's steps may add up to just that ratio, and rounding must not decide on a stage then.
+        # A scan's steps may add up to just that ratio, and rounding must not decide then.
         while self.staged and reached > 1.001 * STAGE_RATIO * self.solvable(mu):
             super().at(reached := reached / STAGE_RATIO)
         minimum = super().at(mu)

@@ -20,7 +20,7 @@ import numpy as np
 
 from .._arrays import Array, norm
 from .discrepancy import discrepancy_on_path, mu_of_least_residual
-from .noise import least_sigma, noise_level
+from .noise import least_sigma, noise_level, with_error_bars
 from .path import RegularizationPath
 from .problem import SmallProblem
 from .risk import TIE, least_risk_on_path
@@ -82,6 +82,9 @@ def fit(problem: SmallProblem, request: Request, start: WarmStart | None = None)
 
 def _by_filter(problem: SmallProblem, request: Request) -> Fit:
     spectrum = problem.spectrum
+    if request.rule == "auto" and request.expected_noise:
+        noise = with_error_bars(spectrum, spectrum.noise, request.expected_noise)
+        spectrum = replace(spectrum, estimator=lambda _: noise)
     mu, terms, doubtful = choose(spectrum, request)
     reached = ~np.isnan(mu)
     f = spectrum.filter(np.where(reached, mu, np.inf), terms)
@@ -95,7 +98,7 @@ def _by_filter(problem: SmallProblem, request: Request) -> Fit:
 def _on_paths(problem: SmallProblem, request: Request, start: WarmStart) -> Fit:
     constrained = problem.design.constraints is not None
     spectrum = start.fit.spectrum if constrained or start.converged.all() else problem.spectrum
-    doubtful = start.fit.doubtful
+    doubtful = start.fit.doubtful & (request.mu is None)
     if constrained and request.rule == "auto":  # constraints make sense of exact data
         doubtful = doubtful & (spectrum.noise.sigma > least_sigma(spectrum))
     mus, minima = [], []

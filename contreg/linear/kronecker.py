@@ -78,6 +78,9 @@ class KroneckerDesign(Design):
     def expansion(self, filtered: Array, data: Data) -> tuple[Array, None]:
         return self._synthesized(filtered)[None], None
 
+    def penalized_unknowns(self, filtered: Array) -> Array:
+        return self._synthesized(filtered)[:, None]
+
     def deviations(self, mu: float, sigma: float, count: int, rng: np.random.Generator) -> Array:
         """Return draws of the posterior less its mean, as columns, under the penalty ‖z‖²."""
         (_, gamma, rights), kept = self._svd, self._order[0]

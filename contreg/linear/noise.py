@@ -20,6 +20,7 @@ library works with.
 from __future__ import annotations
 
 import math
+from itertools import repeat
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -43,6 +44,8 @@ MIN_NOISE_SAMPLES = 12
 LEAKAGE = 1e-3
 # The last modes can be pure noise if their power is below this share of the mean (the same tests).
 QUIET_POWER = 0.02
+# With fewer residual degrees of freedom than this, σ is not known to within a factor of four.
+MIN_RESIDUAL_DOF = 2.5
 # Correct constraints raise the least χ² above that without them by less than this, plus 3√modes.
 CHANCE_MISFIT = 12.0
 
@@ -53,6 +56,11 @@ class NoiseEstimate(NamedTuple):
     mu: Array  # the γ² at which signal and noise are equal
     sigma: Array
     doubtful: Array  # the data show no noise
+    smooth: Array  # the noise fills only the first modes, and `sigma` is its level there
+
+    def replaced(self, curves: Array, other: NoiseEstimate) -> NoiseEstimate:
+        """Return this estimate, with the other one for the curves in the mask."""
+        return NoiseEstimate(*map(np.where, repeat(curves), other, self))
 
 
 class Likelihood(NamedTuple):
@@ -119,10 +127,10 @@ def _tail_variance(spectrum: Spectrum) -> Array:
 
 
 def estimate_noise(spectrum: Spectrum) -> NoiseEstimate:
-    m = spectrum.penalized_count
+    m, no = spectrum.penalized_count, np.zeros(len(spectrum), bool)
     if not spectrum.modes:
-        sigma, no = spectrum.outside_norm / np.sqrt(max(m, 1)), np.zeros(len(spectrum), bool)
-        return NoiseEstimate(np.full(len(spectrum), np.inf), sigma, no)
+        sigma = spectrum.outside_norm / np.sqrt(max(m, 1))
+        return NoiseEstimate(np.full(len(spectrum), np.inf), sigma, no, no)
     lam, at_end, variance, _, exponent = best_likelihood(spectrum)
     d = 1 / (1 + (spectrum.gamma2 / lam[:, None]) ** exponent[:, None])
     last, after_drop = _change_point(spectrum, d)
@@ -132,7 +140,21 @@ def estimate_noise(spectrum: Spectrum) -> NoiseEstimate:
     residual_dof, tail = spectrum.sum_modes(d) + m - spectrum.modes, _tail_variance(spectrum)
     hidden = (residual_dof < TAIL_SHARE / 2 * m) & (tail > 0) & ~drops
     sigma = spectrum.scale * np.sqrt(np.select([drops, hidden], [after_drop, tail], variance))
-    return NoiseEstimate(lam * spectrum.mu_scale, sigma, at_end & ~hidden)
+    return NoiseEstimate(lam * spectrum.mu_scale, sigma, at_end & ~hidden, no)
+
+
+def with_error_bars(spectrum: Spectrum, white: NoiseEstimate, noise_norm: float) -> NoiseEstimate:
+    """Take the noise from the error bars, for the curves that are too few to show their own.
+
+    Bars that are as large as the data are only weights, and are not taken.
+    """
+    few = spectrum.count - spectrum.dof(spectrum.filter(white.mu)) < MIN_RESIDUAL_DOF
+    few |= white.doubtful & (spectrum.count < 2 * MIN_NOISE_SAMPLES)
+    few &= spectrum.data_norm > 2 * noise_norm
+    if not few.any():
+        return white
+    sigma = np.full(len(spectrum), noise_norm / math.sqrt(spectrum.count))
+    return white.replaced(few, spectrum.noise_at_level(sigma)._replace(doubtful=~few))
 
 
 def least_sigma(spectrum: Spectrum) -> Array:

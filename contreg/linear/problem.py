@@ -19,7 +19,7 @@ the costly factorizations depend on the matrices alone, and serve any number of 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -28,6 +28,7 @@ import numpy as np
 from .._arrays import Array, along_each
 from .constrained import ConstrainedPath, Constraints, unbounded
 from .gsvd import Decomposition, decompose, polar
+from .noise import NoiseEstimate
 from .path import RegularizationPath
 from .spectrum import Spectrum
 from .subproblems import BoxSystem, widened
@@ -93,6 +94,10 @@ class Design:
         """Return w and V such that the unknowns are wVᵀ, from the filtered coefficients fβ/γ."""
         return np.hstack([filtered, data.b @ self.factors.null_left.conj()]), self.factors.modes
 
+    def penalized_unknowns(self, filtered: Array) -> Array:
+        """Return Σ filteredᵢ·vᵢ, with a column for each curve."""
+        return self.factors.right @ filtered.T
+
     @cached_property
     def _system(self) -> BoxSystem:
         A, box = self.A if self.F is None else np.hstack([self.A, self.F]), self._all_constraints
@@ -122,6 +127,7 @@ class SmallProblem:
 
     design: Design
     data: Data
+    noise_estimator: Callable[[Spectrum], NoiseEstimate] | None = None  # if not that of white noise
 
     @classmethod
     def of(cls, A: Array, b: Array, L: Any = None, outside_norm: float = 0.0) -> SmallProblem:
@@ -130,7 +136,7 @@ class SmallProblem:
 
     @cached_property
     def spectrum(self) -> Spectrum:
-        return self.design.spectrum(self.data)
+        return replace(self.design.spectrum(self.data), estimator=self.noise_estimator)
 
     def path(self, curve: int, start: Array | None, mu_scale: float) -> RegularizationPath:
         b, outside_norm = self.data.b[curve], float(self.data.outside_norm[curve])

@@ -22,6 +22,7 @@ import numpy as np
 
 from .._arrays import Array
 from .minimum import minimise
+from .noise import NoiseEstimate
 from .path import MIN_LAMBDA, RegularizationPath
 from .spectrum import Spectrum
 
@@ -53,13 +54,13 @@ def score(chi2: Any, dof: Any) -> Any:
     return chi2 + MODEL_DOF_PRICE * dof
 
 
-def least_risk_of_filter(spectrum: Spectrum) -> Array:
+def least_risk_of_filter(spectrum: Spectrum, noise: NoiseEstimate) -> Array:
     """Return each curve's λ of least risk, but none below the likeliest one.
 
     Without that floor, a weak mode whose noise happens to be large ruins one run in twenty
     (benchmark `rules`). Constraints prevent the same, and so need no floor.
     """
-    samples, noise = spectrum.as_samples, spectrum.noise
+    samples = spectrum.as_samples
     variance = (noise.sigma / samples.scale)[:, None] ** 2
 
     def criterion(lam: Array) -> Array:

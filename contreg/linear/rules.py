@@ -134,7 +134,7 @@ def by_criterion(spectrum: Spectrum, rule: str) -> tuple[Array, Array]:
     if rule in STATISTICAL:
         lam, doubtful = STATISTICAL[rule](spectrum.as_samples)
     else:
-        lam, doubtful = least_risk_of_filter(spectrum), spectrum.noise.doubtful
+        lam, doubtful = least_risk_of_filter(spectrum, spectrum.noise), spectrum.noise.doubtful
     if rule in HEURISTIC:  # "auto" stands in where these find nothing, or where μ = ∞ is right
         own, failed = HEURISTIC[rule](spectrum.binned())
         lam, doubtful = np.where(failed | np.isinf(lam), lam, own), failed & np.isfinite(lam)

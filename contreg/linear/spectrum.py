@@ -49,6 +49,8 @@ class Spectrum:
     sigma: Callable[[], Array] | None = None  # the noise in each mode, if the data are a function
     multiplicity: Array | None = None  # how many modes each entry stands for, in a histogram
     subset_of: tuple[Spectrum, Array] | None = None  # lets a subset of curves share the `noise`
+    # Takes the place of `white_noise`, where more is known than this spectrum holds.
+    estimator: Callable[[Spectrum], NoiseEstimate] | None = None
 
     def __len__(self) -> int:
         return len(self.beta)
@@ -80,18 +82,29 @@ class Spectrum:
 
     @cached_property
     def noise(self) -> NoiseEstimate:
-        if self.subset_of is None:
-            return estimate_noise(self.as_samples)
-        whole, mask = self.subset_of
-        return NoiseEstimate(*(field[mask] for field in whole.noise))
+        if self.subset_of is not None:
+            whole, mask = self.subset_of
+            return NoiseEstimate(*(field[mask] for field in whole.noise))
+        return self.estimator(self) if self.estimator else self.white_noise()
+
+    def white_noise(self) -> NoiseEstimate:
+        return estimate_noise(self.as_samples)
+
+    def noise_at_level(self, sigma: Array) -> NoiseEstimate:
+        """Return the estimate for curves whose σ is known."""
+        return replace(self, sigma=lambda: sigma).white_noise()
 
     def noise_norm(self) -> Array:
         """Estimate the norm of each curve's noise."""
-        if self.sigma is None:
-            return self.noise.sigma * np.sqrt(self.count)
-        # A function's noise is what the fit leaves, plus σ² for each degree of freedom fitted.
-        f = self.filter(self.noise.mu)
-        return np.hypot(self.residual_norm(f), self.noise.sigma * np.sqrt(self.dof(f)))
+        noise = self.noise
+        in_all_modes = ~noise.smooth & (self.sigma is None)
+        white = noise.sigma * np.sqrt(self.count)
+        if in_all_modes.all():
+            return white
+        # Otherwise it is what the fit leaves, plus σ² for each degree of freedom fitted.
+        f = self.filter(noise.mu)
+        measured = np.hypot(self.residual_norm(f), noise.sigma * np.sqrt(self.dof(f)))
+        return np.where(in_all_modes, white, measured)
 
     def binned(self) -> Spectrum:
         """Merge modes of nearly equal γ, where there are too many for the rules to search."""

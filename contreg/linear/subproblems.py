@@ -382,7 +382,9 @@ def bounded_fit(A: Array, b: Array, lower: Array, upper: Array) -> tuple[Array, 
             return z, side * (distance == 0)
         side = np.where(crossed, -side, side)
     size = norm(b) or 1.0
-    found = scipy.optimize.lsq_linear(A, b / size, (lower / size, upper / size), "bvls", EPS)
+    scales = column_norms(A)
+    box, steps = (lower * scales / size, upper * scales / size), 30 * A.shape[1]
+    found = scipy.optimize.lsq_linear(A / scales, b / size, box, "bvls", EPS, max_iter=steps)
     if not found.success:
         raise NoDigitsLeftError
-    return size * found.x, found.active_mask
+    return size * found.x / scales, found.active_mask

@@ -28,6 +28,7 @@ from ..results.groups import Figures, Group
 from ..results.posterior import Draws
 from ..results.solutions import Solutions
 from ..solver.bases.basis import Approximation
+from ..solver.diagnosis import SMOOTH_NOISE
 from ..solver.model import Concern, PenalizedModel, concerns, free_part, kernel_concerns
 from ..solver.observations.free import FreeTerms
 from ..solver.observations.samples import SampleObservations
@@ -56,6 +57,7 @@ UNREACHED = (
     'or leave it out to let rule="auto" estimate it',
     RegularizationWarning,
 )
+SMOOTH = SMOOTH_NOISE, RegularizationWarning
 ZERO = (
     "the data are all zero, and so is x; check that the right values were read",
     RegularizationWarning,
@@ -265,6 +267,8 @@ class _Batch:
         for final in solver.solve(self.request):
             reached = ~np.isnan(final.fit.mu)
             troubles[UNREACHED] += int((~reached).sum())
+            if self.request.rule == "auto":
+                troubles[SMOOTH] += int(final.fit.spectrum.noise.smooth.sum())
             for has, text, category in concerns(final, self.request, solver.tol, figures=False):
                 troubles[text, category] += int(has.sum())
             if reached.any():
@@ -321,6 +325,8 @@ class _Batch:
                 troubles[UNREACHED] += 1
                 continue
             troubles.update(set(report.concerns))
+            if self.request.rule == "auto":
+                troubles[SMOOTH] += int(report.model.context.spectrum.noise.smooth[0])
             model, ((space,), columns, _) = report.model, Draws.of(report.model.x)
             if (
                 isinstance(model, PenalizedModel)

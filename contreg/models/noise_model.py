@@ -206,7 +206,7 @@ class NoiseModel:
         whitenings = list(self.whitenings)
         for i, part in enumerate(self.applied(parts).parts):
             if own := _alone(part, self.options):
-                lags = autoregression(part, own.final.basis, MAX_LAGS)[0]
+                lags = autoregression(part, own.final.without_bounds.basis, MAX_LAGS)[0]
                 order = np.argsort(part.s, kind="stable") if lags else None
                 whitenings[i] = replace(whitenings[i], lags=lags, order=order)
         return replace(self, whitenings=whitenings)
@@ -271,9 +271,10 @@ def pilot(
 
 
 def _alone(part: SampleObservations, options: Options) -> PenalizedModel | None:
-    """Return one set's own fit without bounds, unless it is too small to determine one."""
+    """Return one set's own fit with x unconstrained, unless it is too small to determine one."""
     try:
-        return pilot(part, replace(options, bounds=None, penalty=options.quadratic_penalty))
+        plain = replace(options, bounds=None, constraints=(), penalty=options.quadratic_penalty)
+        return pilot(part, plain)
     except ValueError:
         return None
 

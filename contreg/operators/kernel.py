@@ -214,12 +214,13 @@ class Kernel(Operator):
                     return np.abs(s - centre)
         return s
 
-    def _starts_at_centre(self, v: Array) -> bool:
-        """Say whether t starts at 0 and only s = 0 sees that, as for Abel's kernel."""
+    def _starts_at_origin(self, v: Array) -> bool:
+        """Say whether t starts at 0 and all s see that alike, as a rate or a radius of zero."""
         if self.t[0] != 0:
             return False
-        at_start = np.abs(np.nan_to_num(self._formula.raw(v[v != 0], 1e-12 * self.t.map.high)))
-        return bool(at_start.max(initial=0) <= 1e-6 * np.abs(self._probe(v)).max())
+        at_start = np.nan_to_num(self._formula.raw(v[v != 0], 1e-12 * self.t.map.high))
+        spread = np.abs(at_start - at_start[:1]).max(initial=0)
+        return bool(spread <= 1e-6 * np.abs(self._probe(v)).max())
 
     def _rows(self, v: Array) -> Rows:
         """Return the operator restricted to these points."""

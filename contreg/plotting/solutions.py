@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._arrays import norm
+from .._arrays import Array, norm
 from .functions import (
     abscissae,
     colours,
@@ -40,13 +40,14 @@ from .style import (
 )
 
 if TYPE_CHECKING:
-    from ..discrete.compare import Comparison
     from ..models.propagate import Propagation
     from ..results.details import Modes
     from ..results.solution import Solution
 
 # More modes, or more points on a fitted line, would add nothing that can be seen.
 MOST_MODES, FIT_POINTS = 400, 5000
+# The labels along an L-curve lie at least this share of the plot apart.
+LABEL_SPACING = 0.25
 
 
 def _sets(solution: Solution) -> list[tuple[Any, Any]]:
@@ -221,18 +222,43 @@ def _modes(solution: Solution) -> Modes:
     return solution.modes
 
 
+def _lcurve_points(solution: Solution, mus: Array) -> Array:
+    """Return the norms of the residual and of the penalty at each μ, as two rows."""
+    (gamma, beta, outside), points = _modes(solution), []
+    for mu in mus:
+        f = gamma**2 / (gamma**2 + mu)
+        points.append((np.hypot(norm((1 - f) * beta), outside), norm(f * beta / gamma)))
+    return np.transpose(points)
+
+
+def _label_values_of_mu(solution: Solution, mus: Array, ax: Axes) -> None:
+    """Mark powers of ten within this falling range, wherever there is room for their labels."""
+    powers = np.arange(np.floor(np.log10(mus[0])), np.log10(mus[-1]), -1).astype(int)
+    if len(powers) < 2:
+        return
+    marks = _lcurve_points(solution, 10.0**powers).T
+    places = np.log(marks / marks.min(axis=0))
+    places /= places.max(axis=0) + 1e-300
+    last = np.full(2, np.inf)
+    for power, mark, place in zip(powers, marks, places, strict=True):
+        if np.hypot(*(place - last)) > LABEL_SPACING:
+            ax.plot(*mark, ".", color=SOLUTION)
+            offset, side = ((-4, -10), "right") if place[0] > 0.9 else ((4, 4), "left")
+            style: Any = {"textcoords": "offset points", "ha": side, "color": SOLUTION, "size": 8}
+            ax.annotate(f"μ = $10^{{{power}}}$", mark, offset, **style)
+            last = place
+    ax.margins(0.1)
+
+
 def lcurve(solution: Solution, ax: Axes | None) -> Axes:
-    ax, (gamma, beta, outside) = new_axes(ax), _modes(solution)
+    ax, (gamma, beta, _) = new_axes(ax), _modes(solution)
     if len(gamma) and beta.any():
-        squares = (gamma / gamma[0]) ** 2
-        kept = (
-            squares / (squares + lam) for lam in np.geomspace(10, max(squares[-1], 1e-24) / 10, 300)
-        )
-        residuals, sizes = np.transpose(
-            [(np.hypot(norm((1 - f) * beta), outside), norm(f * beta / gamma)) for f in kept]
-        )
-        shown = sizes < 1e5 * max(solution.penalty_norm, sizes[0] * 10)
-        ax.loglog(residuals[shown], sizes[shown], color=SOLUTION, label="L-curve")
+        lowest = max(gamma[-1], 1e-12 * gamma[0]) ** 2 / 10
+        mus = np.geomspace(10 * gamma[0] ** 2, lowest, 300)
+        curve = _lcurve_points(solution, mus)
+        shown = curve[1] < 1e5 * max(solution.penalty_norm, curve[1, 0] * 10)
+        ax.loglog(*curve[:, shown], color=SOLUTION, label="L-curve")
+        _label_values_of_mu(solution, mus[shown], ax)
     name = f"{solution.terms} terms" if solution.mu is None else f"μ = {solution.mu:.3g}"
     if solution.penalty_norm:
         ax.plot(solution.residual_norm, solution.penalty_norm, "o", color=MARK, label=name)
@@ -279,34 +305,3 @@ def propagation(result: Propagation, ax: Axes | None) -> Axes:
     )
     legend(ax)
     return ax
-
-
-def comparison(table: Comparison, ax: Axes | None) -> Axes:
-    ax, (continuous, *rows) = new_axes(ax), table.rows
-    for i, scheme in enumerate(dict.fromkeys(row.scheme for row in rows)):
-        own = [row for row in rows if row.scheme == scheme and row.solution is not None]
-        colour = COLOURS[1 + i % 4]
-        ax.loglog(
-            [1e3 * row.seconds for row in own],
-            [row.error for row in own],
-            "o-",
-            color=colour,
-            markersize=4,
-            label=scheme,
-        )
-    if continuous.error:
-        ax.loglog(
-            1e3 * continuous.seconds,
-            continuous.error,
-            "*",
-            color=SOLUTION,
-            markersize=13,
-            label="continuous",
-        )
-    else:
-        ax.axvline(1e3 * continuous.seconds, color=SOLUTION, label="continuous")
-    ax.margins(0.1)
-    log_axis(ax)
-    legend(ax)
-    sizes = ", ".join(dict.fromkeys(str(row.n) for row in rows))
-    return label(ax, f"time (ms), on grids of {sizes}", f"relative {table.measure}")

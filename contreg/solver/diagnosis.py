@@ -15,8 +15,9 @@ import numpy as np
 import scipy
 
 from .._arrays import Array, norm
+from ..functions import piecewise
 from ..linear.limits import SOLVER_ERROR
-from ..linear.noise import noise_level
+from ..linear.noise import MIN_RESIDUAL_DOF, noise_level
 from ..linear.rules import Request
 from ..linear.spectrum import Spectrum
 from .bounds import ONE_SIGN
@@ -24,13 +25,14 @@ from .constraints import ResolvedConstraints
 from .correlation import autoregression
 from .interval import interval_notes
 from .observations.curves import CurveObservations
+from .observations.function import FunctionObservations
 from .observations.observations import each_set
 from .observations.samples import SampleObservations
 from .outliers import FALSE_ALARM, dead_rows, outlying_rows
 from .refine import Solver
 
 if TYPE_CHECKING:
-    from .model import PenalizedModel
+    from .model import Context, PenalizedModel
 
 # Residuals this many times the noise, or the error bars, are no accident.
 EXCESS = 2.0
@@ -48,15 +50,21 @@ CORRELATION_GAIN = 20.0
 LOW_RESIDUAL = 0.6
 # but one below this share shows that σ holds only relative weights, such as |Z|.
 RELATIVE_WEIGHTS = 0.1
-# With fewer residual degrees of freedom than this, σ is not known to within a factor of four.
-MIN_RESIDUAL_DOF = 2.5
 # A given noise is in doubt this many times below the estimate, which makes x rough at once,
 NOISE_TOO_SMALL = 1.3
 # or this many times above it, which smooths x only slowly.
 NOISE_TOO_LARGE = 3.0
 
+# A function's residual is crowded if one of this many stretches of s holds half of its square,
+# or if this many modes do.
+STRETCHES, WAVE_MODES = 20, 3
+
 NO_FIT = "the model does not fit the data:"
 CORRELATION_REMEDY = 'use weights="correlated", or give Samples their covariance='
+SMOOTH_NOISE = (
+    'the noise seems to be smooth along s, as after filtering or rounding. rule="auto" takes a '
+    "larger mu for that, and the band is wider; if this structure is signal, give noise= or mu="
+)
 TOO_FEW = (
     "there are too few samples to show the noise, so bands and errors are a guess; give them "
     "a sigma, or give noise="
@@ -74,9 +82,13 @@ def notes(model: PenalizedModel) -> Iterator[str]:
         yield "the data are all zero, and so is x; check that the right column was read"
     elif few:
         yield from [] if given or request.expected_noise else [TOO_FEW]
+    elif spectrum.noise.smooth[0] and model.residual_norm < EXCESS * estimated:
+        pass  # the tests of the residuals assume white noise
     elif model.residual_norm > EXCESS * SOLVER_ERROR * spectrum.data_norm[0]:
-        note = _on_constraints(model) or _on_rows(model)
+        note = _on_constraints(model) or _on_rows(model) or _on_crowded_residual(model)
         yield from filter(None, [note or _on_residuals(model, given or estimated)])
+    yield from _on_small_mu(model)
+    yield from on_smooth_noise(model.context)
     yield from interval_notes(model.x, model.context)
     if given and request.rule == "discrepancy":
         too_large = SOLVER_ERROR * given < estimated < given / NOISE_TOO_LARGE  # unless exact
@@ -91,6 +103,12 @@ def notes(model: PenalizedModel) -> Iterator[str]:
             "x is complex, since the kernel is. For a real distribution, as of an impedance, give "
             "real=True or bounds"
         )
+
+
+def on_smooth_noise(context: Context) -> list[str]:
+    """One who gives the norm of the noise needs no estimate of it, and no note."""
+    smooth = context.spectrum.noise.smooth[0] and context.request.noise is None
+    return [SMOOTH_NOISE] if smooth else []
 
 
 def _on_constraints(model: PenalizedModel) -> str:
@@ -136,6 +154,40 @@ def _on_rows(model: PenalizedModel) -> str:
         f"{listed} far out of line with the others; if that is a fault, use robust=True, and if x "
         'has a jump there, penalty="auto"'
     )
+
+
+def _on_crowded_residual(model: PenalizedModel) -> str:
+    """Noise is spread over s, and over many modes. Say so if a function's residual is not."""
+    observations, spectrum = model.context.observations, model.context.spectrum
+    testable = isinstance(observations, FunctionObservations) and observations.residual_is_noise
+    if not testable or model.context.request.rule != "auto":
+        return ""
+    data = observations.data
+    residual = (data - model.fit)._pieces
+    u = np.linspace(residual.edges[0], residual.edges[-1], STRETCHES * 200)
+    squares = np.abs(piecewise.evaluate(residual, u)).reshape(STRETCHES, -1) ** 2
+    in_modes = (1 - spectrum.filter(spectrum.noise.mu)[0]) * np.abs(spectrum.beta[0])
+    if squares.sum(axis=1).max() > squares.sum() / 2:
+        place = f"near s = {data.domain.map.to_t(u[squares.argmax()]):.3g}"
+    elif norm(np.sort(in_modes)[-WAVE_MODES:]) ** 2 > model.residual_norm**2 / 2:
+        place = "in one wave"
+    else:
+        return ""
+    return (
+        f"most of the residual lies {place}, so it is no noise, but a part of x that mu smooths "
+        "away. If the data are exact, give a small noise="
+    )
+
+
+def _on_small_mu(model: PenalizedModel) -> list[str]:
+    """The classical rules now and then fit the noise, and nothing in their residual shows it."""
+    rule, spectrum = model.context.request.rule, model.context.spectrum
+    if rule in (None, "auto", "discrepancy") or model.dof <= model.likeliest_dof:
+        return []
+    usual = model.solve(model.solver, Request("auto")).x
+    if spectrum.noise.doubtful[0] or (model.x - usual).norm() <= EXCESS * usual.norm():
+        return []
+    return [f'rule={rule!r} has chosen so small a mu that x is mostly noise; use rule="auto"']
 
 
 def _on_residuals(model: PenalizedModel, noise: float) -> str:

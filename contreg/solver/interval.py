@@ -56,16 +56,18 @@ def _needs_log_axis(x: Fun, context: Any) -> bool:
 def _pile_ups(x: Any, context: Any, blamed: Collection[str]) -> Iterator[str]:
     """Yield a sentence for each end against which x piles up, unless it is `blamed` already."""
     observations = context.observations
-    # A radial profile may well be largest on its axis.
-    starts_at_centre = isinstance(observations, CurveObservations) and (
-        observations.kernel._starts_at_centre(observations.some_points)
+    if isinstance(x, Fun) and x.domain.map.infinite:  # x falls from its finite end, by assumption
+        return
+    # A radial profile may well be largest on its axis, and a density of rates at zero.
+    starts_at_origin = isinstance(observations, CurveObservations) and (
+        observations.kernel._starts_at_origin(observations.some_points)
     )
     for marginal in _marginals(x):
         pieces = marginal._pieces
         sizes = np.abs(
             piecewise.evaluate(pieces, np.linspace(pieces.edges[0], pieces.edges[-1], 512))
         )
-        for end, name in ((0, "lower"), (-1, "upper"))[starts_at_centre:]:
+        for end, name in ((0, "lower"), (-1, "upper"))[starts_at_origin:]:
             # One who constrains x at an end knows that it ends there.
             excused = name in blamed or pieces.edges[end] in context.constrained_places
             if not excused and sizes[end] > max(PILE_RATIO * sizes.mean(), sizes.max() / 2):

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, norm
 from ..errors import RegularizationWarning, ResolutionWarning
 from ..functions.legendre import Space
 from ..linear.discrepancy import unreachable
@@ -35,9 +35,10 @@ from ..results.posterior import Draws
 from . import diagnosis
 from .bases.basis import Approximation
 from .bounds import Bounds
+from .convergence import converged_modes
 from .interval import interval_notes
 from .observations.observations import Observations
-from .refine import Solver, accuracy, truncation_error
+from .refine import UNSEEN_TOLERANCE, Solver, accuracy, truncation_error
 
 Concern = tuple[str, type[Warning]]
 
@@ -110,7 +111,7 @@ class Model(ABC):
         return self.draw(count, np.random.default_rng(0))
 
     def notes(self) -> tuple[str, ...]:
-        return tuple(interval_notes(self.x, self.context))
+        return (*diagnosis.on_smooth_noise(self.context), *interval_notes(self.x, self.context))
 
     def with_mu(self, mu: float) -> Model:
         raise ValueError("this model's shape depends on its mu; solve again with a penalty's order")
@@ -126,8 +127,7 @@ class Model(ABC):
         return float(spectrum.dof(spectrum.filter(spectrum.noise.mu))[0])
 
     def modes(self) -> Modes | None:
-        spectrum = self.context.spectrum
-        return Modes(spectrum.gamma, spectrum.beta[0], float(spectrum.outside_norm[0]))
+        return None
 
     def features(self) -> Sequence[Feature]:
         return ()
@@ -186,6 +186,14 @@ class PenalizedModel(Model):
 
     def notes(self) -> tuple[str, ...]:
         return tuple(diagnosis.notes(self))
+
+    def modes(self) -> Modes:
+        """Those that have not converged count as a part of the data that nothing fits."""
+        found, spectrum = self.final.without_bounds, self.context.spectrum
+        # The γ of a problem that is solved by iteration are estimates, and never converge.
+        count = spectrum.modes if np.isnan(found.fit.dof[0]) else converged_modes(found)
+        outside = math.hypot(spectrum.outside_norm[0], norm(spectrum.beta[0, count:]))
+        return Modes(spectrum.gamma[:count], spectrum.beta[0, :count], outside)
 
     @property
     def _sampled(self) -> Approximation:
@@ -282,11 +290,24 @@ def concerns(
     poor = truncation_error(final) > (tol or final.basis.acceptable_change)
     poor = (poor | (final.rounding > (tol or HARMFUL_ROUNDING))) & reached & found.optimal
     level = f"{accuracy(final)[0]:.0e} of its size" if figures else "what `accuracy` says"
+    unseen = reached & (final.unseen > np.maximum(tol or UNSEEN_TOLERANCE, final.change))
+    if request.truncated:
+        text = (
+            "the largest basis holds too few of the kernel's modes for so many terms, so x may be "
+            f"wrong by {level}; ask for fewer terms"
+        )
+    else:
+        text = (
+            "at so small a mu, the minimiser has a layer at an end or a kink that is too thin for "
+            f"the largest basis. x is wrong inside it, and in the mean by {level}; use a larger "
+            "mu, or accept this with tol="
+        )
+    yield unseen, text, ResolutionWarning
     text = (
         f"the solution settled only to {level} within the largest basis; use a larger mu, a "
         "penalty of higher order or a narrower interval, or accept this with tol="
     )
-    yield poor, text, ResolutionWarning
+    yield poor & ~unseen, text, ResolutionWarning
     text = (
         "the data hold finer structure than the largest basis can follow; solve for shorter "
         "stretches of the interval, unless that structure is correlated noise"

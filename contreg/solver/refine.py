@@ -26,6 +26,7 @@ from ..operators.penalty import Penalty
 from .bases.basis import Approximation, Basis, BasisSequence, norms
 from .bounds import Bounds, may_obey, obeys
 from .constraints import ResolvedConstraints
+from .convergence import unseen_error
 from .observations.observations import Observations
 
 NOT_UNIQUE = (
@@ -40,6 +41,9 @@ MU_TOLERANCE = 3e-2
 # The tolerance of a pilot solve, which only leads to another: one that breaks its bounds, or finds
 # weights.
 PILOT_TOLERANCE = 1e-2
+# An error that no basis shows sits in a thin layer, where it is far larger than in the mean. So it
+# has a tolerance of its own, which does not ease as the basis grows.
+UNSEEN_TOLERANCE = 1e-5
 # At a given μ, a finer spline must also lower the objective by less than this share.
 OBJECTIVE_TOLERANCE = 1e-3
 # Finer splines will not reach the noise if the last ones closed less than this share of the gap.
@@ -151,21 +155,24 @@ class Solver:
             if len(curves) > 1 or len(basis.spaces) > 1:  # older ones would fill the memory
                 coarser = replace(coarser, coarser=None)
         unresolved = zero if plain else observations.unresolved(basis, curves, found.spectrum)
-        errors = (change, unresolved, zero)
-        return problem, Approximation(
-            basis, level, space, curves, found, x, *errors, coarser, plain
+        current = Approximation(
+            basis, level, space, curves, found, x, change, unresolved, zero, zero, coarser, plain
         )
+        return problem, replace(current, unseen=unseen_error(current, problem))
 
     def _converged(self, current: Approximation, problem: SmallProblem, request: Request) -> Array:
         if current.coarser is None:
             return np.zeros(len(current.curves), bool)
         tol: Array | float = self.tol or current.basis.tolerance(problem.design)
+        unseen_tol: Array | float = self.tol or UNSEEN_TOLERANCE
         if self.bounds and not current.is_bounded:
             final = may_obey(
                 current.basis.spaces, current.coordinates, self.bounds, PILOT_TOLERANCE
             )
             tol = np.where(final & self.only_bounds, tol, max(tol, PILOT_TOLERANCE))
-        now, before, converged = current.fit, current.coarser.fit, current.change <= tol
+            unseen_tol = np.where(final & self.only_bounds, unseen_tol, tol)
+        now, before = current.fit, current.coarser.fit
+        converged = (current.change <= tol) & (current.unseen <= unseen_tol)
         if current.is_bounded and request.mu is not None and len(current.basis.spaces) == 1:
             converged &= before.objective <= (1 + OBJECTIVE_TOLERANCE) * now.objective
         return (converged | _hopeless(current, now, before, request)) & (current.unresolved == 0)
@@ -184,8 +191,7 @@ class Solver:
         largest = np.minimum(gamma[:1], deflation_threshold(design.A, design.L))
         moves = gamma * spectrum.data_norm[:, None] + largest * found.residual_norm[:, None]
         moves /= gamma**2 + np.fmin(found.mu, np.inf)[:, None]  # a NaN counts as ∞
-        weights, modes = design.expansion(moves, problem.data)
-        z = weights.T if modes is None else modes[:, : len(gamma)] @ moves.T
+        z = design.penalized_unknowns(moves)
         error = max(self.observations.kernel_error, 2 * EPS) * norms(
             basis.synthesize(z[: basis.size])
         )
@@ -230,6 +236,7 @@ def _hopeless(current: Approximation, now: Fit, before: Fit, request: Request) -
 def truncation_error(final: Approximation) -> Array:
     """Return the estimated relative distance from the minimiser over all functions."""
     error = final.change * (final.coarser is not None)  # a lone basis is exact
+    error = np.maximum(error, final.unseen)
     if final.unconstrained and final.space:
         # The splines meet the kernel through a space, and cannot show what that one misses.
         missed = truncation_error(final.unconstrained)
@@ -238,4 +245,5 @@ def truncation_error(final: Approximation) -> Array:
 
 
 def accuracy(final: Approximation) -> Array:
-    return np.maximum(truncation_error(final), final.rounding)
+    error = np.maximum(truncation_error(final), final.rounding)
+    return np.maximum(error, final.basis.least_error(final.coordinates))

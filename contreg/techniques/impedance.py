@@ -188,11 +188,11 @@ def _moduli(data: cr.Samples) -> Any:
 
 
 def _causal_fit(data: cr.Samples, relative: bool = True) -> cr.Solution:
-    """Return the fit with no bounds, and with every term."""
+    """Return the fit with no bounds, and with every term. Only the fit matters, not x."""
     K = cr.kernels.impedance(cr.LogInterval(*np.array([0.1, 10]) / (2 * np.pi * data.s[[-1, 0]])))
     free = [term.shape for term in (*SERIES, CAPACITOR)]
     data = data.with_sigma(_moduli(data) if relative else None)
-    return trial(K, data, free=free, real=True, penalty=0)
+    return trial(K, data, free=free, real=True, penalty=0, rule="reml")
 
 
 def _kramers_kronig(m: Measurement, causal: cr.Solution) -> cr.Estimate:
@@ -244,9 +244,11 @@ def _tail_terms(tail: str, data: cr.Samples) -> list[cr.Term]:
 def _best_tail(m: Measurement, data: cr.Samples, tail: Any, bounds: Any) -> tuple[float, str]:
     """Return the least score among the tails, and its tail. The fits take the second derivative."""
     closed, scores = -data.values[0].imag < CLOSED * np.ptp(data.values.real), []
+    # Without bounds the question is whether any x fits, however wild. "auto" refuses a wild one.
+    options = {"bounds": bounds, "rule": "auto" if bounds else "reml", "tol": 0.01}
     for name in [tail or "none"] if tail or closed else get_args(Tail):
         terms = _tail_terms(name, data)
-        fit = trial(_kernel(m, data, name), data, free=SERIES + terms, bounds=bounds, tol=0.01)
+        fit = trial(_kernel(m, data, name), data, free=SERIES + terms, **options)
         scores.append((score(fit) + TAIL_CHARGES.get(name, 0), name))
     return min(scores)
 

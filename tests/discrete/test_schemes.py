@@ -74,10 +74,26 @@ def test_compare_measures_each_solution_and_notes_a_grid_that_is_too_coarse():
     nodes = (np.arange(64) + 0.5) / 64
     values = cr.discrete.solve(p.kernel, data, 64, "midpoint", noise=noise).x(nodes)
     assert table.rows[2].error == pytest.approx(distance(values, p.solution(nodes)))
-    assert (
-        len(str(table).splitlines()) == 9 and "nodes" in str(table) and "too coarse" in str(table)
+    fine = (np.arange(6400) + 0.5) / 6400
+    staircase = distance(values.repeat(100), p.solution(fine))
+    assert table.rows[2].l2_error == pytest.approx(staircase, rel=1e-3)
+    assert f"{table.rows[2].l2_error:.3e}" in str(table).splitlines()[3] and "too coarse" in str(
+        table
     )
-    assert len(table.plot().lines) == 4
+    assert len(str(table).splitlines()) == 9 and len(table.rows[2]) == 5
+
+    solutions, by_size, by_time = table.plot().figure.axes
+    assert [line.get_label() for line in solutions.lines][-2:] == ["continuous", "exact"]
+    assert by_size.lines[0].get_xydata()[-1] == pytest.approx([64, staircase], rel=1e-3)
+    assert by_size.lines[-1].get_ydata()[0] == table.rows[0].l2_error
+    assert by_time.lines[-1].get_xdata()[0] == 1e3 * table.rows[0].seconds
+
+
+def test_compare_gives_grids_the_default_penalty_in_place_of_auto():
+    p, (data, _) = problem("gravity"), noisy_samples("gravity")
+    table = cr.compare(p.kernel, data, p.solution, n=32, scheme="gauss", penalty="auto")
+    assert table.rows[0].solution.candidates and "the grids the default" in str(table)
+    assert table.rows[1].l2_error == pytest.approx(cr.solve(p.kernel, data).error(p.solution), 0.01)
 
 
 def test_the_graph_scheme_enters_compare():

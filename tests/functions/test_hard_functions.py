@@ -101,3 +101,16 @@ def test_an_end_in_float32_is_that_end():
 def test_an_argument_may_touch_the_edge_of_a_ufuncs_domain(formula, domain):
     t = np.linspace(*domain, 999)
     assert formula(cr.Fun(lambda t: t, domain))(t) == pytest.approx(formula(t), abs=3e-7)
+
+
+@pytest.mark.parametrize(
+    ("f", "domain", "integral"),
+    [
+        (lambda t: np.exp(-t * t), (-1e5, 45), np.sqrt(np.pi)),
+        (lambda t: np.cosh(t) ** -2.0, (-2e5, 300), 2),
+        (lambda t: np.exp(-((abs(t - 5e4) - 49970) ** 2)), (0, 1e5), 2 * np.sqrt(np.pi)),
+        (lambda t: 1e-5 + np.exp(-((t - 15) ** 2)), (0, 1e5), 1 + np.sqrt(np.pi)),
+    ],
+)
+def test_a_peak_that_one_grid_has_touched_is_not_lost_by_the_next(f, domain, integral):
+    assert cr.Fun(f, domain).integrate() == pytest.approx(integral, rel=1e-10)

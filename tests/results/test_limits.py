@@ -90,3 +90,31 @@ def test_the_band_without_bounds_covers_a_narrow_peak():
     )
     lower, upper = cr.solve(kernel, data).band()
     assert upper(8) > 1 and np.mean((lower(t) < x(t)) & (x(t) < upper(t))) > 0.95
+
+
+def laplace_data(count, seed):
+    K, s = cr.kernels.laplace((0, 10)), np.linspace(0, 5, count)
+    clean = K.apply(lambda t: np.exp(-((t - 2) ** 2)), s)
+    return K, cr.Samples(s, cr.add_noise(clean, 0.01, rng=seed))
+
+
+@pytest.mark.parametrize("area", [(0.5, 2), (0, 1), (3, 10)])
+def test_an_area_that_the_data_do_not_bound_has_no_limits(area):
+    for seed in range(12):
+        assert cr.solve(*laplace_data(400, seed)).limits(area) == (-np.inf, np.inf)
+
+
+def test_limits_between_two_bounds_and_with_a_free_term():
+    K, data = laplace_data(200, 0)
+    solution = cr.solve(K, data, bounds=(0, 1.3), free=[1])
+    sigma, t = solution.noise / np.sqrt(200), (np.arange(200) + 0.5) / 20
+    A = np.c_[np.exp(-np.outer(data.s, t)) / 20, np.ones(200)] / sigma
+    w = np.append((abs(t - 1.25) < 0.75) / 20, 0)
+    box = np.append(0 * t, -1), np.append(0 * t + 1.3, 1)
+
+    def chi2(weight, area):
+        rows, b = np.vstack([A, weight * w]), np.append(data.values / sigma, weight * area)
+        return 2 * optimize.lsq_linear(rows, b, box, "bvls", 1e-14, max_iter=5000).cost
+
+    rises = [chi2(1e4, limit) - chi2(0, 0) for limit in solution.limits((0.5, 2))]
+    assert rises == pytest.approx([3.89, 3.89], abs=0.4)

@@ -92,3 +92,38 @@ def test_a_band_far_wider_than_x_says_why():
     )
     with pytest.warns(cr.RegularizationWarning, match="hardly determine"):
         solution.band()
+
+
+@pytest.mark.parametrize(
+    ("k", "g", "end"),
+    [
+        (lambda s, t: np.exp(-s * t), lambda s: 1 / (s + 0.5), np.inf),
+        (lambda s, t: np.exp(-s * t), lambda s: 1 / (s + 0.5), 20),
+        (lambda s, t: np.cos(s * t), lambda s: 1 / (s**2 + 1), 8),
+    ],
+)
+def test_a_density_of_rates_may_be_largest_at_zero(k, g, end):
+    s = np.linspace(0, 10, 100)
+    data = cr.Samples(s, cr.add_noise(g(s), 1e-3, rng=0))
+    solution = cr.solve(cr.Kernel(k, t=(0, end)), data)
+    assert solution.x(0) == pytest.approx(1, abs=0.1) and solution.notes == ()
+
+
+@pytest.mark.parametrize(("count", "seed"), [(12, 0), (12, 3), (10, 1), (14, 2)])
+def test_few_bins_take_their_noise_from_their_error_bars(count, seed):
+    K, edges = cr.kernels.gaussian_blur((0, 1), width=0.05), np.linspace(0, 1, count + 1)
+    x = lambda t: np.exp(-(((t - 0.5) / 0.15) ** 2))
+    totals = np.diff(cr.Fun(lambda s: K.apply(x, s), (0, 1)).antiderivative()(edges))
+    data = cr.Samples.binned(edges, totals + 1e-4 * normal(count, seed), 1e-4)
+    solution = cr.solve(K, data, **NONNEGATIVE)
+    assert solution.error(x) < 0.03 and solution.notes == ()
+
+
+def test_a_classical_rule_that_fits_the_noise_is_told():
+    K, s = cr.kernels.laplace((0, 4)), np.linspace(0, 5, 40)
+    x = lambda t: np.exp(-((t - 1.5) ** 2))
+    for seed in range(12):
+        data = cr.Samples(s, K.apply(x, s) + 0.005 * normal(40, seed))
+        solution = cr.solve(K, data, rule="reml")
+        told = any("mostly noise" in note for note in solution.notes)
+        assert told == (solution.error(x) > 2) or 1 < solution.error(x) < 3

@@ -30,7 +30,7 @@ from ...functions.fun import wrap
 from ...linear.risk import MODEL_DOF_PRICE, score
 from ...linear.rules import Request
 from ...linear.sampling import systematic_counts
-from ...results.details import Feature
+from ...results.details import Feature, Modes
 from ...results.posterior import Draws
 from ...solver.model import POSTERIOR_DRAWS, Model, PenalizedModel, kernel_concerns
 from ...solver.observations.curves import CurveObservations
@@ -126,6 +126,9 @@ class Average(Model):
 
     def notes(self) -> tuple[str, ...]:
         return self.noted.notes() + self.own_notes
+
+    def modes(self) -> Modes:
+        return self.setting.plain.modes()
 
     def agreed_features(self) -> list[tuple[Feature, bool]]:
         """Return each of the leader's features, and whether the other candidates agree on it."""

@@ -256,6 +256,3 @@ class FeatureModel(Model):
             np.array([list(map(profile.full_width, atom.stencil().T))])
         )
         return Feature(profile.kind, position, size, Estimate(widths[0], norm(widths[1:] @ root)))
-
-    def modes(self) -> None:
-        return None

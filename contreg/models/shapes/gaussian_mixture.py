@@ -34,6 +34,7 @@ from ...linear.gsvd import column_space, project_out
 from ...linear.path import RegularizationPath
 from ...linear.problem import Design
 from ...linear.sampling import draw_on_path, systematic_counts
+from ...results.details import Modes
 from ...results.posterior import Draws
 from ...solver.model import Model, free_part
 from .setting import Setting
@@ -167,3 +168,6 @@ class MixtureModel(Model):
 
     def draw(self, count: int, rng: np.random.Generator) -> list[Draws]:
         return self.mixture.draw(count, rng)
+
+    def modes(self) -> Modes:
+        return self.mixture.setting.plain.modes()

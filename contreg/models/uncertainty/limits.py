@@ -7,7 +7,7 @@ They are the least and the greatest φ over all x that obey the constraints and 
 where q is the normal quantile of the level, or Student's if σ is estimated. No penalty enters (Rust
 and Burrus, Mathematical Programming and the Numerical Solution of Linear Equations, 1972; Stanley,
 Patil and Kuusela, JINST 17, P10013, 2022). Without constraints the level is exact. With them it is
-nearly always exceeded, but that is not a theorem (Batlle and others, arXiv:2310.02461).
+usually exceeded, but can be missed: Batlle and others (arXiv:2310.02461) give a counterexample.
 
 x is linear between many nodes. One more row, of great weight, holds φ at a trial value, and a
 bounded fit gives the least χ² there. That profile is convex, so each limit is the one root on its
@@ -28,7 +28,7 @@ from ...functions import piecewise
 from ...functions.piecewise import Pieces
 from ...linear.gsvd import column_norms, column_space, project_out
 from ...linear.limits import MAX_ITERATIONS, PRECISION, SOLVER_ERROR
-from ...linear.subproblems import bounded_fit, dilated
+from ...linear.subproblems import NoDigitsLeftError, bounded_fit, dilated
 from ...linear.substitution import Substitution, anchor_for
 from ...solver.bases.bsplines import BSplines
 from ..shapes.setting import Setting
@@ -76,9 +76,6 @@ class Profile:
             substitution = Substitution(constraints, anchor_for(constraints, None))
             M, constraints = M @ substitution.inverse, substitution.on_y
         box = np.array([constraints.lower, constraints.upper])
-        self.unseen = UNSEEN * (
-            1 if constraints.G is None else ROW_WEIGHT
-        )  # heavy rows cost digits
         if constraints.G is not None and constraints.h is not None:
             weights = ROW_WEIGHT * norm(M[1:]) / column_norms(constraints.G.T)
             slacks = -np.diag(weights)[:, constraints.equalities :]
@@ -95,20 +92,21 @@ class Profile:
         span, self.box = column_space(M[:, loose]), box[:, ~loose & ~fixed]
         self.A, self.b, self.p = (project_out(span, a) for a in (M[:, ~loose & ~fixed], b, p))
 
-    def _fit(self, A: Array, b: Array) -> Array:
-        return bounded_fit(A, b, *self.box)[0] if A.size else np.zeros(0)
+    def _fit(self, A: Array, b: Array) -> tuple[Array, Array]:
+        return bounded_fit(A, b, *self.box) if A.size else (np.zeros(0), np.zeros(0))
 
-    def best_fit(self) -> Array:
-        """Return the z of least χ², at any φ."""
+    def best_fit(self) -> tuple[Array, Array]:
+        """Return the z of least χ² at any φ, and −1 or 1 where it lies on a bound."""
         along = self.p[:, None] / (norm(self.p) or 1)
         A = project_out(along, self.A)
         A[:, norm(A, axis=0) < PRECISION * norm(self.A, axis=0)] = 0
         return self._fit(A, project_out(along, self.b))
 
     def limits(self, quantile: float) -> tuple[float, float]:
-        if norm(self.p) * self.step < self.unseen:  # an unbounded x changes φ, and no data
+        # An unbounded x may change φ and no data. Heavy rows cost digits in seeing that.
+        if norm(self.p) * self.step < UNSEEN * ROW_WEIGHT:
             return -math.inf, math.inf
-        residual = self.b - self.A @ self.best_fit()
+        residual = self.b - self.A @ self.best_fit()[0]
         centre = -(self.p @ residual) / (self.p @ self.p)
         least = norm(residual + centre * self.p) ** 2
         return self._limit(-1, centre, least, quantile), self._limit(1, centre, least, quantile)
@@ -122,7 +120,7 @@ class Profile:
             return side * math.inf
         for _ in range(MAX_ITERATIONS):
             b = self.b + (phi := centre + side * distance) * self.p
-            residual = b - self.A @ self._fit(self.A, b)
+            residual = b - self.A @ self._fit(self.A, b)[0]
             rise = math.sqrt(max(residual @ residual - least, 0))
             if abs(rise - quantile) < TOLERANCE or outside - inside < PRECISION * distance:
                 break
@@ -157,10 +155,23 @@ def limits(setting: Setting, weight: Pieces, level: float) -> tuple[float, float
     """Return the least and the greatest ∫ weight·x."""
     if not weight.coefs.any():
         return 0.0, 0.0
+    try:
+        profile = _refined_profile(setting, weight)
+        return profile.limits(-scipy.special.stdtrit(setting.sigma_dof, (1 - level) / 2))
+    except NoDigitsLeftError:
+        warn(
+            "rounding has defeated the search for the limits, so they are given as infinite; keep "
+            "only one of the bounds on x, or narrow its interval",
+            ResolutionWarning,
+        )
+        return -math.inf, math.inf
+
+
+def _refined_profile(setting: Setting, weight: Pieces) -> Profile:
     profile = Profile(setting, edges := _first_edges(setting, weight), weight)
     for _ in range(REFINEMENTS if setting.sign and not setting.constraints.stretches else 0):
-        lines = profile.best_fit()[: len(edges)] != 0
+        lines = profile.best_fit()[1][: len(edges)] == 0  # these unknowns are off their bounds
         spans = dilated(lines[1:] | lines[:-1], 1).repeat(SPLIT)
         edges = np.union1d(edges, piecewise.split_evenly(edges, SPLIT)[:-1][spans])
         profile = Profile(setting, edges, weight)
-    return profile.limits(-scipy.special.stdtrit(setting.sigma_dof, (1 - level) / 2))
+    return profile

@@ -47,6 +47,10 @@ class Basis(ABC):
     def tolerance(self, design: Design) -> float:
         """Return the change from the basis before at which to stop: as tight as is cheap."""
 
+    def least_error(self, coordinates: Array) -> Array | float:
+        """Return a relative error that x has in this basis, however little it has changed."""
+        return 0.0
+
     def coordinates(self, unknowns: Array) -> Array:
         """Return the coordinates of x for each column of unknowns, along a last axis."""
         return self.synthesize(unknowns[: self.size]) + np.asarray(self.offset)[..., None]
@@ -80,6 +84,7 @@ class Approximation:
     coordinates: Array
     change: Array  # the relative L² distance from the coarser one; 1 if there is none
     unresolved: Array  # from `Observations.unresolved`
+    unseen: Array  # from `convergence.unseen_error`
     rounding: Array  # the relative error that the problem makes of the operator's own
     coarser: Approximation | None
     unconstrained: Approximation | None  # the solution without bounds, if this one has them
@@ -96,7 +101,7 @@ class Approximation:
         """Return some of the curves."""
         if mask.all():
             return self
-        names = ("curves", "coordinates", "change", "unresolved", "rounding")
+        names = ("curves", "coordinates", "change", "unresolved", "unseen", "rounding")
         arrays = {name: getattr(self, name)[..., mask] for name in names}
         coarser, unconstrained = (a and a.select(mask) for a in (self.coarser, self.unconstrained))
         fit = self.fit.select(mask)

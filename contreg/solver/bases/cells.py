@@ -15,7 +15,7 @@ from ...linear.total_variation import VariationDesign
 from ..bounds import Bounds
 from ..observations.products import OnGrid, Product
 from ..observations.reduced import ReducedOperator
-from .basis import Approximation, Basis
+from .basis import Approximation, Basis, norms
 from .surface import WEAKEST_MODE
 from .tensor import PANELS
 
@@ -68,6 +68,11 @@ class CellBasis(Basis):
 
     def tolerance(self, design: Design) -> float:
         return TOLERANCE[len(self.shape)]
+
+    def least_error(self, coordinates: Array) -> Array:
+        """An edge may belong a quarter of a cell away. The iteration is slow to move it there."""
+        jumps = [norms(np.diff(coordinates, axis=axis)) for axis in range(len(self.shape))]
+        return norms(np.array(jumps)) / 2 / (norms(coordinates) + 1e-300)
 
     def guess(self, coarser: Approximation) -> Array:
         x = on_each(Space.convert, coarser.coordinates, coarser.basis.spaces, self.spaces)

@@ -10,7 +10,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
@@ -20,6 +20,7 @@ from ...functions.legendre import Space
 from ...functions.piecewise import Pieces, merge_edges
 from ...linear.constrained import unbounded
 from ...linear.problem import Data, SmallProblem
+from ...linear.smooth_noise import with_smooth_noise
 from ...operators.rough import SAME_KINK, TERMS, Mesher
 from ..penalty import ResolvedPenalty
 from .free import FreeTerms
@@ -144,7 +145,10 @@ class CurveObservations(Observations):
             key = ("design", basis.key, fingerprint(operator.space.edges), operator.space.n)
             design = self.cached(key, lambda: basis.pose(operator), operator.space.size)
         data = self.data_for(operator, curves)
-        return SmallProblem(design, data._replace(b=data.b - design.prior_image))
+        data = data._replace(b=data.b - design.prior_image)
+
+        estimator = partial(with_smooth_noise, design, data, partial(_even_values, basis))
+        return SmallProblem(design, data, estimator)
 
     def kinks(self, penalty: ResolvedPenalty) -> Array:
         """Return where x is not smooth, under a kernel of no finite rank."""
@@ -178,3 +182,10 @@ class CurveObservations(Observations):
     def predict(self, x: Any, free: Array, s: Any) -> Any:
         s = finite(s, "s")
         return self.pointwise_kernel.apply(x, s) + (self.free.anywhere(s) @ free)[()]
+
+
+def _even_values(basis: Any, unknowns: Array) -> Array:
+    """Return x less the prior at enough even points to show it, for each column of unknowns."""
+    (space,) = basis.spaces
+    points = Space(np.linspace(space.edges[0], space.edges[-1], 2 * space.size + 1), 1).nodes
+    return space.sparse_basis_at(points) @ basis.synthesize(unknowns[: basis.size])

@@ -3,22 +3,22 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ..._arrays import Array, adjoint, fingerprint, split_parts
 from ...functions.fun import Fun, as_fun, from_coordinates
 from ...functions.legendre import Space, hull, space_of
-from ...functions.piecewise import Pieces, merge_edges
-from ...linear.gsvd import Decomposition, decompose
+from ...functions.piecewise import Pieces, add, merge_edges
+from ...linear.gsvd import Decomposition, decompose, project_out
 from ...linear.problem import Data, Design, SmallProblem
 from ...linear.spectrum import Spectrum
 from ...operators.kernel import Kernel
 from ...operators.rough import SAME_KINK, Mesher, typical_rows
 from ...operators.singular_value_expansion import Expansion
 from .curves import CurveObservations
-from .function_noise import sigma_of_function
+from .function_noise import could_be_noise, sigma_of_function
 from .projectors import FunctionProjector
 from .reduced import ReducedOperator
 
@@ -32,6 +32,7 @@ class FunctionObservations(CurveObservations):
     data: Fun
 
     fine_terms = 512  # each term takes a double integral
+    residual_is_noise: ClassVar = True  # on a grid, it holds the error of the scheme too
 
     @cached_property
     def terms(self) -> list[Pieces]:
@@ -116,12 +117,24 @@ class FunctionObservations(CurveObservations):
             key = ("sigma", basis.penalty.key, min(basis.space.size, AMPLE_TERMS))
             if key not in self._cache:
                 spectrum_of = partial(self._as_samples, basis, problem.design, self.operator(space))
-                self._cache[key] = sigma_of_function(
-                    [space_of(g)], space_of(g).project(g), spectrum_of
+                level = sigma_of_function([space_of(g)], space_of(g).project(g), spectrum_of)
+                exact = self.residual_is_noise and not could_be_noise(
+                    self._residual(problem, self.operator(space), level), g
                 )
+                self._cache[key] = np.zeros(1) if exact else level
             return self._cache[key]
 
         return replace(problem, data=problem.data._replace(sigma=sigma))
+
+    def _residual(self, problem: SmallProblem, operator: ReducedOperator, sigma: Array) -> Pieces:
+        """Return the data less their likeliest fit, if their noise has this level."""
+        factors, b = problem.design.factors, problem.data.b[0]
+        spectrum = problem.spectrum
+        f = spectrum.filter(spectrum.noise_at_level(sigma).mu)[0]
+        rows = b - project_out(factors.null_left, b) + factors.left @ (f * spectrum.beta[0])
+        rows = operator.unsplit(rows + problem.design.prior_image)
+        projector = operator.projector
+        return add(self.data._pieces, projector.space.pieces(-projector.coordinates(rows)))
 
     def _as_samples(
         self, basis: Any, design: Design, operator: ReducedOperator, coefficients: Array

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._arrays import Array, norm
 from ...functions.legendre import Space
+from ...functions.piecewise import Pieces
 from ...functions.tensor import on_each
 from ...linear.limits import PRECISION
 from ...linear.spectrum import Spectrum
@@ -24,6 +25,9 @@ MIN_COUNT = 20
 FLAT_SHARE = 0.6
 # An estimate is kept to fall back on if its fit takes at most this share of the coefficients.
 USABLE_SHARE = 0.85
+# The data lack a term of the residual if theirs are below this share of it. Noise may have the
+# second share of its norm in such terms, since the fit of a kinked kernel has a long tail.
+ABSENT, FOREIGN_SHARE = 0.01, 0.3
 
 
 def _flat_count(coefficients: Array, axis: int) -> int:
@@ -59,3 +63,15 @@ def sigma_of_function(
         if fitted_share <= USABLE_SHARE:
             fallback = noise.sigma
     return noise.sigma
+
+
+def could_be_noise(residual: Pieces, data: Pieces) -> bool:
+    """Say whether a residual lies in Legendre terms that the data have.
+
+    Noise is a part of the data, so it cannot have terms that they lack. Such terms come from the
+    fit, which has smoothed a sharp feature of x away, and has taken exact data for noisy ones.
+    """
+    whole = Space(data.edges[[0, -1]], COUNTS[2])
+    left, given = np.abs(whole.project(residual)), np.abs(whole.project(data))
+    beyond = np.maximum.accumulate(given[::-1])[::-1]  # the largest term from each degree on
+    return bool(norm(left[beyond < ABSENT * left]) <= FOREIGN_SHARE * norm(left))
