@@ -62,6 +62,6 @@ def measured():
 @pytest.fixture
 def rough_errors(monkeypatch):
     """Few draws and no rival models, for tests that need errors but do not judge them."""
-    monkeypatch.setattr("contreg.models.uncertainty.mixture.DRAWS", 24)
-    monkeypatch.setattr("contreg.solver.model.FEW_DRAWS", 16)
-    monkeypatch.setattr("contreg.models.uncertainty.mixture.rivals", lambda setting: ())
+    monkeypatch.setattr("contreg.posterior.mixture.DRAWS", 24)
+    monkeypatch.setattr("contreg.tikhonov.model.FEW_DRAWS", 16)
+    monkeypatch.setattr("contreg.posterior.mixture.rivals", lambda setting: ())

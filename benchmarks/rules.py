@@ -6,9 +6,9 @@ import warnings
 import numpy as np
 
 import contreg as cr
-from contreg.linear import rules
-from contreg.solver.options import Options
-from contreg.solver.setup import curve_solver, observe
+from contreg.matrix import rules
+from contreg.solving.options import Options
+from contreg.tikhonov.setup import curve_solver, observe
 
 from .measure import row
 

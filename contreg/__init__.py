@@ -20,8 +20,9 @@ from typing import TYPE_CHECKING, Any
 
 from . import kernels
 from ._version import __version__ as __version__
-from .data.noise import add_noise
+from .data.estimate import Estimate
 from .data.samples import GridSamples, Samples
+from .data.simulated_noise import add_noise
 from .errors import (
     FileFormatError,
     FileFormatWarning,
@@ -35,21 +36,20 @@ from .functions.fun import Fun
 from .functions.ndfun import NdFun
 from .functions.quasimatrix import Quasimatrix
 from .functions.random import random_fun
-from .models.many import solve_many
-from .models.parameters import fit
-from .models.propagate import Propagation, propagate
-from .models.solve import solve
 from .operators.constraints import Derivative, Integral, Term, Value
 from .operators.kernel import Kernel
 from .operators.kronecker import kron
 from .operators.ndkernel import NdKernel
 from .operators.penalty import Penalty
-from .results.estimate import Estimate
-from .results.loading import load
 from .results.solution import Solution
 from .results.solutions import Solutions
-from .solver.generalized_expansion import gsvd
-from .solver.second_kind import solve_second_kind
+from .results.storage.loading import load
+from .solving.generalized_expansion import gsvd
+from .solving.many import solve_many
+from .solving.parameters import fit
+from .solving.propagate import Propagation, propagate
+from .solving.second_kind import solve_second_kind
+from .solving.solve import solve
 
 if TYPE_CHECKING:
     from . import discrete, problems, techniques

@@ -14,7 +14,7 @@ import contreg as cr
 
 from .._arrays import suggestion
 from .._files import write_all
-from ..data.reader import FIRST_TWO
+from ..files.reader import FIRST_TWO
 from .constraints import EXAMPLES
 
 KERNELS = ", ".join(cr.kernels.__all__)

@@ -18,7 +18,7 @@ import contreg as cr
 
 from .._files import write_all
 from .._progress import progress
-from ..data.reader import Reader
+from ..files.reader import Reader
 from . import reports, techniques
 from .arguments import TECHNIQUES, parse
 from .inversion import Curve, Inversion, reader_of

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import contreg as cr
 
 from .._arrays import suggestion
-from ..data.matrices import read_kernel_table
-from ..data.reader import Reader, Reading
+from ..files.matrices import read_kernel_table
+from ..files.reader import Reader, Reading
 from ..functions.domain import as_interval
-from ..results.posterior import as_weight
+from ..posterior.statistics import as_weight
 from . import constraints, expression, reports
 from .arguments import KERNELS
 from .ownership import kind_of

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import contreg as cr
 
 from .._files import resolved
-from ..data.writing import TABLE_SUFFIXES, names_a_format
 from ..errors import warn
-from ..results.saving import as_json, as_table
+from ..files.writing import TABLE_SUFFIXES, names_a_format
+from ..results.storage.saving import as_json, as_table
 from ..techniques import Analysis
 from ..techniques.report import html_report
 from .arguments import PICTURES

@@ -6,9 +6,9 @@ import re
 import struct
 from pathlib import Path
 
-from ..data.text import read_bytes
-from ..data.workbook import SIGNATURES, sheets_of
 from ..errors import FileFormatError
+from ..files.formats.workbook import SIGNATURES, sheets_of
+from ..files.text import read_bytes
 from ..techniques.report import is_report
 
 # The bytes read from the start of a text file. Any header that we write is shorter.

@@ -13,10 +13,10 @@ import numpy as np
 
 import contreg as cr
 
-from ..data.columns import label
-from ..data.reader import Reading
-from ..data.writing import table_bytes
-from ..results.matching import matched
+from ..files.columns import label
+from ..files.reader import Reading
+from ..files.writing import table_bytes
+from ..posterior.peaks.matching import matched
 from ..results.summary import free_terms
 from ..techniques import Analysis
 

@@ -11,8 +11,8 @@ from typing import Any, Literal, get_args, get_origin
 
 import contreg as cr
 
-from ..data.reader import FIRST_TWO, Reader
-from ..data.roles import with_roles
+from ..files.reader import FIRST_TWO, Reader
+from ..files.roles import with_roles
 from ..techniques import measurement
 from ..techniques.call import FLAGS
 from .arguments import TECHNIQUES, Parser, add_reading, add_regularization, add_results

@@ -10,10 +10,10 @@ from typing import IO, TYPE_CHECKING, Any
 import numpy as np
 
 from .._arrays import Array, finite, frozen
+from ..files.formats.spinsolve import read_spinsolve
+from ..files.reader import FIRST_TWO, Reader
+from ..files.text import OpenFile
 from .labelled import index_of, name_of, picked, unmasked_rows
-from .reader import FIRST_TWO, Reader
-from .spinsolve import read_spinsolve
-from .text import OpenFile
 from .whitening import Whitening
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from scipy import sparse
 from .._arrays import Array
 from ..functions.legendre import Space
 from ..functions.piecewise import Pieces
-from ..solver.penalty import ResolvedPenalty
+from ..tikhonov.penalty import ResolvedPenalty
 
 
 class StepFunctions:

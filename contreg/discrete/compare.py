@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import norm
+from ..data.text_tables import as_columns, as_html
 from ..errors import UnreachableNoiseError, held_warnings
 from ..functions.fun import Fun, as_fun
-from ..models.solve import solve
 from ..operators.kernel import Kernel
 from ..results.solution import Solution
-from ..results.tables import as_columns, as_html
-from ..solver.options import Options, check_operator, curve_data
+from ..solving.options import Options, check_operator, curve_data
+from ..solving.solve import solve
 from . import solving
 from .schemes import Discretization
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import RegularizationWarning, warn
-from ..linear import rules
-from ..linear.discrepancy import unreachable
-from ..linear.fit import fit
-from ..linear.problem import SmallProblem
+from ..matrix import rules
+from ..matrix.discrepancy import unreachable
+from ..matrix.fit import fit
+from ..matrix.problem import SmallProblem
 from .operands import check_columns, checked, dense, system
 from .result import MatrixSolution
 

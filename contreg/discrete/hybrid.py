@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array, finite, norm, one_of, positive
-from ..linear import rules
+from ..matrix import rules
 from .krylov import Hybrid, arnoldi, golub_kahan
 from .operands import check_columns, checked, kronecker, system
 from .result import Callback, MatrixSolution, Stopping

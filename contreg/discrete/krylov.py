@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from .._arrays import EPS, Array, norm
-from ..linear import rules
-from ..linear.fit import fit
-from ..linear.problem import SmallProblem
+from ..matrix import rules
+from ..matrix.fit import fit
+from ..matrix.problem import SmallProblem
 from .result import UNREACHED, Step
 
 # Vectors are stored in blocks of this many, so that memory grows with the steps actually taken.

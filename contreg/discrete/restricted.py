@@ -9,9 +9,9 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from .._arrays import Array, adjoint, norm
-from ..linear import rules
-from ..linear.gsvd import svd
-from ..linear.limits import PRECISION
+from ..matrix import rules
+from ..matrix.gsvd import svd
+from ..matrix.tolerances import PRECISION
 from .krylov import Hybrid, arnoldi
 from .operands import check_columns, system
 from .plane import ImplicitPenalty

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._arrays import Array, frozen, non_negative, positive, whole_number
 from ..errors import RegularizationWarning, warn
-from ..linear.spectrum import DATA_ROUNDING
+from ..matrix.spectrum import DATA_ROUNDING
 
 Callback = Callable[[Array], Any] | None
 

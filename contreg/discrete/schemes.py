@@ -16,7 +16,7 @@ from ..functions.piecewise import locate, merge_edges, subdivide
 from ..operators.kernel import Kernel
 from ..operators.rows import ENTRIES_PER_BATCH
 from ..operators.singular_value_expansion import Expansion
-from ..solver.options import check_operator
+from ..solving.options import check_operator
 from .graph import GraphScheme
 
 SCHEMES = ("midpoint", "galerkin", "gauss", "graph")

@@ -11,24 +11,24 @@ from .._arrays import Array
 from ..functions import piecewise
 from ..functions.legendre import Space, polynomials
 from ..functions.piecewise import Pieces
-from ..models.report import Report
 from ..operators.kernel import Kernel
 from ..operators.sampled import Combiner, SampledKernel
 from ..results.solution import Solution
-from ..solver.bases.basis import Basis, BasisSequence
-from ..solver.bases.polynomial import PolynomialBasis, complete_basis, spanned_basis
-from ..solver.bases.singular import row_space
-from ..solver.bases.spline import SplineBasis
-from ..solver.model import PenalizedModel
-from ..solver.observations.curves import CurveObservations
-from ..solver.observations.function import FunctionObservations
-from ..solver.observations.projectors import FunctionProjector
-from ..solver.observations.reduced import ReducedOperator
-from ..solver.observations.samples import SampleObservations
-from ..solver.options import Options, unit_noises
-from ..solver.penalty import ResolvedPenalty
-from ..solver.refine import Solver
-from ..solver.setup import checked_penalty, observe
+from ..solving.details import Report
+from ..solving.options import Options, unit_noises
+from ..tikhonov.bases.basis import Basis, BasisSequence
+from ..tikhonov.bases.polynomial import PolynomialBasis, complete_basis, spanned_basis
+from ..tikhonov.bases.singular import row_space
+from ..tikhonov.bases.spline import SplineBasis
+from ..tikhonov.model import PenalizedModel
+from ..tikhonov.observations.curves import CurveObservations
+from ..tikhonov.observations.function import FunctionObservations
+from ..tikhonov.observations.projectors import FunctionProjector
+from ..tikhonov.observations.reduced import ReducedOperator
+from ..tikhonov.observations.samples import SampleObservations
+from ..tikhonov.penalty import ResolvedPenalty
+from ..tikhonov.refine import Solver
+from ..tikhonov.setup import checked_penalty, observe
 from .cells import StepFunctions, cell_penalty
 from .graph import GraphScheme
 from .schemes import Discretization, coordinates

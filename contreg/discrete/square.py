@@ -11,8 +11,8 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, splu
 
 from .._arrays import Array, adjoint, finite, triangle
-from ..linear.gsvd import split_null_space, svd
-from ..linear.limits import PRECISION
+from ..matrix.gsvd import split_null_space, svd
+from ..matrix.tolerances import PRECISION
 from .operands import checked, dense, operator
 
 # A matrix of unknown structure is analysed by a dense SVD up to this size.

@@ -40,9 +40,9 @@ from .style import (
 )
 
 if TYPE_CHECKING:
-    from ..models.propagate import Propagation
     from ..results.details import Modes
     from ..results.solution import Solution
+    from ..solving.propagate import Propagation
 
 # More modes, or more points on a fitted line, would add nothing that can be seen.
 MOST_MODES, FIT_POINTS = 400, 5000

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array, frozen, norm
-from .estimate import Estimate
-from .frames import flattened, frame
-from .matching import matched
-from .peaks import Peak
+from ..data.estimate import Estimate
+from ..data.frames import flattened, frame
+from ..data.text_tables import as_columns, as_html
+from ..posterior.peaks.matching import matched
+from ..posterior.peaks.table import Peak
 from .solution import Solution
-from .tables import as_columns, as_html
 
 ESTIMATES = Peak.COLUMNS[:4]
 FIELDS = (*(name + end for name in ESTIMATES for end in ("", "_error")), "probability", "resolved")

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 import numpy as np
 
 from .._arrays import Array
+from ..data.estimate import Estimate, Listing
 from ..functions.fun import Fun
-from .estimate import Estimate, Listing
-from .posterior import Posterior
+from ..posterior.statistics import Posterior
 
 if TYPE_CHECKING:
     from .solution import Solution

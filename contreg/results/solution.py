@@ -14,23 +14,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._arrays import Seed, non_negative, norm, positive, whole_number
+from ..data.estimate import Estimate, Estimates, Listing
+from ..data.frames import frame
 from ..errors import RegularizationWarning, warn
 from ..functions.domain import uncut
 from ..functions.fun import Fun, as_fun
 from ..functions.ndfun import NdFun, as_ndfun
 from ..operators.penalty import Penalty
+from ..posterior.peaks.table import PeakTable, peak_table
+from ..posterior.statistics import Posterior, as_weight, spread
 from .details import Candidate, Feature, Modes, Stored, needs_kernel
-from .estimate import Estimate, Estimates, Listing
-from .frames import frame
-from .peaks import PeakTable, peak_table
-from .posterior import Posterior, as_weight, spread
-from .saving import save, tabulated
+from .storage.saving import save, tabulated
 from .summary import html_summary, summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ..models.report import Report
+    from ..solving.details import Report
 
 
 # A band draws a warning if one deviation to either side is this many times as large as x, in L².

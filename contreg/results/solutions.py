@@ -14,18 +14,18 @@ import numpy as np
 from .._arrays import Array, frozen, numeric, one_of
 from .._files import write_all
 from .._progress import progress
-from ..data.writing import TABLE_SUFFIXES, table_bytes
+from ..data.frames import frame
+from ..data.text_tables import as_html
+from ..files.writing import TABLE_SUFFIXES, table_bytes
 from ..functions.domain import Interval, inside
 from ..functions.fun import as_fun, from_coordinates
 from ..functions.legendre import Space
-from . import batch_file
 from .batch_tables import FIELDS, MatchedPeaks, errors_of, index_columns
 from .details import Stored, needs_kernel
-from .frames import frame
 from .groups import Figures, Group
-from .saving import BATCH_FORMAT, FIGURES, as_file
 from .solution import Solution
-from .tables import as_html
+from .storage import batch_file
+from .storage.saving import BATCH_FORMAT, FIGURES, as_file
 
 # Errors take about a second for each curve, so a larger batch gets them only if they are asked for.
 FEW_CURVES = 64

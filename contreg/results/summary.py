@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._arrays import norm
-from .estimate import Estimate
-from .tables import as_html
+from ..data.estimate import Estimate
+from ..data.text_tables import as_html
 
 if TYPE_CHECKING:
     from .solution import Solution

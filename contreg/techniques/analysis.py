@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import contreg as cr
 
 from .._files import write_all
-from ..results.peaks import Peak, PeakTable
-from ..results.tables import as_columns, as_html
+from ..data.text_tables import as_columns, as_html
+from ..posterior.peaks.table import Peak, PeakTable
 from .report import html_report, is_report
 
 

@@ -17,13 +17,13 @@ import numpy as np
 import contreg as cr
 
 from .._arrays import one_of
-from ..data.columns import label
-from ..data.maps import Map, read_map
-from ..data.reader import Reader
-from ..data.roles import Roles as Roles
-from ..data.roles import column_named, labels_of, unit_of, with_roles
 from ..errors import held_warnings as held_warnings
-from ..linear import risk
+from ..files.columns import label
+from ..files.maps import Map, read_map
+from ..files.reader import Reader
+from ..files.roles import Roles as Roles
+from ..files.roles import column_named, labels_of, unit_of, with_roles
+from ..matrix import risk
 from .analysis import Analysis, Choice, Labels, PeakColumns
 from .units import any_known, known_as
 

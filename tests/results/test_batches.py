@@ -9,7 +9,7 @@ import pytest
 import contreg as cr
 from contreg.cli import main
 from contreg.functions.domain import Interval
-from contreg.results.matching import matched
+from contreg.posterior.peaks.matching import matched
 
 pytestmark = pytest.mark.usefixtures("rough_errors")
 HERTZ, RESISTANCES = np.geomspace(1, 1e6, 61), (20, 21, 22)

@@ -120,7 +120,7 @@ def test_a_large_covariance_is_saved_exactly_or_refused_before_any_work(tmp_path
     assert np.array_equal(cr.load(tmp_path / "x.json").data.covariance, covariance)
     stored = json.loads((tmp_path / "x.json").read_text())["solution"]["data"]
     assert len(json.dumps(stored)) < 1.5 * covariance.nbytes
-    monkeypatch.setattr("contreg.results.encoding.MAX_BYTES", covariance.nbytes)
+    monkeypatch.setattr("contreg.results.storage.encoding.MAX_BYTES", covariance.nbytes)
     monkeypatch.setattr("base64.b64encode", None)
     with pytest.raises(ValueError, match="as a table"):
         solution.save(tmp_path / "y.json")

@@ -1,0 +1,150 @@
+"""`fit`: the minimiser of a small problem, with μ given or chosen.
+
+Without constraints it is a filter on the GSVD. Otherwise it follows a `RegularizationPath` for each
+curve, from an earlier fit of the same data. That fit also supplies the spectrum, from which the
+noise is estimated: the estimate does not depend on the constraints.
+
+On a path, a rule that reads the noise off the data has three cases. The earlier μ is kept once x
+has nearly converged. Under constraints the path is scanned for the least risk. And conjugate
+gradients, which know no degrees of freedom, apply the rule to their own approximate spectrum.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, norm
+from .discrepancy import discrepancy_on_path, mu_of_least_residual
+from .path import RegularizationPath
+from .problem import SmallProblem
+from .risk import TIE, least_risk_on_path
+from .rules import Request, by_criterion, choose, choose_on_path
+from .spectrum import Spectrum
+from .white_noise import least_sigma, noise_level, with_error_bars
+
+# An approximate spectrum predicts the residual within this factor, unless x has a sharp pattern.
+PREDICTION_ERROR = 1.02
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The minimisers. Each array has an entry or a row for each curve."""
+
+    weights: Array
+    modes: Array | None  # the unknowns are ``weights @ modes.T``, which takes less memory
+    mu: Array  # NaN where the noise cannot be reached; the residual is then the least possible
+    terms: Array | None
+    residual_norm: Array
+    penalty_norm: Array
+    dof: Array
+    doubtful: Array  # the rule had no proper answer
+    optimal: Array  # the solver reached the minimiser within its limits
+    spectrum: Spectrum  # of this problem, or of the same data without constraints
+
+    @property
+    def objective(self) -> Array:
+        mu = np.where(np.isinf(self.mu), 0, self.mu)
+        return self.residual_norm**2 + mu * self.penalty_norm**2
+
+    @cached_property
+    def unknowns(self) -> Array:
+        return self.weights if self.modes is None else self.weights @ self.modes.T
+
+    def select(self, mask: Array) -> Fit:
+        """Return some of the curves."""
+        names = ("weights", "mu", "residual_norm", "penalty_norm", "dof", "doubtful", "optimal")
+        terms = None if self.terms is None else self.terms[mask]
+        selected = {name: getattr(self, name)[mask] for name in names}
+        return replace(self, terms=terms, spectrum=self.spectrum.select(mask), **selected)
+
+
+class WarmStart(NamedTuple):
+    """An earlier fit of the same curves."""
+
+    fit: Fit
+    unknowns: Array | None  # its solutions, in the unknowns of the new problem
+    comparable: bool  # it solved the same problem in a coarser basis, and not one without bounds
+    converged: Array  # the curves whose x has nearly stopped changing, and whose μ can stay
+
+
+def fit(problem: SmallProblem, request: Request, start: WarmStart | None = None) -> Fit:
+    """Choose μ as requested, and minimise. A problem that no filter solves needs a `start`."""
+    if problem.design.filterable:
+        return _by_filter(problem, request)
+    assert start is not None
+    return _on_paths(problem, request, start)
+
+
+def _by_filter(problem: SmallProblem, request: Request) -> Fit:
+    spectrum = problem.spectrum
+    if request.rule == "auto" and request.expected_noise:
+        noise = with_error_bars(spectrum, spectrum.noise, request.expected_noise)
+        spectrum = replace(spectrum, estimator=lambda _: noise)
+    mu, terms, doubtful = choose(spectrum, request)
+    reached = ~np.isnan(mu)
+    f = spectrum.filter(np.where(reached, mu, np.inf), terms)
+    filtered = f * spectrum.beta / spectrum.gamma
+    residual = np.where(reached, spectrum.residual_norm(f), spectrum.outside_norm)
+    weights, modes = problem.design.expansion(filtered, problem.data)
+    penalty, dof, optimal = norm(filtered, axis=1), spectrum.dof(f), np.ones(len(mu), bool)
+    return Fit(weights, modes, mu, terms, residual, penalty, dof, doubtful, optimal, spectrum)
+
+
+def _on_paths(problem: SmallProblem, request: Request, start: WarmStart) -> Fit:
+    constrained = problem.design.constraints is not None
+    spectrum = start.fit.spectrum if constrained or start.converged.all() else problem.spectrum
+    doubtful = start.fit.doubtful & (request.mu is None)
+    if constrained and request.rule == "auto":  # constraints make sense of exact data
+        doubtful = doubtful & (spectrum.noise.sigma > least_sigma(spectrum))
+    mus, minima = [], []
+    for curve, earlier in enumerate(start.fit.mu.tolist()):
+        guess = None if start.unknowns is None else start.unknowns[curve]
+        path = problem.path(curve, guess, spectrum.mu_scale)
+        if math.isnan(earlier) or not (start.comparable or path.mu_scale == spectrum.mu_scale):
+            earlier = path.mu_scale  # it failed, or its μ belongs to another kind of penalty
+        if start.converged[curve] or (constrained and request.rule not in ("auto", "discrepancy")):
+            estimated = partial(float, earlier)  # the classical rules have no constrained form
+        elif constrained:
+            estimated = partial(_least_risk, path, start, curve, earlier)
+        else:
+            estimated = partial(_by_approximate_spectrum, path, spectrum, request)
+        mu = choose_on_path(path, request, earlier, estimated)
+        mus.append(mu)
+        minima.append(path.at(mu_of_least_residual(path, earlier) if math.isnan(mu) else mu))
+    unknowns, residual, penalty, optimal, dof = map(np.array, zip(*minima, strict=True))
+    return Fit(
+        unknowns, None, np.array(mus), None, residual, penalty, dof, doubtful, optimal, spectrum
+    )
+
+
+def _least_risk(path: RegularizationPath, start: WarmStart, curve: int, earlier: float) -> float:
+    """Keep the earlier μ if the finer basis hardly changes χ² there, which halves the time."""
+    spectrum, change = start.fit.spectrum, math.inf
+    if start.comparable:
+        now = path.at(earlier)
+        objective = now.residual_norm**2 + path.solvable(earlier) * now.penalty_norm**2
+        change = abs(start.fit.objective[curve] - objective)
+    # `noise_level` is never smaller than the estimate, and takes longer.
+    if change < TIE * spectrum.noise.sigma[curve] ** 2:
+        return earlier
+    sigma = noise_level(spectrum, curve, path.least_residual)
+    if change < TIE * sigma**2:
+        return earlier
+    return least_risk_on_path(path, sigma, earlier)
+
+
+def _by_approximate_spectrum(
+    path: RegularizationPath, spectrum: Spectrum, request: Request
+) -> float:
+    """Apply the rule to the spectrum, and lower its μ until the residual is about as predicted."""
+    chosen = by_criterion(spectrum, request.rule or "auto")[0]
+    mu = float(chosen[0])
+    allowed = PREDICTION_ERROR * spectrum.residual_norm(spectrum.filter(chosen))
+    if path.at(mu).residual_norm <= allowed[0]:
+        return mu
+    return float(np.fmin(discrepancy_on_path(path, allowed[0], mu, tol=0.1), mu))

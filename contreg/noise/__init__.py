@@ -1,0 +1,1 @@
+"""The noise of samples: weights, counts, magnitudes, correlation and outliers."""

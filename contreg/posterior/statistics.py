@@ -1,0 +1,192 @@
+"""The posterior: what the data leave open about x, held as a set of draws.
+
+Every band, standard error and peak error is a statistic of those draws. Their spread is measured
+from x itself and not from their own mean, so that it includes any bias of x:
+
+    deviation(t)² = mean over the draws xₖ of |xₖ(t) − x(t)|².
+
+The statistics do not depend on the number of dimensions. How the draws are made is up to each
+model: see `matrix.sampling` and `posterior.mixture`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, norm
+from ..functions import piecewise
+from ..functions.domain import Interval, edges_of, inside
+from ..functions.fun import Fun, as_fun, from_coordinates, wrap
+from ..functions.legendre import Space, space_of
+from ..functions.ndfun import as_ndfun, multilinear, wrap_nd
+from ..functions.roots import clipped
+from ..functions.tensor import on_each
+
+# A band's width is linear between at least this many points, which is finer than a plot shows,
+MIN_BAND_POINTS = 512
+# and between at most this many, besides the breakpoints of x.
+MAX_POINTS = 8192
+# In two and in three dimensions, a band is linear between so many points along each axis.
+BAND_POINTS = {2: 193, 3: 41}
+# A normal variable lies within this many standard deviations in 95% of cases.
+Z95 = NormalDist().inv_cdf(0.975)
+# Statistics that treat each draw as a function use at most this many, for an error right to 3%.
+MAX_FUNCTIONS = 600
+# A draw counts as at most this many times as far from x as the 97.5% quantile of them all. For a
+# Gaussian that is 6.7 deviations, so it only catches the wild draws of a poorly determined feature.
+WINSOR_RATIO = 3.0
+
+
+class Draws(NamedTuple):
+    """Draws that lie in the same spaces. The last axis of each array runs over them."""
+
+    spaces: tuple[Space, ...]
+    coordinates: Array
+    free: Array  # the coefficients of the free terms
+
+    @classmethod
+    def of(cls, f: Any) -> Draws:
+        """Return one `Fun` or `NdFun` in this form."""
+        spaces = (space_of(f._pieces),) if isinstance(f, Fun) else f._spaces
+        return cls(spaces, coordinates_in(spaces, f)[..., None], np.empty((0, 1)))
+
+    @property
+    def columns(self) -> int:
+        return self.coordinates.shape[-1]
+
+    def select(self, mask: Array) -> Draws:
+        return Draws(self.spaces, self.coordinates[..., mask], self.free[:, mask])
+
+    def sizes(self) -> Array:
+        """Return about ∫|x| for each, in one dimension."""
+        (space,) = self.spaces
+        return space.weights @ np.abs(self.on_grid([space.nodes]))
+
+    def on_grid(self, axes: Sequence[Array]) -> Array:
+        return on_each(
+            lambda space, c, u: space.sparse_basis_at(u) @ c, self.coordinates, self.spaces, axes
+        )
+
+    def integrals(self, weight: Any) -> Array:
+        return np.tensordot(coordinates_in(self.spaces, weight), self.coordinates, len(self.spaces))
+
+
+def coordinates_in(spaces: Sequence[Space], f: Any) -> Array:
+    return spaces[0].project(f._pieces) if isinstance(f, Fun) else f._in(spaces)
+
+
+def function_of(domain: Any, spaces: Sequence[Space], coordinates: Array) -> Any:
+    """Return the `Fun` or `NdFun` that has these coordinates."""
+    if len(spaces) > 1:
+        return wrap_nd(domain, spaces, coordinates)
+    return from_coordinates(domain, spaces[0], coordinates)
+
+
+def as_weight(weight: Any, domain: Any) -> Any:
+    """Return a weight as a function. A pair (a, b) stands for 1 from a to b, and 0 elsewhere.
+
+    In several dimensions, a list with a pair for each axis does so for a box.
+    """
+    if not isinstance(domain, Interval):
+        if callable(weight) or not np.ndim(weight):
+            return as_ndfun(weight, domain, "the weight")
+        if np.shape(weight) != (len(domain), 2):
+            raise ValueError(f"a volume needs a pair (a, b) for each of the {len(domain)} axes")
+        sides = [Draws.of(as_weight(*side)) for side in zip(weight, domain, strict=True)]
+        coordinates = reduce(np.multiply.outer, [side.coordinates[:, 0] for side in sides])
+        return wrap_nd(domain, [side.spaces[0] for side in sides], coordinates)
+    if callable(weight) or np.shape(weight) != (2,):
+        return as_fun(weight, domain, "the weight")
+    # An infinite end, or 0 on a log axis, is the natural way to say "all the way".
+    ends, unlimited = np.array(weight, float), (domain.map.least, np.inf)
+    if not ends[0] < ends[1]:
+        raise ValueError(f"an area needs (a, b) with a below b, not {weight}")
+    a, b = inside(domain, np.where(ends == unlimited, (domain[0], domain[-1]), ends), "the limit")
+    edges = piecewise.merge_edges(edges_of(domain)[[0, -1]], np.array([a, b]))
+    middles = (edges[1:] + edges[:-1]) / 2
+    return wrap(domain, piecewise.Pieces(edges, 1.0 * ((a < middles) & (middles < b))[None]))
+
+
+def spread(differences: Array) -> Array:
+    """Return the root mean square along the last axis, winsorized so that no lone draw sets it."""
+    sizes = np.abs(differences)
+    sizes = np.minimum(sizes, WINSOR_RATIO * np.quantile(sizes, 0.975, axis=-1, keepdims=True))
+    return norm(sizes, axis=-1) / np.sqrt(sizes.shape[-1])
+
+
+def free_root(groups: Sequence[Draws], free: Array) -> Array:
+    """Return S such that SSᴴ is the mean square of the draws' distance from these coefficients."""
+    drawn = np.hstack([group.free[: len(free)] for group in groups])
+    return (drawn - free[:, None]) / np.sqrt(drawn.shape[1])
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    x: Any
+    groups: Sequence[Draws]
+    bounds: tuple[float, float] | None
+    free_root: Array  # the norm of each row is the standard error of a free coefficient
+    caveat: str = ""  # why the draws cannot be trusted, if so
+    # Older files hold x at a far smaller μ, which shows the bias that all their draws share.
+    unsmoothed: Fun | None = None
+
+    def deviation(self, axes: Sequence[Array]) -> Array:
+        """Return the root mean square distance from x, on the grid with these axes."""
+        values = np.concatenate([group.on_grid(axes) for group in self.groups], axis=-1)
+        return spread(values - Draws.of(self.x).on_grid(axes))
+
+    def uncertainty(self, weight: Any) -> float:
+        """Return the same for ∫ weight·x."""
+        integrals = np.concatenate([group.integrals(weight) for group in self.groups])
+        return float(spread(integrals - Draws.of(self.x).integrals(weight)))
+
+    def _within_bounds(self, f: Any) -> Any:
+        """Where x itself never met its bounds, its draws are Gaussian, and may cross them."""
+        return wrap(f.domain, clipped(f._pieces, self.bounds)) if isinstance(f, Fun) else f
+
+    def as_functions(self, groups: Sequence[Draws], most: int | None = None) -> list[Any]:
+        each = [(g.spaces, c) for g in groups for c in np.moveaxis(g.coordinates, -1, 0)][:most]
+        return [self._within_bounds(function_of(self.x.domain, *draw)) for draw in each]
+
+    @cached_property
+    def functions(self) -> list[Any]:
+        return self.as_functions(self.groups, MAX_FUNCTIONS)
+
+    def resampled(self, count: int, rng: np.random.Generator) -> list[Any]:
+        """Return new draws where the problem is not at hand, by a smoothed bootstrap.
+
+        Each is (1 − w)·xᵢ + w·xⱼ, which obeys every constraint that those two do. w is so small
+        that the spread shrinks by only 2%.
+        """
+        draws = self.functions
+        picks, shares = rng.integers(len(draws), size=(count, 2)), rng.uniform(0, 0.04, count)
+        return [(1 - w) * draws[i] + w * draws[j] for (i, j), w in zip(picks, shares, strict=True)]
+
+    def band(self, deviations: float) -> tuple[Any, Any]:
+        """Return x less and plus this many deviations."""
+        return self._of_curve(deviations) if isinstance(self.x, Fun) else self._of_field(deviations)
+
+    def _of_field(self, deviations: float) -> tuple[Any, Any]:
+        """The exact sum of x and a width on so many cells would take gigabytes."""
+        count = BAND_POINTS[self.x.ndim]
+        axes = [np.linspace(space.edges[0], space.edges[-1], count) for space in self.x._spaces]
+        x, width = Draws.of(self.x).on_grid(axes)[..., 0], deviations * self.deviation(axes)
+        lower, upper = np.clip([x - width, x + width], *self.bounds or (-np.inf, np.inf))
+        return multilinear(self.x.domain, axes, lower), multilinear(self.x.domain, axes, upper)
+
+    def _of_curve(self, deviations: float) -> tuple[Fun, Fun]:
+        x = self.x._pieces
+        count = np.clip(3 * x.coefs.size, MIN_BAND_POINTS, MAX_POINTS)
+        edges = piecewise.merge_edges(x.edges, x.edges[:-1] + x.halves)
+        edges = piecewise.subdivide(edges, np.ptp(edges) / count)
+        inset = 1e-6 * np.diff(edges)  # the width may jump at a breakpoint
+        ends = np.append(edges[:-1] + inset, edges[1:] - inset)
+        left, right = np.split(deviations * self.deviation([ends]), 2)
+        width = wrap(self.x.domain, piecewise.polyline(edges, left, right))
+        return self._within_bounds(self.x - width), self._within_bounds(self.x + width)

@@ -1,0 +1,204 @@
+"""The average of the candidates, weighted by how well each is expected to predict the data.
+
+Each has the score χ² + MODEL_DOF_PRICE·dof, and a weight in proportion to
+
+    exp(−score/T).
+
+With T = 2 these would be the usual weights of an information criterion (Burnham and Anderson, Model
+Selection and Multimodel Inference, 2002). The risk bounds for such mixtures need T ≥ 4 (Leung and
+Barron, IEEE Trans. Inf. Theory 52, 2006), and we take T = MODEL_DOF_PRICE.
+
+The data cannot show an error where the kernel sees little, so a wild candidate may score well. The
+mean is therefore a robust one, an M-estimate of location in the L² norm, in which a candidate loses
+weight with its distance from the others. Without that, errors are a third larger (benchmarks
+`fields`, `shapes` and `truths`).
+
+The posterior is a mixture of the candidates' own, so the band includes their disagreement.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array, norm
+from ..functions import piecewise
+from ..functions.fun import wrap
+from ..matrix.risk import MODEL_DOF_PRICE, score
+from ..matrix.rules import Request
+from ..matrix.sampling import systematic_counts
+from ..posterior.statistics import Draws
+from ..results.details import Feature, Modes
+from ..solving.options import Options
+from ..tikhonov.model import POSTERIOR_DRAWS, Model, PenalizedModel, kernel_concerns
+from ..tikhonov.observations.curves import CurveObservations
+from ..tikhonov.observations.samples import SampleObservations
+from ..tikhonov.observations.stacked import StackedObservations
+from .candidates import FAMILIES, Fitted
+from .consensus import agreed
+from .reduced_problem import Setting
+
+# Weights below this are dropped.
+NEGLIGIBLE_WEIGHT = 1e-3
+# A candidate with more weight than this has its warnings passed on.
+NOTABLE_WEIGHT = 0.05
+# The rounds of reweighting for the robust mean. Their number is fixed, so that x is a continuous
+# function of the data.
+ROBUST_ROUNDS = 8
+# A candidate at the typical distance keeps 2^−ROBUST_POWER of its weight (benchmark `shapes`).
+ROBUST_POWER = 3
+# The second derivative's notes speak for the average, unless the leader's χ² is lower by this much.
+CLEARLY_BETTER = 20.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Average(Model):
+    setting: Setting
+    members: Sequence[tuple[str, float, Model]]  # the name, weight and model of each, best first
+    mixture: Array  # each one's share of the posterior
+    noted: Model  # the one whose notes are given
+    own_notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, setting: Setting, candidates: Sequence[Fitted]) -> Average:
+        names, models, extra_dof = zip(*candidates, strict=True)
+        residuals, dof = np.transpose([(model.residual_norm, model.dof) for model in models])
+        chi2 = (
+            (residuals - residuals.min()) * (residuals + residuals.min()) / setting.plain.sigma**2
+        )
+        scores = score(chi2, dof + extra_dof)
+        weights = _robust(models, _exponential_weights(scores / MODEL_DOF_PRICE), setting.plain)
+        # A needlessly rich model predicts worse, but the data do not rule it out. So half of the
+        # posterior goes by Akaike's criterion, χ² + 2·dof, at the least T of Leung and Barron.
+        mixture = (weights + _exponential_weights((chi2 + 2 * dof) / 4)) / 2
+        order = np.lexsort((scores, -weights))
+        plain_fits = chi2[models.index(setting.plain)] - chi2[order[0]] < CLEARLY_BETTER
+        names, ordered = zip(*((names[i], models[i]) for i in order), strict=True)
+        noted = setting.plain if plain_fits else ordered[0]
+        return cls.weighted(setting, names, ordered, weights[order], mixture[order], noted)
+
+    @classmethod
+    def weighted(
+        cls,
+        setting: Setting,
+        names: Sequence[str],
+        models: Sequence[Model],
+        weights: Array,
+        mixture: Array,
+        noted: Model,
+    ) -> Average:
+        """`weights` make x, and `mixture` makes the posterior."""
+        order = np.argsort(-weights, kind="stable")
+        used, leader = [i for i in order if weights[i]], models[order[0]]
+
+        def mean(name: str) -> Any:
+            return sum(weights[i] * getattr(models[i], name) for i in used)
+
+        x = piecewise.combination([models[i].x._pieces for i in used], list(weights[used]))
+        notable = [c for i in used if weights[i] > NOTABLE_WEIGHT for c in models[i].concerns]
+        return cls(
+            context=setting.context,
+            x=wrap(setting.observations.domain, x),
+            free=mean("free"),
+            mu=leader.mu,
+            penalty="auto",
+            residual_norm=setting.residual(x, mean("free"))[1],
+            penalty_norm=leader.penalty_norm,
+            dof=float(mean("dof")),
+            accuracy=float(mean("accuracy")),
+            concerns=(*kernel_concerns(setting.observations), *notable),
+            setting=setting,
+            members=[(names[i], float(weights[i]), models[i]) for i in order],
+            mixture=mixture[order],
+            noted=noted,
+        )
+
+    def draw(self, count: int, rng: np.random.Generator) -> list[Draws]:
+        pairs = zip(self.members, systematic_counts(self.mixture, count, rng).tolist(), strict=True)
+        return [group for (_, _, model), n in pairs if n for group in model.draw(n, rng)]
+
+    def survey(self, count: int = POSTERIOR_DRAWS) -> list[Draws]:
+        """Take twice the usual number, so that a candidate of 1% still has its say."""
+        return super().survey(2 * count)
+
+    def notes(self) -> tuple[str, ...]:
+        return self.noted.notes() + self.own_notes
+
+    def modes(self) -> Modes:
+        return self.setting.plain.modes()
+
+    def agreed_features(self) -> list[tuple[Feature, bool]]:
+        """Return each of the leader's features, and whether the other candidates agree on it."""
+        used = np.flatnonzero(self.mixture).tolist()
+        listings = [self.members[i][2].features() for i in used]
+        reach = np.ptp(self.setting.images.ends) / max(self.likeliest_dof, 1) / 2
+        return list(agreed(listings, self.mixture[used], self.x.domain, reach))
+
+    def candidates(self) -> Sequence[tuple[str, float, Model]]:
+        return self.members
+
+    def with_mu(self, mu: float) -> Model:
+        raise ValueError(
+            "in an average each candidate has its own mu; use with_mu on the solution of one "
+            "in `candidates`, or give the penalty's order"
+        )
+
+
+def average_of_shapes(
+    observations: CurveObservations, options: Options, request: Request
+) -> Average:
+    setting = _real_if_possible(Setting.of(observations, options, request), request)
+    return Average.of(setting, [one for family in FAMILIES for one in family(setting)])
+
+
+def setting_of(model: Model, options: Options) -> Setting:
+    """Return the setting of an average, or make one around a model with a fixed penalty."""
+    if isinstance(model, Average):
+        return model.setting
+    assert isinstance(model, PenalizedModel)
+    observations: Any = model.context.observations
+    return Setting(observations, replace(options, bounds=model.context.bounds), model)
+
+
+def _real_if_possible(setting: Setting, request: Request) -> Setting:
+    """Features are real, so x is taken to be real unless the data clearly need a complex one."""
+    if setting.options.real is not None or setting.is_real:
+        return setting
+    real = Setting.of(_as_real(setting.observations), setting.options, request)
+    plain = setting.plain
+    excess = real.plain.residual_norm**2 - plain.residual_norm**2
+    return real if excess < MODEL_DOF_PRICE * max(plain.dof, 1) * plain.sigma**2 else setting
+
+
+def _as_real(observations: CurveObservations) -> Any:
+    if isinstance(observations, StackedObservations):
+        return replace(observations, real=True, sets=list(map(_as_real, observations.sets)))
+    if isinstance(observations, SampleObservations):
+        return observations.changed(real=True)
+    return replace(observations, real=True)
+
+
+def _exponential_weights(exponents: Array) -> Array:
+    return normalised(np.exp(exponents.min() - exponents))
+
+
+def normalised(weights: Array) -> Array:
+    weights = np.where(weights < NEGLIGIBLE_WEIGHT * weights.sum(), 0, weights)
+    return weights / weights.sum()
+
+
+def _robust(models: Sequence[Model], weights: Array, plain: Model) -> Array:
+    """Multiply each weight by (1 + distance/scale)^−ROBUST_POWER, with distances from the mean."""
+    edges = plain.x._pieces.edges
+    points = np.interp(np.arange(1000) + 0.5, [0, 1000], edges[[0, -1]])
+    values = np.array([piecewise.evaluate(model.x._pieces, points) for model in models])
+    # The scale is the mean distance. One wild x could make that anything, so it has a ceiling.
+    scale = weights @ norm(values - weights @ values, axis=1)
+    robust, scale = weights, min(scale, norm(piecewise.evaluate(plain.x._pieces, points)) or scale)
+    for _ in range(ROBUST_ROUNDS if scale else 0):
+        distances = norm(values - robust @ values, axis=1)
+        robust = normalised(weights * (scale / (scale + distances)) ** ROBUST_POWER)
+    return robust

@@ -1,0 +1,131 @@
+"""The models that ``penalty="auto"`` tries. Each family is a function from a `Setting` to them."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from ..errors import ResolutionError
+from ..matrix.constrained import InfeasibleError
+from ..matrix.exponential import NotConvergingError
+from ..operators.penalty import Penalty
+from ..tikhonov.bounds import ONE_SIGN
+from ..tikhonov.model import Model
+from .features import FeatureModel
+from .greedy import Search, State, best_of
+from .process import reweighted
+from .profiles import BUMP, FRONT, GAUSSIAN, HEAVY, JUMP, KINK, SKEWED, TAILED, Profile
+from .reduced_problem import Setting
+
+# The derivatives that are tried as penalties. A higher one adds little but ill conditioning.
+ORDERS = (1, 2, 3, 4)
+# The most features on a background. Each one more slows the search, and is seldom needed.
+MAX_FEATURES = 4
+# The most peaks in a sum of peaks. Ill-posed data seldom tell more apart.
+MAX_PEAKS = 5
+# The best of several kinds of feature fits some of the noise too, and is charged this much for it.
+# Without the charge, errors on random processes are up to 5% larger (benchmark `truths`).
+SEARCH_DOF = 0.5
+# The rough process is charged this many degrees of freedom fewer than it has. That lowers the error
+# on neutron spectra by 11% (benchmark `truths`), and raises it on some smooth peaks (`fields`).
+PROCESS_DISCOUNT = 2.0
+# A candidate that misses a constraint by more than this share of its size is dropped.
+CONSTRAINT_ERROR = 1e-11
+PEAKS = {"Gaussian": GAUSSIAN, "heavy-tailed": HEAVY, "free-tailed": TAILED, "skewed": SKEWED}
+
+
+class Fitted(NamedTuple):
+    name: str
+    model: Model
+    extra_dof: float = 0.0  # charged in its score, beyond the model's own
+
+
+def derivatives(setting: Setting) -> Iterator[Fitted]:
+    """x is smooth, in the sense of one of its derivatives."""
+    for order in ORDERS:
+        try:
+            yield Fitted(
+                f"derivative {order}", setting.plain if order == 2 else setting.with_penalty(order)
+            )
+        except ResolutionError:
+            raise
+        except ValueError:  # the kernel cannot see all of this order's null space
+            continue
+
+
+def _if_feasible(name: str, search: Search, state: State, extra_dof: float = 0) -> Iterator[Fitted]:
+    """The search ignores the user's constraints, so its features may be unable to obey them."""
+    with suppress(InfeasibleError):
+        model = FeatureModel.of(search, state)
+        if search.setting.constraints.hold_for(model.x._pieces, CONSTRAINT_ERROR):
+            yield Fitted(name, model, extra_dof)
+
+
+def features(
+    setting: Setting,
+    backgrounds: Sequence[int | None] = (1, 2, 3, None),
+    profiles: Sequence[Profile] = (JUMP, KINK, FRONT, BUMP),
+) -> Iterator[Fitted]:
+    """x has a few jumps, kinks, fronts and peaks on a smooth background, or on zero."""
+    # These models are clipped at the bounds, which would break an equality on an integral.
+    allowed = setting.allows_features and not (setting.constraints and setting.options.x_range)
+    orders = [order for order in backgrounds if allowed and (order or setting.sign)]
+    searches = [search for order in orders if (search := Search(setting, order)).unique]
+    runs = {search: search.run(profiles, MAX_FEATURES) for search in searches}
+    found = {search: best_of(*states) for search, states in runs.items() if states}
+    for search, own in found.items():
+        # A greedy search can go astray on one background and not on the next, so they compare.
+        others = [search.scored(*state.atoms) for state in found.values() if state is not own]
+        best = best_of(own, search.refined(best_of(*others))) if others else own
+        counts = Counter(profile.kind for profile, _ in best.atoms)
+        if counts["peak"] == MAX_FEATURES and search.extended(best, [BUMP]).score < best.score:
+            continue  # it would sharpen a few of many like lines, and blur the rest
+        kinds = ", ".join(f"{n} {kind}{'s' * (n > 1)}" for kind, n in sorted(counts.items()))
+        background = f"derivative {search.order}" if search.order else "zero"
+        yield from _if_feasible(f"{kinds} on {background}", search, best, SEARCH_DOF)
+
+
+def peaks(setting: Setting, shapes: Sequence[str] = tuple(PEAKS)) -> Iterator[Fitted]:
+    """x is a sum of a few peaks of one sign, and nothing else."""
+    if not (setting.sign and setting.allows_features):
+        return
+    search = Search(setting, None, setting.sign)
+    for shape in shapes:
+        profile = PEAKS[shape]
+        states = sorted(search.run([profile], MAX_PEAKS), key=lambda state: state.score)
+        # The runner-up stays too, so that the band shows where one peak may be two.
+        for state in states[: 2 if profile is GAUSSIAN else 1]:
+            count = len(state.atoms)
+            yield from _if_feasible(f"{count} {shape} peak{'s' * (count > 1)}", search, state)
+
+
+def logarithms(setting: Setting) -> Iterator[Fitted]:
+    """ln |x| is smooth. That suits broad peaks with tails, and cannot ring."""
+    plain = setting.plain
+    one_sign = setting.options.x_range in ONE_SIGN and plain.solver.only_bounds
+    if one_sign and plain.x.norm() and not setting.is_detailed:
+        for order in (2, 3):
+            with suppress(NotConvergingError):
+                if not (model := setting.with_penalty(Penalty(order, log=True))).concerns:
+                    yield Fitted(f"derivative {order} of ln x", model)
+
+
+def rough(setting: Setting) -> Iterator[Fitted]:
+    """x is of one sign, and varies most where it is largest."""
+    if (
+        setting.sign
+        and setting.allows_nodes
+        and not setting.context.caveat
+        and setting.plain.x.norm()
+    ):
+        yield Fitted("rough process", reweighted(setting), -PROCESS_DISCOUNT)
+
+
+FAMILIES = (derivatives, features, peaks, logarithms, rough)
+
+
+def rivals(setting: Setting) -> Iterator[Fitted]:
+    """The few candidates that best show the errors of a fixed penalty (benchmark `peaks`)."""
+    if not setting.is_detailed:
+        yield from features(setting, [2], [BUMP])
+        yield from peaks(setting, ["free-tailed"])

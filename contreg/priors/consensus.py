@@ -1,0 +1,80 @@
+"""The features of an average: those of its leader, where the other candidates agree.
+
+A feature is listed if candidates with most of the posterior have one like it. Its values are the
+leader's, and each error is the root mean square distance from that value over all of them.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._arrays import Array
+from ..data.estimate import Estimate
+from ..functions.domain import Interval
+from ..posterior.peaks.table import find_peaks
+from ..posterior.statistics import Posterior
+from ..results.details import Feature
+
+# The candidates that have a feature must hold this share of the posterior (benchmark `shapes`).
+MIN_SUPPORT = 0.5
+# A front is a jump with a width, so each speaks for the other.
+FAMILY = {"front": "jump"}
+
+
+def agreed(
+    listings: Sequence[Sequence[Feature]], shares: Array, domain: Interval, reach: float
+) -> Iterator[tuple[Feature, bool]]:
+    """Yield each feature of the first listing with its full errors, and whether enough agree.
+
+    Two features are the same if they lie within `reach`, in t or ln t.
+    """
+    for feature in listings[0]:
+
+        def distance(other: Feature, own: Feature = feature) -> float:
+            alike = FAMILY.get(own.kind, own.kind) == FAMILY.get(other.kind, other.kind)
+            alike &= own.size.value * other.size.value > 0
+            u = domain.map.to_u(np.array([own.position.value, other.position.value]))
+            return float(np.ptp(u)) if alike else np.inf
+
+        nearest = [min(listing, key=distance, default=None) for listing in listings]
+        like = [(f, w) for f, w in zip(nearest, shares, strict=True) if f and distance(f) < reach]
+        pooled = {name: _pooled(like, name) for name in ("position", "size", "width")}
+        yield replace(feature, **pooled), sum(w for _, w in like) > MIN_SUPPORT  # type: ignore[arg-type]
+
+
+def _pooled(like: Sequence[tuple[Feature, float]], name: str) -> Estimate | None:
+    if (first := getattr(like[0][0], name)) is None:
+        return None
+    known = [(e.value, e.error, w) for f, w in like if (e := getattr(f, name))]
+    values, errors, shares = np.transpose(known)
+    return Estimate(
+        first.value, np.sqrt(np.average((values - first.value) ** 2 + errors**2, weights=shares))
+    )
+
+
+def with_peaks(features: Sequence[tuple[Feature, bool]], posterior: Posterior) -> list[Feature]:
+    """Return the features to list.
+
+    One that is also a peak of x is listed even if the candidates disagree. It gets that peak's
+    position and width, and the error of its size is at least that of x there.
+    """
+    listed, domain = list(features), posterior.x.domain
+    places = domain.map.to_u(np.array([feature.position.value for feature, _ in features]))
+    for peak in find_peaks(posterior):
+        u, (low, high) = domain.map.to_u(peak.position.value), peak.interval
+        distances = [
+            abs(place - u)
+            if f.kind == "peak"
+            and f.size.value * peak.area.value > 0
+            and low <= f.position.value < high
+            else np.inf
+            for (f, _), place in zip(features, places, strict=True)
+        ]
+        if min(distances) < peak.width.value / 2:
+            own = features[i := int(np.argmin(distances))][0]
+            size = Estimate(
+                own.size.value, max(own.size.error, *posterior.deviation([places[[i]]]))
+            )
+            listed[i] = Feature(own.kind, peak.position, size, peak.width), True
+    return [feature for feature, agreed in listed if agreed]

@@ -1,0 +1,173 @@
+"""The posterior of x under a mixture of Gaussian priors, each weighted by its marginal likelihood.
+
+x is piecewise linear between even nodes. Each prior has mean zero and the covariance
+
+    C(t, t′) = a²·e(t)·e(t′)·R(t, t′),
+
+with an envelope e, a correlation R, and a size a that is left to the data (Rasmussen and Williams,
+Gaussian Processes for Machine Learning, 2006, chapter 5). The data b are then normal with the
+covariance ACAᵀ + σ²I. With the eigenvalues wᵢ of ACAᵀ/σ² at a = 1, and the coefficients βᵢ of b/σ
+in its eigenvectors,
+
+    −2 ln(marginal likelihood) = Σ βᵢ²/(1 + a²wᵢ) + Σ ln(1 + a²wᵢ).
+
+That likelihood ignores any bounds and constraints, and the free terms are projected out of it.
+
+A draw picks a prior and a size with a probability in proportion to that likelihood. It then takes x
+from `matrix.sampling`, within the constraints, with the penalty μ‖Lz‖² = σ²·xᵀC⁻¹x.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy
+
+from .._arrays import EPS, Array, triangle
+from ..functions.fun import from_coordinates
+from ..matrix.constrained import Constraints
+from ..matrix.gsvd import column_space, project_out
+from ..matrix.path import RegularizationPath
+from ..matrix.problem import Design
+from ..matrix.sampling import draw_on_path, systematic_counts
+from ..posterior.statistics import Draws
+from ..results.details import Modes
+from ..tikhonov.model import Model, free_part
+from .reduced_problem import Setting
+
+# The values of a²w₁. Beyond the last, the small eigenvalues are lost in rounding.
+SIGNAL_TO_NOISE = 10 ** np.arange(-1, 15, 1 / 8)
+# White noise of this relative variance is added to R, which may otherwise be singular.
+NUGGET = 1e-6
+# The estimate of x averages over the likeliest priors that together have this much of the weight.
+ESTIMATE_WEIGHT = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class Correlation:
+    """R at the nodes."""
+
+    matrix: Array
+
+    @cached_property
+    def penalty(self) -> Any:
+        """L, such that LᵀL is the inverse of R."""
+        identity = np.eye(len(self.matrix))
+        root = np.linalg.cholesky(self.matrix + NUGGET * self.matrix.max() * identity)
+        return scipy.sparse.csr_array(scipy.linalg.solve_triangular(root, identity, lower=True))
+
+
+class Prior(NamedTuple):
+    envelope: Array
+    correlation: Correlation
+
+
+class Likelihoods(NamedTuple):
+    """Each array has a row for each prior, and a column for each size."""
+
+    mus: Array  # σ²/a²
+    weights: Array  # they add up to 1
+    deviance: float  # −2 ln of the marginal likelihood, averaged over the priors
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianMixture:
+    """The unknowns are the values of x/e at the setting's nodes, and then the free terms."""
+
+    setting: Setting
+    priors: Sequence[Prior]
+
+    @cached_property
+    def likelihoods(self) -> Likelihoods:
+        setting, mus, deviances = self.setting, [], []
+        free = column_space(setting.operator.F)
+        A, b = project_out(free, setting.on_nodes), project_out(free, setting.data.b[0])
+        outside = 0.0  # the rows beyond the number of nodes add the same to every prior's χ²
+        if len(A) > A.shape[1]:
+            R = triangle(np.column_stack([A, b]))
+            A, b, outside = R[:-1, :-1], R[:-1, -1], (R[-1, -1] / setting.sigma) ** 2
+        for envelope, correlation in self.priors:
+            w, vectors = np.linalg.eigh((A * envelope) @ correlation.matrix @ (A * envelope).T)
+            mus.append(w[-1] / SIGNAL_TO_NOISE + 1e-300)
+            total = 1 + np.maximum(w, EPS * w[-1]) / mus[-1][:, None]
+            deviances.append(((b @ vectors / setting.sigma) ** 2 / total + np.log(total)).sum(1))
+        weights = np.exp(((least := np.min(deviances)) - np.array(deviances)) / 2)
+        deviance = outside + least - 2 * np.log(weights.sum() / len(weights))
+        return Likelihoods(np.array(mus), weights / weights.sum(), float(deviance))
+
+    @cached_property
+    def _constraints(self) -> Constraints:
+        return self.setting.on_hats(self.setting.hats)
+
+    def _design(self, prior: Prior) -> Design:
+        setting, envelope = self.setting, prior.envelope
+        A, L, operator = setting.on_nodes * envelope, prior.correlation.penalty, setting.operator
+        constraints = self._constraints.scaled(np.maximum(envelope, EPS))
+        return Design(A, operator.F, L, constraints=constraints, free_bounds=operator.free_bounds)
+
+    def _path(self, design: Design, mu: float) -> RegularizationPath:
+        data = self.setting.data
+        return design.path(data.b[0], data.outside_norm[0], None, mu)
+
+    def _as_draws(self, prior: Prior, unknowns: Array) -> Draws:
+        hats, values = self.setting.hats, prior.envelope[:, None] * unknowns[: len(prior.envelope)]
+        free = free_part(unknowns, self.setting.observations)
+        return Draws((hats.space,), hats.synthesis @ values, free)
+
+    def draw(self, count: int, rng: np.random.Generator) -> list[Draws]:
+        mus, weights, _ = self.likelihoods
+        counts, groups = systematic_counts(weights.ravel(), count, rng).reshape(weights.shape), []
+        for prior, mu, repeats in zip(self.priors, mus, counts, strict=True):
+            if len(chosen := mu.repeat(repeats)):
+                design = self._design(prior)
+                path = self._path(design, chosen[0])
+                unknowns = draw_on_path(design, path, chosen, self.setting.sigma, rng)
+                groups.append(self._as_draws(prior, unknowns))
+        _, coordinates, free = zip(*groups, strict=True)
+        return [Draws(groups[0].spaces, np.hstack(coordinates), np.hstack(free))]
+
+    def model(self, share: float = ESTIMATE_WEIGHT) -> MixtureModel:
+        """Average the likeliest x of the priors that hold this share of the weight; 0 takes one."""
+        (mus, weights, _), setting = self.likelihoods, self.setting
+        totals = weights.sum(axis=1)
+        order = np.argsort(-totals)
+        used, fits = order[: np.searchsorted(np.cumsum(totals[order]), share) + 1], []
+        for i in used:
+            mu: Any = float(np.exp(np.average(np.log(mus[i]), weights=weights[i])))
+            minimum = self._path(self._design(self.priors[i]), mu).at(mu)
+            _, coordinates, free = self._as_draws(self.priors[i], minimum.unknowns[:, None])
+            fits.append((coordinates[:, 0], free[:, 0], mu, minimum.penalty_norm, minimum.dof))
+        coordinates, free, mu, roughness, dof = (
+            np.average(column, axis=0, weights=totals[used]) for column in zip(*fits, strict=True)
+        )
+        x = from_coordinates(setting.observations.domain, setting.hats.space, coordinates)
+        # A curve differs from its chords by about an eighth of its second differences.
+        values = setting.at_nodes(x)
+        accuracy = np.linalg.norm(np.diff(values, 2)) / 8 / (np.linalg.norm(values) or 1)
+        return MixtureModel(
+            context=setting.context,
+            x=x,
+            free=free,
+            mu=float(mu),
+            penalty=None,
+            residual_norm=setting.residual(x._pieces, free)[1],
+            penalty_norm=float(roughness),
+            dof=float(dof),
+            accuracy=max(float(accuracy), EPS),
+            mixture=self,
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MixtureModel(Model):
+    mixture: GaussianMixture
+
+    def draw(self, count: int, rng: np.random.Generator) -> list[Draws]:
+        return self.mixture.draw(count, rng)
+
+    def modes(self) -> Modes:
+        return self.mixture.setting.plain.modes()

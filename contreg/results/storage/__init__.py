@@ -1,0 +1,1 @@
+"""Saving and loading, in the format of `docs/saved-format.md`."""

@@ -1,0 +1,97 @@
+"""The body of the JSON file that holds a batch; see `docs/saved-format.md`."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy
+
+from ...functions.legendre import Space
+from ..groups import Figures, Group
+from . import encoding
+from .encoding import Json, array, to_array
+from .saving import plain, to_option
+
+if TYPE_CHECKING:
+    from ..solutions import Solutions
+
+# A file may describe at most so many curves, whose figures then take a gigabyte.
+MAX_CURVES = 2**24
+
+
+def _matrix(columns: Any) -> Json:
+    if not scipy.sparse.issparse(columns):
+        return array(columns, packed=True)
+    entries = columns.tocoo()
+    return {"sparse": columns.shape} | array(
+        np.array([entries.row, entries.col, entries.data]), True
+    )
+
+
+def _to_matrix(value: Json, rows: int, columns: int) -> Any:
+    matrix: Any = to_array(value, 2)
+    if "sparse" in value:
+        places = matrix[:2].real.astype(int)
+        return scipy.sparse.csr_array((matrix[2], tuple(places)), (rows, columns))
+    if matrix.shape != (rows, columns):
+        raise ValueError("a group's basis does not match its curves")
+    return matrix
+
+
+def encode(many: Solutions) -> Json:
+    shared, bases = many._shared, dict[bytes, Json]()
+    groups = []
+    for group in many._groups:
+        basis = {"space": encoding.space(group.space), "columns": _matrix(group.columns)}
+        basis["offset"] = array(np.asarray(group.offset))
+        number = bases.setdefault(repr(basis).encode(), basis | {"number": len(bases)})["number"]
+        parts = {
+            "weights": group.weights,
+            "free": group.free,
+            "figures": np.array(group.figures, float),
+        }
+        arrays = {name: array(part, packed=True) for name, part in parts.items()}
+        groups.append({"basis": number, "rows": group.rows.tolist()} | arrays)
+    return {
+        "shape": many.shape,
+        "domain": encoding.interval(many._domain),
+        "bases": list(bases.values()),
+        "groups": groups,
+        "rule": shared["rule"],
+        "penalty": encoding.penalty(shared["penalty"]),
+        "free_names": shared["_free_names"],
+        "noise_given": shared["_noise_given"],
+        "options": {name: plain(value) for name, value in shared["_options"].items()},
+        "errors": {name: array(values, packed=True) for name, values in many._known_errors.items()},
+    }
+
+
+def decode(body: Json) -> tuple[Any, ...]:
+    """Return the fields of the `Solutions`."""
+    shape, domain = tuple(map(int, body["shape"])), encoding.to_interval(body["domain"])
+    names, groups = tuple(name and str(name) for name in body["free_names"]), []
+    if min(shape, default=0) < 0 or math.prod(shape) > MAX_CURVES:
+        raise ValueError(f"it has the shape {shape}")
+    for stored in body["groups"]:
+        basis, rows = body["bases"][stored["basis"]], np.array(stored["rows"], int)
+        weights, free = to_array(stored["weights"], 2), to_array(stored["free"], 2)
+        figures = to_array(stored["figures"], 2, finite=False)
+        size = (len(basis["space"]["edges"]) - 1) * basis["space"]["terms"]
+        space: Space = encoding.to_space(basis["space"], domain, size)
+        columns = _to_matrix(basis["columns"], size, weights.shape[1])
+        lengths = {len(rows), len(weights), len(free), figures.shape[1]}
+        if len(lengths) > 1 or not 0 <= rows.min() <= rows.max() < math.prod(shape):
+            raise ValueError("a group's arrays do not match its curves")
+        offset = to_array(basis["offset"])
+        groups.append(Group(rows, space, columns, offset, weights, free, Figures(*figures)))
+    shared = {
+        "rule": body["rule"] and str(body["rule"]),
+        "penalty": encoding.to_penalty(body["penalty"]),
+        "_free_names": names,
+        "_noise_given": bool(body["noise_given"]),
+        "_options": {name: to_option(value) for name, value in body["options"].items()},
+    }
+    errors = {name: to_array(values, finite=False) for name, values in body["errors"].items()}
+    return shape, domain, groups, len(names), shared, None, errors

@@ -1,0 +1,342 @@
+"""`solve_many`: a solution with its own μ for each of many curves.
+
+Curves are read and solved in chunks. Where they share their weights, a chunk goes through the
+refinement loop together, on one factorization. Curves with weights of their own go through it one
+by one, in the same bases. Otherwise each curve is solved as `solve` would.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, as_list, numeric, whole_number
+from .._progress import progress
+from ..data.samples import Samples, checked_sigma
+from ..data.whitening import Whitening
+from ..errors import RegularizationWarning, UnreachableNoiseError, warn
+from ..matrix.rules import Request
+from ..noise.counts import QuickWeights, agrees
+from ..noise.noise_model import NoiseModel
+from ..operators.kernel import Kernel
+from ..operators.sampled import KEPT_ENTRIES, SampledKernel
+from ..posterior.statistics import Draws
+from ..priors.candidates import ORDERS
+from ..priors.examples import resolved_examples
+from ..results.groups import Figures, Group
+from ..results.solutions import Solutions
+from ..tikhonov.bases.basis import Approximation
+from ..tikhonov.model import Concern, PenalizedModel, concerns, free_part, kernel_concerns
+from ..tikhonov.observations.free import FreeTerms
+from ..tikhonov.observations.samples import SampleObservations
+from ..tikhonov.refine import Solver, accuracy
+from ..tikhonov.setup import curve_solver
+from .details import Report
+from .notes.residuals import SMOOTH_NOISE
+from .options import Options, check_operator
+from .solve import solve_samples
+from .workers import shared_map
+
+# The curves in a chunk: few enough for the rules' work arrays to stay in the processor's cache.
+CHUNK = 2048
+# Under bounds a chunk has fewer, so that it still takes under a second, and workers share evenly.
+BOUNDED_CHUNK = 128
+# Likewise where each curve is solved alone; eight times as many if only their weights differ.
+SINGLE_CHUNK = 4
+# An array that is not NumPy's own, such as Dask's, is computed at once up to this size: 2 GB.
+MAX_COMPUTED = 2**28
+
+UNREACHED = (
+    "the noise is below any reachable residual, so they are marked as failed; give a larger noise, "
+    'or leave it out to let rule="auto" estimate it',
+    RegularizationWarning,
+)
+SMOOTH = SMOOTH_NOISE, RegularizationWarning
+ZERO = (
+    "the data are all zero, and so is x; check that the right values were read",
+    RegularizationWarning,
+)
+
+
+class Chunk(NamedTuple):
+    rows: Array  # the curves' numbers
+    values: Array
+    sigma: Array | None  # if each curve has its own
+
+
+def solve_many(
+    K: Kernel,
+    s: Any,
+    values: Any,
+    *,
+    axis: int = -1,
+    sigma: Any = None,
+    executor: Executor | None = None,
+    **options: Any,
+) -> Solutions:
+    """Solve for every curve in an array, with a shared factorization and a μ for each.
+
+    Parameters
+    ----------
+    K
+        A `Kernel`.
+    s
+        The sample points, the same for all curves.
+    values
+        An array whose `axis` runs over s. It is read in chunks, so it may be memory-mapped. A
+        curve that holds NaN or a masked value, or whose noise cannot be reached, is marked as
+        failed.
+    sigma
+        The standard deviation at each s, or one for all; or an array with all the axes of
+        `values`, for each curve's own. That takes a factorization for each curve.
+    executor
+        Any `concurrent.futures` executor. Workers get the kernel's values, never the kernel.
+    **options
+        Those of `solve`.
+
+    Returns
+    -------
+    Solutions
+        Arrays of each figure, and ``many[i]`` for one curve's `Solution`.
+
+    Examples
+    --------
+    >>> K = cr.Kernel(lambda s, t: np.exp(-s * t), t=(0, 1))
+    >>> s = np.linspace(0, 5, 32)
+    >>> values = cr.add_noise(np.outer([1, 2, 3], K.apply(1, s)), 1e-4, rng=0)
+    >>> cr.solve_many(K, s, values).integrate().round(2)
+    array([1., 2., 3.])
+    """
+    check_operator(K)
+    if not isinstance(K, Kernel):
+        raise TypeError("solve_many takes a Kernel of one variable; call solve for each data set")
+    chosen = Options.given(options)
+    if isinstance(s, Samples) or np.ndim(s) != 1:
+        raise ValueError("s must be one list of points: write solve_many(K, s, values)")
+    points = Samples(s, np.zeros(len(s))).s
+    curves = Curves.of(values, sigma, axis, len(points))
+    free, empty = FreeTerms(chosen.free), np.empty((0, len(points)), curves.values.dtype)
+    observations = SampleObservations(
+        sampled=SampledKernel.of(K, points),
+        values=numeric(empty, "values"),
+        whitening=Whitening(checked_sigma(sigma, points.shape) if curves.sigma is None else None),
+        columns=free.at_samples(points),
+        are_counts=chosen.weights == "poisson",
+        free=free,
+        real=chosen.wants_real,
+    )
+    unit_noises = 0 if sigma is None else len(points) * (1 + observations.complex_data)
+    together = curves.sigma is None and chosen.is_plain
+    of_counts = chosen.weights == "poisson" and sigma is None and not observations.complex_data
+    quick = (
+        QuickWeights.of(observations)
+        if of_counts and replace(chosen, weights=None).is_plain
+        else None
+    )
+    batch = _Batch(
+        observations, chosen, chosen.request(len(points) if quick else unit_noises), together, quick
+    )
+    step = (
+        (BOUNDED_CHUNK if chosen.x_range or chosen.has_constraints else CHUNK)
+        if batch.together
+        else SINGLE_CHUNK * (8 if quick or chosen.is_plain else 1)
+    )
+    step, count = max(1, min(step, KEPT_ENTRIES // len(points))), math.prod(curves.shape)
+    chunks = (curves.read(np.arange(i, min(i + step, count))) for i in range(0, count, step))
+    groups, troubles = list[Group](), Counter[Concern]()
+    with progress("solving", "curves", count) as advance:
+        results = shared_map(batch.detached(), chunks, executor) if executor else map(batch, chunks)
+        for done, found, trouble in results:
+            groups += found
+            troubles += trouble
+            advance(done)
+    for concern in kernel_concerns(observations):
+        warn(*concern)
+        del troubles[concern]
+    for (text, category), affected in troubles.items():
+        warn(f"for {affected} curve(s), {text}", category)
+    shared = {
+        "rule": batch.request.rule,
+        "penalty": chosen.penalty if isinstance(chosen.penalty, str) else batch.solver.penalty,
+        "_free_names": tuple(free.names),
+        "_noise_given": chosen.noise is not None,
+        "_options": chosen.described(),
+    }
+
+    def details(row: int) -> Report:
+        return batch.one(curves.read(np.array([row])), 0)
+
+    return Solutions(curves.shape, K.t, groups, len(free), shared, details)
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """The user's arrays, with s along their last axis, read a few curves at a time."""
+
+    values: Any
+    sigma: Array | None  # if each curve has its own
+
+    @classmethod
+    def of(cls, values: Any, sigma: Any, axis: int, count: int) -> Curves:
+        if not hasattr(values, "shape") or not hasattr(values, "dtype"):
+            values = numeric(values, "values")
+        shape = tuple(values.shape)
+        if not whole_number(axis, "axis", -len(shape)) < len(shape):
+            raise ValueError(f"values has {len(shape)} dimension(s), so it has no axis {axis}")
+        if shape[axis] != count:
+            raise ValueError(
+                f"s has {count} points but axis {axis} of values has {shape[axis]}; the lengths "
+                "must agree, so check axis="
+            )
+        if not isinstance(values, np.ndarray) and math.prod(shape) > MAX_COMPUTED:
+            raise ValueError(
+                f"values would have to be computed whole, and has over {MAX_COMPUTED} entries; "
+                "pass it a block at a time, or store it and pass a memory map"
+            )
+        own = None
+        if np.ndim(sigma) > 1 or (np.ndim(sigma) == 1 and len(sigma) != count):
+            try:
+                own = numeric(sigma, "sigma")
+                own = np.broadcast_to(own, shape if own.ndim == len(shape) else ())
+            except ValueError:
+                raise ValueError(
+                    f"sigma has shape {np.shape(sigma)} and the values {shape}; give one number, "
+                    f"one for each of the {count} points, or an array with all the values' axes"
+                ) from None
+            own = np.moveaxis(own, axis, -1)
+        # Converting a Dask array directly would drop its mask.
+        values = values.compute() if hasattr(values, "compute") else values
+        return cls(np.moveaxis(np.asanyarray(values), axis, -1), own)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.values.shape[:-1]
+
+    def read(self, rows: Array) -> Chunk:
+        index = np.unravel_index(rows, self.shape) if self.shape else None
+        sigma = None if self.sigma is None else self.sigma[index]
+        return Chunk(rows, numeric(self.values[index], "values"), sigma)
+
+
+@dataclass(frozen=True, eq=False)
+class _Batch:
+    """The work on a chunk. `observations` are the rows without any data."""
+
+    observations: SampleObservations
+    options: Options
+    request: Request
+    together: bool
+    quick: QuickWeights | None  # for counts
+
+    @cached_property
+    def solver(self) -> Solver:
+        return curve_solver(self.observations, self.options)
+
+    def detached(self) -> _Batch:
+        """Return a copy for workers, with the kernel's values on every space that they may need."""
+        # Work that the kernel has kept from earlier solves would not reach the copy.
+        rows = self.observations.changed(sampled=self._unshared)
+        given, domain = self.options, rows.domain
+        constraints = [constraint._on(domain) for constraint in as_list(given.constraints)]
+        examples = None if given.examples is None else resolved_examples(given.examples, domain)
+        options = replace(given, free=(), constraints=constraints, examples=examples)
+        penalties = ORDERS if options.chooses_shape else [options.penalty]
+        solvers = [curve_solver(rows, replace(options, penalty=one)) for one in penalties]
+        bases: list[Any] = [basis for solver in solvers for basis in solver.bases]
+        return replace(self, observations=rows.detached(b.space for b in bases), options=options)
+
+    def __call__(self, chunk: Chunk) -> tuple[int, list[Group], Counter[Concern]]:
+        """Return the number of curves, their solutions, and how many have each concern."""
+        good = np.isfinite(chunk.values + (0 if chunk.sigma is None else chunk.sigma)).all(axis=1)
+        troubles = Counter[Concern]({ZERO: int((~chunk.values.any(axis=1)).sum())})
+        solve = self._all_at_once if self.together else self._one_by_one
+        groups = solve(chunk, np.flatnonzero(good), troubles) if good.any() else []
+        return len(chunk.rows), groups, +troubles
+
+    def _all_at_once(self, chunk: Chunk, good: Array, troubles: Counter[Concern]) -> list[Group]:
+        solver = replace(
+            self.solver, observations=self.observations.with_values(chunk.values[good])
+        )
+        groups = []
+        for final in solver.solve(self.request):
+            reached = ~np.isnan(final.fit.mu)
+            troubles[UNREACHED] += int((~reached).sum())
+            if self.request.rule == "auto":
+                troubles[SMOOTH] += int(final.fit.spectrum.noise.smooth.sum())
+            for has, text, category in concerns(final, self.request, solver.tol, figures=False):
+                troubles[text, category] += int(has.sum())
+            if reached.any():
+                groups.append(self._group(final.select(reached), chunk.rows[good]))
+        return groups
+
+    def _group(self, final: Approximation, rows: Array) -> Group:
+        """Keep the solutions in whichever form takes the least memory."""
+        found, given, count = final.fit, self.request.noise, len(final.curves)
+        basis: Any = final.basis
+        if found.modes is not None:
+            columns, weights = basis.synthesize(found.modes[: basis.size]), found.weights
+        elif basis.spaces[0] is basis.space:
+            columns, weights = basis.synthesis, found.weights[:, : basis.size]
+        else:
+            columns, weights = basis.synthesize(found.weights.T[: basis.size]), np.eye(count)
+        noise = found.spectrum.noise_norm() if given is None else np.full(count, given)
+        terms = np.broadcast_to(0, count) if found.terms is None else found.terms
+        norms = found.residual_norm, found.penalty_norm
+        figures = Figures(found.mu, terms, noise, *norms, accuracy(final), found.dof)
+        free, rows = free_part(found.unknowns.T, self.observations).T, rows[final.curves]
+        return Group(rows, basis.spaces[0], columns, basis.offset, weights, free, figures)
+
+    def one(self, chunk: Chunk, i: int) -> Report:
+        """Solve for one curve of a chunk."""
+        rows = self.observations
+        sigma = rows.whitening.sigma if chunk.sigma is None else chunk.sigma[i]
+        data = Samples(rows.s, chunk.values[i], sigma)
+        samples = rows.changed(values=data.values[None], whitening=data._whitening, data=data)
+        if not (self.quick or self.options.is_plain):
+            return solve_samples([samples], self.options)
+        # No other curve has these weights, so the kernel need not keep the work on them.
+        samples = samples if self.together else samples.changed(sampled=self._unshared)
+        noise_model = NoiseModel.first_guess([samples], self.options, several=False)
+        if self.quick:
+            guess = self.quick.sigma(data.values)
+            noise_model = replace(noise_model, whitenings=[Whitening(guess)])
+        solver = replace(self.solver, observations=noise_model.applied([samples]))
+        model = PenalizedModel.solve(solver, self.request)
+        if self.quick and not agrees(guess, data.values, model.fit):
+            return solve_samples([samples], self.options)
+        return Report(model, self.options, noise_model)
+
+    @cached_property
+    def _unshared(self) -> SampledKernel:
+        return replace(self.observations.sampled, shared=False)
+
+    def _one_by_one(self, chunk: Chunk, good: Array, troubles: Counter[Concern]) -> list[Group]:
+        groups = []
+        for i in good:
+            try:
+                report = self.one(chunk, i)
+            except UnreachableNoiseError:
+                troubles[UNREACHED] += 1
+                continue
+            troubles.update(set(report.concerns))
+            if self.request.rule == "auto":
+                troubles[SMOOTH] += int(report.model.context.spectrum.noise.smooth[0])
+            model, ((space,), columns, _) = report.model, Draws.of(report.model.x)
+            if (
+                isinstance(model, PenalizedModel)
+                and model.solver.quadratic
+                and model.final.is_bounded
+            ):
+                groups.append(self._group(model.final, chunk.rows[[i]]))  # splines take less room
+                continue
+            norms = report.noise, model.residual_norm, model.penalty_norm, model.accuracy
+            figures = Figures(*np.array([[model.mu or 0, model.terms or 0, *norms, model.dof]]).T)
+            one, free = np.ones((1, 1)), model.free[None]
+            groups.append(Group(chunk.rows[[i]], space, columns, 0.0, one, free, figures))
+        return groups

@@ -1,0 +1,1 @@
+"""The sentences in `Solution.notes`, on any sign that something is wrong."""

@@ -1,0 +1,144 @@
+"""`fit`: a few nonlinear parameters of the model, found together with x, with their errors.
+
+`projection` finds the parameters. For their errors, the model is replaced by its tangent there: the
+derivative of the fit by each parameter becomes one more free term, whose coefficient is the change
+in that parameter. The one posterior then gives that coefficient's error, and a band that includes
+it.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array, norm
+from ..data.estimate import Estimate
+from ..errors import RegularizationWarning
+from ..functions.domain import Interval, as_interval, edges_of
+from ..posterior.statistics import free_root
+from ..results.solution import Solution
+from .details import Parameters, Report
+from .options import Options
+from .projection import LINEAR_RANGE, Experiment, Point, search
+from .solve import solve_whitened
+
+# The scan grows with each unknown, and past this many it would miss too much.
+MAX_UNKNOWNS = 8
+# A parameter is not determined if its error exceeds this share of its range. One that is spread
+# evenly over its range has 0.29.
+MAX_ERROR = 0.25
+# A range is too narrow if the data would put its parameter so many errors beyond it.
+EDGE_ERRORS = 2.0
+
+
+def fit(
+    model: Callable[..., Any], data: Any, unknowns: Mapping[str, Any], **options: Any
+) -> Solution:
+    """Find x together with a few parameters on which the kernel or the free terms depend.
+
+    A coarse scan of the ranges comes first, so no starting values are needed.
+
+    Parameters
+    ----------
+    model
+        Takes the parameters by name. It returns a `Kernel`, or a kernel and its free terms; for
+        several data sets, a list in the place of each.
+    data
+        `Samples`, or a list of them.
+    unknowns
+        The range of each parameter, by name: ``(low, high)`` or a `LogInterval`.
+    **options
+        Those of `solve`.
+
+    Returns
+    -------
+    Solution
+        With an `Estimate` for each name in `parameters`. Its band includes their uncertainty.
+
+    Warns
+    -----
+    RegularizationWarning
+        If a parameter ends at the edge of its range, or the data do not determine it.
+
+    Examples
+    --------
+    >>> s = np.linspace(0, 10, 200)
+    >>> hum = lambda pitch: (cr.kernels.laplace((0.1, 3)), [lambda s: np.sin(pitch * s)])
+    >>> data = cr.Samples(s, cr.add_noise(np.exp(-s) + 0.1 * np.sin(4 * s), 0.01, rng=0))
+    >>> pitch = cr.fit(hum, data, {"pitch": (3, 5)}).parameters["pitch"]
+    >>> abs(pitch.value - 4) < 3 * pitch.error < 0.01
+    True
+    """
+    return _solution(*search(Experiment(model, data, _ranges(unknowns), Options.given(options))))
+
+
+def _ranges(unknowns: Mapping[str, Any]) -> dict[str, Interval]:
+    if not isinstance(unknowns, Mapping) or not all(isinstance(name, str) for name in unknowns):
+        raise TypeError('unknowns gives each name a range, as {"rate": (0, 1)}')
+    if not 0 < len(unknowns) <= MAX_UNKNOWNS:
+        raise ValueError(f"fit takes from 1 to {MAX_UNKNOWNS} unknowns; with none, use solve")
+    ranges = {}
+    for name, given in unknowns.items():
+        try:
+            ranges[name] = as_interval(given)
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"the range of {name!r} is not usable: {error}") from None
+    return ranges
+
+
+def _solution(point: Point, converged: bool) -> Solution:
+    """All places, steps and errors here are shares of the parameters' ranges."""
+    projection, identifiable, own = point.projection, point.identifiable, len(point.model.free)
+    noise_model = projection.noise_model
+    experiment = projection.experiment
+    options = projection.experiment.options
+    tangent = solve_whitened(point.tangent(identifiable), noise_model)
+    draws, step, errors = tangent.survey(), 0 * point.shares, np.full(len(identifiable), np.inf)
+    step[identifiable] = tangent.free[own:].real
+    errors[identifiable] = norm(free_root(draws, tangent.free)[own:], axis=1)
+
+    # The search point is corrected by the tangent's step, unless that leaves the range or goes too
+    # far. An average of shapes may go further, since the search used only the second derivative.
+    shares, reach = point.shares + step, LINEAR_RANGE * (5 if options.chooses_shape else 1)
+    at_edge = (np.abs(point.shares - 0.5) >= 0.5 - reach) & ((shares <= 0) | (shares >= 1))
+    at_edge &= identifiable
+    beyond = np.abs(shares - 0.5) - 0.5 > EDGE_ERRORS * errors
+    on_tangent = not at_edge.any() and np.abs(step).max() <= reach
+    if point.model.final.is_bounded and not options.chooses_shape:
+        # Under bounds the posterior mean is better, unless the data press firmly on an edge.
+        pinned = at_edge & (errors < MAX_ERROR / 100)
+        shares = np.where(pinned, point.shares, point.posterior_mean())
+        at_edge &= np.abs(shares - point.shares) < LINEAR_RANGE
+        errors = np.hypot(errors, shares - point.shares - step * ~at_edge)
+    elif not on_tangent:
+        shares = point.shares
+        if options.on_variation:  # the search had a quadratic penalty, and this one disagrees
+            errors = np.hypot(errors, step)
+    # An end of x's interval is known only to within one resolved cell, whose deviation is 1/√12.
+    cell = np.ptp(edges_of(point.model.x.domain)) / max(point.model.likeliest_dof, 1)
+    shifts = experiment.end_shifts
+    errors = np.hypot(errors, np.divide(cell / 12**0.5, shifts, out=0 * shifts, where=shifts > 0))
+    if shifts.any():  # x and its draws need one interval, so they take the search's as given
+        shares, others = np.where(shifts > 0, point.shares, shares), identifiable & (shifts == 0)
+        tangent = solve_whitened(point.tangent(others), noise_model)
+    values, fitted = experiment.values(shares), noise_model.applied(projection.parts(shares))
+    # Each candidate of an average has found its own best parameters along the tangent.
+    model = tangent if on_tangent and options.chooses_shape else solve_whitened(fitted, noise_model)
+
+    per_share = [span.map.slope(values[name]) for name, span in experiment.ranges.items()]
+    estimates = map(Estimate, values.values(), errors * np.ptp(experiment.ends, axis=1) * per_share)
+    found = Parameters(dict(zip(values, estimates, strict=True)), tangent)
+    report = Report(model, options, noise_model, fitted, found)
+    doubts = list(_doubts(point, values, errors, at_edge & beyond))
+    doubts += [] if converged else ["the parameters did not converge; narrow their ranges"]
+    return report.announced(*((text, RegularizationWarning) for text in doubts))
+
+
+def _doubts(point: Point, values: dict[str, float], errors: Array, at_edge: Array) -> Iterator[str]:
+    used = norm(np.vstack(point.slopes), axis=0) > 1e-290
+    for i, (name, value) in enumerate(values.items()):
+        if errors[i] > MAX_ERROR:
+            why = "is not determined by the data" if used[i] else "does not change the fit"
+            yield f"the parameter {name!r} {why}; check that the model uses it, or fix it"
+        elif at_edge[i]:
+            yield f"the parameter {name!r} ended at the edge of its range, {value:.6g}; widen that"

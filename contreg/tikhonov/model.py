@@ -1,0 +1,315 @@
+"""A fitted `Model` of x, and the usual kind: the minimiser under one penalty.
+
+A model holds x and its figures, and can draw from its posterior. The loops around the solver
+(weights, unknown parameters, the choice of shape) make and discard many. `solving.details` turns the
+last one into a `Solution`.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, norm
+from ..errors import RegularizationWarning, ResolutionWarning
+from ..functions.legendre import Space
+from ..matrix.discrepancy import unreachable
+from ..matrix.fit import fit
+from ..matrix.kronecker import KroneckerDesign
+from ..matrix.path import RegularizationPath
+from ..matrix.problem import SmallProblem
+from ..matrix.risk import least_risk_on_path
+from ..matrix.rules import Request
+from ..matrix.sampling import covariance_root, draw_on_path, normal_draws
+from ..matrix.spectrum import Spectrum
+from ..matrix.white_noise import noise_level
+from ..operators.penalty import Penalty
+from ..posterior.statistics import Draws
+from ..results.details import Feature, Modes
+from ..solving.notes import residuals as diagnosis
+from ..solving.notes.interval import interval_notes
+from .bases.basis import Approximation
+from .bounds import Bounds
+from .convergence import converged_modes
+from .observations.observations import Observations
+from .refine import UNSEEN_TOLERANCE, Solver, accuracy, truncation_error
+
+Concern = tuple[str, type[Warning]]
+
+# Without a tol, rounding draws a warning only at this size, since its estimate is a generous one.
+HARMFUL_ROUNDING = 0.1
+# A hundred draws give a standard deviation to about 7%.
+POSTERIOR_DRAWS = 100
+# Forty give it to about 11%, and have to do where draws are slow, or are needed for many models.
+FEW_DRAWS = 40
+# The least risk lies smoother than the truth is, so under bounds the prior gets this share of its
+# μ. With all of it, the bands of this prior alone cover several points less (benchmark `fields`).
+PRIOR_SHARE = 0.5
+# A quick fit takes the coarsest basis that has more splines than this.
+FEWEST_SPLINES = 64
+
+
+class Context(NamedTuple):
+    """What all models of the same data have in common."""
+
+    observations: Observations
+    request: Request
+    bounds: Bounds | None
+    space: Space | None  # through which x meets the kernel
+    spectrum: Spectrum  # without bounds, from which the noise is estimated
+    too_few: bool  # the samples are too few to show their noise
+    constrained_places: Array  # where the user has constrained a value or a derivative of x
+
+    @property
+    def stated_sigma(self) -> float | None:
+        """The noise in each row, where the estimate from the spectrum is not the one to use."""
+        request, spectrum = self.request, self.spectrum
+        if spectrum.sigma is not None:  # the norm of a function's noise does not give its level
+            return None
+        if request.noise is not None:
+            return request.noise / math.sqrt(spectrum.count)
+        if self.too_few or (request.expected_noise and request.rule == "discrepancy"):
+            # Without error bars, all of too few data might be noise.
+            size = request.expected_noise or spectrum.data_norm[0]
+            return float(max(spectrum.noise.sigma[0], size / math.sqrt(spectrum.count)))
+        return None
+
+    @property
+    def caveat(self) -> str:
+        told = self.request.noise is not None or self.request.expected_noise
+        return diagnosis.TOO_FEW if self.too_few and not told else ""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Model(ABC):
+    """The fields are as in `Solution`. `concerns` become warnings only if the model is reported."""
+
+    context: Context
+    x: Any
+    free: Array
+    mu: float | None
+    terms: int | None = None
+    penalty: Penalty | str | None
+    residual_norm: float
+    penalty_norm: float
+    dof: float
+    accuracy: float
+    concerns: tuple[Concern, ...] = ()
+
+    @abstractmethod
+    def draw(self, count: int, rng: np.random.Generator) -> list[Draws]:
+        """Draw from the posterior."""
+
+    def survey(self, count: int = POSTERIOR_DRAWS) -> list[Draws]:
+        """Return the draws from which errors are computed: always the same, and about so many."""
+        return self.draw(count, np.random.default_rng(0))
+
+    def notes(self) -> tuple[str, ...]:
+        return (*diagnosis.on_smooth_noise(self.context), *interval_notes(self.x, self.context))
+
+    def with_mu(self, mu: float) -> Model:
+        raise ValueError("this model's shape depends on its mu; solve again with a penalty's order")
+
+    @cached_property
+    def fit(self) -> Any:
+        return self.context.observations.fitted(self.x, self.free, self.context.space)
+
+    @property
+    def likeliest_dof(self) -> float:
+        """How many numbers the data tell about x: the dof at the likeliest μ, without bounds."""
+        spectrum = self.context.spectrum
+        return float(spectrum.dof(spectrum.filter(spectrum.noise.mu))[0])
+
+    def modes(self) -> Modes | None:
+        return None
+
+    def features(self) -> Sequence[Feature]:
+        return ()
+
+    def candidates(self) -> Sequence[tuple[str, float, Model]]:
+        """Return the name, the weight and the model of each, if this is an average."""
+        return ()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PenalizedModel(Model):
+    solver: Solver
+    final: Approximation
+
+    @classmethod
+    def solve(cls, solver: Solver, request: Request) -> PenalizedModel:
+        return cls._of(solver, request, *solver.solve(request))
+
+    def again(self, observations: Observations, request: Request) -> PenalizedModel:
+        """Return a quick fit of like data on the same interval; see `Solver.again`."""
+        solver, final = replace(self.solver, observations=observations), self.final
+        # Fits at one μ are compared by their objectives, and so need the very same basis.
+        while request.mu is None and final.coarser and final.coarser.basis.size > FEWEST_SPLINES:
+            final = final.coarser
+        return self._of(solver, request, solver.again(final, request))
+
+    @classmethod
+    def _of(cls, solver: Solver, request: Request, final: Approximation) -> PenalizedModel:
+        found, observations = final.fit, solver.observations
+        if np.isnan(found.mu[0]):
+            raise unreachable(request.target, found.residual_norm[0], found.spectrum.data_norm[0])
+        too_few = diagnosis.too_few(found.spectrum, final.without_bounds.fit.dof[0])
+        own = [(text, kind) for has, text, kind in concerns(final, request, solver.tol) if has[0]]
+        places = solver.constraints.places
+        return cls(
+            context=Context(
+                observations, request, solver.bounds, final.space, found.spectrum, too_few, places
+            ),
+            x=final.basis.function(observations.domain, final.coordinates[..., 0]),
+            free=free_part(found.unknowns.T, observations)[:, 0],
+            mu=None if request.truncated else float(found.mu[0]),
+            terms=None if found.terms is None else int(found.terms[0]),
+            penalty="tv" if solver.on_variation else solver.penalty,
+            residual_norm=float(found.residual_norm[0]),
+            penalty_norm=float(found.penalty_norm[0]),
+            dof=float(found.dof[0]),
+            accuracy=float(accuracy(final)[0]),
+            concerns=(*kernel_concerns(observations), *own),
+            solver=solver,
+            final=final,
+        )
+
+    def with_mu(self, mu: float) -> Model:
+        request = replace(self.context.request, rule=None, mu=mu, truncated=False, terms=None)
+        return self.solve(self.solver, request)
+
+    def notes(self) -> tuple[str, ...]:
+        return tuple(diagnosis.notes(self))
+
+    def modes(self) -> Modes:
+        """Those that have not converged count as a part of the data that nothing fits."""
+        found, spectrum = self.final.without_bounds, self.context.spectrum
+        # The γ of a problem that is solved by iteration are estimates, and never converge.
+        count = spectrum.modes if np.isnan(found.fit.dof[0]) else converged_modes(found)
+        outside = math.hypot(spectrum.outside_norm[0], norm(spectrum.beta[0, count:]))
+        return Modes(spectrum.gamma[:count], spectrum.beta[0, :count], outside)
+
+    @property
+    def _sampled(self) -> Approximation:
+        """Where draws are slow, they take the coarsest basis with an acceptable x."""
+        found, room = self.final, self.final.basis.acceptable_change
+        slow = found.is_bounded or len(found.basis.spaces) > 1
+        while slow and found.coarser and (room := room - found.change[0]) >= 0:
+            found = found.coarser
+        return found
+
+    @cached_property
+    def _problem(self) -> SmallProblem:
+        found = self._sampled
+        return self.solver.observations.problem(found.basis, found.curves, found.space)
+
+    @cached_property
+    def _path(self) -> RegularizationPath:
+        return self._problem.path(0, self._sampled.fit.unknowns[0], self.context.spectrum.mu_scale)
+
+    @cached_property
+    def sigma(self) -> float:
+        """The noise level by which fits are compared, and constrained draws are perturbed."""
+        least_residual = self._path.least_residual if self.final.is_bounded else 0.0
+        return noise_level(self.context.spectrum, 0, least_residual, self.context.stated_sigma)
+
+    @cached_property
+    def _posterior_mu(self) -> float:
+        mu = float(self.final.fit.mu[0])
+        if self.context.request.rule != "auto":
+            mu = min(mu, least_risk_on_path(self._path, self.sigma, mu))
+        return self._path.solvable(mu) * PRIOR_SHARE
+
+    @property
+    def _gaussian(self) -> tuple[float, float]:
+        """μ and σ of the posterior without bounds: the likeliest μ, or ours if that is smaller."""
+        noise = self.context.spectrum.noise
+        sigma = self.context.stated_sigma or float(noise.sigma[0])
+        return float(min(self.final.fit.mu[0], noise.mu[0])), sigma
+
+    @cached_property
+    def _covariance_root(self) -> Array:
+        found = self._sampled.fit
+        # Under a penalty of order 0 the prior is white noise, whose unseen part has no values.
+        full = self.solver.penalty.order > 0
+        root = covariance_root(self._problem.design, *self._gaussian, full)
+        if self.context.request.rule == "auto":
+            return root
+        usual = fit(self._problem, Request("auto"))
+        bias = usual.unknowns[0] - found.unknowns[0]  # of a μ that is larger than the usual one
+        return np.column_stack([root, bias]) if found.mu[0] > usual.mu[0] else root
+
+    def draw(self, count: int, rng: np.random.Generator, exact: bool = False) -> list[Draws]:
+        found, design = self._sampled, self._problem.design
+        if not design.filterable:
+            mus = np.full(count, self._posterior_mu if found.is_bounded else self._gaussian[0])
+            unknowns = draw_on_path(design, self._path, mus, self.sigma, rng)
+        elif isinstance(design, KroneckerDesign):
+            unknowns = found.fit.unknowns.T + design.deviations(*self._gaussian, count, rng)
+        else:
+            root = self._covariance_root
+            normals = normal_draws(found.basis.in_fixed_order(root), count, rng, exact)
+            unknowns = found.fit.unknowns.T + root @ normals
+        free = free_part(unknowns, self.context.observations)
+        return [Draws(found.basis.spaces, found.basis.coordinates(unknowns), free)]
+
+    def survey(self, count: int = POSTERIOR_DRAWS) -> list[Draws]:
+        if len(self.final.basis.spaces) > 1:
+            return super().survey(min(count, FEW_DRAWS))
+        if self.final.is_bounded:
+            return super().survey(min(count, FEW_DRAWS) if self._path.large else count)
+        return self.draw(2 * count, np.random.default_rng(0), exact=True)  # these cost nothing
+
+
+def free_part(unknowns: Array, observations: Observations) -> Array:
+    """Return the rows of the free terms, from unknowns in columns."""
+    return unknowns[len(unknowns) - observations.free_count :].copy()
+
+
+def kernel_concerns(observations: Observations) -> list[Concern]:
+    return [(fault, ResolutionWarning) for fault in observations.faults[:1]]
+
+
+def concerns(
+    final: Approximation, request: Request, tol: float | None, figures: bool = True
+) -> Iterator[tuple[Array, str, type[Warning]]]:
+    """Yield each kind of trouble: which curves have it, what to say, and the warning's class."""
+    found, reached = final.fit, ~np.isnan(final.fit.mu)
+    yield found.doubtful, request.doubt, RegularizationWarning
+    text = (
+        "the iterative solver reached its limit of steps, so the accuracy of x is not known; use a "
+        "larger mu, or a penalty of lower order"
+    )
+    yield reached & ~found.optimal, text, ResolutionWarning
+    poor = truncation_error(final) > (tol or final.basis.acceptable_change)
+    poor = (poor | (final.rounding > (tol or HARMFUL_ROUNDING))) & reached & found.optimal
+    level = f"{accuracy(final)[0]:.0e} of its size" if figures else "what `accuracy` says"
+    unseen = reached & (final.unseen > np.maximum(tol or UNSEEN_TOLERANCE, final.change))
+    if request.truncated:
+        text = (
+            "the largest basis holds too few of the kernel's modes for so many terms, so x may be "
+            f"wrong by {level}; ask for fewer terms"
+        )
+    else:
+        text = (
+            "at so small a mu, the minimiser has a layer at an end or a kink that is too thin for "
+            f"the largest basis. x is wrong inside it, and in the mean by {level}; use a larger "
+            "mu, or accept this with tol="
+        )
+    yield unseen, text, ResolutionWarning
+    text = (
+        f"the solution settled only to {level} within the largest basis; use a larger mu, a "
+        "penalty of higher order or a narrower interval, or accept this with tol="
+    )
+    yield poor & ~unseen, text, ResolutionWarning
+    text = (
+        "the data hold finer structure than the largest basis can follow; solve for shorter "
+        "stretches of the interval, unless that structure is correlated noise"
+    )
+    yield ~poor & (final.without_bounds.unresolved > diagnosis.EXCESS), text, ResolutionWarning
