@@ -7,7 +7,7 @@ import numpy as np
 
 import contreg as cr
 from contreg.matrix import rules
-from contreg.solving.options import Options
+from contreg.solving.options import SolveOptions
 from contreg.tikhonov.setup import curve_solver, observe
 
 from .measure import row
@@ -30,7 +30,7 @@ def ratios(problem, order, count):
     a, b = problem.kernel.s
     s = a + (b - a) * (np.arange(count) + 0.5) / count if count else None
     clean = problem.data(s) if count else problem.data
-    options = Options(penalty=order)
+    options = SolveOptions(penalty=order)
     observed = lambda data: observe(problem.kernel, cr.Samples(s, data) if count else data, options)
     bases = list(curve_solver(observed(clean), options).bases)
     basis = bases[min(len(bases) - 1, 4 if len(bases) > 3 else 1)]
@@ -48,9 +48,9 @@ def ratios(problem, order, count):
             data, size = cr.add_noise(clean, noise, rng=rng), noise * clean.norm()
         small = observed(data).problem(basis, np.arange(1), basis.space)
         spectrum = small.spectrum
-        asked = [rules.request(size, None, rule) for rule in rules.RULES]
+        asked = [rules.checked_rule(size, None, rule) for rule in rules.RULES]
         asked += (
-            [rules.request(None, None, "discrepancy", expected_noise=sigma * count**0.5)]
+            [rules.checked_rule(None, None, "discrepancy", expected_noise=sigma * count**0.5)]
             if count
             else []
         )

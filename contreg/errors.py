@@ -15,6 +15,17 @@ class ResolutionError(ValueError):
     """A function or kernel cannot be represented: it has a pole, is NaN, or is too large."""
 
 
+class OptionError(ValueError):
+    """An option has a wrong value, or does not go with another. `option` is its keyword."""
+
+    def __init__(self, option: str, message: str) -> None:
+        super().__init__(message)
+        self.option = option
+
+    def __reduce__(self) -> tuple[type, tuple[str, str]]:
+        return type(self), (self.option, self.args[0])
+
+
 class UnreachableNoiseError(ValueError):
     """No solution has a residual as small as the stated noise."""
 

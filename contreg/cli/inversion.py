@@ -13,8 +13,8 @@ import contreg as cr
 from .._arrays import suggestion
 from ..files.matrices import read_kernel_table
 from ..files.reader import Reader, Reading
+from ..functions.coordinates import as_weight
 from ..functions.domain import as_interval
-from ..posterior.statistics import as_weight
 from . import constraints, expression, reports
 from .arguments import KERNELS
 from .ownership import kind_of

@@ -18,7 +18,7 @@ from ..errors import UnreachableNoiseError, held_warnings
 from ..functions.fun import Fun, as_fun
 from ..operators.kernel import Kernel
 from ..results.solution import Solution
-from ..solving.options import Options, check_operator, curve_data
+from ..solving.options import SolveOptions, check_operator, curve_data
 from ..solving.solve import solve
 from . import solving
 from .schemes import Discretization
@@ -163,11 +163,11 @@ def compare(
     check_operator(K, data)
     if not isinstance(K, Kernel):
         raise TypeError("compare takes a Kernel of one variable")
-    chosen, data = Options.given(options), curve_data(K, data)
+    chosen, data = SolveOptions.given(options), curve_data(K, data)
     schemes = list(scheme) if isinstance(scheme, list | tuple) else [scheme]
     if chosen.x_range:
         schemes = [name for name in schemes if name != "gauss"]
-    grid_options = options | {"penalty": Options.penalty} if chosen.chooses_shape else options
+    grid_options = options | {"penalty": SolveOptions.penalty} if chosen.chooses_shape else options
 
     continuous, seconds = _timed(partial(solve, data=data, **options), K)
     truth = None if exact is None else as_fun(exact, K.t, "the exact solution")

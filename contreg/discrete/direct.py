@@ -62,7 +62,7 @@ def tikhonov(
     >>> cr.discrete.tikhonov(np.eye(2), [2.0, 4.0], mu=1).x
     array([1., 2.])
     """
-    asked = rules.request(noise, mu, rule, eta, method, terms)
+    asked = rules.checked_rule(noise, mu, rule, eta, method, terms)
     A = checked(A, "A")
     b = system(A, b)[1]
     if L is not None:

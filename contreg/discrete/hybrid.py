@@ -16,7 +16,7 @@ from .square import as_square
 
 
 def _projected(
-    process: Any, A: Any, b: Array, L: Any, asked: rules.Request, tol: float, stopping: Stopping
+    process: Any, A: Any, b: Array, L: Any, asked: rules.MuRule, tol: float, stopping: Stopping
 ) -> MatrixSolution:
     if L is not None:
         check_columns(L := checked(L, "L"), A.shape[1])
@@ -73,7 +73,7 @@ def hybrid_lsqr(
     MatrixSolution
         x, with its residual and how it was found.
     """
-    asked, stopping = rules.request(noise, mu, rule, eta), Stopping(steps, max_steps, callback)
+    asked, stopping = rules.checked_rule(noise, mu, rule, eta), Stopping(steps, max_steps, callback)
     return _projected(golub_kahan, *system(A, b), L, asked, tol, stopping)
 
 
@@ -123,7 +123,7 @@ def hybrid_gmres(
     MatrixSolution
         x, with its residual and how it was found.
     """
-    asked, stopping = rules.request(noise, mu, rule, eta), Stopping(steps, max_steps, callback)
+    asked, stopping = rules.checked_rule(noise, mu, rule, eta), Stopping(steps, max_steps, callback)
     return _projected(arnoldi, *system(A, b, "the Arnoldi process"), L, asked, tol, stopping)
 
 
@@ -173,7 +173,7 @@ def global_arnoldi_tikhonov(
     >>> np.allclose(result.x, 1)
     True
     """
-    asked, B = rules.request(noise, mu, rule, eta), finite(B, "B")
+    asked, B = rules.checked_rule(noise, mu, rule, eta), finite(B, "B")
     factors = [checked(factor, "a factor of A") for factor in A]
     if (shapes := [factor.shape for factor in factors]) != [(n, n) for n in B.shape]:
         raise ValueError(

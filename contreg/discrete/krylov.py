@@ -108,7 +108,7 @@ class Hybrid:
     can be chosen.
     """
 
-    asked: rules.Request
+    asked: rules.MuRule
     count: int  # how many numbers the data are
     restore: Callable[[Array], Array]  # from a vector of the Krylov space to the user's x
     L: Any = None
@@ -118,7 +118,7 @@ class Hybrid:
     def steps(self, projections: Projections, zero: Array, size: float) -> Iterator[Step]:
         """Yield the start, where x is `zero` and the residual `size`, and then each step."""
         asked = self.asked
-        fits = asked.rule == "discrepancy" and size <= asked.target
+        fits = asked.name == "discrepancy" and size <= asked.target
         yield Step(lambda: self.restore(zero), size, (fits and self.L is None) or not size, np.inf)
         penalized, previous = Orthonormal(), np.zeros(0)
         for small, basis in projections:
@@ -137,9 +137,7 @@ class Hybrid:
         reached = not np.isnan(found.mu[0])
         doubt = UNREACHED if not reached else self.asked.doubt if found.doubtful[0] else ""
         if not reached or self.mu_factor != 1:
-            found = fit(
-                problem, rules.Request(None, self.mu_factor * found.mu[0] if reached else 0)
-            )
+            found = fit(problem, rules.MuRule(None, self.mu_factor * found.mu[0] if reached else 0))
         y = found.unknowns[0]
 
         def x() -> Array:

@@ -128,9 +128,9 @@ def arnoldi_tikhonov(
     >>> result.iterations, np.allclose(result.x, x, rtol=0.01)
     (0, True)
     """
-    asked = rules.request(noise, mu, rule, eta)
+    asked = rules.checked_rule(noise, mu, rule, eta)
     form = standard_form(*system(A, b, "the Arnoldi process"), L)
-    tol = None if asked.rule == "discrepancy" else SETTLED
+    tol = None if asked.name == "discrepancy" else SETTLED
     iterates = Hybrid(asked, len(form.b), form.restore, tol=tol).steps(
         arnoldi(form.A, form.b, form.A @ form.b), 0 * form.b, norm(form.b)
     )
@@ -178,7 +178,7 @@ def rrgmres(
     """
     A, b = system(A, b, "the Arnoldi process")
     target, form = discrepancy_target(noise, eta, steps, norm(b)), standard_form(A, b, L)
-    iterates = Hybrid(rules.Request(None, 0.0), len(b), form.restore).steps(
+    iterates = Hybrid(rules.MuRule(None, 0.0), len(b), form.restore).steps(
         arnoldi(form.A, form.b, form.A @ form.b), 0 * form.b, norm(form.b)
     )
     stopped = (stopped_step(step.x, step.residual, target) for step in iterates)

@@ -14,8 +14,8 @@ from ..functions.piecewise import Pieces
 from ..operators.kernel import Kernel
 from ..operators.sampled import Combiner, SampledKernel
 from ..results.solution import Solution
-from ..solving.details import Report
-from ..solving.options import Options, unit_noises
+from ..solving.details import LiveDetails
+from ..solving.options import SolveOptions, unit_noises
 from ..tikhonov.bases.basis import Basis, BasisSequence
 from ..tikhonov.bases.polynomial import PolynomialBasis, complete_basis, spanned_basis
 from ..tikhonov.bases.singular import row_space
@@ -165,7 +165,7 @@ def solve(
     >>> round(solution.error(problem.solution), 2)
     0.02
     """
-    chosen, grid = Options.given(options), Discretization(K, n, scheme)
+    chosen, grid = SolveOptions.given(options), Discretization(K, n, scheme)
     if not chosen.is_plain or chosen.has_constraints:
         raise ValueError(
             'a grid takes neither penalty="auto" or "tv", a penalty on ln x, weights=, robust=, '
@@ -176,8 +176,8 @@ def solve(
     space, bounds, observations = grid._space, chosen.x_range, observe(K, data, chosen)
     if bounds and scheme == "gauss":
         raise ValueError('a polynomial cannot be held within bounds; use scheme="galerkin"')
-    request = chosen.request(unit_noises(observations.data))
-    observations = _on_grid(observations, grid, request.noise)
+    mu_rule = chosen.mu_rule(unit_noises(observations.data))
+    observations = _on_grid(observations, grid, mu_rule.noise)
 
     def projected(f: Pieces) -> Pieces:
         return space.pieces(space.project(f))
@@ -196,4 +196,4 @@ def solve(
         )
     bases = BasisSequence([_basis(grid, penalty, span)])
     solver = Solver(observations, penalty.source, bases, bounds, cells)
-    return Report(PenalizedModel.solve(solver, request), chosen).announced()
+    return LiveDetails(PenalizedModel.solve(solver, mu_rule), chosen).announced()

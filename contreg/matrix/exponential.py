@@ -77,7 +77,7 @@ class ExponentialDesign(Design):
         return ExponentialPath(self, b, outside_norm, start)
 
 
-class Point(NamedTuple):
+class LogIterate(NamedTuple):
     z: Array
     x: Array
     residual: Array  # b − Ax
@@ -114,21 +114,21 @@ class ExponentialPath(RegularizationPath):
         design, root = self.design, math.sqrt(mu)
         target = project_out(design.free_space, b)
 
-        def evaluate(z: Array) -> Point:
+        def evaluate(z: Array) -> LogIterate:
             x = np.exp(np.minimum(design.B @ z, self.constant[0] - math.log(EPS**2)))
             residual = target - design.projected @ x
             roughness = (0.0 if d is None else d) - root * (design.L @ z)
             objective = residual @ residual + roughness @ roughness + self.outside_norm**2
-            return Point(z, x, residual, roughness, objective)
+            return LogIterate(z, x, residual, roughness, objective)
 
-        def step_from(point: Point, _: Array) -> tuple[Array, float]:
+        def step_from(point: LogIterate, _: Array) -> tuple[Array, float]:
             J, R = self._linearize(point, mu)
             slope = point.residual @ J + root * (point.roughness @ design.dense_L)
             step = scipy.linalg.lapack.dpotrs(R, slope)[0]
             room = (point.z.max() + MAX_RISE - point.z) / np.maximum(step, 1e-100)
             return step * min(1.0, room.min()), step @ slope
 
-        def tolerance(point: Point) -> float:
+        def tolerance(point: LogIterate) -> float:
             return TOLERANCE * point.objective
 
         first = min(start[: len(self.constant)], self.constant, key=lambda z: evaluate(z).objective)
@@ -144,7 +144,7 @@ class ExponentialPath(RegularizationPath):
         residual = math.hypot(norm(point.residual), self.outside_norm)
         return Minimum(unknowns, residual, float(norm(design.L @ point.z)), converged), dof
 
-    def _linearize(self, point: Point, mu: float) -> tuple[Array, Array]:
+    def _linearize(self, point: LogIterate, mu: float) -> tuple[Array, Array]:
         """Return J, and a triangle R with RᵀR = JᵀJ + μLᵀL."""
         design = self.design
         J = (design.B_transposed @ (design.projected * point.x).T).T

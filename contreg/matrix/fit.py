@@ -23,7 +23,7 @@ from .discrepancy import discrepancy_on_path, mu_of_least_residual
 from .path import RegularizationPath
 from .problem import SmallProblem
 from .risk import TIE, least_risk_on_path
-from .rules import Request, by_criterion, choose, choose_on_path
+from .rules import MuRule, by_criterion, choose, choose_on_path
 from .spectrum import Spectrum
 from .white_noise import least_sigma, noise_level, with_error_bars
 
@@ -72,20 +72,20 @@ class WarmStart(NamedTuple):
     converged: Array  # the curves whose x has nearly stopped changing, and whose μ can stay
 
 
-def fit(problem: SmallProblem, request: Request, start: WarmStart | None = None) -> Fit:
+def fit(problem: SmallProblem, mu_rule: MuRule, start: WarmStart | None = None) -> Fit:
     """Choose μ as requested, and minimise. A problem that no filter solves needs a `start`."""
     if problem.design.filterable:
-        return _by_filter(problem, request)
+        return _by_filter(problem, mu_rule)
     assert start is not None
-    return _on_paths(problem, request, start)
+    return _on_paths(problem, mu_rule, start)
 
 
-def _by_filter(problem: SmallProblem, request: Request) -> Fit:
+def _by_filter(problem: SmallProblem, mu_rule: MuRule) -> Fit:
     spectrum = problem.spectrum
-    if request.rule == "auto" and request.expected_noise:
-        noise = with_error_bars(spectrum, spectrum.noise, request.expected_noise)
+    if mu_rule.name == "auto" and mu_rule.expected_noise:
+        noise = with_error_bars(spectrum, spectrum.noise, mu_rule.expected_noise)
         spectrum = replace(spectrum, estimator=lambda _: noise)
-    mu, terms, doubtful = choose(spectrum, request)
+    mu, terms, doubtful = choose(spectrum, mu_rule)
     reached = ~np.isnan(mu)
     f = spectrum.filter(np.where(reached, mu, np.inf), terms)
     filtered = f * spectrum.beta / spectrum.gamma
@@ -95,11 +95,11 @@ def _by_filter(problem: SmallProblem, request: Request) -> Fit:
     return Fit(weights, modes, mu, terms, residual, penalty, dof, doubtful, optimal, spectrum)
 
 
-def _on_paths(problem: SmallProblem, request: Request, start: WarmStart) -> Fit:
+def _on_paths(problem: SmallProblem, mu_rule: MuRule, start: WarmStart) -> Fit:
     constrained = problem.design.constraints is not None
     spectrum = start.fit.spectrum if constrained or start.converged.all() else problem.spectrum
-    doubtful = start.fit.doubtful & (request.mu is None)
-    if constrained and request.rule == "auto":  # constraints make sense of exact data
+    doubtful = start.fit.doubtful & (mu_rule.mu is None)
+    if constrained and mu_rule.name == "auto":  # constraints make sense of exact data
         doubtful = doubtful & (spectrum.noise.sigma > least_sigma(spectrum))
     mus, minima = [], []
     for curve, earlier in enumerate(start.fit.mu.tolist()):
@@ -107,13 +107,13 @@ def _on_paths(problem: SmallProblem, request: Request, start: WarmStart) -> Fit:
         path = problem.path(curve, guess, spectrum.mu_scale)
         if math.isnan(earlier) or not (start.comparable or path.mu_scale == spectrum.mu_scale):
             earlier = path.mu_scale  # it failed, or its μ belongs to another kind of penalty
-        if start.converged[curve] or (constrained and request.rule not in ("auto", "discrepancy")):
+        if start.converged[curve] or (constrained and mu_rule.name not in ("auto", "discrepancy")):
             estimated = partial(float, earlier)  # the classical rules have no constrained form
         elif constrained:
             estimated = partial(_least_risk, path, start, curve, earlier)
         else:
-            estimated = partial(_by_approximate_spectrum, path, spectrum, request)
-        mu = choose_on_path(path, request, earlier, estimated)
+            estimated = partial(_by_approximate_spectrum, path, spectrum, mu_rule)
+        mu = choose_on_path(path, mu_rule, earlier, estimated)
         mus.append(mu)
         minima.append(path.at(mu_of_least_residual(path, earlier) if math.isnan(mu) else mu))
     unknowns, residual, penalty, optimal, dof = map(np.array, zip(*minima, strict=True))
@@ -139,10 +139,10 @@ def _least_risk(path: RegularizationPath, start: WarmStart, curve: int, earlier:
 
 
 def _by_approximate_spectrum(
-    path: RegularizationPath, spectrum: Spectrum, request: Request
+    path: RegularizationPath, spectrum: Spectrum, mu_rule: MuRule
 ) -> float:
     """Apply the rule to the spectrum, and lower its μ until the residual is about as predicted."""
-    chosen = by_criterion(spectrum, request.rule or "auto")[0]
+    chosen = by_criterion(spectrum, mu_rule.name or "auto")[0]
     mu = float(chosen[0])
     allowed = PREDICTION_ERROR * spectrum.residual_norm(spectrum.filter(chosen))
     if path.at(mu).residual_norm <= allowed[0]:

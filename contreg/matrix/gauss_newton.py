@@ -35,17 +35,17 @@ class Evaluation(Protocol):
     def objective(self) -> float: ...
 
 
-Point = TypeVar("Point", bound=Evaluation)
+Iterate = TypeVar("Iterate", bound=Evaluation)
 
 
 def gauss_newton(
-    evaluate: Callable[[Array], Point],
-    step_from: Callable[[Point, Array], tuple[Array, float]],
+    evaluate: Callable[[Array], Iterate],
+    step_from: Callable[[Iterate, Array], tuple[Array, float]],
     start: Array,
-    tolerance: Callable[[Point], float],
+    tolerance: Callable[[Iterate], float],
     bounds: Any = (-np.inf, np.inf),
     max_steps: int = MAX_ITERATIONS,
-) -> tuple[Point, bool]:
+) -> tuple[Iterate, bool]:
     """Return the best point, and whether the iteration converged within its limit.
 
     ``step_from(point, moving)`` returns the Gauss–Newton step of the variables in the mask

@@ -1,4 +1,4 @@
-"""What the user asked for (`Request`), and the choice of μ that follows from it.
+"""`MuRule`, and the choice of μ that follows from it.
 
 The rules themselves are in `risk`, `discrepancy` and `criteria`. `choose` applies them to a filter,
 for many curves at once, and `choose_on_path` to one curve for which each μ takes a solve.
@@ -25,10 +25,10 @@ RULES = ("discrepancy", "auto", *STATISTICAL, *HEURISTIC)
 
 
 @dataclass(frozen=True)
-class Request:
-    """The options that set the amount of regularization. `rule` is None if that amount is given."""
+class MuRule:
+    """How the amount of regularization is set. `name` is None if that amount is given."""
 
-    rule: str | None
+    name: str | None
     mu: float | None = None
     noise: float | None = None
     eta: float = 1.01
@@ -44,19 +44,19 @@ class Request:
     @property
     def doubt(self) -> str:
         """What to tell the user when the rule has no proper answer."""
-        if self.rule == "discrepancy":
+        if self.name == "discrepancy":
             return (
                 "no solution fits within the error bars, so rule='auto' chose; check sigma and "
                 "the model"
             )
-        fault = "found no corner" if self.rule == "lcurve" else "found no minimum inside its range"
+        fault = "found no corner" if self.name == "lcurve" else "found no minimum inside its range"
         return (
-            f"rule={self.rule!r} {fault}, so the amount of regularization is a guess. The data may "
+            f"rule={self.name!r} {fault}, so the amount of regularization is a guess. The data may "
             "be exact, or too few to show their noise; give noise= or mu=, or try another rule"
         )
 
 
-class Choice(NamedTuple):
+class ChosenMu(NamedTuple):
     """Each field has an entry for each curve. μ is NaN where the noise cannot be reached."""
 
     mu: Array  # for a truncation, the last γ² that it keeps
@@ -64,7 +64,7 @@ class Choice(NamedTuple):
     doubtful: Array  # the rule had no proper answer
 
 
-def request(
+def checked_rule(
     noise: float | None,
     mu: float | None,
     rule: str | None,
@@ -72,7 +72,7 @@ def request(
     method: str = "tikhonov",
     terms: int | None = None,
     expected_noise: float | None = None,
-) -> Request:
+) -> MuRule:
     """Check the options that choose μ, and fill in the default rule."""
     truncated = one_of(method, "method", ("tikhonov", "truncated")) == "truncated"
     noise = None if noise is None else non_negative(noise, "noise")
@@ -96,35 +96,35 @@ def request(
         raise ValueError(
             'rule="discrepancy" needs noise=, or samples with sigma; without them use rule="auto"'
         )
-    return Request(rule, mu, noise, positive(eta, "eta"), truncated, terms, expected_noise)
+    return MuRule(rule, mu, noise, positive(eta, "eta"), truncated, terms, expected_noise)
 
 
-def choose(spectrum: Spectrum, request: Request) -> Choice:
+def choose(spectrum: Spectrum, mu_rule: MuRule) -> ChosenMu:
     """Return μ, and for a truncation the number of terms, for each curve."""
     no = np.zeros(len(spectrum), bool)
-    if request.mu is not None:
-        return Choice(np.full(len(no), request.mu), None, no)
-    if request.terms is not None:
-        return _truncation(spectrum, np.full(len(no), min(request.terms, spectrum.modes)), no)
-    if request.rule == "discrepancy":
-        return _by_discrepancy(spectrum, request)
-    mu, doubtful = by_criterion(spectrum, request.rule or "auto")
-    if request.truncated:
+    if mu_rule.mu is not None:
+        return ChosenMu(np.full(len(no), mu_rule.mu), None, no)
+    if mu_rule.terms is not None:
+        return _truncation(spectrum, np.full(len(no), min(mu_rule.terms, spectrum.modes)), no)
+    if mu_rule.name == "discrepancy":
+        return _by_discrepancy(spectrum, mu_rule)
+    mu, doubtful = by_criterion(spectrum, mu_rule.name or "auto")
+    if mu_rule.truncated:
         return _truncation(spectrum, _terms_above(spectrum, mu), doubtful)
-    return Choice(mu, None, doubtful)
+    return ChosenMu(mu, None, doubtful)
 
 
 def choose_on_path(
-    path: RegularizationPath, request: Request, start: float, estimated: Callable[[], float]
+    path: RegularizationPath, mu_rule: MuRule, start: float, estimated: Callable[[], float]
 ) -> float:
     """Return μ for one curve. `estimated` gives that of the rule which reads the noise."""
-    if request.mu is not None:
-        return request.mu
-    if request.rule != "discrepancy":
+    if mu_rule.mu is not None:
+        return mu_rule.mu
+    if mu_rule.name != "discrepancy":
         return estimated()
-    reachable = request.target >= max(path.outside_norm, path.least_residual)
-    mu = discrepancy_on_path(path, request.target, start) if reachable else math.nan
-    return mu if request.noise is not None else float(np.fmax(mu, estimated()))
+    reachable = mu_rule.target >= max(path.outside_norm, path.least_residual)
+    mu = discrepancy_on_path(path, mu_rule.target, start) if reachable else math.nan
+    return mu if mu_rule.noise is not None else float(np.fmax(mu, estimated()))
 
 
 def by_criterion(spectrum: Spectrum, rule: str) -> tuple[Array, Array]:
@@ -146,24 +146,24 @@ def _terms_above(spectrum: Spectrum, mu: Array) -> Array:
     return np.searchsorted(-(spectrum.gamma**2), -mu, side="right")
 
 
-def _truncation(spectrum: Spectrum, terms: Array, doubtful: Array) -> Choice:
+def _truncation(spectrum: Spectrum, terms: Array, doubtful: Array) -> ChosenMu:
     """−1 terms stand for a noise that cannot be reached."""
-    return Choice(np.concatenate([[np.inf], spectrum.gamma**2, [np.nan]])[terms], terms, doubtful)
+    return ChosenMu(np.concatenate([[np.inf], spectrum.gamma**2, [np.nan]])[terms], terms, doubtful)
 
 
-def _by_discrepancy(spectrum: Spectrum, request: Request) -> Choice:
+def _by_discrepancy(spectrum: Spectrum, mu_rule: MuRule) -> ChosenMu:
     """The noise exceeds what error bars predict half of the time, so "auto" then sets a floor."""
     floor, doubtful = np.full(len(spectrum), np.nan), np.zeros(len(spectrum), bool)
-    target = request.target
-    if request.noise is None:
+    target = mu_rule.target
+    if mu_rule.noise is None:
         floor = by_criterion(spectrum, "auto")[0]
         chance = NORM_DEVIATIONS / np.sqrt(max(spectrum.penalized_count, 1))
         doubtful = spectrum.outside_norm > target * (1 + chance)
-    if not request.truncated:
-        return Choice(np.fmax(discrepancy_of_filter(spectrum, target), floor), None, doubtful)
+    if not mu_rule.truncated:
+        return ChosenMu(np.fmax(discrepancy_of_filter(spectrum, target), floor), None, doubtful)
     fits = spectrum.truncated_misfits <= (target / spectrum.scale[:, None]) ** 2 + EPS**2
     terms = np.where(fits[:, -1], fits.argmax(axis=1), -1)
-    if request.noise is None:
+    if mu_rule.noise is None:
         most = _terms_above(spectrum, floor)
         terms = np.where(terms < 0, most, np.minimum(terms, most))
     return _truncation(spectrum, terms, doubtful)

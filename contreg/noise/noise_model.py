@@ -27,8 +27,8 @@ import numpy as np
 from .._arrays import Array
 from ..data.whitening import Whitening
 from ..errors import RegularizationWarning
-from ..matrix.rules import Request
-from ..solving.options import Options
+from ..matrix.rules import MuRule
+from ..solving.options import SolveOptions
 from ..tikhonov.model import Concern, PenalizedModel
 from ..tikhonov.observations.curves import CurveObservations
 from ..tikhonov.observations.observations import each_set
@@ -81,7 +81,7 @@ SIGMA_FROM_FIT = {"poisson": _poisson_sigma, "relative": _relative_sigma}
 class NoiseModel:
     """For each data set: its whitening, the rows to leave out, and the level of its noise."""
 
-    options: Options
+    options: SolveOptions
     several: bool  # the user gave a list of data sets, and gets lists back
     whitenings: list[Whitening]
     outliers: list[tuple[int, ...]]
@@ -90,7 +90,7 @@ class NoiseModel:
     working: Sequence[Array] = ()  # values to fit in place of the data, if any
 
     @classmethod
-    def first_guess(cls, parts: Parts, options: Options, several: bool) -> NoiseModel:
+    def first_guess(cls, parts: Parts, options: SolveOptions, several: bool) -> NoiseModel:
         """Return what the data suggest before any fit."""
         whitenings, levels, concerns = [], [], []
         for part in parts:
@@ -122,12 +122,12 @@ class NoiseModel:
             sets=weighted, levels=self.levels, shared=shared, free=first.free, real=first.real
         )
 
-    def request(self, observations: CurveObservations) -> Request:
+    def mu_rule(self, observations: CurveObservations) -> MuRule:
         """Return how μ is to be chosen, with the norm of the whitened noise if that is known."""
         parts = observations.parts
         known = len(parts) > 1 or _level_is_known(parts[0], self.options, self.whitenings[0])
         count = sum((len(part.s) - part.left_out) * (1 + part.complex_data) for part in parts)
-        return self.options.request(count if known else 0)
+        return self.options.mu_rule(count if known else 0)
 
     def refined(self, parts: Parts) -> NoiseModel:
         """Fit and reweight in turn, until nothing changes."""
@@ -212,7 +212,7 @@ class NoiseModel:
         return replace(self, whitenings=whitenings)
 
 
-def _checked(part: SampleObservations, options: Options) -> list[Concern]:
+def _checked(part: SampleObservations, options: SolveOptions) -> list[Concern]:
     """Refuse data that contradict the options, and return any doubts about them."""
     kind, values = options.weights, part.values[0]
     if part.whitening.root is not None and (kind or options.robust):
@@ -245,7 +245,7 @@ def _checked(part: SampleObservations, options: Options) -> list[Concern]:
 
 
 def _level_is_known(
-    part: SampleObservations, options: Options, whitening: Whitening | None = None
+    part: SampleObservations, options: SolveOptions, whitening: Whitening | None = None
 ) -> bool:
     return options.weights in ("poisson", "rician") or (
         (whitening or part.whitening).sigma is not None and options.weights != "relative"
@@ -259,18 +259,18 @@ def _scatter(part: SampleObservations) -> float:
 
 
 def pilot(
-    observations: CurveObservations, options: Options, request: Request | None = None
+    observations: CurveObservations, options: SolveOptions, mu_rule: MuRule | None = None
 ) -> PenalizedModel:
     """Return a quick fit, under a quadratic penalty."""
     bounds = (options.bounds or (0, None)) if options.on_logarithm else options.bounds
     tol = max(options.tol or 0, PILOT_TOLERANCE)
     quick = replace(options, penalty=options.quadratic_penalty, bounds=bounds, tol=tol)
     return PenalizedModel.solve(
-        curve_solver(observations, quick, is_pilot=True), request or Request("auto")
+        curve_solver(observations, quick, is_pilot=True), mu_rule or MuRule("auto")
     )
 
 
-def _alone(part: SampleObservations, options: Options) -> PenalizedModel | None:
+def _alone(part: SampleObservations, options: SolveOptions) -> PenalizedModel | None:
     """Return one set's own fit with x unconstrained, unless it is too small to determine one."""
     try:
         plain = replace(options, bounds=None, constraints=(), penalty=options.quadratic_penalty)

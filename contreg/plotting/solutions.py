@@ -40,9 +40,9 @@ from .style import (
 )
 
 if TYPE_CHECKING:
-    from ..results.details import Modes
     from ..results.solution import Solution
     from ..solving.propagate import Propagation
+    from ..tikhonov.model import Modes
 
 # More modes, or more points on a fitted line, would add nothing that can be seen.
 MOST_MODES, FIT_POINTS = 400, 5000

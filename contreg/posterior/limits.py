@@ -30,7 +30,7 @@ from ..matrix.gsvd import column_norms, column_space, project_out
 from ..matrix.subproblems import NoDigitsLeftError, bounded_fit, dilated
 from ..matrix.substitution import Substitution, anchor_for
 from ..matrix.tolerances import MAX_ITERATIONS, PRECISION, SOLVER_ERROR
-from ..priors.reduced_problem import Setting
+from ..priors.reduced_problem import ReducedProblem
 from ..tikhonov.bases.bsplines import BSplines
 
 # There are at least this many spans, and this many for each row of the problem.
@@ -47,17 +47,17 @@ ROW_WEIGHT = 1e3
 TOLERANCE = 0.01
 
 
-class Profile:
+class Chi2Profile:
     """χ²(φ) = min ‖b + φ·p − Az‖² over z within `box`.
 
     φ·p is the datum of the heavy row. All unbounded unknowns are projected out, of p too.
     """
 
-    def __init__(self, setting: Setting, edges: Array, weight: Pieces) -> None:
-        operator, hats = setting.operator, BSplines(edges, 1)
+    def __init__(self, reduced: ReducedProblem, edges: Array, weight: Pieces) -> None:
+        operator, hats = reduced.operator, BSplines(edges, 1)
         sizes = np.sqrt(hats.space.one @ hats.synthesis)  # of the hats, whose unknowns get norm 1
         synthesis = hats.synthesis / sizes
-        A = operator.on_spans(hats.space) @ synthesis / setting.sigma
+        A = operator.on_spans(hats.space) @ synthesis / reduced.sigma
         gain, w = float(norm(A)) or 1.0, hats.space.project(weight) @ synthesis
         A[:, norm(A, axis=0) < UNSEEN * gain * sizes / norm(sizes)] = 0
         self.heavy = ROW_WEIGHT * gain / norm(w)
@@ -66,11 +66,11 @@ class Profile:
         M = scipy.linalg.block_diag(
             np.vstack([self.heavy * w, A]), np.empty((0, operator.F.shape[1]))
         )
-        M[1:, len(w) :] = operator.F / setting.sigma
-        b = np.append(0, setting.data.b[0] / setting.sigma)
+        M[1:, len(w) :] = operator.F / reduced.sigma
+        b = np.append(0, reduced.data.b[0] / reduced.sigma)
         # A derivative at one point says nothing of an x that need not be smooth, and is left out.
         constraints = (
-            setting.on_hats(hats, slopes=False).scaled(1 / sizes).extended(operator.free_bounds)
+            reduced.on_hats(hats, slopes=False).scaled(1 / sizes).extended(operator.free_bounds)
         )
         if constraints.differences:
             substitution = Substitution(constraints, anchor_for(constraints, None))
@@ -142,22 +142,22 @@ class Profile:
         return float(phi) if abs(phi) > SOLVER_ERROR * self.step else 0.0
 
 
-def _first_edges(setting: Setting, weight: Pieces) -> Array:
-    count = max(MIN_SPANS, SPANS_PER_ROW * len(setting.operator.A))
+def _first_edges(reduced: ReducedProblem, weight: Pieces) -> Array:
+    count = max(MIN_SPANS, SPANS_PER_ROW * len(reduced.operator.A))
     width = np.ptp(weight.edges) / count
     jumps = weight.edges if len(weight.edges) < count / 4 else weight.edges[[0, -1]]
-    jumps = piecewise.merge_edges(jumps, setting.constraints.places, 4 * SLIVER * width)
+    jumps = piecewise.merge_edges(jumps, reduced.constraints.places, 4 * SLIVER * width)
     slivers = jumps + SLIVER * width * np.array([[-2], [-1], [1], [2]])
     return piecewise.merge_edges(piecewise.subdivide(jumps, width), slivers.ravel())
 
 
-def limits(setting: Setting, weight: Pieces, level: float) -> tuple[float, float]:
+def limits(reduced: ReducedProblem, weight: Pieces, level: float) -> tuple[float, float]:
     """Return the least and the greatest ∫ weight·x."""
     if not weight.coefs.any():
         return 0.0, 0.0
     try:
-        profile = _refined_profile(setting, weight)
-        return profile.limits(-scipy.special.stdtrit(setting.sigma_dof, (1 - level) / 2))
+        profile = _refined_profile(reduced, weight)
+        return profile.limits(-scipy.special.stdtrit(reduced.sigma_dof, (1 - level) / 2))
     except NoDigitsLeftError:
         warn(
             "rounding has defeated the search for the limits, so they are given as infinite; keep "
@@ -167,11 +167,11 @@ def limits(setting: Setting, weight: Pieces, level: float) -> tuple[float, float
         return -math.inf, math.inf
 
 
-def _refined_profile(setting: Setting, weight: Pieces) -> Profile:
-    profile = Profile(setting, edges := _first_edges(setting, weight), weight)
-    for _ in range(REFINEMENTS if setting.sign and not setting.constraints.stretches else 0):
+def _refined_profile(reduced: ReducedProblem, weight: Pieces) -> Chi2Profile:
+    profile = Chi2Profile(reduced, edges := _first_edges(reduced, weight), weight)
+    for _ in range(REFINEMENTS if reduced.sign and not reduced.constraints.stretches else 0):
         lines = profile.best_fit()[1][: len(edges)] == 0  # these unknowns are off their bounds
         spans = dilated(lines[1:] | lines[:-1], 1).repeat(SPLIT)
         edges = np.union1d(edges, piecewise.split_evenly(edges, SPLIT)[:-1][spans])
-        profile = Profile(setting, edges, weight)
+        profile = Chi2Profile(reduced, edges, weight)
     return profile

@@ -24,9 +24,9 @@ from ..priors.average import Average
 from ..priors.candidates import Fitted, rivals
 from ..priors.gaussian_mixture import GaussianMixture
 from ..priors.process import processes
-from ..priors.reduced_problem import Setting
+from ..priors.reduced_problem import ReducedProblem
+from ..tikhonov.draws import Draws
 from ..tikhonov.model import Model
-from .statistics import Draws
 
 # So many draws give a standard error to about 7%, and a probability of 0.9 to ±0.03.
 DRAWS = 120
@@ -39,9 +39,9 @@ MAX_SIZE = 3.0
 MAX_REDRAWS = 20
 
 
-def states_the_prior(setting: Setting) -> bool:
+def states_the_prior(reduced: ReducedProblem) -> bool:
     """Whether the user has said more of x than that it is smooth, which other priors ignore."""
-    options, penalty = setting.options, setting.plain.solver.penalty
+    options, penalty = reduced.options, reduced.plain.solver.penalty
     assert isinstance(penalty, Penalty)
     # The prior's variance is σ²/μ, so these two together fix it.
     fixes_scale = options.mu is not None and options.noise is not None
@@ -51,22 +51,22 @@ def states_the_prior(setting: Setting) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """`model` is the solution's own, and `setting` is that of its data."""
+    """`model` is the solution's own, and `reduced` is that of its data."""
 
     model: Model
-    setting: Setting
+    reduced: ReducedProblem
 
     @cached_property
     def _shapes(self) -> Model:
-        setting = self.setting
-        if isinstance(self.model, Average) or setting.has_ends:
+        reduced = self.reduced
+        if isinstance(self.model, Average) or reduced.has_ends:
             return self.model
-        others = list(rivals(setting))
-        return Average.of(setting, [Fitted("own", self.model), *others]) if others else self.model
+        others = list(rivals(reduced))
+        return Average.of(reduced, [Fitted("own", self.model), *others]) if others else self.model
 
     @cached_property
     def _process(self) -> GaussianMixture | None:
-        return processes(self.setting)
+        return processes(self.reduced)
 
     def _draw(self, count: int, rng: np.random.Generator) -> list[Draws]:
         if self._process is None:

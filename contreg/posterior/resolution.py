@@ -16,8 +16,8 @@ from ..functions.fun import Fun, wrap
 from ..functions.legendre import Space
 from ..matrix.fit import fit
 from ..matrix.problem import Data, SmallProblem
-from ..matrix.rules import Request
-from ..priors.reduced_problem import Setting
+from ..matrix.rules import MuRule
+from ..priors.reduced_problem import ReducedProblem
 from ..tikhonov.bases.spline import SplineBasis, spline_parts
 from ..tikhonov.bounds import ONE_SIGN
 from ..tikhonov.penalty import resolve_penalty
@@ -31,43 +31,43 @@ MIN_SPANS, SPANS_PER_DOF = 400, 4
 CELLS = 4096
 
 
-def resolution(setting: Setting) -> Fun:
-    plain = setting.plain
+def resolution(reduced: ReducedProblem) -> Fun:
+    plain = reduced.plain
     if not plain.solver.quadratic:  # its lines depend on their area, so the default stands in
-        options = replace(setting.options, penalty=2, mu=None)
-        return resolution(Setting.of(setting.observations, options, Request("auto")))
-    edges = np.linspace(*setting.images.ends, CELLS + 1)
+        options = replace(reduced.options, penalty=2, mu=None)
+        return resolution(ReducedProblem.of(reduced.observations, options, MuRule("auto")))
+    edges = np.linspace(*reduced.images.ends, CELLS + 1)
     cells = (np.arange(LINES) + 0.5) * CELLS // LINES
     boxes = Space(np.union1d(edges[[0, -1]], edges[np.append(cells, cells + 1).astype(int)]), 1)
-    space, coordinates = (_one_signed if setting.sign else _filtered)(setting, boxes)
+    space, coordinates = (_one_signed if reduced.sign else _filtered)(reduced, boxes)
     means = piecewise.cell_integrals(space.pieces(coordinates), edges).real
     widths = np.maximum(half_height_widths(means), 1) * (edges[1] - edges[0])
     places = np.r_[edges[0], boxes.nodes[1::2], edges[-1]]
     return wrap(plain.x.domain, piecewise.polyline(places, np.pad(widths, 1, "edge")))
 
 
-def _filtered(setting: Setting, boxes: Space) -> tuple[Space, Array]:
+def _filtered(reduced: ReducedProblem, boxes: Space) -> tuple[Space, Array]:
     """Return the solutions without bounds, for a line in every other one of these cells."""
-    plain, observations = setting.plain, setting.observations
+    plain, observations = reduced.plain, reduced.observations
     found = plain.final.without_bounds
     problem = observations.problem(found.basis, found.curves, found.space)
     images = observations.operator(found.space).on(boxes)[:, 1::2]
     data = Data(images.T, np.zeros(LINES), problem.data.size)
-    request = Request(None, plain.mu, truncated=plain.mu is None, terms=plain.terms)
-    unknowns = fit(SmallProblem(problem.design, data), request).unknowns
+    mu_rule = MuRule(None, plain.mu, truncated=plain.mu is None, terms=plain.terms)
+    unknowns = fit(SmallProblem(problem.design, data), mu_rule).unknowns
     return found.basis.spaces[0], found.basis.synthesize(unknowns.T[: found.basis.size])
 
 
-def _one_signed(setting: Setting, boxes: Space) -> tuple[Space, Array]:
+def _one_signed(reduced: ReducedProblem, boxes: Space) -> tuple[Space, Array]:
     """Return the same under x ≥ 0."""
-    plain, ends = setting.plain, setting.images.ends
+    plain, ends = reduced.plain, reduced.images.ends
     penalty = resolve_penalty(plain.solver.penalty, plain.x.domain)
-    spans = max(MIN_SPANS, int(SPANS_PER_DOF * setting.plain.likeliest_dof))
+    spans = max(MIN_SPANS, int(SPANS_PER_DOF * reduced.plain.likeliest_dof))
     parts = spline_parts(np.linspace(*ends, spans + 1), np.array(ends), penalty)
     basis = SplineBasis(*parts, penalty, ONE_SIGN[0])
-    design = replace(basis.pose(setting.operator), free_bounds=None)
+    design = replace(basis.pose(reduced.operator), free_bounds=None)
     scale, lines = plain.context.spectrum.mu_scale, []
-    for image in setting.operator.on(boxes).T[1::2]:
+    for image in reduced.operator.on(boxes).T[1::2]:
         path = design.path(image, 0.0, None, scale)
         lines.append(path.solve(path.solvable(plain.mu or 0), path.start, image)[0].unknowns)
     return basis.spaces[0], basis.synthesize(np.transpose(lines)[: basis.size])

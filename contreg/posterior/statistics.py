@@ -13,20 +13,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._arrays import Array, norm
 from ..functions import piecewise
-from ..functions.domain import Interval, edges_of, inside
-from ..functions.fun import Fun, as_fun, from_coordinates, wrap
-from ..functions.legendre import Space, space_of
-from ..functions.ndfun import as_ndfun, multilinear, wrap_nd
+from ..functions.coordinates import function_of
+from ..functions.fun import Fun, wrap
+from ..functions.ndfun import multilinear
 from ..functions.roots import clipped
-from ..functions.tensor import on_each
+from ..tikhonov.draws import Draws
 
 # A band's width is linear between at least this many points, which is finer than a plot shows,
 MIN_BAND_POINTS = 512
@@ -41,76 +40,6 @@ MAX_FUNCTIONS = 600
 # A draw counts as at most this many times as far from x as the 97.5% quantile of them all. For a
 # Gaussian that is 6.7 deviations, so it only catches the wild draws of a poorly determined feature.
 WINSOR_RATIO = 3.0
-
-
-class Draws(NamedTuple):
-    """Draws that lie in the same spaces. The last axis of each array runs over them."""
-
-    spaces: tuple[Space, ...]
-    coordinates: Array
-    free: Array  # the coefficients of the free terms
-
-    @classmethod
-    def of(cls, f: Any) -> Draws:
-        """Return one `Fun` or `NdFun` in this form."""
-        spaces = (space_of(f._pieces),) if isinstance(f, Fun) else f._spaces
-        return cls(spaces, coordinates_in(spaces, f)[..., None], np.empty((0, 1)))
-
-    @property
-    def columns(self) -> int:
-        return self.coordinates.shape[-1]
-
-    def select(self, mask: Array) -> Draws:
-        return Draws(self.spaces, self.coordinates[..., mask], self.free[:, mask])
-
-    def sizes(self) -> Array:
-        """Return about ∫|x| for each, in one dimension."""
-        (space,) = self.spaces
-        return space.weights @ np.abs(self.on_grid([space.nodes]))
-
-    def on_grid(self, axes: Sequence[Array]) -> Array:
-        return on_each(
-            lambda space, c, u: space.sparse_basis_at(u) @ c, self.coordinates, self.spaces, axes
-        )
-
-    def integrals(self, weight: Any) -> Array:
-        return np.tensordot(coordinates_in(self.spaces, weight), self.coordinates, len(self.spaces))
-
-
-def coordinates_in(spaces: Sequence[Space], f: Any) -> Array:
-    return spaces[0].project(f._pieces) if isinstance(f, Fun) else f._in(spaces)
-
-
-def function_of(domain: Any, spaces: Sequence[Space], coordinates: Array) -> Any:
-    """Return the `Fun` or `NdFun` that has these coordinates."""
-    if len(spaces) > 1:
-        return wrap_nd(domain, spaces, coordinates)
-    return from_coordinates(domain, spaces[0], coordinates)
-
-
-def as_weight(weight: Any, domain: Any) -> Any:
-    """Return a weight as a function. A pair (a, b) stands for 1 from a to b, and 0 elsewhere.
-
-    In several dimensions, a list with a pair for each axis does so for a box.
-    """
-    if not isinstance(domain, Interval):
-        if callable(weight) or not np.ndim(weight):
-            return as_ndfun(weight, domain, "the weight")
-        if np.shape(weight) != (len(domain), 2):
-            raise ValueError(f"a volume needs a pair (a, b) for each of the {len(domain)} axes")
-        sides = [Draws.of(as_weight(*side)) for side in zip(weight, domain, strict=True)]
-        coordinates = reduce(np.multiply.outer, [side.coordinates[:, 0] for side in sides])
-        return wrap_nd(domain, [side.spaces[0] for side in sides], coordinates)
-    if callable(weight) or np.shape(weight) != (2,):
-        return as_fun(weight, domain, "the weight")
-    # An infinite end, or 0 on a log axis, is the natural way to say "all the way".
-    ends, unlimited = np.array(weight, float), (domain.map.least, np.inf)
-    if not ends[0] < ends[1]:
-        raise ValueError(f"an area needs (a, b) with a below b, not {weight}")
-    a, b = inside(domain, np.where(ends == unlimited, (domain[0], domain[-1]), ends), "the limit")
-    edges = piecewise.merge_edges(edges_of(domain)[[0, -1]], np.array([a, b]))
-    middles = (edges[1:] + edges[:-1]) / 2
-    return wrap(domain, piecewise.Pieces(edges, 1.0 * ((a < middles) & (middles < b))[None]))
 
 
 def spread(differences: Array) -> Array:

@@ -28,18 +28,18 @@ from .._arrays import Array, norm
 from ..functions import piecewise
 from ..functions.fun import wrap
 from ..matrix.risk import MODEL_DOF_PRICE, score
-from ..matrix.rules import Request
+from ..matrix.rules import MuRule
 from ..matrix.sampling import systematic_counts
-from ..posterior.statistics import Draws
-from ..results.details import Feature, Modes
-from ..solving.options import Options
-from ..tikhonov.model import POSTERIOR_DRAWS, Model, PenalizedModel, kernel_concerns
+from ..solving.options import SolveOptions
+from ..tikhonov.draws import Draws
+from ..tikhonov.model import POSTERIOR_DRAWS, Model, Modes, PenalizedModel, kernel_concerns
 from ..tikhonov.observations.curves import CurveObservations
 from ..tikhonov.observations.samples import SampleObservations
 from ..tikhonov.observations.stacked import StackedObservations
 from .candidates import FAMILIES, Fitted
 from .consensus import agreed
-from .reduced_problem import Setting
+from .features import Feature
+from .reduced_problem import ReducedProblem
 
 # Weights below this are dropped.
 NEGLIGIBLE_WEIGHT = 1e-3
@@ -56,34 +56,34 @@ CLEARLY_BETTER = 20.0
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Average(Model):
-    setting: Setting
+    reduced: ReducedProblem
     members: Sequence[tuple[str, float, Model]]  # the name, weight and model of each, best first
     mixture: Array  # each one's share of the posterior
     noted: Model  # the one whose notes are given
     own_notes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, setting: Setting, candidates: Sequence[Fitted]) -> Average:
+    def of(cls, reduced: ReducedProblem, candidates: Sequence[Fitted]) -> Average:
         names, models, extra_dof = zip(*candidates, strict=True)
         residuals, dof = np.transpose([(model.residual_norm, model.dof) for model in models])
         chi2 = (
-            (residuals - residuals.min()) * (residuals + residuals.min()) / setting.plain.sigma**2
+            (residuals - residuals.min()) * (residuals + residuals.min()) / reduced.plain.sigma**2
         )
         scores = score(chi2, dof + extra_dof)
-        weights = _robust(models, _exponential_weights(scores / MODEL_DOF_PRICE), setting.plain)
+        weights = _robust(models, _exponential_weights(scores / MODEL_DOF_PRICE), reduced.plain)
         # A needlessly rich model predicts worse, but the data do not rule it out. So half of the
         # posterior goes by Akaike's criterion, χ² + 2·dof, at the least T of Leung and Barron.
         mixture = (weights + _exponential_weights((chi2 + 2 * dof) / 4)) / 2
         order = np.lexsort((scores, -weights))
-        plain_fits = chi2[models.index(setting.plain)] - chi2[order[0]] < CLEARLY_BETTER
+        plain_fits = chi2[models.index(reduced.plain)] - chi2[order[0]] < CLEARLY_BETTER
         names, ordered = zip(*((names[i], models[i]) for i in order), strict=True)
-        noted = setting.plain if plain_fits else ordered[0]
-        return cls.weighted(setting, names, ordered, weights[order], mixture[order], noted)
+        noted = reduced.plain if plain_fits else ordered[0]
+        return cls.weighted(reduced, names, ordered, weights[order], mixture[order], noted)
 
     @classmethod
     def weighted(
         cls,
-        setting: Setting,
+        reduced: ReducedProblem,
         names: Sequence[str],
         models: Sequence[Model],
         weights: Array,
@@ -100,17 +100,17 @@ class Average(Model):
         x = piecewise.combination([models[i].x._pieces for i in used], list(weights[used]))
         notable = [c for i in used if weights[i] > NOTABLE_WEIGHT for c in models[i].concerns]
         return cls(
-            context=setting.context,
-            x=wrap(setting.observations.domain, x),
+            context=reduced.context,
+            x=wrap(reduced.observations.domain, x),
             free=mean("free"),
             mu=leader.mu,
             penalty="auto",
-            residual_norm=setting.residual(x, mean("free"))[1],
+            residual_norm=reduced.residual(x, mean("free"))[1],
             penalty_norm=leader.penalty_norm,
             dof=float(mean("dof")),
             accuracy=float(mean("accuracy")),
-            concerns=(*kernel_concerns(setting.observations), *notable),
-            setting=setting,
+            concerns=(*kernel_concerns(reduced.observations), *notable),
+            reduced=reduced,
             members=[(names[i], float(weights[i]), models[i]) for i in order],
             mixture=mixture[order],
             noted=noted,
@@ -128,13 +128,13 @@ class Average(Model):
         return self.noted.notes() + self.own_notes
 
     def modes(self) -> Modes:
-        return self.setting.plain.modes()
+        return self.reduced.plain.modes()
 
     def agreed_features(self) -> list[tuple[Feature, bool]]:
         """Return each of the leader's features, and whether the other candidates agree on it."""
         used = np.flatnonzero(self.mixture).tolist()
         listings = [self.members[i][2].features() for i in used]
-        reach = np.ptp(self.setting.images.ends) / max(self.likeliest_dof, 1) / 2
+        reach = np.ptp(self.reduced.images.ends) / max(self.likeliest_dof, 1) / 2
         return list(agreed(listings, self.mixture[used], self.x.domain, reach))
 
     def candidates(self) -> Sequence[tuple[str, float, Model]]:
@@ -148,29 +148,29 @@ class Average(Model):
 
 
 def average_of_shapes(
-    observations: CurveObservations, options: Options, request: Request
+    observations: CurveObservations, options: SolveOptions, mu_rule: MuRule
 ) -> Average:
-    setting = _real_if_possible(Setting.of(observations, options, request), request)
-    return Average.of(setting, [one for family in FAMILIES for one in family(setting)])
+    reduced = _real_if_possible(ReducedProblem.of(observations, options, mu_rule), mu_rule)
+    return Average.of(reduced, [one for family in FAMILIES for one in family(reduced)])
 
 
-def setting_of(model: Model, options: Options) -> Setting:
-    """Return the setting of an average, or make one around a model with a fixed penalty."""
+def reduced_problem_of(model: Model, options: SolveOptions) -> ReducedProblem:
+    """Return the reduced of an average, or make one around a model with a fixed penalty."""
     if isinstance(model, Average):
-        return model.setting
+        return model.reduced
     assert isinstance(model, PenalizedModel)
     observations: Any = model.context.observations
-    return Setting(observations, replace(options, bounds=model.context.bounds), model)
+    return ReducedProblem(observations, replace(options, bounds=model.context.bounds), model)
 
 
-def _real_if_possible(setting: Setting, request: Request) -> Setting:
+def _real_if_possible(reduced: ReducedProblem, mu_rule: MuRule) -> ReducedProblem:
     """Features are real, so x is taken to be real unless the data clearly need a complex one."""
-    if setting.options.real is not None or setting.is_real:
-        return setting
-    real = Setting.of(_as_real(setting.observations), setting.options, request)
-    plain = setting.plain
+    if reduced.options.real is not None or reduced.is_real:
+        return reduced
+    real = ReducedProblem.of(_as_real(reduced.observations), reduced.options, mu_rule)
+    plain = reduced.plain
     excess = real.plain.residual_norm**2 - plain.residual_norm**2
-    return real if excess < MODEL_DOF_PRICE * max(plain.dof, 1) * plain.sigma**2 else setting
+    return real if excess < MODEL_DOF_PRICE * max(plain.dof, 1) * plain.sigma**2 else reduced
 
 
 def _as_real(observations: CurveObservations) -> Any:

@@ -1,4 +1,4 @@
-"""The models that ``penalty="auto"`` tries. Each family is a function from a `Setting` to them."""
+"""The models that ``penalty="auto"`` tries. Each family is a function from a `ReducedProblem` to them."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -12,10 +12,10 @@ from ..operators.penalty import Penalty
 from ..tikhonov.bounds import ONE_SIGN
 from ..tikhonov.model import Model
 from .features import FeatureModel
-from .greedy import Search, State, best_of
+from .greedy import FeatureSearch, ScoredFeatures, best_of
 from .process import reweighted
 from .profiles import BUMP, FRONT, GAUSSIAN, HEAVY, JUMP, KINK, SKEWED, TAILED, Profile
-from .reduced_problem import Setting
+from .reduced_problem import ReducedProblem
 
 # The derivatives that are tried as penalties. A higher one adds little but ill conditioning.
 ORDERS = (1, 2, 3, 4)
@@ -40,12 +40,12 @@ class Fitted(NamedTuple):
     extra_dof: float = 0.0  # charged in its score, beyond the model's own
 
 
-def derivatives(setting: Setting) -> Iterator[Fitted]:
+def derivatives(reduced: ReducedProblem) -> Iterator[Fitted]:
     """x is smooth, in the sense of one of its derivatives."""
     for order in ORDERS:
         try:
             yield Fitted(
-                f"derivative {order}", setting.plain if order == 2 else setting.with_penalty(order)
+                f"derivative {order}", reduced.plain if order == 2 else reduced.with_penalty(order)
             )
         except ResolutionError:
             raise
@@ -53,24 +53,26 @@ def derivatives(setting: Setting) -> Iterator[Fitted]:
             continue
 
 
-def _if_feasible(name: str, search: Search, state: State, extra_dof: float = 0) -> Iterator[Fitted]:
+def _if_feasible(
+    name: str, search: FeatureSearch, state: ScoredFeatures, extra_dof: float = 0
+) -> Iterator[Fitted]:
     """The search ignores the user's constraints, so its features may be unable to obey them."""
     with suppress(InfeasibleError):
         model = FeatureModel.of(search, state)
-        if search.setting.constraints.hold_for(model.x._pieces, CONSTRAINT_ERROR):
+        if search.reduced.constraints.hold_for(model.x._pieces, CONSTRAINT_ERROR):
             yield Fitted(name, model, extra_dof)
 
 
 def features(
-    setting: Setting,
+    reduced: ReducedProblem,
     backgrounds: Sequence[int | None] = (1, 2, 3, None),
     profiles: Sequence[Profile] = (JUMP, KINK, FRONT, BUMP),
 ) -> Iterator[Fitted]:
     """x has a few jumps, kinks, fronts and peaks on a smooth background, or on zero."""
     # These models are clipped at the bounds, which would break an equality on an integral.
-    allowed = setting.allows_features and not (setting.constraints and setting.options.x_range)
-    orders = [order for order in backgrounds if allowed and (order or setting.sign)]
-    searches = [search for order in orders if (search := Search(setting, order)).unique]
+    allowed = reduced.allows_features and not (reduced.constraints and reduced.options.x_range)
+    orders = [order for order in backgrounds if allowed and (order or reduced.sign)]
+    searches = [search for order in orders if (search := FeatureSearch(reduced, order)).unique]
     runs = {search: search.run(profiles, MAX_FEATURES) for search in searches}
     found = {search: best_of(*states) for search, states in runs.items() if states}
     for search, own in found.items():
@@ -85,11 +87,11 @@ def features(
         yield from _if_feasible(f"{kinds} on {background}", search, best, SEARCH_DOF)
 
 
-def peaks(setting: Setting, shapes: Sequence[str] = tuple(PEAKS)) -> Iterator[Fitted]:
+def peaks(reduced: ReducedProblem, shapes: Sequence[str] = tuple(PEAKS)) -> Iterator[Fitted]:
     """x is a sum of a few peaks of one sign, and nothing else."""
-    if not (setting.sign and setting.allows_features):
+    if not (reduced.sign and reduced.allows_features):
         return
-    search = Search(setting, None, setting.sign)
+    search = FeatureSearch(reduced, None, reduced.sign)
     for shape in shapes:
         profile = PEAKS[shape]
         states = sorted(search.run([profile], MAX_PEAKS), key=lambda state: state.score)
@@ -99,33 +101,33 @@ def peaks(setting: Setting, shapes: Sequence[str] = tuple(PEAKS)) -> Iterator[Fi
             yield from _if_feasible(f"{count} {shape} peak{'s' * (count > 1)}", search, state)
 
 
-def logarithms(setting: Setting) -> Iterator[Fitted]:
+def logarithms(reduced: ReducedProblem) -> Iterator[Fitted]:
     """ln |x| is smooth. That suits broad peaks with tails, and cannot ring."""
-    plain = setting.plain
-    one_sign = setting.options.x_range in ONE_SIGN and plain.solver.only_bounds
-    if one_sign and plain.x.norm() and not setting.is_detailed:
+    plain = reduced.plain
+    one_sign = reduced.options.x_range in ONE_SIGN and plain.solver.only_bounds
+    if one_sign and plain.x.norm() and not reduced.is_detailed:
         for order in (2, 3):
             with suppress(NotConvergingError):
-                if not (model := setting.with_penalty(Penalty(order, log=True))).concerns:
+                if not (model := reduced.with_penalty(Penalty(order, log=True))).concerns:
                     yield Fitted(f"derivative {order} of ln x", model)
 
 
-def rough(setting: Setting) -> Iterator[Fitted]:
+def rough(reduced: ReducedProblem) -> Iterator[Fitted]:
     """x is of one sign, and varies most where it is largest."""
     if (
-        setting.sign
-        and setting.allows_nodes
-        and not setting.context.caveat
-        and setting.plain.x.norm()
+        reduced.sign
+        and reduced.allows_nodes
+        and not reduced.context.caveat
+        and reduced.plain.x.norm()
     ):
-        yield Fitted("rough process", reweighted(setting), -PROCESS_DISCOUNT)
+        yield Fitted("rough process", reweighted(reduced), -PROCESS_DISCOUNT)
 
 
 FAMILIES = (derivatives, features, peaks, logarithms, rough)
 
 
-def rivals(setting: Setting) -> Iterator[Fitted]:
+def rivals(reduced: ReducedProblem) -> Iterator[Fitted]:
     """The few candidates that best show the errors of a fixed penalty (benchmark `peaks`)."""
-    if not setting.is_detailed:
-        yield from features(setting, [2], [BUMP])
-        yield from peaks(setting, ["free-tailed"])
+    if not reduced.is_detailed:
+        yield from features(reduced, [2], [BUMP])
+        yield from peaks(reduced, ["free-tailed"])

@@ -14,7 +14,7 @@ from ..data.estimate import Estimate
 from ..functions.domain import Interval
 from ..posterior.peaks.table import find_peaks
 from ..posterior.statistics import Posterior
-from ..results.details import Feature
+from .features import Feature
 
 # The candidates that have a feature must hold this share of the posterior (benchmark `shapes`).
 MIN_SUPPORT = 0.5

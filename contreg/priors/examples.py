@@ -29,7 +29,7 @@ from ..tikhonov.model import Model
 from .average import Average, normalised
 from .gaussian_mixture import Correlation, GaussianMixture, Prior
 from .process import general_priors, matern
-from .reduced_problem import Setting
+from .reduced_problem import ReducedProblem
 
 # A prior stays close to its example, or strays well away from it (benchmark `examples`).
 SHARES = (0.02, 0.3)
@@ -88,8 +88,8 @@ def _as_function(example: Any, domain: Interval, name: str) -> Fun:
     return wrap(domain, piecewise.extended(own, edges_of(domain)[[0, -1]]))
 
 
-def _priors(setting: Setting, examples: list[Fun]) -> list[Prior]:
-    values: Array = np.array([setting.at_nodes(example) for example in examples])
+def _priors(reduced: ReducedProblem, examples: list[Fun]) -> list[Prior]:
+    values: Array = np.array([reduced.at_nodes(example) for example in examples])
     values /= np.abs(values).mean(axis=1, keepdims=True)
     nodes, roots, priors = values.shape[1], np.sign(values) * np.sqrt(np.abs(values)), []
     local = matern(nodes, ORDER, LENGTH).matrix - 1
@@ -101,15 +101,15 @@ def _priors(setting: Setting, examples: list[Fun]) -> list[Prior]:
     return priors
 
 
-def with_examples(ordinary: Model, setting: Setting, examples: list[Fun]) -> Average:
+def with_examples(ordinary: Model, reduced: ReducedProblem, examples: list[Fun]) -> Average:
     """Return the average of the ordinary solution and of that under the examples' priors."""
-    if not setting.allows_nodes:
+    if not reduced.allows_nodes:
         raise ValueError(
             "these data or constraints fix more detail than examples= can follow; leave it out"
         )
     mixtures = [
-        GaussianMixture(setting, p)
-        for p in (_priors(setting, examples), general_priors(setting, (0,)))
+        GaussianMixture(reduced, p)
+        for p in (_priors(reduced, examples), general_priors(reduced, (0,)))
     ]
     own, general = (mixture.likelihoods.deviance for mixture in mixtures)
     share = float(scipy.special.expit((general - own) / 2 + np.log(PRIOR_ODDS)))
@@ -117,5 +117,5 @@ def with_examples(ordinary: Model, setting: Setting, examples: list[Fun]) -> Ave
     names, weights, models = zip(("examples", 1.0, mixtures[0].model()), *others, strict=True)
     shares = normalised(np.append(share, (1 - share) * np.array(weights[1:])))
     noted = ordinary.noted if isinstance(ordinary, Average) else ordinary
-    average = Average.weighted(setting, names, models, shares, shares, noted)
+    average = Average.weighted(reduced, names, models, shares, shares, noted)
     return replace(average, penalty=None, own_notes=(NO_MATCH,) * (share < 0.5))

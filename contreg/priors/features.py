@@ -12,6 +12,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 import scipy
@@ -28,10 +29,9 @@ from ..matrix.path import RegularizationPath
 from ..matrix.problem import Design
 from ..matrix.risk import MODEL_DOF_PRICE
 from ..matrix.sampling import draw_on_path
-from ..posterior.statistics import Draws
-from ..results.details import Feature
+from ..tikhonov.draws import Draws
 from ..tikhonov.model import Model, free_part
-from .greedy import LAMBDAS, PRIOR_SCALES, Search, State
+from .greedy import LAMBDAS, PRIOR_SCALES, FeatureSearch, ScoredFeatures
 from .images import START_WIDTHS, Atom, differenced
 from .profiles import FRONT, JUMP, MIN_WIDTH
 
@@ -48,22 +48,46 @@ MAX_MISFIT, MOVE_SHARES = 100.0, (1.0, 0.5, 0.25, 0.0)
 WIDTH_CHI2 = 2.71
 
 
+@dataclass(frozen=True)
+class Feature:
+    """Something in x whose position was fitted.
+
+    Attributes
+    ----------
+    kind
+        ``"jump"``, ``"kink"``, ``"front"`` (a steep, smooth rise) or ``"peak"``.
+    position
+        Its t.
+    size
+        The change in x at a jump or a front, the change in slope at a kink, or a peak's height.
+    width
+        For a peak the full width at half height, and for a front the distance over which it
+        rises from a quarter to three quarters; in ln t on a `LogInterval`. Otherwise None.
+    """
+
+    COLUMNS: ClassVar = ("kind", "position", "size", "width")
+    kind: str
+    position: Estimate
+    size: Estimate
+    width: Estimate | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class FeatureBasis:
     """The unknowns are the background's coefficients, and then the amplitudes."""
 
-    search: Search
+    search: FeatureSearch
     atoms: tuple[Atom, ...]
 
     def values(self, z: Array) -> Array:
         """Return the basis functions' values, with a row for each point."""
-        splines, u = self.search.splines, self.search.setting.images.to_u(z)
+        splines, u = self.search.splines, self.search.reduced.images.to_u(z)
         background = splines.values(0, u).toarray() if splines else np.empty((len(z), 0))
         return np.column_stack([background, *(profile(z, theta) for profile, theta in self.atoms)])
 
     def _constraints(self, size: int) -> Constraints:
         sign, none = self.search.sign, np.full(size, np.inf)
-        lower, upper = self.search.setting.options.x_range or (-np.inf, np.inf)
+        lower, upper = self.search.reduced.options.x_range or (-np.inf, np.inf)
         beside = [theta[0] + side * MIN_WIDTH / 10 for _, theta in self.atoms for side in (-1, 1)]
         # Peaks of one sign keep x to that side of zero by themselves.
         sides = [(s, b) for s, b in ((1, lower), (-1, upper)) if math.isfinite(b) and s != sign]
@@ -77,17 +101,17 @@ class FeatureBasis:
 
     @cached_property
     def design(self) -> Design:
-        search, setting = self.search, self.search.setting
-        A = np.hstack([search.A, setting.images.of_atoms(self.atoms)])
+        search, reduced = self.search, self.search.reduced
+        A = np.hstack([search.A, reduced.images.of_atoms(self.atoms)])
         L = scipy.sparse.csr_array(np.pad(search.L, [(0, 0), (0, len(self.atoms))]))
-        constraints, operator = self._constraints(A.shape[1]), setting.operator
-        if setting.constraints:
+        constraints, operator = self._constraints(A.shape[1]), reduced.operator
+        if reduced.constraints:
             (space,), synthesis, _ = self.as_draws(np.eye(A.shape[1]))
-            constraints = setting.constraints.added_to(constraints, space, synthesis)
+            constraints = reduced.constraints.added_to(constraints, space, synthesis)
         return Design(A, operator.F, L, constraints=constraints, free_bounds=operator.free_bounds)
 
     def path(self, start: Array | None = None) -> RegularizationPath:
-        data = self.search.setting.data
+        data = self.search.reduced.data
         return self.design.path(data.b[0], data.outside_norm[0], start, self.search.mu_scale)
 
     @cached_property
@@ -105,10 +129,10 @@ class FeatureBasis:
 
     def as_draws(self, unknowns: Array) -> Draws:
         """Return the functions and the free coefficients for columns of unknowns."""
-        setting, own = self.search.setting, self._z_space
-        space, values = Space(setting.images.to_u(own.edges), own.n), self.values(own.nodes)
+        reduced, own = self.search.reduced, self._z_space
+        space, values = Space(reduced.images.to_u(own.edges), own.n), self.values(own.nodes)
         coordinates = space.from_values(values @ unknowns[: values.shape[1]])
-        return Draws((space,), coordinates, free_part(unknowns, setting.observations))
+        return Draws((space,), coordinates, free_part(unknowns, reduced.observations))
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,10 +154,10 @@ class Laplace:
     @cached_property
     def jacobian(self) -> Array:
         """The derivatives of the fit by the linear unknowns, and then by θ."""
-        design, images = self.basis.design, self.basis.search.setting.images
+        design, images = self.basis.design, self.basis.search.reduced.images
         slopes = [images.of_atoms((atom,), slopes=True) for atom in self.basis.atoms]
         return np.hstack(
-            [design.A, self.basis.search.setting.operator.F, self._weighted_slopes(slopes)]
+            [design.A, self.basis.search.reduced.operator.F, self._weighted_slopes(slopes)]
         )
 
     @cached_property
@@ -143,7 +167,7 @@ class Laplace:
         rows = np.vstack(
             [J, np.pad(math.sqrt(self.mu) * L, [(0, 0), (0, J.shape[1] - L.shape[1])])]
         )
-        rows /= self.basis.search.setting.plain.sigma
+        rows /= self.basis.search.reduced.plain.sigma
         # A trace of ridge keeps the errors finite where two features coincide.
         prior = [1e3 * EPS * column_norms(rows[:, :n])]
         prior += [1 / PRIOR_SCALES[: len(theta)] for _, theta in self.basis.atoms]
@@ -158,7 +182,7 @@ class Laplace:
 
     def accuracy(self, residual: Array) -> float:
         """Return the relative change in x that one more Gauss–Newton step in θ would make."""
-        n, sigma = len(self.unknowns), self.basis.search.setting.plain.sigma
+        n, sigma = len(self.unknowns), self.basis.search.reduced.plain.sigma
         S, z = self.root[:, n:], np.linspace(0, 1, round(1 / MIN_WIDTH))
         # The linear unknowns are at their optimum, so only θ has a gradient.
         step = S @ (S[n:].T @ (residual @ self.jacobian[:, n:])) / sigma**2
@@ -171,21 +195,21 @@ class Laplace:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FeatureModel(Model):
-    state: State
+    state: ScoredFeatures
     laplace: Laplace
 
     @classmethod
-    def of(cls, search: Search, state: State) -> FeatureModel:
-        setting, basis = search.setting, FeatureBasis(search, state.atoms)
+    def of(cls, search: FeatureSearch, state: ScoredFeatures) -> FeatureModel:
+        reduced, basis = search.reduced, FeatureBasis(search, state.atoms)
         mu = search.mu_scale * LAMBDAS[state.smoothing]
         minimum = basis.path().at(mu)
         (space,), coordinates, free = basis.as_draws(minimum.unknowns[:, None])
-        x = clipped(space.pieces(coordinates[:, 0]), setting.options.x_range)
+        x = clipped(space.pieces(coordinates[:, 0]), reduced.options.x_range)
         laplace = Laplace(basis, minimum.unknowns, mu)
-        residual, size = setting.residual(x, free[:, 0])
+        residual, size = reduced.residual(x, free[:, 0])
         return cls(
-            context=setting.context,
-            x=wrap(setting.observations.domain, x),
+            context=reduced.context,
+            x=wrap(reduced.observations.domain, x),
             free=free[:, 0],
             mu=mu if state.smoothing else math.inf,
             penalty=None,
@@ -206,18 +230,18 @@ class FeatureModel(Model):
     def _draw(self, moves: Array, rng: np.random.Generator) -> Draws:
         """Move θ. Where that goes far past the reach of the tangent, the move is shortened."""
         laplace, search = self.laplace, self.laplace.basis.search
-        sigma, mu = search.setting.plain.sigma, np.array([laplace.mu])
+        sigma, mu = search.reduced.plain.sigma, np.array([laplace.mu])
         allowed = self.residual_norm**2 + MAX_MISFIT * self.dof * sigma**2
         for share in MOVE_SHARES:
             pairs = zip(laplace.basis.atoms, laplace.by_atom(share * moves), strict=True)
-            atoms = (Atom(p, np.clip(theta + move, *p.limits)) for (p, theta), move in pairs)
+            atoms = (Atom(p, np.clip(theta + move, *p.ranges)) for (p, theta), move in pairs)
             basis = FeatureBasis(search, tuple(atoms))
             path = basis.path(laplace.unknowns)
             try:
                 unknowns = draw_on_path(basis.design, path, mu, sigma, rng)
             except InfeasibleError:  # not at the last share, which leaves θ where it was
                 continue
-            fit = np.hstack([basis.design.A, search.setting.operator.F]) @ unknowns[:, 0]
+            fit = np.hstack([basis.design.A, search.reduced.operator.F]) @ unknowns[:, 0]
             if norm(fit - path.b) ** 2 + path.outside_norm**2 < allowed:
                 break
         return basis.as_draws(unknowns)
@@ -244,7 +268,7 @@ class FeatureModel(Model):
     def _feature(self, atom: Atom, size: Estimate, root: Array) -> Feature:
         """Return an atom in the units of t. `root` has a row for each of its parameters."""
         profile, theta = atom
-        images = self.laplace.basis.search.setting.images
+        images = self.laplace.basis.search.reduced.images
         domain = self.x.domain
         length, t = float(np.ptp(images.ends)), float(domain.map.to_t(images.to_u(theta[0])))
         position = Estimate(t, length * norm(root[0]) * domain.map.slope(t))

@@ -34,10 +34,9 @@ from ..matrix.gsvd import column_space, project_out
 from ..matrix.path import RegularizationPath
 from ..matrix.problem import Design
 from ..matrix.sampling import draw_on_path, systematic_counts
-from ..posterior.statistics import Draws
-from ..results.details import Modes
-from ..tikhonov.model import Model, free_part
-from .reduced_problem import Setting
+from ..tikhonov.draws import Draws
+from ..tikhonov.model import Model, Modes, free_part
+from .reduced_problem import ReducedProblem
 
 # The values of a²w₁. Beyond the last, the small eigenvalues are lost in rounding.
 SIGNAL_TO_NOISE = 10 ** np.arange(-1, 15, 1 / 8)
@@ -76,46 +75,46 @@ class Likelihoods(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class GaussianMixture:
-    """The unknowns are the values of x/e at the setting's nodes, and then the free terms."""
+    """The unknowns are the values of x/e at the reduced's nodes, and then the free terms."""
 
-    setting: Setting
+    reduced: ReducedProblem
     priors: Sequence[Prior]
 
     @cached_property
     def likelihoods(self) -> Likelihoods:
-        setting, mus, deviances = self.setting, [], []
-        free = column_space(setting.operator.F)
-        A, b = project_out(free, setting.on_nodes), project_out(free, setting.data.b[0])
+        reduced, mus, deviances = self.reduced, [], []
+        free = column_space(reduced.operator.F)
+        A, b = project_out(free, reduced.on_nodes), project_out(free, reduced.data.b[0])
         outside = 0.0  # the rows beyond the number of nodes add the same to every prior's χ²
         if len(A) > A.shape[1]:
             R = triangle(np.column_stack([A, b]))
-            A, b, outside = R[:-1, :-1], R[:-1, -1], (R[-1, -1] / setting.sigma) ** 2
+            A, b, outside = R[:-1, :-1], R[:-1, -1], (R[-1, -1] / reduced.sigma) ** 2
         for envelope, correlation in self.priors:
             w, vectors = np.linalg.eigh((A * envelope) @ correlation.matrix @ (A * envelope).T)
             mus.append(w[-1] / SIGNAL_TO_NOISE + 1e-300)
             total = 1 + np.maximum(w, EPS * w[-1]) / mus[-1][:, None]
-            deviances.append(((b @ vectors / setting.sigma) ** 2 / total + np.log(total)).sum(1))
+            deviances.append(((b @ vectors / reduced.sigma) ** 2 / total + np.log(total)).sum(1))
         weights = np.exp(((least := np.min(deviances)) - np.array(deviances)) / 2)
         deviance = outside + least - 2 * np.log(weights.sum() / len(weights))
         return Likelihoods(np.array(mus), weights / weights.sum(), float(deviance))
 
     @cached_property
     def _constraints(self) -> Constraints:
-        return self.setting.on_hats(self.setting.hats)
+        return self.reduced.on_hats(self.reduced.hats)
 
     def _design(self, prior: Prior) -> Design:
-        setting, envelope = self.setting, prior.envelope
-        A, L, operator = setting.on_nodes * envelope, prior.correlation.penalty, setting.operator
+        reduced, envelope = self.reduced, prior.envelope
+        A, L, operator = reduced.on_nodes * envelope, prior.correlation.penalty, reduced.operator
         constraints = self._constraints.scaled(np.maximum(envelope, EPS))
         return Design(A, operator.F, L, constraints=constraints, free_bounds=operator.free_bounds)
 
     def _path(self, design: Design, mu: float) -> RegularizationPath:
-        data = self.setting.data
+        data = self.reduced.data
         return design.path(data.b[0], data.outside_norm[0], None, mu)
 
     def _as_draws(self, prior: Prior, unknowns: Array) -> Draws:
-        hats, values = self.setting.hats, prior.envelope[:, None] * unknowns[: len(prior.envelope)]
-        free = free_part(unknowns, self.setting.observations)
+        hats, values = self.reduced.hats, prior.envelope[:, None] * unknowns[: len(prior.envelope)]
+        free = free_part(unknowns, self.reduced.observations)
         return Draws((hats.space,), hats.synthesis @ values, free)
 
     def draw(self, count: int, rng: np.random.Generator) -> list[Draws]:
@@ -125,14 +124,14 @@ class GaussianMixture:
             if len(chosen := mu.repeat(repeats)):
                 design = self._design(prior)
                 path = self._path(design, chosen[0])
-                unknowns = draw_on_path(design, path, chosen, self.setting.sigma, rng)
+                unknowns = draw_on_path(design, path, chosen, self.reduced.sigma, rng)
                 groups.append(self._as_draws(prior, unknowns))
         _, coordinates, free = zip(*groups, strict=True)
         return [Draws(groups[0].spaces, np.hstack(coordinates), np.hstack(free))]
 
     def model(self, share: float = ESTIMATE_WEIGHT) -> MixtureModel:
         """Average the likeliest x of the priors that hold this share of the weight; 0 takes one."""
-        (mus, weights, _), setting = self.likelihoods, self.setting
+        (mus, weights, _), reduced = self.likelihoods, self.reduced
         totals = weights.sum(axis=1)
         order = np.argsort(-totals)
         used, fits = order[: np.searchsorted(np.cumsum(totals[order]), share) + 1], []
@@ -144,17 +143,17 @@ class GaussianMixture:
         coordinates, free, mu, roughness, dof = (
             np.average(column, axis=0, weights=totals[used]) for column in zip(*fits, strict=True)
         )
-        x = from_coordinates(setting.observations.domain, setting.hats.space, coordinates)
+        x = from_coordinates(reduced.observations.domain, reduced.hats.space, coordinates)
         # A curve differs from its chords by about an eighth of its second differences.
-        values = setting.at_nodes(x)
+        values = reduced.at_nodes(x)
         accuracy = np.linalg.norm(np.diff(values, 2)) / 8 / (np.linalg.norm(values) or 1)
         return MixtureModel(
-            context=setting.context,
+            context=reduced.context,
             x=x,
             free=free,
             mu=float(mu),
             penalty=None,
-            residual_norm=setting.residual(x._pieces, free)[1],
+            residual_norm=reduced.residual(x._pieces, free)[1],
             penalty_norm=float(roughness),
             dof=float(dof),
             accuracy=max(float(accuracy), EPS),
@@ -170,4 +169,4 @@ class MixtureModel(Model):
         return self.mixture.draw(count, rng)
 
     def modes(self) -> Modes:
-        return self.mixture.setting.plain.modes()
+        return self.mixture.reduced.plain.modes()

@@ -27,7 +27,7 @@ from ..matrix.tolerances import MAX_ITERATIONS, MIN_PIVOT
 from ..tikhonov.bases.bsplines import BSplines
 from .images import Atom
 from .profiles import Profile
-from .reduced_problem import Setting
+from .reduced_problem import ReducedProblem
 
 # The background has at least this many spans, and more if x has more degrees of freedom.
 MIN_SPANS = 48
@@ -39,7 +39,7 @@ TRIAL_STEPS = 8
 PRIOR_SCALES = np.array([0.1, 0.8, 0.8])
 
 
-class State(NamedTuple):
+class ScoredFeatures(NamedTuple):
     """Some features, the index of the background's μ in LAMBDAS, and the score of the two."""
 
     score: float
@@ -47,11 +47,11 @@ class State(NamedTuple):
     smoothing: int
 
 
-def best_of(*states: State) -> State:
+def best_of(*states: ScoredFeatures) -> ScoredFeatures:
     return min(states, key=lambda state: state.score)
 
 
-class _Point(NamedTuple):
+class _FeatureFit(NamedTuple):
     objective: float
     atoms: tuple[Atom, ...]
     residual: Array
@@ -75,34 +75,34 @@ def _orthonormal(columns: Array) -> Array:
     return q * (np.abs(np.diagonal(r, axis1=-2, axis2=-1)) > MIN_PIVOT * sizes)[..., None, :]
 
 
-class Search:
+class FeatureSearch:
     """Over a background whose derivative of this `order` is penalized, or over none.
 
     With a `sign` of 1 or −1, every amplitude has that sign.
     """
 
-    def __init__(self, setting: Setting, order: int | None, sign: int = 0) -> None:
-        self.setting, self.order, self.sign = setting, order, sign
-        operator, self.splines = setting.operator, None
+    def __init__(self, reduced: ReducedProblem, order: int | None, sign: int = 0) -> None:
+        self.reduced, self.order, self.sign = reduced, order, sign
+        operator, self.splines = reduced.operator, None
         self.A, self.L = operator.A[:, :0], np.empty((0, 0))
         if order is not None:
-            spans = max(MIN_SPANS, int(1.5 * setting.plain.dof))
-            self.splines = BSplines(setting.images.to_u(np.linspace(0, 1, spans + 1)), 3)
+            spans = max(MIN_SPANS, int(1.5 * reduced.plain.dof))
+            self.splines = BSplines(reduced.images.to_u(np.linspace(0, 1, spans + 1)), 3)
             self.A = operator.on(self.splines.space) @ self.splines.synthesis
             self.L = triangle(self.splines.derivative(order).toarray())
         factors = decompose(self.A, self.L if order else None, F=operator.F)
         gamma, self.null = factors.gamma, factors.null_left.shape[1]
         self.unique = not factors.common_null.shape[1]
         rotation = np.linalg.qr(np.hstack([factors.null_left, factors.left]), mode="complete")[0]
-        self.rotation = rotation[:, self.null :].T / setting.plain.sigma
-        self.b = self.rotation @ setting.data.b[0]
+        self.rotation = rotation[:, self.null :].T / reduced.plain.sigma
+        self.b = self.rotation @ reduced.data.b[0]
         self.mu_scale = float(gamma[0] ** 2) if len(gamma) else 1.0
         gamma2 = np.pad(gamma**2 / self.mu_scale, (0, len(self.b) - len(gamma)))
         self.d = 1 / (1 + gamma2 / LAMBDAS[: None if order else 1, None])  # a row for each μ
         self._starts: dict[Profile, Array] = {}
 
     def _images(self, atoms: tuple[Atom, ...], slopes: bool = False) -> Array:
-        return self.rotation @ self.setting.images.of_atoms(atoms, slopes)
+        return self.rotation @ self.reduced.images.of_atoms(atoms, slopes)
 
     def _amplitudes(self, columns: Array, b: Array) -> Array:
         if not columns.size:
@@ -113,7 +113,7 @@ class Search:
         sizes = nonnegative_fit(columns / scales, b)
         return 0 * scales if sizes is None else sizes / scales
 
-    def scored(self, *atoms: Atom) -> State:
+    def scored(self, *atoms: Atom) -> ScoredFeatures:
         """Choose the background's μ for these features, by the least risk."""
         roots, columns = np.sqrt(self.d), self._images(atoms)
         residual, dof = roots * self.b, self.null + (1 - self.d).sum(axis=1)
@@ -126,9 +126,9 @@ class Search:
         chi2 = (self.d * residual**2).sum(axis=1)  # the residual has one factor √d already
         best = int(np.argmin(risk(chi2, dof, LAMBDAS[: len(dof)])))
         total = dof[best] + sum(len(atom.parameters) for atom in atoms)
-        return State(float(score(chi2[best], total)), atoms, best)
+        return ScoredFeatures(float(score(chi2[best], total)), atoms, best)
 
-    def refined(self, state: State, max_steps: int = MAX_ITERATIONS) -> State:
+    def refined(self, state: ScoredFeatures, max_steps: int = MAX_ITERATIONS) -> ScoredFeatures:
         """Fit all positions and widths, at the state's μ."""
         if not state.atoms:
             return state
@@ -138,7 +138,7 @@ class Search:
         is_slope = np.concatenate([np.arange(count + 1) > 0 for count in counts])
         b, prior = root * self.b, np.concatenate([PRIOR_SCALES[:count] for count in counts]) ** -2
 
-        def evaluate(theta: Array) -> _Point:
+        def evaluate(theta: Array) -> _FeatureFit:
             atoms = tuple(
                 Atom(p, theta[end - n : end])
                 for p, n, end in zip(profiles, counts, ends, strict=True)
@@ -146,9 +146,9 @@ class Search:
             images = root[:, None] * self._images(atoms, slopes=True)
             amplitudes = self._amplitudes(columns := images[:, ~is_slope], b)
             residual, slopes = b - columns @ amplitudes, images[:, is_slope] * amplitudes[owner]
-            return _Point(residual @ residual, atoms, residual, columns, slopes)
+            return _FeatureFit(residual @ residual, atoms, residual, columns, slopes)
 
-        def step_from(point: _Point, moving: Array) -> tuple[Array, float]:
+        def step_from(point: _FeatureFit, moving: Array) -> tuple[Array, float]:
             q, J = _orthonormal(point.columns), point.slopes * moving
             J = J - q @ (q.T @ J)
             hessian, slope = J.T @ J, point.residual @ J
@@ -157,20 +157,20 @@ class Search:
             step = scipy.linalg.lapack.dgesv(hessian, slope)[2]
             return step / max(1, np.abs(step).max()), step @ slope
 
-        def tolerance(point: _Point) -> float:
+        def tolerance(point: _FeatureFit) -> float:
             return CHI2_TOLERANCE * point.variance
 
         start = np.concatenate([atom.parameters for atom in state.atoms])
-        limits = np.hstack([profile.limits for profile in profiles])
+        limits = np.hstack([profile.ranges for profile in profiles])
         point = gauss_newton(evaluate, step_from, start, tolerance, limits, max_steps)[0]
         return best_of(self.scored(*point.atoms), state)
 
-    def _proposals(self, state: State, profile: Profile) -> Iterator[State]:
+    def _proposals(self, state: ScoredFeatures, profile: Profile) -> Iterator[ScoredFeatures]:
         """Add the start that lowers the objective most: at the state's μ, and at μ = ∞.
 
         A background that has bent to follow a feature would hide it.
         """
-        parameters, images = self.setting.images.starts(profile)
+        parameters, images = self.reduced.images.starts(profile)
         if profile not in self._starts:
             self._starts[profile] = self.rotation @ images
         starts = self._starts[profile]
@@ -186,7 +186,7 @@ class Search:
             best = np.argmax(self.sign * gains if self.sign else np.abs(gains))
             yield self.scored(*state.atoms, Atom(profile, parameters[:, best]))
 
-    def _splits(self, state: State) -> Iterator[State]:
+    def _splits(self, state: ScoredFeatures) -> Iterator[ScoredFeatures]:
         """Try each peak as two narrower ones. The greedy step alone misses close pairs."""
         for i, (profile, theta) in enumerate(state.atoms):
             position, log_width = np.eye(len(theta))[:2]
@@ -195,16 +195,16 @@ class Search:
                 theta + side * 0.8 * np.exp(theta[1]) * position + np.log(0.6) * log_width
                 for side in (-1, 1)
             )
-            pair = (Atom(profile, np.clip(half, *profile.limits)) for half in halves)
+            pair = (Atom(profile, np.clip(half, *profile.ranges)) for half in halves)
             yield self.scored(*state.atoms[:i], *pair, *state.atoms[i + 1 :])
 
-    def extended(self, state: State, profiles: Sequence[Profile]) -> State:
+    def extended(self, state: ScoredFeatures, profiles: Sequence[Profile]) -> ScoredFeatures:
         """Return the best state with one more feature."""
         trials = [best_of(*self._proposals(state, profile)) for profile in profiles]
         trials += self._splits(state) if self.sign else ()
         return self.refined(best_of(*(self.refined(one, TRIAL_STEPS) for one in trials)))
 
-    def run(self, profiles: Sequence[Profile], most: int) -> list[State]:
+    def run(self, profiles: Sequence[Profile], most: int) -> list[ScoredFeatures]:
         """Return the best state for each number of features that was reached, from one upwards."""
         states = [self.scored()]
         # A box takes two jumps, so on a background the search goes on after one that did not help.

@@ -21,7 +21,7 @@ from .._arrays import Array
 from ..functions.fun import Fun
 from ..matrix.risk import MODEL_DOF_PRICE
 from .gaussian_mixture import Correlation, GaussianMixture, MixtureModel, Prior
-from .reduced_problem import Setting
+from .reduced_problem import ReducedProblem
 
 # Each is a function of the distance over ℓ.
 MATERN = {
@@ -45,42 +45,42 @@ def matern(nodes: int, order: float, length: float) -> Correlation:
     return Correlation(1 + scipy.linalg.toeplitz(MATERN[order](np.linspace(0, 1, nodes) / length)))
 
 
-def _envelope(setting: Setting, x: Fun, power: float, blur: float) -> Array:
-    nodes, width = len(setting.hats.sites), blur / max(setting.plain.likeliest_dof, 1)
-    blurred = scipy.ndimage.gaussian_filter1d(np.abs(setting.at_nodes(x)), width * nodes)
+def _envelope(reduced: ReducedProblem, x: Fun, power: float, blur: float) -> Array:
+    nodes, width = len(reduced.hats.sites), blur / max(reduced.plain.likeliest_dof, 1)
+    blurred = scipy.ndimage.gaussian_filter1d(np.abs(reduced.at_nodes(x)), width * nodes)
     envelope = (blurred / (blurred.max() or 1)) ** power + ENVELOPE_FLOOR
     # Where a boundary condition holds x at zero, the envelope goes to zero too.
     rise = np.tanh(np.linspace(0, 1, nodes) / width)
-    for kinds, taper in zip(setting.plain.solver.penalty._ends, (rise, rise[::-1]), strict=True):
+    for kinds, taper in zip(reduced.plain.solver.penalty._ends, (rise, rise[::-1]), strict=True):
         envelope = envelope * taper if "dirichlet" in kinds else envelope
     return envelope
 
 
-def general_priors(setting: Setting, powers: Sequence[float]) -> list[Prior]:
+def general_priors(reduced: ReducedProblem, powers: Sequence[float]) -> list[Prior]:
     """Return every combination of an envelope of one of these powers, an order and a length."""
-    nodes = len(setting.hats.sites)
-    envelopes = [_envelope(setting, setting.plain.x, power, BLUR) for power in powers]
+    nodes = len(reduced.hats.sites)
+    envelopes = [_envelope(reduced, reduced.plain.x, power, BLUR) for power in powers]
     return [Prior(e, matern(nodes, *rest)) for e, *rest in product(envelopes, MATERN, LENGTHS)]
 
 
-def processes(setting: Setting) -> GaussianMixture | None:
+def processes(reduced: ReducedProblem) -> GaussianMixture | None:
     """Return the mixture of them all, unless the data show detail between its nodes."""
-    if not setting.allows_nodes:
+    if not reduced.allows_nodes:
         return None
-    plain, powers = setting.plain, (0, 0.5, 1) if setting.sign else (0,)
-    mixture = GaussianMixture(setting, general_priors(setting, powers))
-    excess = (mixture.model(share=0).residual_norm ** 2 - plain.residual_norm**2) / setting.sigma**2
+    plain, powers = reduced.plain, (0, 0.5, 1) if reduced.sign else (0,)
+    mixture = GaussianMixture(reduced, general_priors(reduced, powers))
+    excess = (mixture.model(share=0).residual_norm ** 2 - plain.residual_norm**2) / reduced.sigma**2
     return mixture if excess < MODEL_DOF_PRICE * max(plain.dof, 1) else None
 
 
-def reweighted(setting: Setting) -> MixtureModel:
+def reweighted(reduced: ReducedProblem) -> MixtureModel:
     """Return a rough x whose variance is in proportion to x itself, as under maximum entropy.
 
     Each round takes the envelope from the x of the round before.
     """
-    x, nodes = setting.plain.x, len(setting.hats.sites)
+    x, nodes = reduced.plain.x, len(reduced.hats.sites)
     for _ in range(ROUNDS):
-        envelope = _envelope(setting, x, 0.5, ROUND_BLUR)
+        envelope = _envelope(reduced, x, 0.5, ROUND_BLUR)
         priors = [Prior(envelope, matern(nodes, 0.5, length)) for length in LENGTHS[1:4]]
-        x = (model := GaussianMixture(setting, priors).model()).x
+        x = (model := GaussianMixture(reduced, priors).model()).x
     return model

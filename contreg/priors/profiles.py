@@ -35,7 +35,7 @@ class Profile:
     shape: tuple[float, float, float] | None = None  # that parameter's start, least and most
 
     @cached_property
-    def limits(self) -> Array:
+    def ranges(self) -> Array:
         """The least values of the parameters, and the largest."""
         limits = [(0.0, 1.0) if self.kind == "peak" else (MARGIN, 1 - MARGIN)]
         limits += [tuple(np.log([MIN_WIDTH, self.max_width]))] if self.max_width else []
@@ -53,7 +53,7 @@ class Profile:
         """Return parameters to start a search from, as columns."""
         others = [np.log(width)] * bool(self.max_width) + list((self.shape or ())[:1])
         return np.array(
-            np.broadcast_arrays(np.linspace(self.limits[0, 0], self.limits[1, 0], count), *others)
+            np.broadcast_arrays(np.linspace(self.ranges[0, 0], self.ranges[1, 0], count), *others)
         )
 
     def full_width(self, parameters: Array) -> float:

@@ -13,10 +13,10 @@ from ..functions.fun import Fun
 from ..functions.piecewise import Pieces, cell_integrals
 from ..matrix.constrained import Constraints
 from ..matrix.problem import Data
-from ..matrix.rules import Request
+from ..matrix.rules import MuRule
 from ..noise.outliers import FALSE_ALARM
 from ..operators.penalty import Penalty
-from ..solving.options import Options
+from ..solving.options import SolveOptions
 from ..tikhonov.bases.bsplines import BSplines
 from ..tikhonov.constraints import ResolvedConstraints, is_feasible
 from ..tikhonov.model import Context, PenalizedModel
@@ -37,18 +37,20 @@ NODES_PER_DOF, MIN_NODES, MAX_NODES = 4, 200, 320
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
+class ReducedProblem:
     """`plain` is a model under one penalty, usually the second derivative. It finds the noise."""
 
     observations: CurveObservations
-    options: Options
+    options: SolveOptions
     plain: PenalizedModel
 
     @classmethod
-    def of(cls, observations: CurveObservations, options: Options, request: Request) -> Setting:
+    def of(
+        cls, observations: CurveObservations, options: SolveOptions, mu_rule: MuRule
+    ) -> ReducedProblem:
         solver = curve_solver(observations, replace(options, penalty=2))
         return cls(
-            observations, options, PenalizedModel.solve(solver, replace(request, rule="auto"))
+            observations, options, PenalizedModel.solve(solver, replace(mu_rule, name="auto"))
         )
 
     @property
@@ -104,7 +106,7 @@ class Setting:
         """Whether the data have error bars, and a χ² test of the residuals does not reject them."""
         dof = self._residual_dof
         p = scipy.special.chdtr(dof, dof * self.plain.sigma**2)
-        return bool(self.context.request.expected_noise) and FALSE_ALARM < p < 1 - FALSE_ALARM
+        return bool(self.context.mu_rule.expected_noise) and FALSE_ALARM < p < 1 - FALSE_ALARM
 
     @property
     def _residual_dof(self) -> float:
@@ -118,7 +120,7 @@ class Setting:
     @property
     def sigma_dof(self) -> float:
         """The degrees of freedom from which `sigma` is estimated; ∞ if it is known."""
-        known = self._trusts_error_bars or self.context.request.noise is not None
+        known = self._trusts_error_bars or self.context.mu_rule.noise is not None
         return np.inf if known else self._residual_dof
 
     @cached_property
@@ -168,7 +170,7 @@ class Setting:
     def with_penalty(self, penalty: int | Penalty) -> PenalizedModel:
         options = replace(self.options, penalty=penalty, tol=self.options.tol or TOLERANCE)
         solver = curve_solver(self.observations, options, is_pilot=True)
-        model = PenalizedModel.solve(solver, self.plain.context.request)
+        model = PenalizedModel.solve(solver, self.plain.context.mu_rule)
         # The tolerance was ours, so only an error far above it is of concern.
         acceptable = self.plain.final.basis.acceptable_change + TOLERANCE
         harmless = not self.options.tol and model.accuracy <= acceptable

@@ -1,57 +1,26 @@
 """The parts of a `Solution` that are costly, or that need the kernel.
 
-A fresh solution has a `models.report.Report`, which computes them when they are first read. One
-that was loaded or unpickled has them `Stored`, under the same names.
+A fresh solution has a `models.report.LiveDetails`, which computes them when they are first read. One
+that was loaded or unpickled has them `StoredDetails`, under the same names.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 
-from .._arrays import Array
-from ..data.estimate import Estimate, Listing
+from ..data.estimate import Listing
 from ..functions.fun import Fun
 from ..posterior.statistics import Posterior
+from ..priors.features import Feature
+from ..tikhonov.model import Modes
 
 if TYPE_CHECKING:
     from .solution import Solution
 
 Part = TypeVar("Part")
-
-
-class Modes(NamedTuple):
-    """The generalized singular values, the data's coefficients, and the norm of the data's rest."""
-
-    gamma: Array
-    beta: Array
-    outside: float
-
-
-@dataclass(frozen=True)
-class Feature:
-    """Something in x whose position was fitted.
-
-    Attributes
-    ----------
-    kind
-        ``"jump"``, ``"kink"``, ``"front"`` (a steep, smooth rise) or ``"peak"``.
-    position
-        Its t.
-    size
-        The change in x at a jump or a front, the change in slope at a kink, or a peak's height.
-    width
-        For a peak the full width at half height, and for a front the distance over which it
-        rises from a quarter to three quarters; in ln t on a `LogInterval`. Otherwise None.
-    """
-
-    COLUMNS: ClassVar = ("kind", "position", "size", "width")
-    kind: str
-    position: Estimate
-    size: Estimate
-    width: Estimate | None = None
 
 
 @dataclass(frozen=True)
@@ -89,7 +58,7 @@ def needs_kernel(part: Part | None) -> Part:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Stored:
+class StoredDetails:
     """Each field is described at the property of `Solution` that has its name."""
 
     data: Any = None

@@ -17,20 +17,23 @@ from .._arrays import Seed, non_negative, norm, positive, whole_number
 from ..data.estimate import Estimate, Estimates, Listing
 from ..data.frames import frame
 from ..errors import RegularizationWarning, warn
+from ..functions.coordinates import as_weight
 from ..functions.domain import uncut
 from ..functions.fun import Fun, as_fun
 from ..functions.ndfun import NdFun, as_ndfun
 from ..operators.penalty import Penalty
 from ..posterior.peaks.table import PeakTable, peak_table
-from ..posterior.statistics import Posterior, as_weight, spread
-from .details import Candidate, Feature, Modes, Stored, needs_kernel
+from ..posterior.statistics import Posterior, spread
+from ..priors.features import Feature
+from ..tikhonov.model import Modes
+from .details import Candidate, StoredDetails, needs_kernel
 from .storage.saving import save, tabulated
 from .summary import html_summary, summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ..solving.details import Report
+    from ..solving.details import LiveDetails
 
 
 # A band draws a warning if one deviation to either side is this many times as large as x, in L².
@@ -83,11 +86,11 @@ class Solution:
     _noise_given: bool
     _known_noise: Any = None  # if that needs no `_details`
     _get_details: Callable[
-        [], Report | Stored
+        [], LiveDetails | StoredDetails
     ]  # what is costly, and is computed only when it is read
 
     @cached_property
-    def _details(self) -> Report | Stored:
+    def _details(self) -> LiveDetails | StoredDetails:
         return self._get_details()
 
     @property
@@ -202,7 +205,7 @@ class Solution:
     def __getstate__(self) -> dict[str, Any]:
         """Leave the kernel behind, and the draws too unless they have been made."""
         state = {one.name: getattr(self, one.name) for one in fields(self)}
-        return state | {"_get_details": partial(Stored, **self._details.stored())}
+        return state | {"_get_details": partial(StoredDetails, **self._details.stored())}
 
     def predict(self, s: Any) -> Any:
         """Evaluate Kx plus the free terms at new points.

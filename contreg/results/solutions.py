@@ -21,7 +21,7 @@ from ..functions.domain import Interval, inside
 from ..functions.fun import as_fun, from_coordinates
 from ..functions.legendre import Space
 from .batch_tables import FIELDS, MatchedPeaks, errors_of, index_columns
-from .details import Stored, needs_kernel
+from .details import StoredDetails, needs_kernel
 from .groups import Figures, Group
 from .solution import Solution
 from .storage import batch_file
@@ -309,7 +309,7 @@ class Solutions:
             **figures,
             **self._shared,
             _known_noise=own.noise,
-            _get_details=Stored
+            _get_details=StoredDetails
             if self._solve is None
             else partial(self._solve, int(group.rows[i])),
         )

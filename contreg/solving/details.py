@@ -18,14 +18,15 @@ from ..posterior.limits import limits
 from ..posterior.mixture import Mixture, states_the_prior
 from ..posterior.resolution import resolution
 from ..posterior.statistics import Posterior, free_root
-from ..priors.average import Average, setting_of
+from ..priors.average import Average, reduced_problem_of
 from ..priors.consensus import with_peaks
-from ..priors.reduced_problem import Setting
-from ..results.details import Candidate, Feature, Modes, Stored
+from ..priors.features import Feature
+from ..priors.reduced_problem import ReducedProblem
+from ..results.details import Candidate, StoredDetails
 from ..results.solution import Solution
-from ..tikhonov.model import FEW_DRAWS, Concern, Model
+from ..tikhonov.model import FEW_DRAWS, Concern, Model, Modes
 from .notes.interval import confusions
-from .options import Options
+from .options import SolveOptions
 
 IMAGINARY_PART_IGNORED = (
     'penalty="tv" finds a real x, which under this kernel cannot fit the imaginary part of the '
@@ -34,7 +35,7 @@ IMAGINARY_PART_IGNORED = (
 )
 
 
-class Parameters(NamedTuple):
+class FittedParameters(NamedTuple):
     """What `fit` found."""
 
     estimates: Mapping[str, Estimate]
@@ -42,18 +43,18 @@ class Parameters(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Report:
+class LiveDetails:
     """Computes the costly parts of a solution when they are first read. See `Solution` for each."""
 
     model: Model
-    options: Options
+    options: SolveOptions
     noise_model: NoiseModel | None = None  # for samples of one variable
     fitted: Any = None  # from `fit`: the observations at the fitted parameters
-    parameters: Parameters | None = None
-    parent: Report | None = None  # the average of which this is a candidate
+    parameters: FittedParameters | None = None
+    parent: LiveDetails | None = None  # the average of which this is a candidate
 
     def solution(self) -> Solution:
-        model, request = self.model, self.model.context.request
+        model, mu_rule = self.model, self.model.context.mu_rule
         free: Any = self._free
         sets = self._observations.parts if self._several else [self._observations]
         names = tuple(name for one in sets if one.free_count for name in one.free.names)
@@ -64,7 +65,7 @@ class Report:
             free=free,
             mu=model.mu,
             terms=model.terms,
-            rule=request.rule,
+            rule=mu_rule.name,
             penalty=model.penalty,
             residual_norm=model.residual_norm,
             penalty_norm=model.penalty_norm,
@@ -73,7 +74,7 @@ class Report:
             _options=self.options.described(),
             _parameters=self.parameters.estimates if self.parameters else {},
             _free_names=names,
-            _noise_given=request.noise is not None,
+            _noise_given=mu_rule.noise is not None,
             _get_details=lambda: self,
         )
 
@@ -120,7 +121,7 @@ class Report:
     @cached_property
     def noise(self) -> Any:
         context = self.model.context
-        total = context.request.noise
+        total = context.mu_rule.noise
         total = float(context.spectrum.noise_norm()[0]) if total is None else total
         if not (self.noise_model and self._several):
             return total
@@ -172,17 +173,19 @@ class Report:
         return self.model.context.caveat
 
     @cached_property
-    def _setting(self) -> Setting:
-        return self.parent._setting if self.parent else setting_of(self._sampled, self.options)
+    def _reduced(self) -> ReducedProblem:
+        return (
+            self.parent._reduced if self.parent else reduced_problem_of(self._sampled, self.options)
+        )
 
     @cached_property
     def _sampler(self) -> Model | Mixture:
         """A candidate stands for one prior, and so does a model whose prior the user has stated."""
         if self.parent or not self._is_curve:
             return self._sampled
-        if not self._setting.is_real or states_the_prior(self._setting):
+        if not self._reduced.is_real or states_the_prior(self._reduced):
             return self._sampled
-        return Mixture(self._sampled, self._setting)
+        return Mixture(self._sampled, self._reduced)
 
     @cached_property
     def posterior(self) -> Posterior:
@@ -203,10 +206,10 @@ class Report:
     def resolution(self) -> Fun | None:
         if self.parent:
             return self.parent.resolution
-        return resolution(self._setting) if self._is_curve and self._setting.is_real else None
+        return resolution(self._reduced) if self._is_curve and self._reduced.is_real else None
 
     def limits(self, weight: Fun, level: float) -> tuple[float, float]:
-        return limits(self._setting, weight._pieces, level)
+        return limits(self._reduced, weight._pieces, level)
 
     def predict(self, s: Any) -> Any:
         return self._observations.predict(self.model.x, self._free, s)
@@ -216,6 +219,8 @@ class Report:
         return replace(self, model=model, parameters=None, parent=None).announced()
 
     def stored(self) -> dict[str, Any]:
-        """Return the fields of `Stored`. The costly ones come only if the draws have been made."""
+        """Return the fields of `StoredDetails`. The costly ones come only if the draws have been made."""
         costly = () if "posterior" in vars(self) else ("posterior", "resolution")
-        return {f.name: getattr(self, f.name) for f in fields(Stored) if f.name not in costly}
+        return {
+            f.name: getattr(self, f.name) for f in fields(StoredDetails) if f.name not in costly
+        }

@@ -13,7 +13,7 @@ from ..tikhonov.bases.polynomial import polynomial_bases
 from ..tikhonov.penalty import resolve_penalty
 from ..tikhonov.refine import NOT_UNIQUE
 from ..tikhonov.setup import observe
-from .options import Options, check_operator
+from .options import SolveOptions, check_operator
 
 # The values have converged when a larger basis changes them by less than this share of γ₁.
 TOLERANCE = 1e-12
@@ -68,7 +68,7 @@ def gsvd(K: Kernel, penalty: Any = 2, n: int | None = None) -> GeneralizedExpans
     n = None if n is None else whole_number(n, "n")
     if (resolved := resolve_penalty(penalty, K.t)).source._log:
         raise ValueError("a penalty on ln x is not linear, so it has no expansion; drop log=True")
-    observations = observe(K, Fun(0, domain), Options())
+    observations = observe(K, Fun(0, domain), SolveOptions())
     previous, change = None, 0.0
     basis: Any
     for basis in polynomial_bases(observations, resolved):

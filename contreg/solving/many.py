@@ -21,25 +21,25 @@ from .._progress import progress
 from ..data.samples import Samples, checked_sigma
 from ..data.whitening import Whitening
 from ..errors import RegularizationWarning, UnreachableNoiseError, warn
-from ..matrix.rules import Request
+from ..matrix.rules import MuRule
 from ..noise.counts import QuickWeights, agrees
 from ..noise.noise_model import NoiseModel
 from ..operators.kernel import Kernel
 from ..operators.sampled import KEPT_ENTRIES, SampledKernel
-from ..posterior.statistics import Draws
 from ..priors.candidates import ORDERS
 from ..priors.examples import resolved_examples
 from ..results.groups import Figures, Group
 from ..results.solutions import Solutions
 from ..tikhonov.bases.basis import Approximation
+from ..tikhonov.draws import Draws
 from ..tikhonov.model import Concern, PenalizedModel, concerns, free_part, kernel_concerns
 from ..tikhonov.observations.free import FreeTerms
 from ..tikhonov.observations.samples import SampleObservations
 from ..tikhonov.refine import Solver, accuracy
 from ..tikhonov.setup import curve_solver
-from .details import Report
+from .details import LiveDetails
 from .notes.residuals import SMOOTH_NOISE
-from .options import Options, check_operator
+from .options import SolveOptions, check_operator
 from .solve import solve_samples
 from .workers import shared_map
 
@@ -116,7 +116,7 @@ def solve_many(
     check_operator(K)
     if not isinstance(K, Kernel):
         raise TypeError("solve_many takes a Kernel of one variable; call solve for each data set")
-    chosen = Options.given(options)
+    chosen = SolveOptions.given(options)
     if isinstance(s, Samples) or np.ndim(s) != 1:
         raise ValueError("s must be one list of points: write solve_many(K, s, values)")
     points = Samples(s, np.zeros(len(s))).s
@@ -140,7 +140,7 @@ def solve_many(
         else None
     )
     batch = _Batch(
-        observations, chosen, chosen.request(len(points) if quick else unit_noises), together, quick
+        observations, chosen, chosen.mu_rule(len(points) if quick else unit_noises), together, quick
     )
     step = (
         (BOUNDED_CHUNK if chosen.x_range or chosen.has_constraints else CHUNK)
@@ -162,14 +162,14 @@ def solve_many(
     for (text, category), affected in troubles.items():
         warn(f"for {affected} curve(s), {text}", category)
     shared = {
-        "rule": batch.request.rule,
+        "rule": batch.mu_rule.name,
         "penalty": chosen.penalty if isinstance(chosen.penalty, str) else batch.solver.penalty,
         "_free_names": tuple(free.names),
         "_noise_given": chosen.noise is not None,
         "_options": chosen.described(),
     }
 
-    def details(row: int) -> Report:
+    def details(row: int) -> LiveDetails:
         return batch.one(curves.read(np.array([row])), 0)
 
     return Solutions(curves.shape, K.t, groups, len(free), shared, details)
@@ -229,8 +229,8 @@ class _Batch:
     """The work on a chunk. `observations` are the rows without any data."""
 
     observations: SampleObservations
-    options: Options
-    request: Request
+    options: SolveOptions
+    mu_rule: MuRule
     together: bool
     quick: QuickWeights | None  # for counts
 
@@ -264,12 +264,12 @@ class _Batch:
             self.solver, observations=self.observations.with_values(chunk.values[good])
         )
         groups = []
-        for final in solver.solve(self.request):
+        for final in solver.solve(self.mu_rule):
             reached = ~np.isnan(final.fit.mu)
             troubles[UNREACHED] += int((~reached).sum())
-            if self.request.rule == "auto":
+            if self.mu_rule.name == "auto":
                 troubles[SMOOTH] += int(final.fit.spectrum.noise.smooth.sum())
-            for has, text, category in concerns(final, self.request, solver.tol, figures=False):
+            for has, text, category in concerns(final, self.mu_rule, solver.tol, figures=False):
                 troubles[text, category] += int(has.sum())
             if reached.any():
                 groups.append(self._group(final.select(reached), chunk.rows[good]))
@@ -277,7 +277,7 @@ class _Batch:
 
     def _group(self, final: Approximation, rows: Array) -> Group:
         """Keep the solutions in whichever form takes the least memory."""
-        found, given, count = final.fit, self.request.noise, len(final.curves)
+        found, given, count = final.fit, self.mu_rule.noise, len(final.curves)
         basis: Any = final.basis
         if found.modes is not None:
             columns, weights = basis.synthesize(found.modes[: basis.size]), found.weights
@@ -292,7 +292,7 @@ class _Batch:
         free, rows = free_part(found.unknowns.T, self.observations).T, rows[final.curves]
         return Group(rows, basis.spaces[0], columns, basis.offset, weights, free, figures)
 
-    def one(self, chunk: Chunk, i: int) -> Report:
+    def one(self, chunk: Chunk, i: int) -> LiveDetails:
         """Solve for one curve of a chunk."""
         rows = self.observations
         sigma = rows.whitening.sigma if chunk.sigma is None else chunk.sigma[i]
@@ -307,10 +307,10 @@ class _Batch:
             guess = self.quick.sigma(data.values)
             noise_model = replace(noise_model, whitenings=[Whitening(guess)])
         solver = replace(self.solver, observations=noise_model.applied([samples]))
-        model = PenalizedModel.solve(solver, self.request)
+        model = PenalizedModel.solve(solver, self.mu_rule)
         if self.quick and not agrees(guess, data.values, model.fit):
             return solve_samples([samples], self.options)
-        return Report(model, self.options, noise_model)
+        return LiveDetails(model, self.options, noise_model)
 
     @cached_property
     def _unshared(self) -> SampledKernel:
@@ -325,7 +325,7 @@ class _Batch:
                 troubles[UNREACHED] += 1
                 continue
             troubles.update(set(report.concerns))
-            if self.request.rule == "auto":
+            if self.mu_rule.name == "auto":
                 troubles[SMOOTH] += int(report.model.context.spectrum.noise.smooth[0])
             model, ((space,), columns, _) = report.model, Draws.of(report.model.x)
             if (

@@ -23,7 +23,7 @@ WEIGHTS = ("relative", "poisson", "correlated", "rician")
 
 
 @dataclass(frozen=True)
-class Options:
+class SolveOptions:
     """The keyword arguments of `solve`."""
 
     penalty: Any = 2
@@ -45,7 +45,7 @@ class Options:
     examples: Any = None
 
     @classmethod
-    def given(cls, keywords: dict[str, Any]) -> Options:
+    def given(cls, keywords: dict[str, Any]) -> SolveOptions:
         for name in keywords:
             try:
                 one_of(name, "option", cls.__dataclass_fields__)
@@ -164,14 +164,14 @@ class Options:
             return "a function" if callable(value) else repr(value)
 
         given = {
-            name: plain(v) for name, v in vars(self).items() if v is not getattr(Options, name)
+            name: plain(v) for name, v in vars(self).items() if v is not getattr(SolveOptions, name)
         }
-        return {name: v for name, v in given.items() if v != plain(getattr(Options, name))}
+        return {name: v for name, v in given.items() if v != plain(getattr(SolveOptions, name))}
 
-    def request(self, unit_noises: int = 0) -> rules.Request:
+    def mu_rule(self, unit_noises: int = 0) -> rules.MuRule:
         """`unit_noises` counts the real numbers in the data, if error bars give their σ."""
         expected = math.sqrt(unit_noises) or None
-        return rules.request(
+        return rules.checked_rule(
             self.noise, self.mu, self.rule, self.eta, self.method, self.terms, expected
         )
 

@@ -17,9 +17,9 @@ from ..errors import RegularizationWarning
 from ..functions.domain import Interval, as_interval, edges_of
 from ..posterior.statistics import free_root
 from ..results.solution import Solution
-from .details import Parameters, Report
-from .options import Options
-from .projection import LINEAR_RANGE, Experiment, Point, search
+from .details import FittedParameters, LiveDetails
+from .options import SolveOptions
+from .projection import LINEAR_RANGE, Experiment, ParameterPoint, search
 from .solve import solve_whitened
 
 # The scan grows with each unknown, and past this many it would miss too much.
@@ -69,7 +69,9 @@ def fit(
     >>> abs(pitch.value - 4) < 3 * pitch.error < 0.01
     True
     """
-    return _solution(*search(Experiment(model, data, _ranges(unknowns), Options.given(options))))
+    return _solution(
+        *search(Experiment(model, data, _ranges(unknowns), SolveOptions.given(options)))
+    )
 
 
 def _ranges(unknowns: Mapping[str, Any]) -> dict[str, Interval]:
@@ -86,7 +88,7 @@ def _ranges(unknowns: Mapping[str, Any]) -> dict[str, Interval]:
     return ranges
 
 
-def _solution(point: Point, converged: bool) -> Solution:
+def _solution(point: ParameterPoint, converged: bool) -> Solution:
     """All places, steps and errors here are shares of the parameters' ranges."""
     projection, identifiable, own = point.projection, point.identifiable, len(point.model.free)
     noise_model = projection.noise_model
@@ -127,14 +129,16 @@ def _solution(point: Point, converged: bool) -> Solution:
 
     per_share = [span.map.slope(values[name]) for name, span in experiment.ranges.items()]
     estimates = map(Estimate, values.values(), errors * np.ptp(experiment.ends, axis=1) * per_share)
-    found = Parameters(dict(zip(values, estimates, strict=True)), tangent)
-    report = Report(model, options, noise_model, fitted, found)
+    found = FittedParameters(dict(zip(values, estimates, strict=True)), tangent)
+    report = LiveDetails(model, options, noise_model, fitted, found)
     doubts = list(_doubts(point, values, errors, at_edge & beyond))
     doubts += [] if converged else ["the parameters did not converge; narrow their ranges"]
     return report.announced(*((text, RegularizationWarning) for text in doubts))
 
 
-def _doubts(point: Point, values: dict[str, float], errors: Array, at_edge: Array) -> Iterator[str]:
+def _doubts(
+    point: ParameterPoint, values: dict[str, float], errors: Array, at_edge: Array
+) -> Iterator[str]:
     used = norm(np.vstack(point.slopes), axis=0) > 1e-290
     for i, (name, value) in enumerate(values.items()):
         if errors[i] > MAX_ERROR:

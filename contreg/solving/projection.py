@@ -6,7 +6,7 @@
 The Gauss–Newton step in θ is itself a linear solve, with the derivatives of the fit by θ as further
 free terms. μ is held fixed during a descent, and is then chosen again, until θ stays where it is.
 
-Parameters are measured as *shares* of their ranges, from 0 to 1, in ln θ for a `LogInterval`.
+FittedParameters are measured as *shares* of their ranges, from 0 to 1, in ln θ for a `LogInterval`.
 """
 
 from __future__ import annotations
@@ -28,7 +28,7 @@ from ..functions.fun import Fun, wrap
 from ..functions.piecewise import Pieces
 from ..matrix.gauss_newton import CHI2_TOLERANCE, DIFFERENCE_STEP, gauss_newton
 from ..matrix.risk import MODEL_DOF_PRICE, TIE, score
-from ..matrix.rules import Request
+from ..matrix.rules import MuRule
 from ..matrix.white_noise import least_sigma
 from ..noise.noise_model import NoiseModel, Parts, pilot
 from ..operators.kernel import Kernel
@@ -36,7 +36,7 @@ from ..operators.sampled import SampledKernel
 from ..tikhonov.model import PenalizedModel
 from ..tikhonov.observations.observations import each_set
 from ..tikhonov.setup import observe_all
-from .options import Options
+from .options import SolveOptions
 
 # The scan tries this many points for each unknown: even ones, or for several a Halton sequence.
 SCAN_POINTS = 12
@@ -47,7 +47,7 @@ MAX_STEPS = 20
 # The model is taken to be near its tangent over this share of a range.
 LINEAR_RANGE = 0.02
 
-AUTO = Request("auto")
+AUTO = MuRule("auto")
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,7 @@ class Experiment:
     model: Any
     data: Any
     ranges: dict[str, Interval]
-    options: Options
+    options: SolveOptions
 
     def __post_init__(self) -> None:
         if not callable(self.model) or isinstance(self.model, Kernel):
@@ -147,22 +147,26 @@ class Projection:
         return [part.changed(sampled=K) for part, K in zip(parts, kernels, strict=True)]
 
     def fitted(
-        self, observations: Any, like: Point | None, request: Request = AUTO
+        self, observations: Any, like: ParameterPoint | None, mu_rule: MuRule = AUTO
     ) -> PenalizedModel:
         """Under bounds, most of a solve goes into finding splines, so those of `like` serve."""
         if like and like.model.final.is_bounded and like.parts[0].domain == observations.domain:
-            return like.model.again(observations, request)
-        return pilot(observations, self.experiment.options, request)
+            return like.model.again(observations, mu_rule)
+        return pilot(observations, self.experiment.options, mu_rule)
 
     def at(
-        self, shares: Array, like: Point | None = None, request: Request = AUTO, parts: Parts = ()
-    ) -> Point:
+        self,
+        shares: Array,
+        like: ParameterPoint | None = None,
+        mu_rule: MuRule = AUTO,
+        parts: Parts = (),
+    ) -> ParameterPoint:
         parts = parts or self.parts(shares)
         try:
-            model = self.fitted(self.noise_model.applied(parts), like, request)
+            model = self.fitted(self.noise_model.applied(parts), like, mu_rule)
         except ValueError as error:
             raise type(error)(f"at {self.experiment.describe(shares)}, {error}") from None
-        return Point(self, shares, parts, model)
+        return ParameterPoint(self, shares, parts, model)
 
 
 def _stretched(x: Fun, domain: Interval) -> Fun:
@@ -183,7 +187,7 @@ def _score(model: PenalizedModel, dof: float | None = None) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class ParameterPoint:
     """Values of the parameters, and the best x for them."""
 
     projection: Projection
@@ -227,7 +231,7 @@ class Point:
         step = np.zeros(len(moving))
         if not moving.any():
             return step, 0.0
-        tangent = self.projection.fitted(self.tangent(moving), self, Request(None, self.model.mu))
+        tangent = self.projection.fitted(self.tangent(moving), self, MuRule(None, self.model.mu))
         step[moving] = tangent.free[-moving.sum() :].real
         return step, self.objective - float(tangent.final.fit.objective[0])
 
@@ -253,9 +257,9 @@ class Point:
         """Return the Gauss–Newton step of the `moving` parameters, and the gain it predicts."""
         return self._full_step[1] if moving.all() else self._step(moving & self.identifiable)
 
-    def at_same_mu(self, shares: Array) -> Point:
-        request = Request(None, self.model.mu)
-        return self if shares is self.shares else self.projection.at(shares, self, request)
+    def at_same_mu(self, shares: Array) -> ParameterPoint:
+        mu_rule = MuRule(None, self.model.mu)
+        return self if shares is self.shares else self.projection.at(shares, self, mu_rule)
 
     def posterior_mean(self) -> Array:
         """Average each parameter along the tangent, with the weight exp(−score/2).
@@ -297,15 +301,15 @@ class Point:
         return np.transpose(sorted(scores.items()))
 
 
-def descend(start: Point) -> tuple[Point, bool]:
+def descend(start: ParameterPoint) -> tuple[ParameterPoint, bool]:
     """Descend at a fixed μ and choose μ again, in turn. Also return whether that converged."""
 
-    def tolerance(point: Point) -> float:
+    def tolerance(point: ParameterPoint) -> float:
         return CHI2_TOLERANCE * _variance(point.model)
 
     for _ in range(MAX_STEPS):
         end, converged = gauss_newton(
-            start.at_same_mu, Point.step, start.shares, tolerance, (0, 1), MAX_STEPS
+            start.at_same_mu, ParameterPoint.step, start.shares, tolerance, (0, 1), MAX_STEPS
         )
         end = start if end is start else start.projection.at(end.shares, end, parts=end.parts)
         if end.score > start.score + 2 * MODEL_DOF_PRICE:  # at so small a μ, x fits for any θ
@@ -317,7 +321,7 @@ def descend(start: Point) -> tuple[Point, bool]:
     return start, False
 
 
-def _starts(projection: Projection) -> list[Point]:
+def _starts(projection: Projection) -> list[ParameterPoint]:
     """Return the best point of a coarse scan, and the best other local minimum, if any."""
     count = len(projection.experiment.ranges)
     places = (np.arange(SCAN_POINTS)[:, None] + 0.5) / SCAN_POINTS
@@ -336,7 +340,7 @@ def _starts(projection: Projection) -> list[Point]:
     return minima[:2]
 
 
-def search(experiment: Experiment) -> tuple[Point, bool]:
+def search(experiment: Experiment) -> tuple[ParameterPoint, bool]:
     """Scan and descend on a plain quadrature. Then finish on the exact kernel, reweighting."""
     options, middle = experiment.options, experiment.parts(np.full(len(experiment.ranges), 0.5))
     noise_model = NoiseModel.first_guess(middle, options, experiment.several)

@@ -4,20 +4,20 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..matrix.rules import Request
+from ..matrix.rules import MuRule
 from ..noise.noise_model import NoiseModel, Parts
 from ..operators.constraints import Constraint
 from ..operators.kernel import Kernel
 from ..operators.penalty import Penalty
-from ..priors.average import average_of_shapes, setting_of
+from ..priors.average import average_of_shapes, reduced_problem_of
 from ..priors.examples import resolved_examples, with_examples
 from ..results.solution import Solution
 from ..tikhonov.model import Model, PenalizedModel
 from ..tikhonov.observations.curves import CurveObservations
 from ..tikhonov.observations.samples import SampleObservations
 from ..tikhonov.setup import curve_solver, observe, observe_all, product_solver
-from .details import Report
-from .options import Options, check_operator, unit_noises
+from .details import LiveDetails
+from .options import SolveOptions, check_operator, unit_noises
 from .support import with_support
 
 # Under correlated noise, the likeliest μ is taken unless it is this many times below the usual one.
@@ -122,7 +122,7 @@ def solve(
     >>> solution.error(np.sin) < 0.1
     True
     """
-    options = Options(**{name: v for name, v in locals().items() if name not in ("K", "data")})
+    options = SolveOptions(**{name: v for name, v in locals().items() if name not in ("K", "data")})
     K, options = with_support(K, data, options)
     if isinstance(K, list | tuple) and any(isinstance(kernel, Kernel) for kernel in K):
         return solve_samples(observe_all(K, data, options), options, several=True).announced()
@@ -137,32 +137,34 @@ def solve(
                 'penalty="auto", a penalty on ln x, weights=, robust= and examples= are for one '
                 "dimension only; leave them out"
             )
-        request = options.request(unit_noises(data))
-        return Report(
-            PenalizedModel.solve(product_solver(K, data, options), request), options
+        mu_rule = options.mu_rule(unit_noises(data))
+        return LiveDetails(
+            PenalizedModel.solve(product_solver(K, data, options), mu_rule), options
         ).announced()
     observations = observe(K, data, options)
     if isinstance(observations, SampleObservations):
         return solve_samples([observations], options).announced()
     if options.weights or options.robust:
         raise ValueError("weights= and robust= need Samples; a function has no rows to weigh")
-    return Report(_model(observations, options, options.request()), options).announced()
+    return LiveDetails(_model(observations, options, options.mu_rule()), options).announced()
 
 
-def solve_samples(parts: Parts, options: Options, several: bool = False) -> Report:
+def solve_samples(parts: Parts, options: SolveOptions, several: bool = False) -> LiveDetails:
     """Find the noise model, and solve under it."""
     noise_model = NoiseModel.first_guess(parts, options, several).refined(parts)
-    return Report(solve_whitened(noise_model.applied(parts), noise_model), options, noise_model)
+    return LiveDetails(
+        solve_whitened(noise_model.applied(parts), noise_model), options, noise_model
+    )
 
 
 def solve_whitened(observations: CurveObservations, noise_model: NoiseModel) -> Model:
     """Solve observations to which this noise model has been applied."""
-    options, request = noise_model.options, noise_model.request(observations)
-    model = _model(observations, options, request)
+    options, mu_rule = noise_model.options, noise_model.mu_rule(observations)
+    model = _model(observations, options, mu_rule)
     correlated = any(whitening.lags for whitening in noise_model.whitenings)
     if (
         correlated
-        and request.rule == "auto"
+        and mu_rule.name == "auto"
         and not (
             options.rule
             or options.x_range
@@ -171,18 +173,18 @@ def solve_whitened(observations: CurveObservations, noise_model: NoiseModel) -> 
         )
     ):
         # The correlation was chosen with the likeliest μ, and "auto" then smooths too much.
-        likeliest = _model(observations, options, replace(request, rule="reml"))
+        likeliest = _model(observations, options, replace(mu_rule, name="reml"))
         if model.mu and likeliest.mu and likeliest.mu * TRUSTED_RATIO > model.mu:
             return likeliest
     return model
 
 
-def _model(observations: CurveObservations, options: Options, request: Request) -> Model:
+def _model(observations: CurveObservations, options: SolveOptions, mu_rule: MuRule) -> Model:
     given = options.examples
     examples = None if given is None else resolved_examples(given, observations.domain)
     model: Model
     if options.chooses_shape:
-        model = average_of_shapes(observations, options, request)
+        model = average_of_shapes(observations, options, mu_rule)
     else:
-        model = PenalizedModel.solve(curve_solver(observations, options), request)
-    return with_examples(model, setting_of(model, options), examples) if examples else model
+        model = PenalizedModel.solve(curve_solver(observations, options), mu_rule)
+    return with_examples(model, reduced_problem_of(model, options), examples) if examples else model

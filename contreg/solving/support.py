@@ -29,7 +29,7 @@ from ..operators.kernel import Kernel
 from ..operators.penalty import Penalty
 from ..operators.rows import representatives
 from ..tikhonov.setup import observe_all
-from .options import Options, curve_data
+from .options import SolveOptions, curve_data
 
 # The search multiplies the support's length by each of these in turn. With the first, it goes on
 # for so many steps without a gain, in case x has a second hump.
@@ -45,7 +45,7 @@ TIE = 0.1
 MARGIN = 1.3
 
 
-def with_support(K: Any, data: Any, options: Options) -> tuple[Any, Options]:
+def with_support(K: Any, data: Any, options: SolveOptions) -> tuple[Any, SolveOptions]:
     """Return the kernel or kernels with an infinite interval cut, and options to go with that."""
     kernels = list(K) if isinstance(K, list | tuple) else [K]
     if not all(isinstance(one, Kernel) for one in kernels) or not (
@@ -65,7 +65,7 @@ def with_support(K: Any, data: Any, options: Options) -> tuple[Any, Options]:
         g: Any = curve_data(K, data)
         s = g.domain.map.to_t(Space(edges_of(g.domain), FUNCTION_SAMPLES).nodes)
         data = Samples(s, g(s))
-    search = Options(penalty=_decaying(2, domain), free=options.free, weights=options.weights)
+    search = SolveOptions(penalty=_decaying(2, domain), free=options.free, weights=options.weights)
     parts = observe_all(cut(edges_of(domain)[[0, -1]] / 2), data, search)  # this checks the data
     noise_model = NoiseModel.first_guess(parts, search, len(parts) > 1)
 

@@ -17,13 +17,13 @@ import scipy
 
 from .._arrays import Array, as_list, fingerprint, norm
 from ..functions import piecewise
+from ..functions.coordinates import as_weight
 from ..functions.domain import Interval, edges_of, inside
 from ..functions.legendre import Space, space_of
 from ..functions.piecewise import Pieces
 from ..matrix.constrained import Constraints, Differences, InfeasibleError, unbounded
 from ..matrix.tolerances import PRECISION
 from ..operators.constraints import Constraint, Derivative, Integral, Value
-from ..posterior.statistics import as_weight
 from .bases.bsplines import BSplines
 
 

@@ -25,18 +25,17 @@ from ..matrix.kronecker import KroneckerDesign
 from ..matrix.path import RegularizationPath
 from ..matrix.problem import SmallProblem
 from ..matrix.risk import least_risk_on_path
-from ..matrix.rules import Request
+from ..matrix.rules import MuRule
 from ..matrix.sampling import covariance_root, draw_on_path, normal_draws
 from ..matrix.spectrum import Spectrum
 from ..matrix.white_noise import noise_level
 from ..operators.penalty import Penalty
-from ..posterior.statistics import Draws
-from ..results.details import Feature, Modes
 from ..solving.notes import residuals as diagnosis
 from ..solving.notes.interval import interval_notes
 from .bases.basis import Approximation
 from .bounds import Bounds
 from .convergence import converged_modes
+from .draws import Draws
 from .observations.observations import Observations
 from .refine import UNSEEN_TOLERANCE, Solver, accuracy, truncation_error
 
@@ -55,11 +54,19 @@ PRIOR_SHARE = 0.5
 FEWEST_SPLINES = 64
 
 
+class Modes(NamedTuple):
+    """The generalized singular values, the data's coefficients, and the norm of the data's rest."""
+
+    gamma: Array
+    beta: Array
+    outside: float
+
+
 class Context(NamedTuple):
     """What all models of the same data have in common."""
 
     observations: Observations
-    request: Request
+    mu_rule: MuRule
     bounds: Bounds | None
     space: Space | None  # through which x meets the kernel
     spectrum: Spectrum  # without bounds, from which the noise is estimated
@@ -69,20 +76,20 @@ class Context(NamedTuple):
     @property
     def stated_sigma(self) -> float | None:
         """The noise in each row, where the estimate from the spectrum is not the one to use."""
-        request, spectrum = self.request, self.spectrum
+        mu_rule, spectrum = self.mu_rule, self.spectrum
         if spectrum.sigma is not None:  # the norm of a function's noise does not give its level
             return None
-        if request.noise is not None:
-            return request.noise / math.sqrt(spectrum.count)
-        if self.too_few or (request.expected_noise and request.rule == "discrepancy"):
+        if mu_rule.noise is not None:
+            return mu_rule.noise / math.sqrt(spectrum.count)
+        if self.too_few or (mu_rule.expected_noise and mu_rule.name == "discrepancy"):
             # Without error bars, all of too few data might be noise.
-            size = request.expected_noise or spectrum.data_norm[0]
+            size = mu_rule.expected_noise or spectrum.data_norm[0]
             return float(max(spectrum.noise.sigma[0], size / math.sqrt(spectrum.count)))
         return None
 
     @property
     def caveat(self) -> str:
-        told = self.request.noise is not None or self.request.expected_noise
+        told = self.mu_rule.noise is not None or self.mu_rule.expected_noise
         return diagnosis.TOO_FEW if self.too_few and not told else ""
 
 
@@ -129,7 +136,7 @@ class Model(ABC):
     def modes(self) -> Modes | None:
         return None
 
-    def features(self) -> Sequence[Feature]:
+    def features(self) -> Sequence[Any]:
         return ()
 
     def candidates(self) -> Sequence[tuple[str, float, Model]]:
@@ -143,32 +150,32 @@ class PenalizedModel(Model):
     final: Approximation
 
     @classmethod
-    def solve(cls, solver: Solver, request: Request) -> PenalizedModel:
-        return cls._of(solver, request, *solver.solve(request))
+    def solve(cls, solver: Solver, mu_rule: MuRule) -> PenalizedModel:
+        return cls._of(solver, mu_rule, *solver.solve(mu_rule))
 
-    def again(self, observations: Observations, request: Request) -> PenalizedModel:
+    def again(self, observations: Observations, mu_rule: MuRule) -> PenalizedModel:
         """Return a quick fit of like data on the same interval; see `Solver.again`."""
         solver, final = replace(self.solver, observations=observations), self.final
         # Fits at one μ are compared by their objectives, and so need the very same basis.
-        while request.mu is None and final.coarser and final.coarser.basis.size > FEWEST_SPLINES:
+        while mu_rule.mu is None and final.coarser and final.coarser.basis.size > FEWEST_SPLINES:
             final = final.coarser
-        return self._of(solver, request, solver.again(final, request))
+        return self._of(solver, mu_rule, solver.again(final, mu_rule))
 
     @classmethod
-    def _of(cls, solver: Solver, request: Request, final: Approximation) -> PenalizedModel:
+    def _of(cls, solver: Solver, mu_rule: MuRule, final: Approximation) -> PenalizedModel:
         found, observations = final.fit, solver.observations
         if np.isnan(found.mu[0]):
-            raise unreachable(request.target, found.residual_norm[0], found.spectrum.data_norm[0])
+            raise unreachable(mu_rule.target, found.residual_norm[0], found.spectrum.data_norm[0])
         too_few = diagnosis.too_few(found.spectrum, final.without_bounds.fit.dof[0])
-        own = [(text, kind) for has, text, kind in concerns(final, request, solver.tol) if has[0]]
+        own = [(text, kind) for has, text, kind in concerns(final, mu_rule, solver.tol) if has[0]]
         places = solver.constraints.places
         return cls(
             context=Context(
-                observations, request, solver.bounds, final.space, found.spectrum, too_few, places
+                observations, mu_rule, solver.bounds, final.space, found.spectrum, too_few, places
             ),
             x=final.basis.function(observations.domain, final.coordinates[..., 0]),
             free=free_part(found.unknowns.T, observations)[:, 0],
-            mu=None if request.truncated else float(found.mu[0]),
+            mu=None if mu_rule.truncated else float(found.mu[0]),
             terms=None if found.terms is None else int(found.terms[0]),
             penalty="tv" if solver.on_variation else solver.penalty,
             residual_norm=float(found.residual_norm[0]),
@@ -181,8 +188,8 @@ class PenalizedModel(Model):
         )
 
     def with_mu(self, mu: float) -> Model:
-        request = replace(self.context.request, rule=None, mu=mu, truncated=False, terms=None)
-        return self.solve(self.solver, request)
+        mu_rule = replace(self.context.mu_rule, name=None, mu=mu, truncated=False, terms=None)
+        return self.solve(self.solver, mu_rule)
 
     def notes(self) -> tuple[str, ...]:
         return tuple(diagnosis.notes(self))
@@ -222,7 +229,7 @@ class PenalizedModel(Model):
     @cached_property
     def _posterior_mu(self) -> float:
         mu = float(self.final.fit.mu[0])
-        if self.context.request.rule != "auto":
+        if self.context.mu_rule.name != "auto":
             mu = min(mu, least_risk_on_path(self._path, self.sigma, mu))
         return self._path.solvable(mu) * PRIOR_SHARE
 
@@ -239,9 +246,9 @@ class PenalizedModel(Model):
         # Under a penalty of order 0 the prior is white noise, whose unseen part has no values.
         full = self.solver.penalty.order > 0
         root = covariance_root(self._problem.design, *self._gaussian, full)
-        if self.context.request.rule == "auto":
+        if self.context.mu_rule.name == "auto":
             return root
-        usual = fit(self._problem, Request("auto"))
+        usual = fit(self._problem, MuRule("auto"))
         bias = usual.unknowns[0] - found.unknowns[0]  # of a μ that is larger than the usual one
         return np.column_stack([root, bias]) if found.mu[0] > usual.mu[0] else root
 
@@ -277,11 +284,11 @@ def kernel_concerns(observations: Observations) -> list[Concern]:
 
 
 def concerns(
-    final: Approximation, request: Request, tol: float | None, figures: bool = True
+    final: Approximation, mu_rule: MuRule, tol: float | None, figures: bool = True
 ) -> Iterator[tuple[Array, str, type[Warning]]]:
     """Yield each kind of trouble: which curves have it, what to say, and the warning's class."""
     found, reached = final.fit, ~np.isnan(final.fit.mu)
-    yield found.doubtful, request.doubt, RegularizationWarning
+    yield found.doubtful, mu_rule.doubt, RegularizationWarning
     text = (
         "the iterative solver reached its limit of steps, so the accuracy of x is not known; use a "
         "larger mu, or a penalty of lower order"
@@ -291,7 +298,7 @@ def concerns(
     poor = (poor | (final.rounding > (tol or HARMFUL_ROUNDING))) & reached & found.optimal
     level = f"{accuracy(final)[0]:.0e} of its size" if figures else "what `accuracy` says"
     unseen = reached & (final.unseen > np.maximum(tol or UNSEEN_TOLERANCE, final.change))
-    if request.truncated:
+    if mu_rule.truncated:
         text = (
             "the largest basis holds too few of the kernel's modes for so many terms, so x may be "
             f"wrong by {level}; ask for fewer terms"

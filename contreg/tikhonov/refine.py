@@ -21,7 +21,7 @@ from ..matrix.gsvd import deflation_threshold
 from ..matrix.path import MAX_LAMBDA
 from ..matrix.problem import SmallProblem
 from ..matrix.risk import MU_STEP
-from ..matrix.rules import Request
+from ..matrix.rules import MuRule
 from ..operators.penalty import Penalty
 from .bases.basis import Approximation, Basis, BasisSequence, norms
 from .bounds import Bounds, may_obey, obeys
@@ -73,10 +73,10 @@ class Solver:
         """Whether an x that happens to obey the bounds needs no splines."""
         return self.quadratic and not (self.constraints or self.observations.bounds_free_terms)
 
-    def solve(self, request: Request) -> list[Approximation]:
+    def solve(self, mu_rule: MuRule) -> list[Approximation]:
         """Return the final approximations, which hold each curve once."""
         # If the penalty is not quadratic, the first run has one that is, and only finds the noise.
-        first = self._refine(self.bases, request if self.quadratic else Request("auto"), 0, None)
+        first = self._refine(self.bases, mu_rule if self.quadratic else MuRule("auto"), 0, None)
         if self.bounds is None or self.splines is None:
             return first
         done = []
@@ -87,11 +87,11 @@ class Solver:
             levels = np.where(final, -1, self.splines.first_levels(found))
             for level in np.unique(levels[~final]).tolist():
                 some = found.select(levels == level)
-                for bounded in self._refine(self.splines, request, level, some):
-                    done += self._resolvable(bounded) if request.rule == "auto" else [bounded]
+                for bounded in self._refine(self.splines, mu_rule, level, some):
+                    done += self._resolvable(bounded) if mu_rule.name == "auto" else [bounded]
         return done
 
-    def again(self, earlier: Approximation, request: Request) -> Approximation:
+    def again(self, earlier: Approximation, mu_rule: MuRule) -> Approximation:
         """Solve in the splines of a bounded solution to like data, from it and with its noise.
 
         That spares the run without bounds, and all refinement. Any further free terms start at 0.
@@ -101,11 +101,11 @@ class Solver:
         own = basis.size + len(self.penalty._unpenalized)
         guess = np.pad(earlier.fit.unknowns, [(0, 0), (0, observations.free_count)])
         guess = guess[:, : own + observations.free_count]
-        found = fit(problem, request, WarmStart(earlier.fit, guess, False, earlier.change < 0))
+        found = fit(problem, mu_rule, WarmStart(earlier.fit, guess, False, earlier.change < 0))
         return replace(earlier, fit=found, coordinates=basis.coordinates(found.unknowns.T))
 
     def _refine(
-        self, bases: BasisSequence, request: Request, first_level: int, start: Approximation | None
+        self, bases: BasisSequence, mu_rule: MuRule, first_level: int, start: Approximation | None
     ) -> list[Approximation]:
         """`start` is the solution without bounds, if these bases have them."""
         pending, done = [(bases.at(first_level), first_level, start)], []
@@ -113,7 +113,7 @@ class Solver:
             basis, level, earlier = pending.pop()
             assert basis is not None
             try:
-                problem, current = self._solve_in(basis, level, request, earlier)
+                problem, current = self._solve_in(basis, level, mu_rule, earlier)
             except InfeasibleError as error:
                 if (
                     earlier is not start
@@ -123,7 +123,7 @@ class Solver:
                     raise ValueError(bases.contradiction() or error.args[0]) from None
                 pending.append((bases.at(level + 1), level + 1, start))
                 continue
-            following = bases.after(current, self._converged(current, problem, request))
+            following = bases.after(current, self._converged(current, problem, mu_rule))
             pending += [(finer, level + 1, current.select(mask)) for finer, mask in following]
             finished = ~sum((mask for _, mask in following), np.zeros(len(current.curves), bool))
             if finished.any():
@@ -131,7 +131,7 @@ class Solver:
         return done
 
     def _solve_in(
-        self, basis: Basis, level: int, request: Request, earlier: Approximation | None
+        self, basis: Basis, level: int, mu_rule: MuRule, earlier: Approximation | None
     ) -> tuple[SmallProblem, Approximation]:
         """`earlier` is the solution in a coarser basis, or else the one without bounds."""
         observations = self.observations
@@ -147,7 +147,7 @@ class Solver:
             settled = earlier.change + earlier.unresolved < MU_TOLERANCE
             keep_mu = (settled | basis.keeps_mu) & bool(coarser)
             start = WarmStart(earlier.fit, basis.guess(earlier), bool(coarser), keep_mu)
-        found = fit(problem, request, start)
+        found = fit(problem, mu_rule, start)
         x, change = basis.coordinates(found.unknowns.T), zero + 1
         if coarser:
             distance = norms(coarser.subtracted_from(basis.spaces, x)[1]) / (norms(x) + 1e-300)
@@ -160,7 +160,7 @@ class Solver:
         )
         return problem, replace(current, unseen=unseen_error(current, problem))
 
-    def _converged(self, current: Approximation, problem: SmallProblem, request: Request) -> Array:
+    def _converged(self, current: Approximation, problem: SmallProblem, mu_rule: MuRule) -> Array:
         if current.coarser is None:
             return np.zeros(len(current.curves), bool)
         tol: Array | float = self.tol or current.basis.tolerance(problem.design)
@@ -173,9 +173,9 @@ class Solver:
             unseen_tol = np.where(final & self.only_bounds, unseen_tol, tol)
         now, before = current.fit, current.coarser.fit
         converged = (current.change <= tol) & (current.unseen <= unseen_tol)
-        if current.is_bounded and request.mu is not None and len(current.basis.spaces) == 1:
+        if current.is_bounded and mu_rule.mu is not None and len(current.basis.spaces) == 1:
             converged &= before.objective <= (1 + OBJECTIVE_TOLERANCE) * now.objective
-        return (converged | _hopeless(current, now, before, request)) & (current.unresolved == 0)
+        return (converged | _hopeless(current, now, before, mu_rule)) & (current.unresolved == 0)
 
     def _with_rounding(self, current: Approximation, problem: SmallProblem) -> Approximation:
         """Estimate how far a relative error ε in the operator moves x.
@@ -214,14 +214,14 @@ class Solver:
                 if not mu < MAX_LAMBDA * fine.fit.spectrum.mu_scale:
                     fine = original
                     break
-                at_mu = Request(None, mu)
+                at_mu = MuRule(None, mu)
                 coarse = self._solve_in(fine.coarser.basis, fine.level - 1, at_mu, fine.coarser)[1]
                 fine = self._solve_in(fine.basis, fine.level, at_mu, coarse)[1]
             done.append(fine)
         return done
 
 
-def _hopeless(current: Approximation, now: Fit, before: Fit, request: Request) -> Array:
+def _hopeless(current: Approximation, now: Fit, before: Fit, mu_rule: MuRule) -> Array:
     """Say for which curves no finer basis will bring the residual down to the noise."""
     unreached = np.isnan(now.mu)
     if not (current.is_bounded and unreached.any()):
@@ -229,7 +229,7 @@ def _hopeless(current: Approximation, now: Fit, before: Fit, request: Request) -
         return unreached & (2 * now.spectrum.modes < current.basis.size)
     misfit = now.residual_norm**2
     return unreached & (
-        before.residual_norm**2 - misfit < MIN_PROGRESS * (misfit - request.target**2)
+        before.residual_norm**2 - misfit < MIN_PROGRESS * (misfit - mu_rule.target**2)
     )
 
 

@@ -12,7 +12,7 @@ from ..functions.domain import Interval, edges_of, require_same
 from ..operators.kernel import Kernel
 from ..operators.penalty import Penalty
 from ..operators.sampled import SampledKernel
-from ..solving.options import Options, curve_data
+from ..solving.options import SolveOptions, curve_data
 from .bases.basis import Basis, BasisSequence
 from .bases.cells import cell_bases
 from .bases.knots import SplineSequence
@@ -32,7 +32,7 @@ from .penalty import ResolvedPenalty, partial_penalty, resolve_penalty
 from .refine import Solver
 
 
-def observe(kernel: Kernel, data: Any, options: Options) -> CurveObservations:
+def observe(kernel: Kernel, data: Any, options: SolveOptions) -> CurveObservations:
     """Return the observations of a function, or of one curve of samples."""
     data, free, real = curve_data(kernel, data), FreeTerms(options.free), options.wants_real
     if not isinstance(data, Samples):
@@ -52,7 +52,7 @@ def observe(kernel: Kernel, data: Any, options: Options) -> CurveObservations:
     )
 
 
-def observe_all(kernels: Any, data: Any, options: Options) -> list[Any]:
+def observe_all(kernels: Any, data: Any, options: SolveOptions) -> list[Any]:
     """Return the observations of each set of samples, from one kernel or a list of them."""
     if isinstance(kernels, Kernel):
         if isinstance(data, list | tuple):
@@ -80,7 +80,7 @@ def observe_all(kernels: Any, data: Any, options: Options) -> list[Any]:
     ]
 
 
-def checked_penalty(domain: Interval, options: Options) -> ResolvedPenalty:
+def checked_penalty(domain: Interval, options: SolveOptions) -> ResolvedPenalty:
     penalty = resolve_penalty(1 if options.on_variation else options.penalty, domain, options.prior)
     known = (*penalty.functions, *penalty.coefficients)
     if options.wants_real and any(f.coefs.dtype.kind == "c" for f in known):
@@ -91,7 +91,7 @@ def checked_penalty(domain: Interval, options: Options) -> ResolvedPenalty:
 
 
 def curve_solver(
-    observations: CurveObservations, options: Options, is_pilot: bool = False
+    observations: CurveObservations, options: SolveOptions, is_pilot: bool = False
 ) -> Solver:
     """Return the solver in one dimension. A pilot, which need not be exact, has fewer splines."""
     domain, bounds = observations.domain, options.x_range
@@ -112,7 +112,11 @@ def curve_solver(
 
 
 def _by_variation(
-    observations: Any, first_penalty: Penalty, first: BasisSequence, options: Options, *cells: Any
+    observations: Any,
+    first_penalty: Penalty,
+    first: BasisSequence,
+    options: SolveOptions,
+    *cells: Any,
 ) -> Solver:
     """`cells` are the box, the factor on each of its axes, and in two dimensions the operator."""
     bounds = options.x_range or (-np.inf, np.inf)
@@ -120,7 +124,7 @@ def _by_variation(
     return Solver(observations, first_penalty, first, bounds, bases, options.tol, on_variation=True)
 
 
-def product_solver(kernel: Any, data: Any, options: Options) -> Solver:
+def product_solver(kernel: Any, data: Any, options: SolveOptions) -> Solver:
     """Return the solver in two or three dimensions."""
     free = FreeTerms(options.free)
     if options.basis != "complete" or as_list(options.constraints):

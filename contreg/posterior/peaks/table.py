@@ -22,7 +22,8 @@ from ...data.frames import flattened, frame
 from ...functions import piecewise
 from ...functions.domain import Interval
 from ...functions.fun import Fun
-from ..statistics import Z95, Draws, Posterior, spread
+from ...tikhonov.draws import Draws
+from ..statistics import Z95, Posterior, spread
 from .basins import Basins
 from .shapes import measure
 from .valleys import Landscape

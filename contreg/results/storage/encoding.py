@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._arrays import Array, frozen
 from ...data.samples import GridSamples, Samples
+from ...functions.coordinates import coordinates_in
 from ...functions.domain import Interval, LogInterval, cut_at, edges_of
 from ...functions.fun import Fun, wrap
 from ...functions.legendre import Space
@@ -15,7 +16,8 @@ from ...functions.ndfun import NdFun, wrap_nd
 from ...functions.piecewise import Pieces
 from ...matrix.sampling import normal_draws
 from ...operators.penalty import Penalty
-from ...posterior.statistics import Draws, Posterior, coordinates_in
+from ...posterior.statistics import Posterior
+from ...tikhonov.draws import Draws
 
 Json = Any
 # The limit on a file is far above any ordinary solution, and is still quick to parse.

@@ -10,7 +10,9 @@ from ...files.writing import TABLE_SUFFIXES
 from ...functions.fun import Fun
 from ...functions.ndfun import NdFun
 from ...operators.penalty import Penalty
-from ..details import Candidate, Feature, Modes, Stored
+from ...priors.features import Feature
+from ...tikhonov.model import Modes
+from ..details import Candidate, StoredDetails
 from ..solution import Solution
 from ..solutions import Solutions
 from . import batch_file, encoding
@@ -50,7 +52,7 @@ def _to_solution(body: Json, parent: Json, data: Any) -> Solution:
     several, noise, outliers = isinstance(free, list), body["noise"], body["outliers"]
     options = {name: to_option(value) for name, value in body["options"].items()}
     candidates = [(c, _to_solution(c, body, data)) for c in body["candidates"]]
-    details = Stored(
+    details = StoredDetails(
         data=data,
         fit=encoding.to_content(body["fit"]),
         noise=list(map(to_number, noise)) if several else to_number(noise),

@@ -16,7 +16,7 @@ import scipy
 
 from ..._arrays import Array, norm
 from ...functions import piecewise
-from ...matrix.rules import Request
+from ...matrix.rules import MuRule
 from ...matrix.spectrum import Spectrum
 from ...matrix.tolerances import SOLVER_ERROR
 from ...matrix.white_noise import MIN_RESIDUAL_DOF, noise_level
@@ -76,12 +76,12 @@ def too_few(spectrum: Spectrum, dof: float) -> bool:
 
 
 def notes(model: PenalizedModel) -> Iterator[str]:
-    observations, request, _, _, spectrum, few, _ = model.context
-    estimated, given = float(spectrum.noise_norm()[0]), request.noise
+    observations, mu_rule, _, _, spectrum, few, _ = model.context
+    estimated, given = float(spectrum.noise_norm()[0]), mu_rule.noise
     if not spectrum.data_norm[0] and not model.x.norm():
         yield "the data are all zero, and so is x; check that the right column was read"
     elif few:
-        yield from [] if given or request.expected_noise else [TOO_FEW]
+        yield from [] if given or mu_rule.expected_noise else [TOO_FEW]
     elif spectrum.noise.smooth[0] and model.residual_norm < EXCESS * estimated:
         pass  # the tests of the residuals assume white noise
     elif model.residual_norm > EXCESS * SOLVER_ERROR * spectrum.data_norm[0]:
@@ -90,7 +90,7 @@ def notes(model: PenalizedModel) -> Iterator[str]:
     yield from _on_small_mu(model)
     yield from on_smooth_noise(model.context)
     yield from interval_notes(model.x, model.context)
-    if given and request.rule == "discrepancy":
+    if given and mu_rule.name == "discrepancy":
         too_large = SOLVER_ERROR * given < estimated < given / NOISE_TOO_LARGE  # unless exact
         if too_large or given < estimated / NOISE_TOO_SMALL:
             yield (
@@ -107,7 +107,7 @@ def notes(model: PenalizedModel) -> Iterator[str]:
 
 def on_smooth_noise(context: Context) -> list[str]:
     """One who gives the norm of the noise needs no estimate of it, and no note."""
-    smooth = context.spectrum.noise.smooth[0] and context.request.noise is None
+    smooth = context.spectrum.noise.smooth[0] and context.mu_rule.noise is None
     return [SMOOTH_NOISE] if smooth else []
 
 
@@ -160,7 +160,7 @@ def _on_crowded_residual(model: PenalizedModel) -> str:
     """Noise is spread over s, and over many modes. Say so if a function's residual is not."""
     observations, spectrum = model.context.observations, model.context.spectrum
     testable = isinstance(observations, FunctionObservations) and observations.residual_is_noise
-    if not testable or model.context.request.rule != "auto":
+    if not testable or model.context.mu_rule.name != "auto":
         return ""
     data = observations.data
     residual = (data - model.fit)._pieces
@@ -181,10 +181,10 @@ def _on_crowded_residual(model: PenalizedModel) -> str:
 
 def _on_small_mu(model: PenalizedModel) -> list[str]:
     """The classical rules now and then fit the noise, and nothing in their residual shows it."""
-    rule, spectrum = model.context.request.rule, model.context.spectrum
+    rule, spectrum = model.context.mu_rule.name, model.context.spectrum
     if rule in (None, "auto", "discrepancy") or model.dof <= model.likeliest_dof:
         return []
-    usual = model.solve(model.solver, Request("auto")).x
+    usual = model.solve(model.solver, MuRule("auto")).x
     if spectrum.noise.doubtful[0] or (model.x - usual).norm() <= EXCESS * usual.norm():
         return []
     return [f'rule={rule!r} has chosen so small a mu that x is mostly noise; use rule="auto"']
@@ -192,12 +192,12 @@ def _on_small_mu(model: PenalizedModel) -> list[str]:
 
 def _on_residuals(model: PenalizedModel, noise: float) -> str:
     """Return a sentence on the size of the residuals or their correlation, if either is wrong."""
-    observations, request, residual = *model.context[:2], model.residual_norm
+    observations, mu_rule, residual = *model.context[:2], model.residual_norm
     parts = getattr(observations, "parts", ())
     correlation = max(map(_serial_correlation, parts, each_set(model.fit)), default=0.0)
     excess = residual / noise if residual > EXCESS * noise > 0 else 0.0
-    over_sigma = residual / (request.expected_noise or np.nan)
-    if (excess or correlation) and request.rule != "auto":
+    over_sigma = residual / (mu_rule.expected_noise or np.nan)
+    if (excess or correlation) and mu_rule.name != "auto":
         least = _usual_residual(model.solver)
         if least < residual * (1 / EXCESS if excess else np.sqrt(1 - correlation / 2)):
             return (
@@ -249,7 +249,7 @@ def _follows_correlated_noise(model: PenalizedModel, over_sigma: float) -> bool:
 
 
 def _usual_residual(solver: Solver) -> float:
-    return float(solver.solve(Request("auto"))[0].fit.residual_norm[0])
+    return float(solver.solve(MuRule("auto"))[0].fit.residual_norm[0])
 
 
 def _sign_mistake(model: PenalizedModel) -> str:

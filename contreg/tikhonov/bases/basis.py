@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Array, norm
+from ...functions.coordinates import function_of
 from ...functions.legendre import Space, hull
 from ...functions.tensor import on_each
 from ...matrix.fit import Fit
 from ...matrix.problem import Design
-from ...posterior.statistics import function_of
 
 
 class Basis(ABC):

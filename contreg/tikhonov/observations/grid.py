@@ -173,7 +173,7 @@ class Grid:
     values: Array
 
 
-class Axis(NamedTuple):
+class AxisFactor(NamedTuple):
     """One factor as a matrix on a space, which stands for it up to the degree `reach`."""
 
     space: Space
@@ -236,32 +236,32 @@ def _weights(data: Samples) -> Array:
     return np.ones(len(data)) if data.sigma is None else 1 / data.sigma
 
 
-def _wide(s_space: Space, own: Space, axis: Axis) -> Space:
+def _wide(s_space: Space, own: Space, axis: AxisFactor) -> Space:
     """Return a space that holds both the data and the images along one axis."""
     if math.isfinite(axis.reach):  # the images are smooth across their many panels, nearly
         return Space(own.edges, max(own.n, 2 * s_space.size // own.panels))
     return hull(s_space, own)
 
 
-def _rows(factor: Kernel, s: Array, panels: int) -> Axis:
+def _rows(factor: Kernel, s: Array, panels: int) -> AxisFactor:
     """Return the factor's rows at the points s."""
     rows = factor._rows(factor._v(s))
     matrix = rows.times(lambda space: np.eye(space.size))
     if matrix is not None and rows.space is not None:
-        return Axis(rows.space, matrix)
+        return AxisFactor(rows.space, matrix)
     assert rows.rough is not None
     space = Space(rows.rough.even_panels(panels, rows.rough.kinks_at(rows.v)), TERMS)
-    return Axis(space, rows.on(space), REACH * space.size)
+    return AxisFactor(space, rows.on(space), REACH * space.size)
 
 
-def _image(factor: Kernel, panels: int) -> tuple[Axis, Space]:
+def _image(factor: Kernel, panels: int) -> tuple[AxisFactor, Space]:
     """Return the factor's matrix, and the space in s that it maps to."""
     analysis = factor._analysis
     if isinstance(analysis, Expansion):
-        return Axis(analysis.t_space, analysis.left @ analysis.right.T), analysis.s_space
+        return AxisFactor(analysis.t_space, analysis.left @ analysis.right.T), analysis.s_space
     space = Space(analysis.even_panels(panels, analysis.kinks), TERMS)
     s_space, matrix = factor._cached(("galerkin", panels), lambda: analysis.galerkin(space))
-    return Axis(space, matrix, REACH * space.size), s_space
+    return AxisFactor(space, matrix, REACH * space.size), s_space
 
 
 def _low_rank(kernel: NdKernel, data: NdFun | Grid | Samples, real: bool) -> LowRank:
