@@ -7,8 +7,8 @@ import numpy as np
 
 import contreg as cr
 from contreg.matrix import rules
+from contreg.solving.observing import observe
 from contreg.solving.options import SolveOptions
-from contreg.tikhonov.setup import curve_solver, observe
 
 from .measure import row
 
@@ -32,7 +32,7 @@ def ratios(problem, order, count):
     clean = problem.data(s) if count else problem.data
     options = SolveOptions(penalty=order)
     observed = lambda data: observe(problem.kernel, cr.Samples(s, data) if count else data, options)
-    bases = list(curve_solver(observed(clean), options).bases)
+    bases = list(options.penalty_kind.solver(observed(clean)).bases)
     basis = bases[min(len(bases) - 1, 4 if len(bases) > 3 else 1)]
     factors = observed(clean).problem(basis, np.arange(1), basis.space).design.factors
     q, r = np.linalg.qr(basis.synthesize(factors.modes))

@@ -18,7 +18,8 @@ from ..errors import UnreachableNoiseError, held_warnings
 from ..functions.fun import Fun, as_fun
 from ..operators.kernel import Kernel
 from ..results.solution import Solution
-from ..solving.options import SolveOptions, check_operator, curve_data
+from ..solving.observing import curve_data
+from ..solving.options import SolveOptions, check_operator
 from ..solving.solve import solve
 from . import solving
 from .schemes import Discretization
@@ -167,7 +168,7 @@ def compare(
     schemes = list(scheme) if isinstance(scheme, list | tuple) else [scheme]
     if chosen.x_range:
         schemes = [name for name in schemes if name != "gauss"]
-    grid_options = options | {"penalty": SolveOptions.penalty} if chosen.chooses_shape else options
+    grid_options = options | {"penalty": chosen.penalty_kind.beside_grids()}
 
     continuous, seconds = _timed(partial(solve, data=data, **options), K)
     truth = None if exact is None else as_fun(exact, K.t, "the exact solution")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
+from ..errors import OptionError
 from ..functions import piecewise
 from ..functions.legendre import Space, polynomials
 from ..functions.piecewise import Pieces
@@ -15,7 +16,8 @@ from ..operators.kernel import Kernel
 from ..operators.sampled import Combiner, SampledKernel
 from ..results.solution import Solution
 from ..solving.details import LiveDetails
-from ..solving.options import SolveOptions, unit_noises
+from ..solving.observing import observe, unit_noises
+from ..solving.options import SolveOptions
 from ..tikhonov.bases.basis import Basis, BasisSequence
 from ..tikhonov.bases.polynomial import PolynomialBasis, complete_basis, spanned_basis
 from ..tikhonov.bases.singular import row_space
@@ -26,9 +28,9 @@ from ..tikhonov.observations.function import FunctionObservations
 from ..tikhonov.observations.projectors import FunctionProjector
 from ..tikhonov.observations.reduced import ReducedOperator
 from ..tikhonov.observations.samples import SampleObservations
-from ..tikhonov.penalty import ResolvedPenalty
+from ..tikhonov.penalty import ResolvedPenalty, resolve_penalty
 from ..tikhonov.refine import Solver
-from ..tikhonov.setup import checked_penalty, observe
+from ..tikhonov.setup import check_penalty
 from .cells import StepFunctions, cell_penalty
 from .graph import GraphScheme
 from .schemes import Discretization, coordinates
@@ -166,11 +168,12 @@ def solve(
     0.02
     """
     chosen, grid = SolveOptions.given(options), Discretization(K, n, scheme)
-    if not chosen.is_plain or chosen.has_constraints:
-        raise ValueError(
-            'a grid takes neither penalty="auto" or "tv", a penalty on ln x, weights=, robust=, '
-            "examples= nor constraints; use contreg.solve"
-        )
+    if not chosen.penalty_kind.is_quadratic:
+        name = chosen.penalty_kind.name
+        raise OptionError("penalty", f"a grid does not take {name}; use contreg.solve")
+    chosen.refuse(
+        ("weights", "robust", "examples", "constraints"), "needs contreg.solve, not a grid"
+    )
     if getattr(data, "bins", None) is not None:
         raise ValueError("a grid takes no binned samples; use contreg.solve")
     space, bounds, observations = grid._space, chosen.x_range, observe(K, data, chosen)
@@ -182,7 +185,8 @@ def solve(
     def projected(f: Pieces) -> Pieces:
         return space.pieces(space.project(f))
 
-    penalty = checked_penalty(K.t, chosen)
+    penalty = resolve_penalty(chosen.penalty, K.t, chosen.prior)
+    check_penalty(penalty, chosen.wants_real, bool(bounds))
     unpenalized = tuple(map(projected, penalty.unpenalized))
     penalty = replace(
         penalty, unpenalized=unpenalized, prior=penalty.prior and projected(penalty.prior)

@@ -30,19 +30,11 @@ TOLERANCE = 1e-5
 MAX_RISE = 2.0
 # μ falls by at most this factor from one stage to the next.
 STAGE_RATIO = 100.0
-# A path that may give up does so if its first solve fails to converge, or if more than this many
-# do. They fail where ln x has to form a spike, as for a single exponential, and that is very slow.
-MAX_FAILURES = 6
-
-
-class NotConvergingError(Exception):
-    """Gauss–Newton failed to converge too often on a path that may give up."""
 
 
 @dataclass(frozen=True, eq=False)
 class ExponentialDesign(Design):
     B: Any = None  # sparse, with rows that add up to 1
-    may_give_up: bool = False  # for one of several candidates, which the others can stand in for
 
     @cached_property
     def free_space(self) -> Array:
@@ -103,12 +95,7 @@ class ExponentialPath(RegularizationPath):
         # A scan's steps may add up to just that ratio, and rounding must not decide then.
         while self.staged and reached > 1.001 * STAGE_RATIO * self.solvable(mu):
             super().at(reached := reached / STAGE_RATIO)
-        minimum = super().at(mu)
-        if self.staged and self.design.may_give_up:
-            failed = [not known.optimal for known in self.minima.values()]
-            if failed[0] or sum(failed) > MAX_FAILURES:
-                raise NotConvergingError
-        return minimum
+        return super().at(mu)
 
     def solve(self, mu: float, start: Array, b: Array, d: Array | None = None) -> Solved:
         design, root = self.design, math.sqrt(mu)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import EPS, Array, non_negative, one_of, positive, whole_number
+from ..errors import OptionError
 from .criteria import HEURISTIC, STATISTICAL
 from .discrepancy import discrepancy_of_filter, discrepancy_on_path
 from .path import RegularizationPath
@@ -35,6 +36,11 @@ class MuRule:
     truncated: bool = False
     terms: int | None = None
     expected_noise: float | None = None  # the noise's norm as error bars predict it
+
+    @classmethod
+    def at(cls, mu: float | None) -> "MuRule":
+        """Return the rule that takes this μ, or without one the default rule."""
+        return cls("auto") if mu is None else cls(None, mu)
 
     @property
     def target(self) -> float:
@@ -79,22 +85,27 @@ def checked_rule(
     if mu is not None:
         mu = non_negative(mu, "mu", infinite=True)
         if truncated:
-            raise ValueError('method="truncated" has no mu; give terms=, or let a rule pick them')
+            raise OptionError(
+                "mu", 'method="truncated" has no mu; give terms=, or let a rule pick them'
+            )
     if terms is not None:
         terms = whole_number(terms, "terms")
         if not truncated:
-            raise ValueError('terms= belongs to method="truncated"; add that, or give mu=')
+            raise OptionError(
+                "terms", 'terms= belongs to method="truncated"; add that, or give mu='
+            )
     if mu is not None or terms is not None:
         if rule is not None:
             fixed = "terms" if truncated else "mu"
-            raise ValueError(
-                f"both {fixed} and rule were given; the rule picks {fixed}, so drop one"
+            raise OptionError(
+                "rule", f"both {fixed} and rule were given; the rule picks {fixed}, so drop one"
             )
     elif rule is None:
         rule = "auto" if noise is None else "discrepancy"
     elif one_of(rule, "rule", RULES) == "discrepancy" and noise is None and not expected_noise:
-        raise ValueError(
-            'rule="discrepancy" needs noise=, or samples with sigma; without them use rule="auto"'
+        raise OptionError(
+            "rule",
+            'rule="discrepancy" needs noise=, or samples with sigma; without them use rule="auto"',
         )
     return MuRule(rule, mu, noise, positive(eta, "eta"), truncated, terms, expected_noise)
 

@@ -19,28 +19,29 @@ weight, and bias x downwards.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from .._arrays import Array
 from ..data.whitening import Whitening
-from ..errors import RegularizationWarning
-from ..matrix.rules import MuRule
-from ..solving.options import SolveOptions
+from ..errors import OptionError, RegularizationWarning
 from ..tikhonov.model import Concern, PenalizedModel
 from ..tikhonov.observations.curves import CurveObservations
 from ..tikhonov.observations.observations import each_set
 from ..tikhonov.observations.samples import SampleObservations
 from ..tikhonov.observations.stacked import StackedObservations
-from ..tikhonov.refine import PILOT_TOLERANCE
-from ..tikhonov.setup import curve_solver
 from .correlation import autoregression
 from .outliers import dead_rows, outlier_limit, outlying_rows, suspect_run
 from .rician import Magnitudes
 
 Parts = Sequence[SampleObservations]
+# A quick fit of whitened observations. With ``constrained=False``, it leaves x without bounds.
+Pilot = Callable[..., Any]
+
+WEIGHTS = ("relative", "poisson", "correlated", "rician")
 
 # The weights have converged when they change by less than this share, in the root mean square.
 TOLERANCE = 0.02
@@ -81,7 +82,8 @@ SIGMA_FROM_FIT = {"poisson": _poisson_sigma, "relative": _relative_sigma}
 class NoiseModel:
     """For each data set: its whitening, the rows to leave out, and the level of its noise."""
 
-    options: SolveOptions
+    weights: str | None  # as `solve` takes it, like the next
+    robust: bool
     several: bool  # the user gave a list of data sets, and gets lists back
     whitenings: list[Whitening]
     outliers: list[tuple[int, ...]]
@@ -90,16 +92,18 @@ class NoiseModel:
     working: Sequence[Array] = ()  # values to fit in place of the data, if any
 
     @classmethod
-    def first_guess(cls, parts: Parts, options: SolveOptions, several: bool) -> NoiseModel:
+    def first_guess(
+        cls, parts: Parts, weights: str | None, robust: bool, several: bool
+    ) -> NoiseModel:
         """Return what the data suggest before any fit."""
         whitenings, levels, concerns = [], [], []
         for part in parts:
-            concerns += _checked(part, options)
-            sigma = SIGMA_FROM_FIT.get(options.weights or "")
+            concerns += _checked(part, weights, robust)
+            sigma = SIGMA_FROM_FIT.get(weights or "")
             whitenings.append(Whitening(sigma(part.values[0], None)) if sigma else part.whitening)
-            alone = _level_is_known(part, options) or len(parts) == 1
+            alone = _level_is_known(part.whitening, weights) or len(parts) == 1
             levels.append(1.0 if alone else _scatter(part.changed(whitening=whitenings[-1])))
-        return cls(options, several, whitenings, [()] * len(parts), levels, tuple(concerns))
+        return cls(weights, robust, several, whitenings, [()] * len(parts), levels, tuple(concerns))
 
     def applied(self, parts: Parts, columns: Sequence[Array] | None = None) -> CurveObservations:
         """Return the whitened observations, with any more free `columns` that all sets share."""
@@ -122,48 +126,52 @@ class NoiseModel:
             sets=weighted, levels=self.levels, shared=shared, free=first.free, real=first.real
         )
 
-    def mu_rule(self, observations: CurveObservations) -> MuRule:
-        """Return how μ is to be chosen, with the norm of the whitened noise if that is known."""
-        parts = observations.parts
-        known = len(parts) > 1 or _level_is_known(parts[0], self.options, self.whitenings[0])
-        count = sum((len(part.s) - part.left_out) * (1 + part.complex_data) for part in parts)
-        return self.options.mu_rule(count if known else 0)
+    def unit_noises(self, parts: Parts) -> int:
+        """Return how many real numbers the whitened data hold, or 0 if their σ is not known."""
+        if len(parts) == 1 and not _level_is_known(self.whitenings[0], self.weights):
+            return 0
+        return sum(part.real_numbers for part in parts)
 
-    def refined(self, parts: Parts) -> NoiseModel:
+    def refined(self, parts: Parts, pilot: Pilot) -> NoiseModel:
         """Fit and reweight in turn, until nothing changes."""
-        model, kind = self._with_levels(parts), self.options.weights
-        if kind in SIGMA_FROM_FIT or self.options.robust:
-            model = model._reweighted(parts)
-        if kind == "rician":
-            model = model._of_magnitudes(parts)
-        if kind == "correlated":
-            model = model._with_correlation(parts)
-        return model._with_levels(parts) if kind or self.options.robust else model
+        model = self._with_levels(parts, pilot)
+        if self.weights in SIGMA_FROM_FIT or self.robust:
+            model = model._reweighted(parts, pilot)
+        if self.weights == "rician":
+            model = model._of_magnitudes(parts, pilot)
+        if self.weights == "correlated":
+            model = model._with_correlation(parts, pilot)
+        return model._with_levels(parts, pilot) if self.weights or self.robust else model
 
-    def _reweighted(self, parts: Parts) -> NoiseModel:
-        model, options, readmitted, trials = self, self.options, False, MAX_RUNS
-        sigma_of, step, damping = SIGMA_FROM_FIT.get(options.weights or ""), np.zeros(1), 1.0
-        for _ in range(MAX_ROUNDS * (4 if options.robust else 1)):
+    def steps_in_sigma(self, parts: Parts, fit: Any) -> list[Array]:
+        """Return for each data set the logarithm of the σ that follows from this fit, over ours."""
+        sigma_of = SIGMA_FROM_FIT[self.weights or ""]
+        sets = zip(parts, each_set(fit), self.whitenings, strict=True)
+        return [np.log(sigma_of(part.values[0], own) / w.sigma) for part, own, w in sets]
+
+    def _reweighted(self, parts: Parts, pilot: Pilot) -> NoiseModel:
+        model, readmitted, trials = self, False, MAX_RUNS
+        step, damping = np.zeros(1), 1.0
+        for _ in range(4 * MAX_ROUNDS if self.robust else MAX_ROUNDS):
             observations, before, change = model.applied(parts), model, 0.0
-            found = pilot(observations, options)
-            fits = each_set(found.fit)
-            if sigma_of:
-                pairs = zip(parts, fits, model.whitenings, strict=True)
-                steps = [np.log(sigma_of(part.values[0], fit) / w.sigma) for part, fit, w in pairs]
-                # Where counts are few, the weights overshoot and swing. Shorter steps end that.
+            found = pilot(observations)
+            if self.weights in SIGMA_FROM_FIT:
+                steps = model.steps_in_sigma(parts, found.fit)
                 step, previous = np.concatenate(steps), step
-                damping /= 2 if np.sum(step * previous) < -np.sum(previous**2) / 2 else 1
+                # Where counts are few, the weights overshoot and swing. Shorter steps end that.
+                if np.sum(step * previous) < -np.sum(previous**2) / 2:
+                    damping /= 2
                 change = damping * max(np.sqrt(np.mean(own**2)) for own in steps)
                 sigmas = zip(model.whitenings, steps, strict=True)
                 whitenings = [Whitening(w.sigma * np.exp(damping * own)) for w, own in sigmas]
                 model = replace(model, whitenings=whitenings)
-            if options.robust:
-                each = list(zip(observations.parts, fits, before.outliers, strict=True))
+            if self.robust:
+                each = list(
+                    zip(observations.parts, each_set(found.fit), before.outliers, strict=True)
+                )
                 rows = [_more_outliers(found, *one) for one in each]
                 if rows == before.outliers and trials and not readmitted:
-                    rows = [
-                        tuple(sorted({*old, *suspect_run(part, fit)})) for part, fit, old in each
-                    ]
+                    rows = [_with_suspect_run(*one) for one in each]
                     trials -= 1
                 if rows == before.outliers and not readmitted:  # some only looked bad beside worse
                     rows, readmitted = [_still_outliers(*one) for one in each], True
@@ -172,7 +180,7 @@ class NoiseModel:
                 return model
         return replace(model, concerns=(*model.concerns, UNSETTLED))
 
-    def _of_magnitudes(self, parts: Parts) -> NoiseModel:
+    def _of_magnitudes(self, parts: Parts, pilot: Pilot) -> NoiseModel:
         """Alternate between the fit, and the working values that follow from it."""
         sets = [
             Magnitudes.at_start(part.values[0], part.whitening.sigma, _scatter(part), rows)
@@ -185,7 +193,7 @@ class NoiseModel:
             return replace(self, working=working, whitenings=whitenings, levels=[1.0] * len(sets))
 
         for round_ in range(2 * MAX_ROUNDS):
-            found, before = pilot(model().applied(parts), self.options), sets
+            found, before = pilot(model().applied(parts)), sets
             share, dof = 1 / (1 + round_ // 3), found.dof / len(sets)  # μ may swing between rounds
             fits = each_set(found.fit)
             sets = [one.towards(fit.real, share, dof) for one, fit in zip(sets, fits, strict=True)]
@@ -193,46 +201,50 @@ class NoiseModel:
                 return model()
         return replace(model(), concerns=(*self.concerns, UNSETTLED))
 
-    def _with_levels(self, parts: Parts) -> NoiseModel:
+    def _with_levels(self, parts: Parts, pilot: Pilot) -> NoiseModel:
         levels = list(self.levels)
         for i, part in enumerate(self.applied(parts).parts if len(parts) > 1 else ()):
-            if not _level_is_known(parts[i], self.options) and (own := _alone(part, self.options)):
-                spectrum = own.context.spectrum
+            known = _level_is_known(parts[i].whitening, self.weights)
+            if not known and (own := _alone(part, pilot)):
+                spectrum = own.spectrum
                 if not spectrum.noise.doubtful[0] and spectrum.penalized_count > 2:
                     levels[i] = float(spectrum.noise.sigma[0]) or levels[i]
         return replace(self, levels=levels)
 
-    def _with_correlation(self, parts: Parts) -> NoiseModel:
+    def _with_correlation(self, parts: Parts, pilot: Pilot) -> NoiseModel:
         whitenings = list(self.whitenings)
         for i, part in enumerate(self.applied(parts).parts):
-            if own := _alone(part, self.options):
+            if own := _alone(part, pilot):
                 lags = autoregression(part, own.final.without_bounds.basis, MAX_LAGS)[0]
                 order = np.argsort(part.s, kind="stable") if lags else None
                 whitenings[i] = replace(whitenings[i], lags=lags, order=order)
         return replace(self, whitenings=whitenings)
 
 
-def _checked(part: SampleObservations, options: SolveOptions) -> list[Concern]:
+def _checked(part: SampleObservations, weights: str | None, robust: bool) -> list[Concern]:
     """Refuse data that contradict the options, and return any doubts about them."""
-    kind, values = options.weights, part.values[0]
-    if part.whitening.root is not None and (kind or options.robust):
-        raise ValueError("samples with a covariance take neither weights= nor robust=; drop one")
-    if kind == "correlated" and len(np.unique(part.s)) < len(part.s):
-        raise ValueError('weights="correlated" needs each s once; average the repeats first')
-    if kind in SIGMA_FROM_FIT and part.whitening.sigma is not None:
-        raise ValueError(f"weights={kind!r} finds sigma itself; use samples.with_sigma(None)")
-    if kind == "rician" and (part.complex_data or values.min() < 0):
-        raise ValueError(
+    values, fault = part.values[0], ""
+    has_sign = part.complex_data or values.min() < 0
+    if part.whitening.root is not None and (weights or robust):
+        fault = "samples with a covariance take neither weights= nor robust=; drop one"
+    elif weights == "correlated" and len(np.unique(part.s)) < len(part.s):
+        fault = 'weights="correlated" needs each s once; average the repeats first'
+    elif weights in SIGMA_FROM_FIT and part.whitening.sigma is not None:
+        fault = f"weights={weights!r} finds sigma itself; use samples.with_sigma(None)"
+    elif weights == "rician" and has_sign:
+        fault = (
             'weights="rician" needs magnitudes, which are real and not negative; if you have the '
             "complex data, turn their phase and solve the real part, with no weights"
         )
-    if kind != "poisson":
-        return []
-    if part.complex_data or values.min() < 0:
-        raise ValueError(
+    elif weights == "poisson" and has_sign:
+        fault = (
             'weights="poisson" needs counts, which are not negative; do not subtract a '
             "background, but fit it with free=[1]"
         )
+    if fault:
+        raise OptionError("weights" if weights else "robust", fault)
+    if weights != "poisson":
+        return []
     # Twenty different counts have a common factor by chance once in a million data sets.
     counts = np.unique(values.round())
     multiples = len(counts) > 20 and np.gcd.reduce(counts.clip(max=2**62).astype(int)) > 1
@@ -244,12 +256,9 @@ def _checked(part: SampleObservations, options: SolveOptions) -> list[Concern]:
     return [(text, RegularizationWarning)] if scaled else []
 
 
-def _level_is_known(
-    part: SampleObservations, options: SolveOptions, whitening: Whitening | None = None
-) -> bool:
-    return options.weights in ("poisson", "rician") or (
-        (whitening or part.whitening).sigma is not None and options.weights != "relative"
-    )
+def _level_is_known(whitening: Whitening, weights: str | None) -> bool:
+    has_error_bars = whitening.sigma is not None and weights != "relative"
+    return has_error_bars or weights in ("poisson", "rician")
 
 
 def _scatter(part: SampleObservations) -> float:
@@ -258,23 +267,10 @@ def _scatter(part: SampleObservations) -> float:
     return float(np.clip(part.scatter[0], 1e-9 * size, size))
 
 
-def pilot(
-    observations: CurveObservations, options: SolveOptions, mu_rule: MuRule | None = None
-) -> PenalizedModel:
-    """Return a quick fit, under a quadratic penalty."""
-    bounds = (options.bounds or (0, None)) if options.on_logarithm else options.bounds
-    tol = max(options.tol or 0, PILOT_TOLERANCE)
-    quick = replace(options, penalty=options.quadratic_penalty, bounds=bounds, tol=tol)
-    return PenalizedModel.solve(
-        curve_solver(observations, quick, is_pilot=True), mu_rule or MuRule("auto")
-    )
-
-
-def _alone(part: SampleObservations, options: SolveOptions) -> PenalizedModel | None:
+def _alone(part: SampleObservations, pilot: Pilot) -> PenalizedModel | None:
     """Return one set's own fit with x unconstrained, unless it is too small to determine one."""
     try:
-        plain = replace(options, bounds=None, constraints=(), penalty=options.quadratic_penalty)
-        return pilot(part, plain)
+        return pilot(part, constrained=False)
     except ValueError:
         return None
 
@@ -284,6 +280,12 @@ def _more_outliers(
 ) -> tuple[int, ...]:
     dead = {row for run in dead_rows(part, fit) for row in run.tolist()} - set(known)
     return tuple(sorted({*known, *(dead or outlying_rows(part, found.final, fit))}))
+
+
+def _with_suspect_run(
+    part: SampleObservations, fit: Array, known: tuple[int, ...]
+) -> tuple[int, ...]:
+    return tuple(sorted({*known, *suspect_run(part, fit)}))
 
 
 def _still_outliers(part: SampleObservations, fit: Array, rows: tuple[int, ...]) -> tuple[int, ...]:

@@ -1,5 +1,6 @@
-"""How far a solution of one variable can be trusted.
+"""How far a solution can be trusted.
 
-`mixture` puts together the draws from which bands and standard errors come. `limits` bounds an
-integral with no prior at all, and `resolution` finds how wide a sharp line would appear.
+`mixture` makes the draws, `statistics` turns them into bands and standard errors, and `peaks` into
+tables of peaks. `limits` bounds an integral with no prior at all, and `resolution` finds how wide a
+sharp line would appear.
 """

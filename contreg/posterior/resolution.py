@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, bounds_pair
 from ..functions import piecewise
 from ..functions.fun import Fun, wrap
 from ..functions.legendre import Space
@@ -20,7 +20,9 @@ from ..matrix.rules import MuRule
 from ..priors.reduced_problem import ReducedProblem
 from ..tikhonov.bases.spline import SplineBasis, spline_parts
 from ..tikhonov.bounds import ONE_SIGN
+from ..tikhonov.model import PenalizedModel
 from ..tikhonov.penalty import resolve_penalty
+from ..tikhonov.setup import curve_solver
 from .peaks.shapes import half_height_widths
 
 # The width is found for this many lines, and is linear between them.
@@ -34,8 +36,10 @@ CELLS = 4096
 def resolution(reduced: ReducedProblem) -> Fun:
     plain = reduced.plain
     if not plain.solver.quadratic:  # its lines depend on their area, so the default stands in
-        options = replace(reduced.options, penalty=2, mu=None)
-        return resolution(ReducedProblem.of(reduced.observations, options, MuRule("auto")))
+        default = resolve_penalty(2, plain.x.domain)
+        bounds, tol = bounds_pair(reduced.bounds), plain.solver.tol
+        solver = curve_solver(reduced.observations, default, bounds, tol=tol)
+        return resolution(ReducedProblem(PenalizedModel.solve(solver, MuRule("auto"))))
     edges = np.linspace(*reduced.images.ends, CELLS + 1)
     cells = (np.arange(LINES) + 0.5) * CELLS // LINES
     boxes = Space(np.union1d(edges[[0, -1]], edges[np.append(cells, cells + 1).astype(int)]), 1)
@@ -66,7 +70,7 @@ def _one_signed(reduced: ReducedProblem, boxes: Space) -> tuple[Space, Array]:
     parts = spline_parts(np.linspace(*ends, spans + 1), np.array(ends), penalty)
     basis = SplineBasis(*parts, penalty, ONE_SIGN[0])
     design = replace(basis.pose(reduced.operator), free_bounds=None)
-    scale, lines = plain.context.spectrum.mu_scale, []
+    scale, lines = plain.spectrum.mu_scale, []
     for image in reduced.operator.on(boxes).T[1::2]:
         path = design.path(image, 0.0, None, scale)
         lines.append(path.solve(path.solvable(plain.mu or 0), path.start, image)[0].unknowns)

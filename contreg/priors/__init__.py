@@ -1,7 +1,7 @@
-"""``penalty="auto"``: several models of x, averaged by how well each predicts the data.
+"""Priors other than one penalty: the candidates of ``penalty="auto"``, processes and examples.
 
-`candidates` lists the models, and `average` weights them. The other modules fit the models that
-have features: `profiles` defines their shapes, `images` applies the kernel to them, `greedy` finds
-them, and `features` turns the result into a model with a posterior. `gaussian_mixture` does the
-same for Gaussian priors, such as those of `process`.
+All are fitted to one `reduced_problem`. `candidates` lists the models of ``"auto"``, and `average`
+weights them. For those with features, `profiles` defines the shapes, `images` applies the kernel to
+them, `greedy` finds them, and `features` makes a model with a posterior. `gaussian` does the same
+for the Gaussian priors of `process` and `examples`.
 """

@@ -18,28 +18,20 @@ The posterior is a mixture of the candidates' own, so the band includes their di
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Array, norm
 from ..functions import piecewise
-from ..functions.fun import wrap
 from ..matrix.risk import MODEL_DOF_PRICE, score
-from ..matrix.rules import MuRule
-from ..matrix.sampling import systematic_counts
-from ..solving.options import SolveOptions
-from ..tikhonov.draws import Draws
-from ..tikhonov.model import POSTERIOR_DRAWS, Model, Modes, PenalizedModel, kernel_concerns
-from ..tikhonov.observations.curves import CurveObservations
-from ..tikhonov.observations.samples import SampleObservations
-from ..tikhonov.observations.stacked import StackedObservations
-from .candidates import FAMILIES, Fitted
+from ..tikhonov.model import Component, Model, kernel_concerns
+from .candidates import Fitted
 from .consensus import agreed
 from .features import Feature
-from .reduced_problem import ReducedProblem
+from .reduced_problem import PriorModel, ReducedProblem
 
 # Weights below this are dropped.
 NEGLIGIBLE_WEIGHT = 1e-3
@@ -55,8 +47,7 @@ CLEARLY_BETTER = 20.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Average(Model):
-    reduced: ReducedProblem
+class Average(PriorModel):
     members: Sequence[tuple[str, float, Model]]  # the name, weight and model of each, best first
     mixture: Array  # each one's share of the posterior
     noted: Model  # the one whose notes are given
@@ -66,9 +57,8 @@ class Average(Model):
     def of(cls, reduced: ReducedProblem, candidates: Sequence[Fitted]) -> Average:
         names, models, extra_dof = zip(*candidates, strict=True)
         residuals, dof = np.transpose([(model.residual_norm, model.dof) for model in models])
-        chi2 = (
-            (residuals - residuals.min()) * (residuals + residuals.min()) / reduced.plain.sigma**2
-        )
+        least = residuals.min()
+        chi2 = (residuals - least) * (residuals + least) / reduced.plain.sigma**2
         scores = score(chi2, dof + extra_dof)
         weights = _robust(models, _exponential_weights(scores / MODEL_DOF_PRICE), reduced.plain)
         # A needlessly rich model predicts worse, but the data do not rule it out. So half of the
@@ -99,42 +89,30 @@ class Average(Model):
 
         x = piecewise.combination([models[i].x._pieces for i in used], list(weights[used]))
         notable = [c for i in used if weights[i] > NOTABLE_WEIGHT for c in models[i].concerns]
-        return cls(
-            context=reduced.context,
-            x=wrap(reduced.observations.domain, x),
-            free=mean("free"),
+        return cls.of_pieces(
+            reduced,
+            x,
+            mean("free"),
             mu=leader.mu,
             penalty="auto",
-            residual_norm=reduced.residual(x, mean("free"))[1],
             penalty_norm=leader.penalty_norm,
             dof=float(mean("dof")),
             accuracy=float(mean("accuracy")),
             concerns=(*kernel_concerns(reduced.observations), *notable),
-            reduced=reduced,
             members=[(names[i], float(weights[i]), models[i]) for i in order],
             mixture=mixture[order],
             noted=noted,
         )
 
-    def draw(self, count: int, rng: np.random.Generator) -> list[Draws]:
-        pairs = zip(self.members, systematic_counts(self.mixture, count, rng).tolist(), strict=True)
-        return [group for (_, _, model), n in pairs if n for group in model.draw(n, rng)]
-
-    def survey(self, count: int = POSTERIOR_DRAWS) -> list[Draws]:
-        """Take twice the usual number, so that a candidate of 1% still has its say."""
-        return super().survey(2 * count)
-
-    def notes(self) -> tuple[str, ...]:
-        return self.noted.notes() + self.own_notes
-
-    def modes(self) -> Modes:
-        return self.reduced.plain.modes()
+    def components(self) -> list[Component]:
+        shares = zip(self.members, self.mixture.tolist(), strict=True)
+        return mixed([(share, model) for (_, _, model), share in shares])
 
     def agreed_features(self) -> list[tuple[Feature, bool]]:
         """Return each of the leader's features, and whether the other candidates agree on it."""
         used = np.flatnonzero(self.mixture).tolist()
         listings = [self.members[i][2].features() for i in used]
-        reach = np.ptp(self.reduced.images.ends) / max(self.likeliest_dof, 1) / 2
+        reach = np.ptp(self.reduced.images.ends) / max(self.plain.likeliest_dof, 1) / 2
         return list(agreed(listings, self.mixture[used], self.x.domain, reach))
 
     def candidates(self) -> Sequence[tuple[str, float, Model]]:
@@ -147,38 +125,19 @@ class Average(Model):
         )
 
 
-def average_of_shapes(
-    observations: CurveObservations, options: SolveOptions, mu_rule: MuRule
-) -> Average:
-    reduced = _real_if_possible(ReducedProblem.of(observations, options, mu_rule), mu_rule)
-    return Average.of(reduced, [one for family in FAMILIES for one in family(reduced)])
+def mixed(sources: Iterable[tuple[float, Any]]) -> list[Component]:
+    """Return the components of several posteriors, each of which has a share of the whole."""
+    return [
+        Component(share * weight, draw)
+        for share, source in sources
+        if share
+        for weight, draw in source.components()
+    ]
 
 
-def reduced_problem_of(model: Model, options: SolveOptions) -> ReducedProblem:
-    """Return the reduced of an average, or make one around a model with a fixed penalty."""
-    if isinstance(model, Average):
-        return model.reduced
-    assert isinstance(model, PenalizedModel)
-    observations: Any = model.context.observations
-    return ReducedProblem(observations, replace(options, bounds=model.context.bounds), model)
-
-
-def _real_if_possible(reduced: ReducedProblem, mu_rule: MuRule) -> ReducedProblem:
-    """Features are real, so x is taken to be real unless the data clearly need a complex one."""
-    if reduced.options.real is not None or reduced.is_real:
-        return reduced
-    real = ReducedProblem.of(_as_real(reduced.observations), reduced.options, mu_rule)
-    plain = reduced.plain
-    excess = real.plain.residual_norm**2 - plain.residual_norm**2
-    return real if excess < MODEL_DOF_PRICE * max(plain.dof, 1) * plain.sigma**2 else reduced
-
-
-def _as_real(observations: CurveObservations) -> Any:
-    if isinstance(observations, StackedObservations):
-        return replace(observations, real=True, sets=list(map(_as_real, observations.sets)))
-    if isinstance(observations, SampleObservations):
-        return observations.changed(real=True)
-    return replace(observations, real=True)
+def reduced_problem_of(model: Model) -> ReducedProblem:
+    """Return the problem that a model was fitted to, or make one around a fixed penalty's model."""
+    return model.reduced if isinstance(model, PriorModel) else ReducedProblem(model.plain)
 
 
 def _exponential_weights(exponents: Array) -> Array:

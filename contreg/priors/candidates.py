@@ -1,4 +1,4 @@
-"""The models that ``penalty="auto"`` tries. Each family is a function from a `ReducedProblem` to them."""
+"""The models that ``penalty="auto"`` tries. Each family fits some to a `ReducedProblem`."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -7,9 +7,7 @@ from typing import NamedTuple
 
 from ..errors import ResolutionError
 from ..matrix.constrained import InfeasibleError
-from ..matrix.exponential import NotConvergingError
-from ..operators.penalty import Penalty
-from ..tikhonov.bounds import ONE_SIGN
+from ..tikhonov.bounds import UNBOUNDED
 from ..tikhonov.model import Model
 from .features import FeatureModel
 from .greedy import FeatureSearch, ScoredFeatures, best_of
@@ -44,13 +42,16 @@ def derivatives(reduced: ReducedProblem) -> Iterator[Fitted]:
     """x is smooth, in the sense of one of its derivatives."""
     for order in ORDERS:
         try:
-            yield Fitted(
-                f"derivative {order}", reduced.plain if order == 2 else reduced.with_penalty(order)
-            )
+            model = reduced.plain if order == 2 else reduced.with_order(order)
+            yield Fitted(f"derivative {order}", model)
         except ResolutionError:
             raise
         except ValueError:  # the kernel cannot see all of this order's null space
             continue
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def _if_feasible(
@@ -70,8 +71,9 @@ def features(
 ) -> Iterator[Fitted]:
     """x has a few jumps, kinks, fronts and peaks on a smooth background, or on zero."""
     # These models are clipped at the bounds, which would break an equality on an integral.
-    allowed = reduced.allows_features and not (reduced.constraints and reduced.options.x_range)
-    orders = [order for order in backgrounds if allowed and (order or reduced.sign)]
+    if not reduced.allows_features or (reduced.constraints and reduced.bounds != UNBOUNDED):
+        return
+    orders = [order for order in backgrounds if order or reduced.sign]
     searches = [search for order in orders if (search := FeatureSearch(reduced, order)).unique]
     runs = {search: search.run(profiles, MAX_FEATURES) for search in searches}
     found = {search: best_of(*states) for search, states in runs.items() if states}
@@ -82,7 +84,7 @@ def features(
         counts = Counter(profile.kind for profile, _ in best.atoms)
         if counts["peak"] == MAX_FEATURES and search.extended(best, [BUMP]).score < best.score:
             continue  # it would sharpen a few of many like lines, and blur the rest
-        kinds = ", ".join(f"{n} {kind}{'s' * (n > 1)}" for kind, n in sorted(counts.items()))
+        kinds = ", ".join(_counted(n, kind) for kind, n in sorted(counts.items()))
         background = f"derivative {search.order}" if search.order else "zero"
         yield from _if_feasible(f"{kinds} on {background}", search, best, SEARCH_DOF)
 
@@ -97,33 +99,17 @@ def peaks(reduced: ReducedProblem, shapes: Sequence[str] = tuple(PEAKS)) -> Iter
         states = sorted(search.run([profile], MAX_PEAKS), key=lambda state: state.score)
         # The runner-up stays too, so that the band shows where one peak may be two.
         for state in states[: 2 if profile is GAUSSIAN else 1]:
-            count = len(state.atoms)
-            yield from _if_feasible(f"{count} {shape} peak{'s' * (count > 1)}", search, state)
-
-
-def logarithms(reduced: ReducedProblem) -> Iterator[Fitted]:
-    """ln |x| is smooth. That suits broad peaks with tails, and cannot ring."""
-    plain = reduced.plain
-    one_sign = reduced.options.x_range in ONE_SIGN and plain.solver.only_bounds
-    if one_sign and plain.x.norm() and not reduced.is_detailed:
-        for order in (2, 3):
-            with suppress(NotConvergingError):
-                if not (model := reduced.with_penalty(Penalty(order, log=True))).concerns:
-                    yield Fitted(f"derivative {order} of ln x", model)
+            yield from _if_feasible(_counted(len(state.atoms), f"{shape} peak"), search, state)
 
 
 def rough(reduced: ReducedProblem) -> Iterator[Fitted]:
     """x is of one sign, and varies most where it is largest."""
-    if (
-        reduced.sign
-        and reduced.allows_nodes
-        and not reduced.context.caveat
-        and reduced.plain.x.norm()
-    ):
+    plain = reduced.plain
+    if reduced.sign and reduced.allows_nodes and not plain.noise_is_unknown and plain.x.norm():
         yield Fitted("rough process", reweighted(reduced), -PROCESS_DISCOUNT)
 
 
-FAMILIES = (derivatives, features, peaks, logarithms, rough)
+FAMILIES = (derivatives, features, peaks, rough)
 
 
 def rivals(reduced: ReducedProblem) -> Iterator[Fitted]:

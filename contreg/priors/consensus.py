@@ -12,8 +12,6 @@ import numpy as np
 from .._arrays import Array
 from ..data.estimate import Estimate
 from ..functions.domain import Interval
-from ..posterior.peaks.table import find_peaks
-from ..posterior.statistics import Posterior
 from .features import Feature
 
 # The candidates that have a feature must hold this share of the posterior (benchmark `shapes`).
@@ -51,30 +49,3 @@ def _pooled(like: Sequence[tuple[Feature, float]], name: str) -> Estimate | None
     return Estimate(
         first.value, np.sqrt(np.average((values - first.value) ** 2 + errors**2, weights=shares))
     )
-
-
-def with_peaks(features: Sequence[tuple[Feature, bool]], posterior: Posterior) -> list[Feature]:
-    """Return the features to list.
-
-    One that is also a peak of x is listed even if the candidates disagree. It gets that peak's
-    position and width, and the error of its size is at least that of x there.
-    """
-    listed, domain = list(features), posterior.x.domain
-    places = domain.map.to_u(np.array([feature.position.value for feature, _ in features]))
-    for peak in find_peaks(posterior):
-        u, (low, high) = domain.map.to_u(peak.position.value), peak.interval
-        distances = [
-            abs(place - u)
-            if f.kind == "peak"
-            and f.size.value * peak.area.value > 0
-            and low <= f.position.value < high
-            else np.inf
-            for (f, _), place in zip(features, places, strict=True)
-        ]
-        if min(distances) < peak.width.value / 2:
-            own = features[i := int(np.argmin(distances))][0]
-            size = Estimate(
-                own.size.value, max(own.size.error, *posterior.deviation([places[[i]]]))
-            )
-            listed[i] = Feature(own.kind, peak.position, size, peak.width), True
-    return [feature for feature, agreed in listed if agreed]

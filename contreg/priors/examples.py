@@ -1,7 +1,7 @@
 """``examples=``: earlier solutions of the same kind as the prior.
 
 One Gaussian fitted to all examples gains little, so each example xᵢ has priors of its own for
-`gaussian_mixture`, with the covariance
+`gaussian`, with the covariance
 
     a²·[xᵢ(t)xᵢ(t′) + share·(Sᵢ(t, t′) + eᵢ(t)eᵢ(t′)·M(|t − t′|/ℓ))],    eᵢ = |xᵢ| + a floor.
 
@@ -14,20 +14,16 @@ back on the ordinary solution.
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import scipy
 
 from .._arrays import Array, norm
-from ..data.samples import Samples
-from ..functions import piecewise
-from ..functions.domain import Interval, edges_of, uncut
-from ..functions.fun import Fun, as_fun, wrap
-from ..results.solution import Solution
+from ..errors import OptionError
+from ..functions.fun import Fun
 from ..tikhonov.model import Model
-from .average import Average, normalised
-from .gaussian_mixture import Correlation, GaussianMixture, Prior
+from .average import Average, normalised, reduced_problem_of
+from .gaussian import Correlation, GaussianPriors, Prior
 from .process import general_priors, matern
 from .reduced_problem import ReducedProblem
 
@@ -39,53 +35,10 @@ ORDER, LENGTH, FLOOR = 0.5, 0.15, 0.1
 NEIGHBOURS, NEIGHBOUR_WEIGHT = 8, 0.3
 # Before the data are seen, the examples are taken to be of the right kind with these odds.
 PRIOR_ODDS = 5.0
-# Each prior holds a matrix of 0.3 MB or more, and takes up to 10 ms.
-MAX_EXAMPLES = 500
 NO_MATCH = (
     "the data fit none of the examples well, so x is mostly the ordinary solution; check that they "
     "are of the same kind, and on the same axis"
 )
-
-
-def resolved_examples(examples: Any, domain: Interval) -> list[Fun]:
-    """Return the examples as functions on this interval."""
-    if callable(examples) or isinstance(examples, str | Samples) or not np.iterable(examples):
-        raise TypeError("examples takes a list of functions or Samples, as examples=[x1, x2]")
-    if not 0 < len(examples := list(examples)) <= MAX_EXAMPLES:
-        raise ValueError(f"examples takes from 1 to {MAX_EXAMPLES} solutions, not {len(examples)}")
-    functions = [_as_function(one, domain, f"example {i}") for i, one in enumerate(examples)]
-    for i, f in enumerate(functions):
-        if f._pieces.coefs.dtype.kind == "c" or not f.norm():
-            raise ValueError(f"example {i} is complex, or zero on {domain}; leave it out")
-    return functions
-
-
-def _as_function(example: Any, domain: Interval, name: str) -> Fun:
-    """A table or a `Fun` counts as zero outside its own range."""
-    example = example.x if isinstance(example, Solution) else example
-    if isinstance(example, Samples):
-        if example.s.ndim != 1 or len(np.unique(example.s)) < max(len(example), 2):
-            raise ValueError(f"{name} needs two or more samples, each at a t of its own")
-        kept = example[np.argsort(example.s)]
-        kept = kept[(kept.s if kept.bins is None else kept.bins[:, 0]) > domain.map.least]
-        if kept.bins is None:
-            own = piecewise.polyline(uncut(domain).map.to_u(kept.s), kept.values)
-        else:  # steps, each of which reaches to the next bin
-            bins = uncut(domain).map.to_u(kept.bins)
-            own = piecewise.Pieces(
-                np.append(bins[:, 0], bins[-1, 1]), kept.values[None] / np.diff(bins).T
-            )
-    elif isinstance(example, Fun):
-        if example.domain.map.axis != domain.map.axis:
-            raise ValueError(
-                f"{name} is on {example.domain}, and x on {domain}; use one kind of axis"
-            )
-        own = example._pieces
-    elif callable(example):
-        return as_fun(example, domain, name, tol=1e-4)
-    else:
-        raise TypeError(f"{name} must be a function or Samples(t, x), not {type(example).__name__}")
-    return wrap(domain, piecewise.extended(own, edges_of(domain)[[0, -1]]))
 
 
 def _priors(reduced: ReducedProblem, examples: list[Fun]) -> list[Prior]:
@@ -101,21 +54,21 @@ def _priors(reduced: ReducedProblem, examples: list[Fun]) -> list[Prior]:
     return priors
 
 
-def with_examples(ordinary: Model, reduced: ReducedProblem, examples: list[Fun]) -> Average:
+def with_examples(ordinary: Model, examples: list[Fun]) -> Average:
     """Return the average of the ordinary solution and of that under the examples' priors."""
+    reduced = reduced_problem_of(ordinary)
     if not reduced.allows_nodes:
-        raise ValueError(
-            "these data or constraints fix more detail than examples= can follow; leave it out"
+        raise OptionError(
+            "examples",
+            "these data or constraints fix more detail than examples= can follow; leave it out",
         )
-    mixtures = [
-        GaussianMixture(reduced, p)
-        for p in (_priors(reduced, examples), general_priors(reduced, (0,)))
-    ]
-    own, general = (mixture.likelihoods.deviance for mixture in mixtures)
-    share = float(scipy.special.expit((general - own) / 2 + np.log(PRIOR_ODDS)))
+    own = GaussianPriors(reduced, _priors(reduced, examples))
+    general = GaussianPriors(reduced, general_priors(reduced, powers=(0,)))
+    log_bayes_factor = (general.likelihoods.deviance - own.likelihoods.deviance) / 2
+    share = float(scipy.special.expit(log_bayes_factor + np.log(PRIOR_ODDS)))
     others = ordinary.candidates() or [("without examples", 1.0, ordinary)]
-    names, weights, models = zip(("examples", 1.0, mixtures[0].model()), *others, strict=True)
+    names, weights, models = zip(("examples", 1.0, own.model()), *others, strict=True)
     shares = normalised(np.append(share, (1 - share) * np.array(weights[1:])))
     noted = ordinary.noted if isinstance(ordinary, Average) else ordinary
     average = Average.weighted(reduced, names, models, shares, shares, noted)
-    return replace(average, penalty=None, own_notes=(NO_MATCH,) * (share < 0.5))
+    return replace(average, penalty=None, own_notes=(NO_MATCH,) if share < 0.5 else ())

@@ -20,7 +20,6 @@ import scipy
 from .._arrays import EPS, Array, norm, triangle
 from ..data.estimate import Estimate
 from ..functions import piecewise
-from ..functions.fun import wrap
 from ..functions.legendre import FEW_TERMS, Space
 from ..functions.roots import clipped
 from ..matrix.constrained import Constraints, InfeasibleError
@@ -30,10 +29,11 @@ from ..matrix.problem import Design
 from ..matrix.risk import MODEL_DOF_PRICE
 from ..matrix.sampling import draw_on_path
 from ..tikhonov.draws import Draws
-from ..tikhonov.model import Model, free_part
+from ..tikhonov.model import Component, free_part
 from .greedy import LAMBDAS, PRIOR_SCALES, FeatureSearch, ScoredFeatures
 from .images import START_WIDTHS, Atom, differenced
 from .profiles import FRONT, JUMP, MIN_WIDTH
+from .reduced_problem import PriorModel
 
 # x is interpolated on panels that end this many widths from each feature.
 PANEL_EDGES = np.array([0, 1, 2, 3, 4.5, 6.5, 10, 16, 32, 64, 128])
@@ -87,7 +87,7 @@ class FeatureBasis:
 
     def _constraints(self, size: int) -> Constraints:
         sign, none = self.search.sign, np.full(size, np.inf)
-        lower, upper = self.search.reduced.options.x_range or (-np.inf, np.inf)
+        lower, upper = self.search.reduced.bounds
         beside = [theta[0] + side * MIN_WIDTH / 10 for _, theta in self.atoms for side in (-1, 1)]
         # Peaks of one sign keep x to that side of zero by themselves.
         sides = [(s, b) for s, b in ((1, lower), (-1, upper)) if math.isfinite(b) and s != sign]
@@ -194,7 +194,7 @@ class Laplace:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class FeatureModel(Model):
+class FeatureModel(PriorModel):
     state: ScoredFeatures
     laplace: Laplace
 
@@ -204,28 +204,28 @@ class FeatureModel(Model):
         mu = search.mu_scale * LAMBDAS[state.smoothing]
         minimum = basis.path().at(mu)
         (space,), coordinates, free = basis.as_draws(minimum.unknowns[:, None])
-        x = clipped(space.pieces(coordinates[:, 0]), reduced.options.x_range)
+        x = clipped(space.pieces(coordinates[:, 0]), reduced.bounds)
         laplace = Laplace(basis, minimum.unknowns, mu)
-        residual, size = reduced.residual(x, free[:, 0])
-        return cls(
-            context=reduced.context,
-            x=wrap(reduced.observations.domain, x),
-            free=free[:, 0],
+        return cls.of_pieces(
+            reduced,
+            x,
+            free[:, 0],
             mu=mu if state.smoothing else math.inf,
             penalty=None,
-            residual_norm=size,
             penalty_norm=minimum.penalty_norm,
             dof=minimum.dof + sum(len(theta) for _, theta in state.atoms),
-            accuracy=laplace.accuracy(residual),
+            accuracy=laplace.accuracy(reduced.residual(x, free[:, 0])[0]),
             state=state,
             laplace=laplace,
         )
 
+    def components(self) -> list[Component]:
+        return [Component(1.0, self.draw)]
+
     def draw(self, count: int, rng: np.random.Generator) -> list[Draws]:
         root = self.laplace.root
-        return [
-            self._draw(moves, rng) for moves in rng.standard_normal((count, len(root))) @ root.T
-        ]
+        all_moves = rng.standard_normal((count, len(root))) @ root.T
+        return [self._draw(moves, rng) for moves in all_moves]
 
     def _draw(self, moves: Array, rng: np.random.Generator) -> Draws:
         """Move θ. Where that goes far past the reach of the tangent, the move is shortened."""
@@ -268,15 +268,13 @@ class FeatureModel(Model):
     def _feature(self, atom: Atom, size: Estimate, root: Array) -> Feature:
         """Return an atom in the units of t. `root` has a row for each of its parameters."""
         profile, theta = atom
-        images = self.laplace.basis.search.reduced.images
-        domain = self.x.domain
+        images, domain = self.reduced.images, self.x.domain
         length, t = float(np.ptp(images.ends)), float(domain.map.to_t(images.to_u(theta[0])))
         position = Estimate(t, length * norm(root[0]) * domain.map.slope(t))
         if profile.kind == "kink":
             size = Estimate(size.value / length, size.error / length)
         if not profile.max_width:
             return Feature(profile.kind, position, size)
-        (widths,) = length * differenced(
-            np.array([list(map(profile.full_width, atom.stencil().T))])
-        )
+        on_stencil = [profile.full_width(parameters) for parameters in atom.stencil().T]
+        (widths,) = length * differenced(np.array([on_stencil]))
         return Feature(profile.kind, position, size, Estimate(widths[0], norm(widths[1:] @ root)))

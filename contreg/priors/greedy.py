@@ -18,6 +18,7 @@ import numpy as np
 import scipy
 
 from .._arrays import Array, triangle
+from .._memo import Memo
 from ..matrix.gauss_newton import CHI2_TOLERANCE, gauss_newton
 from ..matrix.gsvd import decompose
 from ..matrix.path import MAX_LAMBDA
@@ -99,7 +100,7 @@ class FeatureSearch:
         self.mu_scale = float(gamma[0] ** 2) if len(gamma) else 1.0
         gamma2 = np.pad(gamma**2 / self.mu_scale, (0, len(self.b) - len(gamma)))
         self.d = 1 / (1 + gamma2 / LAMBDAS[: None if order else 1, None])  # a row for each μ
-        self._starts: dict[Profile, Array] = {}
+        self._rotated_starts = Memo()
 
     def _images(self, atoms: tuple[Atom, ...], slopes: bool = False) -> Array:
         return self.rotation @ self.reduced.images.of_atoms(atoms, slopes)
@@ -171,9 +172,7 @@ class FeatureSearch:
         A background that has bent to follow a feature would hide it.
         """
         parameters, images = self.reduced.images.starts(profile)
-        if profile not in self._starts:
-            self._starts[profile] = self.rotation @ images
-        starts = self._starts[profile]
+        starts = self._rotated_starts(profile, lambda: self.rotation @ images)
         # Without a background, the peaks so far may still move and widen.
         known = self._images(state.atoms, slopes=bool(self.sign))
         for smoothing in {0, state.smoothing}:

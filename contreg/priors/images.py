@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array
+from .._memo import Memo
 from ..functions import piecewise
 from ..functions.legendre import FEW_TERMS, Space
 from ..functions.piecewise import Pieces
@@ -51,8 +52,7 @@ class Images:
     def __init__(self, operator: ReducedOperator, detailed: bool) -> None:
         self.operator, self.detailed = operator, detailed
         self.ends = operator.space.edges[0], operator.space.edges[-1]
-        self._rules: dict[int, tuple[Array, Array]] = {}
-        self._starts: dict[Profile, tuple[Array, Array]] = {}
+        self._memo = Memo()
 
     def to_u(self, z: Array) -> Array:
         """Return the reference variable: t, or ln t."""
@@ -61,11 +61,13 @@ class Images:
     def _rule(self, width: float) -> tuple[Array, Array]:
         """Return nodes in z, and the matrix from a profile's values there to its image."""
         panels = 2 ** max(3, math.ceil(-math.log2(PANEL_WIDTHS * width)))
-        if panels not in self._rules:
+
+        def rule() -> tuple[Array, Array]:
             space = Space(self.to_u(np.linspace(0, 1, panels + 1)), FEW_TERMS)
             weights = space.nodal_weights(self.operator.on(space).T).T
-            self._rules[panels] = np.interp(space.nodes, self.ends, [0, 1]), weights.copy()
-        return self._rules[panels]
+            return np.interp(space.nodes, self.ends, [0, 1]), weights.copy()
+
+        return self._memo(panels, rule)
 
     @cached_property
     def _antiderivatives(self) -> dict[str, Pieces]:
@@ -101,13 +103,11 @@ class Images:
 
     def starts(self, profile: Profile) -> tuple[Array, Array]:
         """Return the parameters from which to search, and their images, as columns."""
-        if profile not in self._starts:
-            widths = START_WIDTHS[profile.max_width > START_WIDTHS] if profile.max_width else [1.0]
-            grids = [profile.at_even_positions(START_POSITIONS, width) for width in widths]
-            if self.detailed:
-                grids.append(profile.at_even_positions(round(1 / NARROW_WIDTH), NARROW_WIDTH))
-            self._starts[profile] = (
-                np.hstack(grids),
-                np.hstack([self.of(profile, g) for g in grids]),
-            )
-        return self._starts[profile]
+        return self._memo(profile, lambda: self._starts(profile))
+
+    def _starts(self, profile: Profile) -> tuple[Array, Array]:
+        widths = START_WIDTHS[profile.max_width > START_WIDTHS] if profile.max_width else [1.0]
+        grids = [profile.at_even_positions(START_POSITIONS, width) for width in widths]
+        if self.detailed:
+            grids.append(profile.at_even_positions(round(1 / NARROW_WIDTH), NARROW_WIDTH))
+        return np.hstack(grids), np.hstack([self.of(profile, grid) for grid in grids])

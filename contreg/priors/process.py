@@ -1,7 +1,7 @@
 """Gaussian processes that allow structure finer than the kernel resolves.
 
 A penalty on a derivative says that x is smooth, so its band is too narrow where x is not. These
-priors for `gaussian_mixture` have the correlation
+priors for `gaussian` have the correlation
 
     R(t, t′) = 1 + M(|t − t′|/ℓ),
 
@@ -20,7 +20,7 @@ import scipy
 from .._arrays import Array
 from ..functions.fun import Fun
 from ..matrix.risk import MODEL_DOF_PRICE
-from .gaussian_mixture import Correlation, GaussianMixture, MixtureModel, Prior
+from .gaussian import Correlation, GaussianModel, GaussianPriors, Prior
 from .reduced_problem import ReducedProblem
 
 # Each is a function of the distance over ℓ.
@@ -63,17 +63,17 @@ def general_priors(reduced: ReducedProblem, powers: Sequence[float]) -> list[Pri
     return [Prior(e, matern(nodes, *rest)) for e, *rest in product(envelopes, MATERN, LENGTHS)]
 
 
-def processes(reduced: ReducedProblem) -> GaussianMixture | None:
+def processes(reduced: ReducedProblem) -> GaussianPriors | None:
     """Return the mixture of them all, unless the data show detail between its nodes."""
     if not reduced.allows_nodes:
         return None
     plain, powers = reduced.plain, (0, 0.5, 1) if reduced.sign else (0,)
-    mixture = GaussianMixture(reduced, general_priors(reduced, powers))
+    mixture = GaussianPriors(reduced, general_priors(reduced, powers))
     excess = (mixture.model(share=0).residual_norm ** 2 - plain.residual_norm**2) / reduced.sigma**2
     return mixture if excess < MODEL_DOF_PRICE * max(plain.dof, 1) else None
 
 
-def reweighted(reduced: ReducedProblem) -> MixtureModel:
+def reweighted(reduced: ReducedProblem) -> GaussianModel:
     """Return a rough x whose variance is in proportion to x itself, as under maximum entropy.
 
     Each round takes the envelope from the x of the round before.
@@ -82,5 +82,5 @@ def reweighted(reduced: ReducedProblem) -> MixtureModel:
     for _ in range(ROUNDS):
         envelope = _envelope(reduced, x, 0.5, ROUND_BLUR)
         priors = [Prior(envelope, matern(nodes, 0.5, length)) for length in LENGTHS[1:4]]
-        x = (model := GaussianMixture(reduced, priors).model()).x
+        x = (model := GaussianPriors(reduced, priors).model()).x
     return model

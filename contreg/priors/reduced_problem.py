@@ -1,27 +1,28 @@
-"""What all candidates share: the data, the level of their noise, and the operator."""
+"""The problem that every prior is fitted to: the reduced operator, the data and their noise."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy
 
 from .._arrays import Array, norm
-from ..functions.fun import Fun
+from ..functions.fun import Fun, wrap
+from ..functions.legendre import Space
 from ..functions.piecewise import Pieces, cell_integrals
 from ..matrix.constrained import Constraints
 from ..matrix.problem import Data
-from ..matrix.rules import MuRule
 from ..noise.outliers import FALSE_ALARM
-from ..operators.penalty import Penalty
-from ..solving.options import SolveOptions
 from ..tikhonov.bases.bsplines import BSplines
+from ..tikhonov.bounds import UNBOUNDED, Bounds
 from ..tikhonov.constraints import ResolvedConstraints, is_feasible
-from ..tikhonov.model import Context, PenalizedModel
+from ..tikhonov.model import Model, PenalizedModel
 from ..tikhonov.observations.curves import CurveObservations
 from ..tikhonov.observations.reduced import ReducedOperator
+from ..tikhonov.penalty import resolve_penalty
 from ..tikhonov.setup import curve_solver
 from .images import Images
 
@@ -30,7 +31,6 @@ TOLERANCE = 3e-3
 # With more rows than this, the data show far more than a few features could explain.
 MAX_ROWS = 600
 # Data that give x more degrees of freedom than this can show features narrower than a hundredth.
-# A penalty on ln x is then slow, and has little to add.
 DETAILED_DOF = 55
 # The nodes for each degree of freedom, and their limits. A draw takes the cube of their number.
 NODES_PER_DOF, MIN_NODES, MAX_NODES = 4, 200, 320
@@ -40,29 +40,25 @@ NODES_PER_DOF, MIN_NODES, MAX_NODES = 4, 200, 320
 class ReducedProblem:
     """`plain` is a model under one penalty, usually the second derivative. It finds the noise."""
 
-    observations: CurveObservations
-    options: SolveOptions
     plain: PenalizedModel
 
-    @classmethod
-    def of(
-        cls, observations: CurveObservations, options: SolveOptions, mu_rule: MuRule
-    ) -> ReducedProblem:
-        solver = curve_solver(observations, replace(options, penalty=2))
-        return cls(
-            observations, options, PenalizedModel.solve(solver, replace(mu_rule, name="auto"))
-        )
+    @property
+    def observations(self) -> CurveObservations:
+        return self.plain.observations
+
+    @cached_property
+    def space(self) -> Space | None:
+        """The space through which `operator` meets the kernel."""
+        return self.observations.space_for(None, self.plain.final.without_bounds.basis)
 
     @property
-    def context(self) -> Context:
-        """That of a model which meets the kernel through `operator`."""
-        space = self.observations.space_for(None, self.plain.final.without_bounds.basis)
-        return self.plain.context._replace(space=space)
+    def bounds(self) -> Bounds:
+        return self.plain.solver.bounds or UNBOUNDED
 
     @property
     def sign(self) -> int:
         """1 if x may rest on zero from above, −1 if from below, and otherwise 0."""
-        lower, upper = self.options.x_range or (None, None)
+        lower, upper = self.bounds
         return 1 if lower == 0 else -1 if upper == 0 else 0
 
     @property
@@ -79,7 +75,7 @@ class ReducedProblem:
 
         Without `slopes`, those on a derivative at one point are left out.
         """
-        lower, upper = np.outer(self.options.x_range or (-np.inf, np.inf), np.ones(len(hats.sites)))
+        lower, upper = np.outer(self.bounds, np.ones(len(hats.sites)))
         kept = (c for c in self.constraints.items if slopes or c.is_stretch or not c.order)
         return ResolvedConstraints(tuple(kept)).on_splines(Constraints(lower, upper), hats)
 
@@ -99,18 +95,18 @@ class ReducedProblem:
     def allows_features(self) -> bool:
         """Features have no derivatives to constrain."""
         simple = not (self.constraints.order or self.constraints.stretches)
-        return self.is_real and not self.context.caveat and self.has_few_rows and simple
+        return self.is_real and not self.plain.noise_is_unknown and self.has_few_rows and simple
 
     @cached_property
     def _trusts_error_bars(self) -> bool:
         """Whether the data have error bars, and a χ² test of the residuals does not reject them."""
         dof = self._residual_dof
         p = scipy.special.chdtr(dof, dof * self.plain.sigma**2)
-        return bool(self.context.mu_rule.expected_noise) and FALSE_ALARM < p < 1 - FALSE_ALARM
+        return bool(self.plain.mu_rule.expected_noise) and FALSE_ALARM < p < 1 - FALSE_ALARM
 
     @property
     def _residual_dof(self) -> float:
-        return max(self.context.spectrum.count - self.plain.likeliest_dof, 1)
+        return max(self.plain.spectrum.count - self.plain.likeliest_dof, 1)
 
     @property
     def sigma(self) -> float:
@@ -120,12 +116,12 @@ class ReducedProblem:
     @property
     def sigma_dof(self) -> float:
         """The degrees of freedom from which `sigma` is estimated; ∞ if it is known."""
-        known = self._trusts_error_bars or self.context.mu_rule.noise is not None
+        known = self._trusts_error_bars or self.plain.mu_rule.noise is not None
         return np.inf if known else self._residual_dof
 
     @cached_property
     def operator(self) -> ReducedOperator:
-        operator = self.observations.operator(self.context.space)
+        operator = self.observations.operator(self.space)
         return operator.truncated if self.is_real else operator
 
     @cached_property
@@ -167,11 +163,38 @@ class ReducedProblem:
         rows = self.data.b[0] - self.operator.image(x) - self.operator.F @ free
         return rows, float(np.hypot(norm(rows), self.data.outside_norm[0]))
 
-    def with_penalty(self, penalty: int | Penalty) -> PenalizedModel:
-        options = replace(self.options, penalty=penalty, tol=self.options.tol or TOLERANCE)
-        solver = curve_solver(self.observations, options, is_pilot=True)
-        model = PenalizedModel.solve(solver, self.plain.context.mu_rule)
+    def with_order(self, order: int) -> PenalizedModel:
+        """Return a quick solution under the penalty on another derivative."""
+        own, penalty = self.plain.solver, resolve_penalty(order, self.observations.domain)
+        tol = own.tol or TOLERANCE
+        solver = curve_solver(
+            self.observations, penalty, own.bounds, own.constraints, tol, is_pilot=True
+        )
+        model = PenalizedModel.solve(solver, self.plain.mu_rule)
         # The tolerance was ours, so only an error far above it is of concern.
         acceptable = self.plain.final.basis.acceptable_change + TOLERANCE
-        harmless = not self.options.tol and model.accuracy <= acceptable
+        harmless = not own.tol and model.accuracy <= acceptable
         return replace(model, concerns=()) if harmless else model
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PriorModel(Model):
+    """A model of x that was fitted to a `ReducedProblem`."""
+
+    reduced: ReducedProblem
+
+    @classmethod
+    def of_pieces(cls, reduced: ReducedProblem, x: Pieces, free: Array, **fields: Any) -> Any:
+        """Return the model with this x, and the residual that follows from it."""
+        return cls(
+            reduced=reduced,
+            space=reduced.space,
+            x=wrap(reduced.observations.domain, x),
+            free=free,
+            residual_norm=reduced.residual(x, free)[1],
+            **fields,
+        )
+
+    @property
+    def plain(self) -> PenalizedModel:
+        return self.reduced.plain

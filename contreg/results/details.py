@@ -1,7 +1,7 @@
 """The parts of a `Solution` that are costly, or that need the kernel.
 
-A fresh solution has a `models.report.LiveDetails`, which computes them when they are first read. One
-that was loaded or unpickled has them `StoredDetails`, under the same names.
+A fresh solution has `solving.details.LiveDetails`, which computes them when they are first read.
+One that was loaded or unpickled has `StoredDetails`, which holds them under the same names.
 """
 
 from __future__ import annotations

@@ -33,8 +33,6 @@ from .summary import html_summary, summary
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ..solving.details import LiveDetails
-
 
 # A band draws a warning if one deviation to either side is this many times as large as x, in L².
 WIDE_BAND = 10.0
@@ -85,12 +83,10 @@ class Solution:
     _free_names: tuple[str | None, ...] = ()
     _noise_given: bool
     _known_noise: Any = None  # if that needs no `_details`
-    _get_details: Callable[
-        [], LiveDetails | StoredDetails
-    ]  # what is costly, and is computed only when it is read
+    _get_details: Callable[[], Any]  # what is costly; see `results.details`
 
     @cached_property
-    def _details(self) -> LiveDetails | StoredDetails:
+    def _details(self) -> Any:
         return self._get_details()
 
     @property

@@ -11,28 +11,23 @@ import numpy as np
 
 from .._arrays import Array, frozen
 from ..data.estimate import Estimate, Listing
-from ..errors import RegularizationWarning, warn
+from ..errors import warn
 from ..functions.fun import Fun
 from ..noise.noise_model import SIGMA_FROM_FIT, NoiseModel
 from ..posterior.limits import limits
-from ..posterior.mixture import Mixture, states_the_prior
+from ..posterior.mixture import Mixture, own_posterior
+from ..posterior.peaks.features import with_peaks
 from ..posterior.resolution import resolution
 from ..posterior.statistics import Posterior, free_root
 from ..priors.average import Average, reduced_problem_of
-from ..priors.consensus import with_peaks
 from ..priors.features import Feature
 from ..priors.reduced_problem import ReducedProblem
 from ..results.details import Candidate, StoredDetails
 from ..results.solution import Solution
-from ..tikhonov.model import FEW_DRAWS, Concern, Model, Modes
+from ..tikhonov.model import FEW_DRAWS, Concern, Model, Modes, PenalizedModel
 from .notes.interval import confusions
+from .notes.residuals import TOO_FEW, notes_on
 from .options import SolveOptions
-
-IMAGINARY_PART_IGNORED = (
-    'penalty="tv" finds a real x, which under this kernel cannot fit the imaginary part of the '
-    "data; solve for the two parts separately, or give real=True",
-    RegularizationWarning,
-)
 
 
 class FittedParameters(NamedTuple):
@@ -54,7 +49,7 @@ class LiveDetails:
     parent: LiveDetails | None = None  # the average of which this is a candidate
 
     def solution(self) -> Solution:
-        model, mu_rule = self.model, self.model.context.mu_rule
+        model, mu_rule = self.model, self.model.plain.mu_rule
         free: Any = self._free
         sets = self._observations.parts if self._several else [self._observations]
         names = tuple(name for one in sets if one.free_count for name in one.free.names)
@@ -80,12 +75,8 @@ class LiveDetails:
 
     @property
     def concerns(self) -> tuple[Concern, ...]:
-        found = self.model.concerns + (self.noise_model.concerns if self.noise_model else ())
-        if self.options.on_variation and self.options.real is None:
-            values = getattr(self._observations.data, "values", 0)
-            if np.any(np.imag(values)) and not np.any(np.imag(self.model.fit)):
-                return (*found, IMAGINARY_PART_IGNORED)
-        return found
+        of_noise = self.noise_model.concerns if self.noise_model else ()
+        return *self.model.concerns, *of_noise, *self.options.penalty_kind.concerns(self.model)
 
     def announced(self, *more: Concern) -> Solution:
         """Warn of all concerns, and return the solution."""
@@ -95,7 +86,7 @@ class LiveDetails:
 
     @property
     def _observations(self) -> Any:
-        return self.model.context.observations if self.fitted is None else self.fitted
+        return self.model.plain.observations if self.fitted is None else self.fitted
 
     @property
     def _free(self) -> Array:
@@ -120,21 +111,21 @@ class LiveDetails:
 
     @cached_property
     def noise(self) -> Any:
-        context = self.model.context
-        total = context.mu_rule.noise
-        total = float(context.spectrum.noise_norm()[0]) if total is None else total
+        total = self.model.plain.mu_rule.noise
+        if total is None:
+            total = float(self.model.plain.spectrum.noise_norm()[0])
         if not (self.noise_model and self._several):
             return total
-        counts = np.array([len(p.s) * (1 + p.complex_data) for p in self._observations.parts])
+        counts = np.array([part.real_numbers for part in self._observations.parts])
         return (total * np.sqrt(counts / counts.sum()) * self.noise_model.levels).tolist()
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
-        return self.model.notes()
+        return tuple(notes_on(self.model))
 
     @property
-    def modes(self) -> Modes | None:
-        return self.model.modes()
+    def modes(self) -> Modes:
+        return self.model.plain.modes()
 
     @property
     def outliers(self) -> Any:
@@ -170,33 +161,28 @@ class LiveDetails:
 
     @property
     def caveat(self) -> str:
-        return self.model.context.caveat
+        return TOO_FEW if self.model.plain.noise_is_unknown else ""
 
     @cached_property
     def _reduced(self) -> ReducedProblem:
-        return (
-            self.parent._reduced if self.parent else reduced_problem_of(self._sampled, self.options)
-        )
+        return self.parent._reduced if self.parent else reduced_problem_of(self._sampled)
 
     @cached_property
-    def _sampler(self) -> Model | Mixture:
-        """A candidate stands for one prior, and so does a model whose prior the user has stated."""
-        if self.parent or not self._is_curve:
-            return self._sampled
-        if not self._reduced.is_real or states_the_prior(self._reduced):
-            return self._sampled
-        return Mixture(self._sampled, self._reduced)
+    def _sampler(self) -> Mixture | PenalizedModel:
+        """A candidate stands for its own prior. In several dimensions there is no other."""
+        if self.parent:  # an average has many candidates, so each gets few draws
+            return Mixture(self.model.components(), FEW_DRAWS)
+        if not self._is_curve:
+            return own_posterior(self._sampled)
+        return self.options.penalty_kind.posterior(self._sampled, self._reduced)
 
     @cached_property
     def posterior(self) -> Posterior:
-        sampler, context = self._sampler, self.model.context
-        groups = (
-            sampler.draw(FEW_DRAWS, np.random.default_rng(0)) if self.parent else sampler.survey()
-        )
+        groups = self._sampler.survey()
         # All priors may put the same area at an end where a free term could have it instead.
-        shifts = [shift[: len(self._free)] for shift in confusions(self.model.x, context).values()]
+        shifts = [shift[: len(self._free)] for shift in confusions(self.model).values()]
         root = np.column_stack([free_root(groups, self._free), *shifts])
-        return Posterior(self.model.x, groups, context.bounds, root, context.caveat)
+        return Posterior(self.model.x, groups, self.model.plain.solver.bounds, root, self.caveat)
 
     def draw(self, count: int, rng: np.random.Generator) -> list[Any]:
         draws = self.posterior.as_functions(self._sampler.draw(count, rng))
@@ -219,7 +205,7 @@ class LiveDetails:
         return replace(self, model=model, parameters=None, parent=None).announced()
 
     def stored(self) -> dict[str, Any]:
-        """Return the fields of `StoredDetails`. The costly ones come only if the draws have been made."""
+        """Return the fields of `StoredDetails`; the costly ones only if the draws are made."""
         costly = () if "posterior" in vars(self) else ("posterior", "resolution")
         return {
             f.name: getattr(self, f.name) for f in fields(StoredDetails) if f.name not in costly

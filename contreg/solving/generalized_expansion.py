@@ -5,15 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import Array, whole_number
-from ..errors import ResolutionWarning, warn
+from ..errors import OptionError, ResolutionWarning, warn
 from ..functions.fun import Fun
 from ..functions.quasimatrix import Quasimatrix, wrap_columns
 from ..operators.kernel import Kernel, how_many
 from ..tikhonov.bases.polynomial import polynomial_bases
 from ..tikhonov.penalty import resolve_penalty
 from ..tikhonov.refine import NOT_UNIQUE
-from ..tikhonov.setup import observe
+from .observing import observe
 from .options import SolveOptions, check_operator
+from .penalties import kind_of
 
 # The values have converged when a larger basis changes them by less than this share of γ₁.
 TOLERANCE = 1e-12
@@ -66,12 +67,12 @@ def gsvd(K: Kernel, penalty: Any = 2, n: int | None = None) -> GeneralizedExpans
             "this kernel has no finite rank, so say how many terms: gsvd(K, penalty, n)"
         )
     n = None if n is None else whole_number(n, "n")
-    if (resolved := resolve_penalty(penalty, K.t)).source._log:
-        raise ValueError("a penalty on ln x is not linear, so it has no expansion; drop log=True")
+    if not (kind := kind_of(penalty)).is_quadratic:
+        raise OptionError("penalty", f"{kind.name} is not linear, so it has no expansion")
     observations = observe(K, Fun(0, domain), SolveOptions())
     previous, change = None, 0.0
     basis: Any
-    for basis in polynomial_bases(observations, resolved):
+    for basis in polynomial_bases(observations, resolve_penalty(penalty, K.t)):
         design = observations.problem(basis, np.arange(1), basis.space).design
         gamma = design.factors.gamma[:n]
         if previous is not None:

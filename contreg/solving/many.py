@@ -22,12 +22,9 @@ from ..data.samples import Samples, checked_sigma
 from ..data.whitening import Whitening
 from ..errors import RegularizationWarning, UnreachableNoiseError, warn
 from ..matrix.rules import MuRule
-from ..noise.counts import QuickWeights, agrees
-from ..noise.noise_model import NoiseModel
+from ..noise.counts import AGREEMENT, CellPilot
 from ..operators.kernel import Kernel
 from ..operators.sampled import KEPT_ENTRIES, SampledKernel
-from ..priors.candidates import ORDERS
-from ..priors.examples import resolved_examples
 from ..results.groups import Figures, Group
 from ..results.solutions import Solutions
 from ..tikhonov.bases.basis import Approximation
@@ -36,8 +33,8 @@ from ..tikhonov.model import Concern, PenalizedModel, concerns, free_part, kerne
 from ..tikhonov.observations.free import FreeTerms
 from ..tikhonov.observations.samples import SampleObservations
 from ..tikhonov.refine import Solver, accuracy
-from ..tikhonov.setup import curve_solver
 from .details import LiveDetails
+from .examples import resolved_examples
 from .notes.residuals import SMOOTH_NOISE
 from .options import SolveOptions, check_operator
 from .solve import solve_samples
@@ -131,23 +128,12 @@ def solve_many(
         free=free,
         real=chosen.wants_real,
     )
-    unit_noises = 0 if sigma is None else len(points) * (1 + observations.complex_data)
-    together = curves.sigma is None and chosen.is_plain
-    of_counts = chosen.weights == "poisson" and sigma is None and not observations.complex_data
-    quick = (
-        QuickWeights.of(observations)
-        if of_counts and replace(chosen, weights=None).is_plain
-        else None
-    )
-    batch = _Batch(
-        observations, chosen, chosen.mu_rule(len(points) if quick else unit_noises), together, quick
-    )
-    step = (
-        (BOUNDED_CHUNK if chosen.x_range or chosen.has_constraints else CHUNK)
-        if batch.together
-        else SINGLE_CHUNK * (8 if quick or chosen.is_plain else 1)
-    )
-    step, count = max(1, min(step, KEPT_ENTRIES // len(points))), math.prod(curves.shape)
+    plain_but_for_weights = replace(chosen, weights=None).is_plain
+    of_counts = observations.are_counts and sigma is None and not observations.complex_data
+    quick = CellPilot(observations) if of_counts and plain_but_for_weights else None
+    mu_rule = chosen.mu_rule(observations.real_numbers if quick or sigma is not None else 0)
+    batch = _Batch(observations, chosen, mu_rule, curves.sigma is None and chosen.is_plain, quick)
+    step, count = batch.chunk_size, math.prod(curves.shape)
     chunks = (curves.read(np.arange(i, min(i + step, count))) for i in range(0, count, step))
     groups, troubles = list[Group](), Counter[Concern]()
     with progress("solving", "curves", count) as advance:
@@ -163,7 +149,7 @@ def solve_many(
         warn(f"for {affected} curve(s), {text}", category)
     shared = {
         "rule": batch.mu_rule.name,
-        "penalty": chosen.penalty if isinstance(chosen.penalty, str) else batch.solver.penalty,
+        "penalty": batch.solver.penalty_name or batch.solver.penalty,
         "_free_names": tuple(free.names),
         "_noise_given": chosen.noise is not None,
         "_options": chosen.described(),
@@ -232,11 +218,19 @@ class _Batch:
     options: SolveOptions
     mu_rule: MuRule
     together: bool
-    quick: QuickWeights | None  # for counts
+    quick: CellPilot | None  # for counts
 
     @cached_property
     def solver(self) -> Solver:
-        return curve_solver(self.observations, self.options)
+        return self.options.penalty_kind.solver(self.observations)
+
+    @property
+    def chunk_size(self) -> int:
+        if self.together:
+            size = BOUNDED_CHUNK if self.solver.bounds else CHUNK
+        else:
+            size = 8 * SINGLE_CHUNK if self.quick or self.options.is_plain else SINGLE_CHUNK
+        return max(1, min(size, KEPT_ENTRIES // len(self.observations.s)))
 
     def detached(self) -> _Batch:
         """Return a copy for workers, with the kernel's values on every space that they may need."""
@@ -246,8 +240,7 @@ class _Batch:
         constraints = [constraint._on(domain) for constraint in as_list(given.constraints)]
         examples = None if given.examples is None else resolved_examples(given.examples, domain)
         options = replace(given, free=(), constraints=constraints, examples=examples)
-        penalties = ORDERS if options.chooses_shape else [options.penalty]
-        solvers = [curve_solver(rows, replace(options, penalty=one)) for one in penalties]
+        solvers = options.penalty_kind.all_solvers(rows)
         bases: list[Any] = [basis for solver in solvers for basis in solver.bases]
         return replace(self, observations=rows.detached(b.space for b in bases), options=options)
 
@@ -302,14 +295,15 @@ class _Batch:
             return solve_samples([samples], self.options)
         # No other curve has these weights, so the kernel need not keep the work on them.
         samples = samples if self.together else samples.changed(sampled=self._unshared)
-        noise_model = NoiseModel.first_guess([samples], self.options, several=False)
+        noise_model = self.options.noise_model([samples], several=False)
         if self.quick:
-            guess = self.quick.sigma(data.values)
-            noise_model = replace(noise_model, whitenings=[Whitening(guess)])
+            noise_model = noise_model.refined([samples], self.quick)
         solver = replace(self.solver, observations=noise_model.applied([samples]))
         model = PenalizedModel.solve(solver, self.mu_rule)
-        if self.quick and not agrees(guess, data.values, model.fit):
-            return solve_samples([samples], self.options)
+        if self.quick:
+            (steps,) = noise_model.steps_in_sigma([samples], model.fit)
+            if np.mean(steps**2) >= AGREEMENT**2:
+                return solve_samples([samples], self.options)
         return LiveDetails(model, self.options, noise_model)
 
     @cached_property
@@ -326,8 +320,8 @@ class _Batch:
                 continue
             troubles.update(set(report.concerns))
             if self.mu_rule.name == "auto":
-                troubles[SMOOTH] += int(report.model.context.spectrum.noise.smooth[0])
-            model, ((space,), columns, _) = report.model, Draws.of(report.model.x)
+                troubles[SMOOTH] += int(report.model.plain.spectrum.noise.smooth[0])
+            model = report.model
             if (
                 isinstance(model, PenalizedModel)
                 and model.solver.quadratic
@@ -337,6 +331,7 @@ class _Batch:
                 continue
             norms = report.noise, model.residual_norm, model.penalty_norm, model.accuracy
             figures = Figures(*np.array([[model.mu or 0, model.terms or 0, *norms, model.dof]]).T)
+            (space,), columns, _ = Draws.of(model.x)
             one, free = np.ones((1, 1)), model.free[None]
             groups.append(Group(chunk.rows[[i]], space, columns, 0.0, one, free, figures))
         return groups

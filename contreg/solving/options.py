@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._arrays import as_list, bounds_pair, one_of, tolerance
-from ..data.samples import GridSamples, Samples
-from ..functions.domain import require_finite
-from ..functions.fun import Fun, as_fun
+from ..errors import OptionError
 from ..matrix import rules
+from ..noise.noise_model import WEIGHTS, NoiseModel, Parts
 from ..operators.constraints import Term
-from ..operators.kernel import Kernel
 from ..operators.operator import Operator
-from ..operators.penalty import Penalty
-from ..tikhonov.bounds import ONE_SIGN, Bounds
-
-WEIGHTS = ("relative", "poisson", "correlated", "rician")
+from ..tikhonov.bounds import Bounds
+from .penalties import PenaltyKind, kind_of
 
 
 @dataclass(frozen=True)
@@ -65,34 +63,39 @@ class SolveOptions:
             one_of(self.weights, "weights", WEIGHTS)
         if not isinstance(self.robust, bool | np.bool_):
             raise TypeError(f"robust is True or False, not {self.robust!r}")
-        if isinstance(self.penalty, str):
-            one_of(self.penalty, "penalty", ("auto", "tv"))
-        if self.chooses_shape:
-            fixed = ("mu", "terms", "method", "basis", "prior")
-            clashes = [name for name in fixed if name in self.described()]
-            clashes += ["rule"] * (self.rule not in (None, "auto"))
-            if clashes:
-                raise ValueError(
-                    f'{clashes[0]}= has no meaning with penalty="auto", whose models each choose '
-                    "their own mu; leave it out, or give the penalty's order"
-                )
-        if self.on_logarithm and self.x_range not in (None, *ONE_SIGN):
-            raise ValueError("a penalty on ln x takes no bounds but (0, None) or (None, 0)")
-        if self.on_logarithm or self.on_variation:
-            name = 'penalty="tv"' if self.on_variation else "a penalty on ln x"
-            if self.rule not in (None, "auto", "discrepancy"):
-                raise ValueError(f'{name} needs rule="auto" or "discrepancy", or mu=')
-            if self.has_constraints or self.prior is not None:
-                raise ValueError(f"{name} takes no prior, no constraints= and no bounded Term")
-        elif self.x_range is None and not self.has_constraints:
-            return
-        if self.real is not None and not self.real:
-            raise ValueError("bounds and constraints need a real solution; drop real=False")
-        if self.method == "truncated" or self.basis == "singular":
-            raise ValueError(
-                'bounds and constraints need method="tikhonov" and basis="complete"; drop the '
-                "other choice"
+        kind = self.penalty_kind
+        self.refuse(kind.refused_options, f"does not go with {kind.name}")
+        if self.rule is not None and one_of(self.rule, "rule", rules.RULES) not in kind.rules:
+            allowed = " or ".join(f'rule="{rule}"' for rule in kind.rules)
+            raise OptionError("rule", f"{kind.name} needs {allowed}, or no rule")
+        if self.x_range or self.has_constraints:
+            self.refuse(("method", "basis"), "does not go with bounds or constraints")
+        is_constrained = self.x_range or self.has_constraints or kind.needs_real_x
+        if is_constrained and self.real is not None and not self.real:
+            raise OptionError(
+                "real", "bounds and constraints need a real solution; drop real=False"
             )
+
+    def refuse(self, names: Sequence[str], reason: str) -> None:
+        """Raise an error for the first of these options that is not at its default."""
+        given = self.described() if names else {}
+        for name in names:
+            if name in given:
+                raise OptionError(name, f"{name}= {reason}; leave it out")
+            if name == "constraints" and self.has_constraints:
+                raise OptionError("free", f"a bounded Term {reason}; drop its bounds")
+
+    @cached_property
+    def penalty_kind(self) -> PenaltyKind:
+        return kind_of(self.penalty)(
+            self.penalty,
+            self.prior,
+            self.x_range,
+            self.constraints,
+            self.basis,
+            self.real,
+            self.tol,
+        )
 
     @property
     def x_range(self) -> Bounds | None:
@@ -108,49 +111,18 @@ class SolveOptions:
 
     @property
     def wants_real(self) -> bool:
-        return (
-            bool(self.real)
-            or self.bounds is not None
-            or self.on_logarithm
-            or self.on_variation
-            or self.has_constraints
-            or self.examples is not None
-        )
-
-    @property
-    def on_logarithm(self) -> bool:
-        return isinstance(self.penalty, Penalty) and self.penalty._log
-
-    @property
-    def chooses_shape(self) -> bool:
-        return isinstance(self.penalty, str) and self.penalty == "auto"
-
-    @property
-    def on_variation(self) -> bool:
-        return isinstance(self.penalty, str) and self.penalty == "tv"
-
-    @property
-    def quadratic_penalty(self) -> Any:
-        """The penalty, or if it is no quadratic form in x, the one that stands in for it."""
-        return (
-            1
-            if self.on_variation
-            else 2
-            if self.chooses_shape or self.on_logarithm
-            else self.penalty
-        )
+        given = self.bounds is not None or self.examples is not None or self.has_constraints
+        return given or bool(self.real) or self.penalty_kind.needs_real_x
 
     @property
     def is_plain(self) -> bool:
         """Whether one small problem serves for any values of the data."""
-        return not (
-            self.chooses_shape
-            or self.weights
-            or self.robust
-            or self.on_logarithm
-            or self.on_variation
-            or self.examples is not None
-        )
+        loops = self.weights or self.robust or self.examples is not None
+        return self.penalty_kind.is_quadratic and not loops
+
+    def noise_model(self, parts: Parts, several: bool) -> NoiseModel:
+        """Return the first guess of it. With `several`, the user gave a list of data sets."""
+        return NoiseModel.first_guess(parts, self.weights, self.robust, several)
 
     def described(self) -> dict[str, Any]:
         """Return the options that are not defaults, as numbers, words and lists of them."""
@@ -163,10 +135,12 @@ class SolveOptions:
                 return value
             return "a function" if callable(value) else repr(value)
 
-        given = {
-            name: plain(v) for name, v in vars(self).items() if v is not getattr(SolveOptions, name)
+        values = {field.name: (getattr(self, field.name), field.default) for field in fields(self)}
+        return {
+            name: plain(value)
+            for name, (value, default) in values.items()
+            if value is not default and plain(value) != plain(default)
         }
-        return {name: v for name, v in given.items() if v != plain(getattr(SolveOptions, name))}
 
     def mu_rule(self, unit_noises: int = 0) -> rules.MuRule:
         """`unit_noises` counts the real numbers in the data, if error bars give their σ."""
@@ -187,27 +161,3 @@ def check_operator(K: Any, data: Any = None) -> None:
     raise TypeError(
         f"K must be a Kernel, not {type(K).__name__}; for a matrix, use contreg.discrete.tikhonov"
     )
-
-
-def curve_data(kernel: Kernel, data: Any) -> Fun | Samples:
-    """Return the data of a problem in one variable as a `Fun` or as `Samples`."""
-    if isinstance(data, Samples):
-        return data
-    if isinstance(data, GridSamples) or hasattr(data, "on_grid"):
-        raise ValueError(
-            "the data have several dimensions but the kernel has one; use kron or NdKernel"
-        )
-    if not callable(data):
-        raise TypeError(
-            f"the data must be a function or Samples, not {type(data).__name__}; pass measured "
-            "values with their points, as Samples(s, values)"
-        )
-    require_finite(kernel.s, "a function as the data, unlike Samples,")
-    return as_fun(data, kernel._s_domain("data given as a function"), "the data")
-
-
-def unit_noises(data: Any) -> int:
-    """Return how many real numbers samples hold, if they have error bars, and otherwise 0."""
-    if getattr(data, "sigma", None) is None:
-        return 0
-    return data.values.size * (1 + np.iscomplexobj(data.values))

@@ -7,6 +7,7 @@ it.
 """
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from .._arrays import Array, norm
 from ..data.estimate import Estimate
 from ..errors import RegularizationWarning
 from ..functions.domain import Interval, as_interval, edges_of
+from ..posterior.mixture import own_posterior
 from ..posterior.statistics import free_root
 from ..results.solution import Solution
 from .details import FittedParameters, LiveDetails
@@ -69,9 +71,8 @@ def fit(
     >>> abs(pitch.value - 4) < 3 * pitch.error < 0.01
     True
     """
-    return _solution(
-        *search(Experiment(model, data, _ranges(unknowns), SolveOptions.given(options)))
-    )
+    experiment = Experiment(model, data, _ranges(unknowns), SolveOptions.given(options))
+    return _solution(*search(experiment))
 
 
 def _ranges(unknowns: Mapping[str, Any]) -> dict[str, Interval]:
@@ -91,22 +92,24 @@ def _ranges(unknowns: Mapping[str, Any]) -> dict[str, Interval]:
 def _solution(point: ParameterPoint, converged: bool) -> Solution:
     """All places, steps and errors here are shares of the parameters' ranges."""
     projection, identifiable, own = point.projection, point.identifiable, len(point.model.free)
-    noise_model = projection.noise_model
-    experiment = projection.experiment
-    options = projection.experiment.options
-    tangent = solve_whitened(point.tangent(identifiable), noise_model)
-    draws, step, errors = tangent.survey(), 0 * point.shares, np.full(len(identifiable), np.inf)
+    noise_model, experiment = projection.noise_model, projection.experiment
+    options = experiment.options
+    solved = partial(solve_whitened, noise_model=noise_model, options=options)
+    tangent = solved(point.tangent(identifiable))
+    is_average = bool(tangent.candidates())
+    draws = own_posterior(tangent).survey()
+    step, errors = 0 * point.shares, np.full(len(identifiable), np.inf)
     step[identifiable] = tangent.free[own:].real
     errors[identifiable] = norm(free_root(draws, tangent.free)[own:], axis=1)
 
     # The search point is corrected by the tangent's step, unless that leaves the range or goes too
     # far. An average of shapes may go further, since the search used only the second derivative.
-    shares, reach = point.shares + step, LINEAR_RANGE * (5 if options.chooses_shape else 1)
+    shares, reach = point.shares + step, LINEAR_RANGE * (5 if is_average else 1)
     at_edge = (np.abs(point.shares - 0.5) >= 0.5 - reach) & ((shares <= 0) | (shares >= 1))
     at_edge &= identifiable
     beyond = np.abs(shares - 0.5) - 0.5 > EDGE_ERRORS * errors
     on_tangent = not at_edge.any() and np.abs(step).max() <= reach
-    if point.model.final.is_bounded and not options.chooses_shape:
+    if point.model.final.is_bounded and not is_average:
         # Under bounds the posterior mean is better, unless the data press firmly on an edge.
         pinned = at_edge & (errors < MAX_ERROR / 100)
         shares = np.where(pinned, point.shares, point.posterior_mean())
@@ -114,7 +117,7 @@ def _solution(point: ParameterPoint, converged: bool) -> Solution:
         errors = np.hypot(errors, shares - point.shares - step * ~at_edge)
     elif not on_tangent:
         shares = point.shares
-        if options.on_variation:  # the search had a quadratic penalty, and this one disagrees
+        if not options.penalty_kind.is_quadratic:  # it disagrees with the search's stand-in
             errors = np.hypot(errors, step)
     # An end of x's interval is known only to within one resolved cell, whose deviation is 1/√12.
     cell = np.ptp(edges_of(point.model.x.domain)) / max(point.model.likeliest_dof, 1)
@@ -122,17 +125,18 @@ def _solution(point: ParameterPoint, converged: bool) -> Solution:
     errors = np.hypot(errors, np.divide(cell / 12**0.5, shifts, out=0 * shifts, where=shifts > 0))
     if shifts.any():  # x and its draws need one interval, so they take the search's as given
         shares, others = np.where(shifts > 0, point.shares, shares), identifiable & (shifts == 0)
-        tangent = solve_whitened(point.tangent(others), noise_model)
+        tangent = solved(point.tangent(others))
     values, fitted = experiment.values(shares), noise_model.applied(projection.parts(shares))
     # Each candidate of an average has found its own best parameters along the tangent.
-    model = tangent if on_tangent and options.chooses_shape else solve_whitened(fitted, noise_model)
+    model = tangent if on_tangent and is_average else solved(fitted)
 
     per_share = [span.map.slope(values[name]) for name, span in experiment.ranges.items()]
     estimates = map(Estimate, values.values(), errors * np.ptp(experiment.ends, axis=1) * per_share)
     found = FittedParameters(dict(zip(values, estimates, strict=True)), tangent)
     report = LiveDetails(model, options, noise_model, fitted, found)
     doubts = list(_doubts(point, values, errors, at_edge & beyond))
-    doubts += [] if converged else ["the parameters did not converge; narrow their ranges"]
+    if not converged:
+        doubts.append("the parameters did not converge; narrow their ranges")
     return report.announced(*((text, RegularizationWarning) for text in doubts))
 
 

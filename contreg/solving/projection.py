@@ -6,7 +6,7 @@
 The Gauss–Newton step in θ is itself a linear solve, with the derivatives of the fit by θ as further
 free terms. μ is held fixed during a descent, and is then chosen again, until θ stays where it is.
 
-FittedParameters are measured as *shares* of their ranges, from 0 to 1, in ln θ for a `LogInterval`.
+Parameters are measured as *shares* of their ranges, from 0 to 1, in ln θ for a `LogInterval`.
 """
 
 from __future__ import annotations
@@ -22,6 +22,7 @@ import numpy as np
 import scipy
 
 from .._arrays import Array, as_list, norm
+from .._memo import Memo
 from ..data.samples import Samples
 from ..functions.domain import Interval, edges_of
 from ..functions.fun import Fun, wrap
@@ -30,12 +31,12 @@ from ..matrix.gauss_newton import CHI2_TOLERANCE, DIFFERENCE_STEP, gauss_newton
 from ..matrix.risk import MODEL_DOF_PRICE, TIE, score
 from ..matrix.rules import MuRule
 from ..matrix.white_noise import least_sigma
-from ..noise.noise_model import NoiseModel, Parts, pilot
+from ..noise.noise_model import NoiseModel, Parts
 from ..operators.kernel import Kernel
 from ..operators.sampled import SampledKernel
 from ..tikhonov.model import PenalizedModel
 from ..tikhonov.observations.observations import each_set
-from ..tikhonov.setup import observe_all
+from .observing import observe_all
 from .options import SolveOptions
 
 # The scan tries this many points for each unknown: even ones, or for several a Halton sequence.
@@ -46,8 +47,6 @@ START_DISTANCE = 0.2
 MAX_STEPS = 20
 # The model is taken to be near its tangent over this share of a range.
 LINEAR_RANGE = 0.02
-
-AUTO = MuRule("auto")
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +61,8 @@ class Experiment:
     def __post_init__(self) -> None:
         if not callable(self.model) or isinstance(self.model, Kernel):
             raise TypeError("the model must be a function of the unknowns that returns a Kernel")
-        if not all(
-            isinstance(one, Samples) for one in (self.data if self.several else [self.data])
-        ):
+        sets = self.data if self.several else [self.data]
+        if not all(isinstance(one, Samples) for one in sets):
             raise TypeError(
                 "fit takes Samples, or a list of them; sample a function as Samples(s, g(s))"
             )
@@ -147,23 +145,23 @@ class Projection:
         return [part.changed(sampled=K) for part, K in zip(parts, kernels, strict=True)]
 
     def fitted(
-        self, observations: Any, like: ParameterPoint | None, mu_rule: MuRule = AUTO
+        self, observations: Any, like: ParameterPoint | None, mu: float | None = None
     ) -> PenalizedModel:
         """Under bounds, most of a solve goes into finding splines, so those of `like` serve."""
         if like and like.model.final.is_bounded and like.parts[0].domain == observations.domain:
-            return like.model.again(observations, mu_rule)
-        return pilot(observations, self.experiment.options, mu_rule)
+            return like.model.again(observations, MuRule.at(mu))
+        return self.experiment.options.penalty_kind.pilot(observations, mu)
 
     def at(
         self,
         shares: Array,
         like: ParameterPoint | None = None,
-        mu_rule: MuRule = AUTO,
+        mu: float | None = None,
         parts: Parts = (),
     ) -> ParameterPoint:
         parts = parts or self.parts(shares)
         try:
-            model = self.fitted(self.noise_model.applied(parts), like, mu_rule)
+            model = self.fitted(self.noise_model.applied(parts), like, mu)
         except ValueError as error:
             raise type(error)(f"at {self.experiment.describe(shares)}, {error}") from None
         return ParameterPoint(self, shares, parts, model)
@@ -177,13 +175,13 @@ def _stretched(x: Fun, domain: Interval) -> Fun:
 
 
 def _variance(model: PenalizedModel) -> float:
-    spectrum, misfit = model.context.spectrum, model.residual_norm**2
+    spectrum, misfit = model.spectrum, model.residual_norm**2
     return misfit / max(spectrum.penalized_count, 1) + least_sigma(spectrum)[0] ** 2 + 1e-300
 
 
 def _score(model: PenalizedModel, dof: float | None = None) -> float:
     """With σ unknown, m·ln(misfit) takes the place of χ²."""
-    return score(model.context.spectrum.count * math.log(_variance(model)), dof or model.dof)
+    return score(model.spectrum.count * math.log(_variance(model)), dof or model.dof)
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,7 +192,7 @@ class ParameterPoint:
     shares: Array
     parts: Parts
     model: PenalizedModel
-    _tangents: dict[bytes, Any] = field(default_factory=dict)  # each has its rows factored
+    _tangents: Memo = field(default_factory=Memo)  # each has its rows factored
 
     @property
     def objective(self) -> float:
@@ -221,17 +219,16 @@ class ParameterPoint:
     def tangent(self, moving: Array) -> Any:
         """Return the observations with the slopes of the `moving` parameters as free terms."""
         if not moving.any():
-            return self.model.context.observations
-        if (key := moving.tobytes()) not in self._tangents:
-            columns = [slopes[:, moving] for slopes in self.slopes]
-            self._tangents[key] = self.projection.noise_model.applied(self.parts, columns)
-        return self._tangents[key]
+            return self.model.observations
+        columns = [slopes[:, moving] for slopes in self.slopes]
+        applied = self.projection.noise_model.applied
+        return self._tangents(moving.tobytes(), lambda: applied(self.parts, columns))
 
     def _step(self, moving: Array) -> tuple[Array, float]:
         step = np.zeros(len(moving))
         if not moving.any():
             return step, 0.0
-        tangent = self.projection.fitted(self.tangent(moving), self, MuRule(None, self.model.mu))
+        tangent = self.projection.fitted(self.tangent(moving), self, self.model.mu)
         step[moving] = tangent.free[-moving.sum() :].real
         return step, self.objective - float(tangent.final.fit.objective[0])
 
@@ -258,8 +255,7 @@ class ParameterPoint:
         return self._full_step[1] if moving.all() else self._step(moving & self.identifiable)
 
     def at_same_mu(self, shares: Array) -> ParameterPoint:
-        mu_rule = MuRule(None, self.model.mu)
-        return self if shares is self.shares else self.projection.at(shares, self, mu_rule)
+        return self if shares is self.shares else self.projection.at(shares, self, self.model.mu)
 
     def posterior_mean(self) -> Array:
         """Average each parameter along the tangent, with the weight exp(−score/2).
@@ -343,12 +339,13 @@ def _starts(projection: Projection) -> list[ParameterPoint]:
 def search(experiment: Experiment) -> tuple[ParameterPoint, bool]:
     """Scan and descend on a plain quadrature. Then finish on the exact kernel, reweighting."""
     options, middle = experiment.options, experiment.parts(np.full(len(experiment.ranges), 0.5))
-    noise_model = NoiseModel.first_guess(middle, options, experiment.several)
+    noise_model = options.noise_model(middle, experiment.several)
     plain = Projection(experiment, noise_model, middle, exact=False)
     best = min((descend(start)[0] for start in _starts(plain)), key=lambda point: point.score)
     exact = replace(plain, analysed=experiment.parts(best.shares), exact=True)
     for _ in range(2 if options.weights or options.robust or experiment.several else 1):
         parts = exact.parts(best.shares)
-        exact = replace(exact, noise_model=exact.noise_model.refined(parts))
+        noise_model = noise_model.refined(parts, options.penalty_kind.pilot)
+        exact = replace(exact, noise_model=noise_model)
         best, converged = descend(exact.at(best.shares, parts=parts))
     return best, converged

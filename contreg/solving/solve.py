@@ -4,20 +4,24 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from .._arrays import as_list
+from ..errors import OptionError
 from ..matrix.rules import MuRule
 from ..noise.noise_model import NoiseModel, Parts
 from ..operators.constraints import Constraint
 from ..operators.kernel import Kernel
 from ..operators.penalty import Penalty
-from ..priors.average import average_of_shapes, reduced_problem_of
-from ..priors.examples import resolved_examples, with_examples
+from ..priors.examples import with_examples
 from ..results.solution import Solution
 from ..tikhonov.model import Model, PenalizedModel
 from ..tikhonov.observations.curves import CurveObservations
+from ..tikhonov.observations.free import FreeTerms
+from ..tikhonov.observations.grid import GridObservations
 from ..tikhonov.observations.samples import SampleObservations
-from ..tikhonov.setup import curve_solver, observe, observe_all, product_solver
 from .details import LiveDetails
-from .options import SolveOptions, check_operator, unit_noises
+from .examples import resolved_examples
+from .observing import observe, observe_all, unit_noises
+from .options import SolveOptions, check_operator
 from .support import with_support
 
 # Under correlated noise, the likeliest μ is taken unless it is this many times below the usual one.
@@ -128,50 +132,42 @@ def solve(
         return solve_samples(observe_all(K, data, options), options, several=True).announced()
     check_operator(K, data)
     if not isinstance(K, Kernel):
-        if (
-            not replace(options, penalty=1).is_plain
-            or options.chooses_shape
-            or options.on_logarithm
-        ):
-            raise ValueError(
-                'penalty="auto", a penalty on ln x, weights=, robust= and examples= are for one '
-                "dimension only; leave them out"
-            )
-        mu_rule = options.mu_rule(unit_noises(data))
-        return LiveDetails(
-            PenalizedModel.solve(product_solver(K, data, options), mu_rule), options
-        ).announced()
+        return _solve_field(K, data, options).announced()
     observations = observe(K, data, options)
     if isinstance(observations, SampleObservations):
         return solve_samples([observations], options).announced()
-    if options.weights or options.robust:
-        raise ValueError("weights= and robust= need Samples; a function has no rows to weigh")
+    options.refuse(("weights", "robust"), "needs Samples, since a function has no rows to weigh")
     return LiveDetails(_model(observations, options, options.mu_rule()), options).announced()
+
+
+def _solve_field(K: Any, data: Any, options: SolveOptions) -> LiveDetails:
+    """Solve in two or three dimensions."""
+    options.refuse(("weights", "robust", "examples", "basis"), "is for one dimension only")
+    if as_list(options.constraints):  # unlike these, a bounded Term works here
+        raise OptionError("constraints", "constraints= is for one dimension only; leave it out")
+    mu_rule, free = options.mu_rule(unit_noises(data)), FreeTerms(options.free)
+    observations = GridObservations(K, data, options.prior, options.wants_real, free)
+    solver = options.penalty_kind.field_solver(observations, mu_rule)
+    return LiveDetails(PenalizedModel.solve(solver, mu_rule), options)
 
 
 def solve_samples(parts: Parts, options: SolveOptions, several: bool = False) -> LiveDetails:
     """Find the noise model, and solve under it."""
-    noise_model = NoiseModel.first_guess(parts, options, several).refined(parts)
-    return LiveDetails(
-        solve_whitened(noise_model.applied(parts), noise_model), options, noise_model
-    )
+    noise_model = options.noise_model(parts, several).refined(parts, options.penalty_kind.pilot)
+    model = solve_whitened(noise_model.applied(parts), noise_model, options)
+    return LiveDetails(model, options, noise_model)
 
 
-def solve_whitened(observations: CurveObservations, noise_model: NoiseModel) -> Model:
+def solve_whitened(
+    observations: CurveObservations, noise_model: NoiseModel, options: SolveOptions
+) -> Model:
     """Solve observations to which this noise model has been applied."""
-    options, mu_rule = noise_model.options, noise_model.mu_rule(observations)
+    mu_rule = options.mu_rule(noise_model.unit_noises(observations.parts))
     model = _model(observations, options, mu_rule)
     correlated = any(whitening.lags for whitening in noise_model.whitenings)
-    if (
-        correlated
-        and mu_rule.name == "auto"
-        and not (
-            options.rule
-            or options.x_range
-            or options.has_constraints
-            or isinstance(options.penalty, str)
-        )
-    ):
+    by_default = mu_rule.name == "auto" and not options.rule
+    constrained = options.x_range or options.has_constraints
+    if correlated and by_default and options.penalty_kind.is_quadratic and not constrained:
         # The correlation was chosen with the likeliest μ, and "auto" then smooths too much.
         likeliest = _model(observations, options, replace(mu_rule, name="reml"))
         if model.mu and likeliest.mu and likeliest.mu * TRUSTED_RATIO > model.mu:
@@ -180,11 +176,7 @@ def solve_whitened(observations: CurveObservations, noise_model: NoiseModel) -> 
 
 
 def _model(observations: CurveObservations, options: SolveOptions, mu_rule: MuRule) -> Model:
-    given = options.examples
-    examples = None if given is None else resolved_examples(given, observations.domain)
-    model: Model
-    if options.chooses_shape:
-        model = average_of_shapes(observations, options, mu_rule)
-    else:
-        model = PenalizedModel.solve(curve_solver(observations, options), mu_rule)
-    return with_examples(model, reduced_problem_of(model, options), examples) if examples else model
+    if options.examples is None:
+        return options.penalty_kind.model(observations, mu_rule)
+    examples = resolved_examples(options.examples, observations.domain)
+    return with_examples(options.penalty_kind.model(observations, mu_rule), examples)

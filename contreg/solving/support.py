@@ -17,19 +17,17 @@ import numpy as np
 
 from .._arrays import Array, as_list
 from ..data.samples import Samples
-from ..errors import held_warnings
+from ..errors import OptionError, held_warnings
 from ..functions.domain import Interval, cut_at, edges_of, is_far
 from ..functions.infinite import survey_points
 from ..functions.legendre import Space
 from ..matrix.white_noise import best_likelihood
-from ..noise.noise_model import NoiseModel, pilot
 from ..operators.constraints import Integral, Value
 from ..operators.infinite import DENSITY
 from ..operators.kernel import Kernel
-from ..operators.penalty import Penalty
 from ..operators.rows import representatives
-from ..tikhonov.setup import observe_all
-from .options import SolveOptions, curve_data
+from .observing import curve_data, observe_all
+from .options import SolveOptions
 
 # The search multiplies the support's length by each of these in turn. With the first, it goes on
 # for so many steps without a gain, in case x has a second hump.
@@ -48,13 +46,12 @@ MARGIN = 1.3
 def with_support(K: Any, data: Any, options: SolveOptions) -> tuple[Any, SolveOptions]:
     """Return the kernel or kernels with an infinite interval cut, and options to go with that."""
     kernels = list(K) if isinstance(K, list | tuple) else [K]
-    if not all(isinstance(one, Kernel) for one in kernels) or not (
-        kernels and is_far(kernels[0].t)
-    ):
+    of_one_variable = kernels and all(isinstance(one, Kernel) for one in kernels)
+    if not (of_one_variable and is_far(kernels[0].t)):
         return K, options
     domain, (low, high) = kernels[0].t, options.x_range or (0, 0)
     if not low <= 0 <= high:
-        raise ValueError(f"x decays to zero on {domain}, so its bounds must allow zero")
+        raise OptionError("bounds", f"x decays to zero on {domain}, so its bounds must allow zero")
 
     def cut(ends: Any) -> Any:
         t = cut_at(domain, ends[0], ends[1], domain)
@@ -65,16 +62,17 @@ def with_support(K: Any, data: Any, options: SolveOptions) -> tuple[Any, SolveOp
         g: Any = curve_data(K, data)
         s = g.domain.map.to_t(Space(edges_of(g.domain), FUNCTION_SAMPLES).nodes)
         data = Samples(s, g(s))
-    search = SolveOptions(penalty=_decaying(2, domain), free=options.free, weights=options.weights)
+    default_penalty = SolveOptions().penalty_kind.decaying(domain)
+    search = SolveOptions(penalty=default_penalty, free=options.free, weights=options.weights)
     parts = observe_all(cut(edges_of(domain)[[0, -1]] / 2), data, search)  # this checks the data
-    noise_model = NoiseModel.first_guess(parts, search, len(parts) > 1)
+    noise_model = search.noise_model(parts, several=len(parts) > 1)
 
     @cache
     def deviance(*ends: float) -> float:
         """Return −2 ln of the marginal likelihood, at the best μ and σ."""
         with held_warnings():
             observations = noise_model.applied(observe_all(cut(ends), data, search))
-            spectrum = pilot(observations, search).context.spectrum
+            spectrum = search.penalty_kind.pilot(observations).spectrum
         if observations.faults or not spectrum.modes:
             return np.inf
         return float(best_likelihood(spectrum).deviance[0])
@@ -83,7 +81,7 @@ def with_support(K: Any, data: Any, options: SolveOptions) -> tuple[Any, SolveOp
     ends = _least(deviance, _first_guess(domain, places), np.isinf([domain[0], domain[-1]]))
     pinned = [t for one in as_list(options.constraints) for t in _named_points(one)]
     ends = _widened(domain, [*ends, *pinned], MARGIN)
-    return cut(ends), replace(options, penalty=_decaying(options.penalty, domain))
+    return cut(ends), replace(options, penalty=options.penalty_kind.decaying(domain))
 
 
 def _named_points(constraint: Any) -> list[float]:
@@ -92,21 +90,6 @@ def _named_points(constraint: Any) -> list[float]:
         return [constraint.t]
     ends = constraint.weight if isinstance(constraint, Integral) else getattr(constraint, "on", ())
     return [t for t in ends if np.isfinite(t)] if isinstance(ends, list | tuple) else []
-
-
-def _decaying(penalty: Any, domain: Interval) -> Any:
-    """Return the penalty with x = 0 at each cut, and x′ = 0 too if its order is high enough."""
-    if isinstance(penalty, str):
-        return penalty
-    given = penalty if isinstance(penalty, Penalty) else Penalty(penalty)
-    if "periodic" in given._ends[0]:
-        raise ValueError(f"x cannot be periodic on {domain}; drop that boundary condition")
-    kinds = frozenset(() if given._log else ("dirichlet", "neumann")[: given.order])
-    lower, upper = (
-        own | kinds if np.isinf(end) else own
-        for own, end in zip(given._ends, (domain[0], domain[-1]), strict=True)
-    )
-    return given._of(given._terms, (lower, upper), given._unpenalized, given._log, given._axes)
 
 
 def _places(kernel: Kernel, s: Array) -> Array:

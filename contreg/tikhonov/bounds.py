@@ -17,6 +17,7 @@ from ..operators.sampled import KEPT_ENTRIES
 
 Bounds = tuple[float, float]
 
+UNBOUNDED = (-np.inf, np.inf)
 # The bounds x ≥ 0 and x ≤ 0.
 ONE_SIGN = ((0.0, np.inf), (-np.inf, 0.0))
 # On a Chebyshev grid of kn points, a polynomial of degree n strays from the middle of its range by

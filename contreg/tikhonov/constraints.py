@@ -200,3 +200,6 @@ def is_feasible(constraints: Constraints) -> bool:
     box = scipy.optimize.Bounds(constraints.lower, constraints.upper)
     found = scipy.optimize.milp(np.zeros(len(constraints.lower)), constraints=rows, bounds=box)
     return bool(found.status != 2)  # 2 is "infeasible"
+
+
+NO_CONSTRAINTS = ResolvedConstraints()

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,3 +46,12 @@ class Draws(NamedTuple):
 
     def integrals(self, weight: Any) -> Array:
         return np.tensordot(coordinates_in(self.spaces, weight), self.coordinates, len(self.spaces))
+
+
+def joined(groups: Iterable[Draws]) -> list[Draws]:
+    """Return the same draws in fewer groups: neighbours that share their spaces become one."""
+    found = []
+    for _, alike in groupby(groups, key=lambda group: id(group.spaces[0])):
+        spaces, coordinates, free = zip(*alike, strict=True)
+        found.append(Draws(spaces[0], np.concatenate(coordinates, axis=-1), np.hstack(free)))
+    return found

@@ -1,15 +1,15 @@
 """A fitted `Model` of x, and the usual kind: the minimiser under one penalty.
 
-A model holds x and its figures, and can draw from its posterior. The loops around the solver
-(weights, unknown parameters, the choice of shape) make and discard many. `solving.details` turns the
-last one into a `Solution`.
+A model holds x and its figures, and lists the components of its posterior. The loops around the
+solver (weights, unknown parameters, the choice of shape) make and discard many. `solving.details`
+turns the last one into a `Solution`.
 """
 
 from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -28,12 +28,9 @@ from ..matrix.risk import least_risk_on_path
 from ..matrix.rules import MuRule
 from ..matrix.sampling import covariance_root, draw_on_path, normal_draws
 from ..matrix.spectrum import Spectrum
-from ..matrix.white_noise import noise_level
+from ..matrix.white_noise import MIN_RESIDUAL_DOF, noise_level
 from ..operators.penalty import Penalty
-from ..solving.notes import residuals as diagnosis
-from ..solving.notes.interval import interval_notes
 from .bases.basis import Approximation
-from .bounds import Bounds
 from .convergence import converged_modes
 from .draws import Draws
 from .observations.observations import Observations
@@ -41,11 +38,13 @@ from .refine import UNSEEN_TOLERANCE, Solver, accuracy, truncation_error
 
 Concern = tuple[str, type[Warning]]
 
+# Residuals this many times the noise, or the error bars, are no accident.
+EXCESS = 2.0
 # Without a tol, rounding draws a warning only at this size, since its estimate is a generous one.
 HARMFUL_ROUNDING = 0.1
-# A hundred draws give a standard deviation to about 7%.
-POSTERIOR_DRAWS = 100
-# Forty give it to about 11%, and have to do where draws are slow, or are needed for many models.
+# So many draws give a standard deviation to about 7%, and a probability of 0.9 to ±0.03.
+DRAWS = 120
+# Forty give the first to about 11%, and have to do where draws are slow, or models are many.
 FEW_DRAWS = 40
 # The least risk lies smoother than the truth is, so under bounds the prior gets this share of its
 # μ. With all of it, the bands of this prior alone cover several points less (benchmark `fields`).
@@ -62,42 +61,18 @@ class Modes(NamedTuple):
     outside: float
 
 
-class Context(NamedTuple):
-    """What all models of the same data have in common."""
+class Component(NamedTuple):
+    """One part of a posterior that is a mixture. See `posterior.mixture`."""
 
-    observations: Observations
-    mu_rule: MuRule
-    bounds: Bounds | None
-    space: Space | None  # through which x meets the kernel
-    spectrum: Spectrum  # without bounds, from which the noise is estimated
-    too_few: bool  # the samples are too few to show their noise
-    constrained_places: Array  # where the user has constrained a value or a derivative of x
-
-    @property
-    def stated_sigma(self) -> float | None:
-        """The noise in each row, where the estimate from the spectrum is not the one to use."""
-        mu_rule, spectrum = self.mu_rule, self.spectrum
-        if spectrum.sigma is not None:  # the norm of a function's noise does not give its level
-            return None
-        if mu_rule.noise is not None:
-            return mu_rule.noise / math.sqrt(spectrum.count)
-        if self.too_few or (mu_rule.expected_noise and mu_rule.name == "discrepancy"):
-            # Without error bars, all of too few data might be noise.
-            size = mu_rule.expected_noise or spectrum.data_norm[0]
-            return float(max(spectrum.noise.sigma[0], size / math.sqrt(spectrum.count)))
-        return None
-
-    @property
-    def caveat(self) -> str:
-        told = self.mu_rule.noise is not None or self.mu_rule.expected_noise
-        return diagnosis.TOO_FEW if self.too_few and not told else ""
+    weight: float
+    draw: Callable[[int, np.random.Generator], list[Draws]]  # takes the number of draws
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Model(ABC):
     """The fields are as in `Solution`. `concerns` become warnings only if the model is reported."""
 
-    context: Context
+    space: Space | None  # through which x meets the kernel
     x: Any
     free: Array
     mu: float | None
@@ -109,32 +84,21 @@ class Model(ABC):
     accuracy: float
     concerns: tuple[Concern, ...] = ()
 
+    @property
     @abstractmethod
-    def draw(self, count: int, rng: np.random.Generator) -> list[Draws]:
-        """Draw from the posterior."""
+    def plain(self) -> PenalizedModel:
+        """The model under one penalty that holds the observations, and has found their noise."""
 
-    def survey(self, count: int = POSTERIOR_DRAWS) -> list[Draws]:
-        """Return the draws from which errors are computed: always the same, and about so many."""
-        return self.draw(count, np.random.default_rng(0))
-
-    def notes(self) -> tuple[str, ...]:
-        return (*diagnosis.on_smooth_noise(self.context), *interval_notes(self.x, self.context))
+    @abstractmethod
+    def components(self) -> list[Component]:
+        """Return the parts of the posterior. Their weights add up to 1."""
 
     def with_mu(self, mu: float) -> Model:
         raise ValueError("this model's shape depends on its mu; solve again with a penalty's order")
 
     @cached_property
     def fit(self) -> Any:
-        return self.context.observations.fitted(self.x, self.free, self.context.space)
-
-    @property
-    def likeliest_dof(self) -> float:
-        """How many numbers the data tell about x: the dof at the likeliest μ, without bounds."""
-        spectrum = self.context.spectrum
-        return float(spectrum.dof(spectrum.filter(spectrum.noise.mu))[0])
-
-    def modes(self) -> Modes | None:
-        return None
+        return self.plain.observations.fitted(self.x, self.free, self.space)
 
     def features(self) -> Sequence[Any]:
         return ()
@@ -147,6 +111,7 @@ class Model(ABC):
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PenalizedModel(Model):
     solver: Solver
+    mu_rule: MuRule
     final: Approximation
 
     @classmethod
@@ -166,37 +131,75 @@ class PenalizedModel(Model):
         found, observations = final.fit, solver.observations
         if np.isnan(found.mu[0]):
             raise unreachable(mu_rule.target, found.residual_norm[0], found.spectrum.data_norm[0])
-        too_few = diagnosis.too_few(found.spectrum, final.without_bounds.fit.dof[0])
         own = [(text, kind) for has, text, kind in concerns(final, mu_rule, solver.tol) if has[0]]
-        places = solver.constraints.places
         return cls(
-            context=Context(
-                observations, mu_rule, solver.bounds, final.space, found.spectrum, too_few, places
-            ),
+            space=final.space,
             x=final.basis.function(observations.domain, final.coordinates[..., 0]),
             free=free_part(found.unknowns.T, observations)[:, 0],
             mu=None if mu_rule.truncated else float(found.mu[0]),
             terms=None if found.terms is None else int(found.terms[0]),
-            penalty="tv" if solver.on_variation else solver.penalty,
+            penalty=solver.penalty_name or solver.penalty,
             residual_norm=float(found.residual_norm[0]),
             penalty_norm=float(found.penalty_norm[0]),
             dof=float(found.dof[0]),
             accuracy=float(accuracy(final)[0]),
             concerns=(*kernel_concerns(observations), *own),
             solver=solver,
+            mu_rule=mu_rule,
             final=final,
         )
 
     def with_mu(self, mu: float) -> Model:
-        mu_rule = replace(self.context.mu_rule, name=None, mu=mu, truncated=False, terms=None)
+        mu_rule = replace(self.mu_rule, name=None, mu=mu, truncated=False, terms=None)
         return self.solve(self.solver, mu_rule)
 
-    def notes(self) -> tuple[str, ...]:
-        return tuple(diagnosis.notes(self))
+    @property
+    def plain(self) -> PenalizedModel:
+        return self
+
+    @property
+    def observations(self) -> Any:
+        return self.solver.observations
+
+    @property
+    def spectrum(self) -> Spectrum:
+        """That of the problem without bounds, from which the noise is estimated."""
+        return self.final.fit.spectrum
+
+    @property
+    def likeliest_dof(self) -> float:
+        """How many numbers the data tell about x: the dof at the likeliest μ, without bounds."""
+        return float(self.spectrum.dof(self.spectrum.filter(self.spectrum.noise.mu))[0])
+
+    @property
+    def too_few_samples(self) -> bool:
+        """Whether they are too few to show their noise."""
+        residual_dof = self.spectrum.count - self.final.without_bounds.fit.dof[0]
+        return self.spectrum.sigma is None and bool(residual_dof < MIN_RESIDUAL_DOF)
+
+    @property
+    def noise_is_unknown(self) -> bool:
+        """Whether neither the user nor the data have told the size of the noise."""
+        told = self.mu_rule.noise is not None or self.mu_rule.expected_noise
+        return self.too_few_samples and not told
+
+    @property
+    def stated_sigma(self) -> float | None:
+        """The noise in each row, where the estimate from the spectrum is not the one to use."""
+        mu_rule, spectrum = self.mu_rule, self.spectrum
+        if spectrum.sigma is not None:  # the norm of a function's noise does not give its level
+            return None
+        if mu_rule.noise is not None:
+            return mu_rule.noise / math.sqrt(spectrum.count)
+        if self.too_few_samples or (mu_rule.expected_noise and mu_rule.name == "discrepancy"):
+            # Without error bars, all of too few data might be noise.
+            size = mu_rule.expected_noise or spectrum.data_norm[0]
+            return float(max(spectrum.noise.sigma[0], size / math.sqrt(spectrum.count)))
+        return None
 
     def modes(self) -> Modes:
         """Those that have not converged count as a part of the data that nothing fits."""
-        found, spectrum = self.final.without_bounds, self.context.spectrum
+        found, spectrum = self.final.without_bounds, self.spectrum
         # The γ of a problem that is solved by iteration are estimates, and never converge.
         count = spectrum.modes if np.isnan(found.fit.dof[0]) else converged_modes(found)
         outside = math.hypot(spectrum.outside_norm[0], norm(spectrum.beta[0, count:]))
@@ -214,30 +217,30 @@ class PenalizedModel(Model):
     @cached_property
     def _problem(self) -> SmallProblem:
         found = self._sampled
-        return self.solver.observations.problem(found.basis, found.curves, found.space)
+        return self.observations.problem(found.basis, found.curves, found.space)
 
     @cached_property
     def _path(self) -> RegularizationPath:
-        return self._problem.path(0, self._sampled.fit.unknowns[0], self.context.spectrum.mu_scale)
+        return self._problem.path(0, self._sampled.fit.unknowns[0], self.spectrum.mu_scale)
 
     @cached_property
     def sigma(self) -> float:
         """The noise level by which fits are compared, and constrained draws are perturbed."""
         least_residual = self._path.least_residual if self.final.is_bounded else 0.0
-        return noise_level(self.context.spectrum, 0, least_residual, self.context.stated_sigma)
+        return noise_level(self.spectrum, 0, least_residual, self.stated_sigma)
 
     @cached_property
     def _posterior_mu(self) -> float:
         mu = float(self.final.fit.mu[0])
-        if self.context.mu_rule.name != "auto":
+        if self.mu_rule.name != "auto":
             mu = min(mu, least_risk_on_path(self._path, self.sigma, mu))
         return self._path.solvable(mu) * PRIOR_SHARE
 
     @property
     def _gaussian(self) -> tuple[float, float]:
         """μ and σ of the posterior without bounds: the likeliest μ, or ours if that is smaller."""
-        noise = self.context.spectrum.noise
-        sigma = self.context.stated_sigma or float(noise.sigma[0])
+        noise = self.spectrum.noise
+        sigma = self.stated_sigma or float(noise.sigma[0])
         return float(min(self.final.fit.mu[0], noise.mu[0])), sigma
 
     @cached_property
@@ -246,7 +249,7 @@ class PenalizedModel(Model):
         # Under a penalty of order 0 the prior is white noise, whose unseen part has no values.
         full = self.solver.penalty.order > 0
         root = covariance_root(self._problem.design, *self._gaussian, full)
-        if self.context.mu_rule.name == "auto":
+        if self.mu_rule.name == "auto":
             return root
         usual = fit(self._problem, MuRule("auto"))
         bias = usual.unknowns[0] - found.unknowns[0]  # of a μ that is larger than the usual one
@@ -263,15 +266,20 @@ class PenalizedModel(Model):
             root = self._covariance_root
             normals = normal_draws(found.basis.in_fixed_order(root), count, rng, exact)
             unknowns = found.fit.unknowns.T + root @ normals
-        free = free_part(unknowns, self.context.observations)
+        free = free_part(unknowns, self.observations)
         return [Draws(found.basis.spaces, found.basis.coordinates(unknowns), free)]
 
-    def survey(self, count: int = POSTERIOR_DRAWS) -> list[Draws]:
-        if len(self.final.basis.spaces) > 1:
-            return super().survey(min(count, FEW_DRAWS))
+    def components(self) -> list[Component]:
+        return [Component(1.0, self.draw)]
+
+    def survey(self) -> list[Draws]:
+        """Return draws for errors under this penalty alone: as many as are quick to make."""
+        rng = np.random.default_rng(0)
+        if len(self.final.basis.spaces) > 1 or (self.final.is_bounded and self._path.large):
+            return self.draw(FEW_DRAWS, rng)
         if self.final.is_bounded:
-            return super().survey(min(count, FEW_DRAWS) if self._path.large else count)
-        return self.draw(2 * count, np.random.default_rng(0), exact=True)  # these cost nothing
+            return self.draw(DRAWS, rng)
+        return self.draw(2 * DRAWS, rng, exact=True)  # these cost nothing
 
 
 def free_part(unknowns: Array, observations: Observations) -> Array:
@@ -319,4 +327,4 @@ def concerns(
         "the data hold finer structure than the largest basis can follow; solve for shorter "
         "stretches of the interval, unless that structure is correlated noise"
     )
-    yield ~poor & (final.without_bounds.unresolved > diagnosis.EXCESS), text, ResolutionWarning
+    yield ~poor & (final.without_bounds.unresolved > EXCESS), text, ResolutionWarning

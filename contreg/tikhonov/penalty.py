@@ -137,9 +137,7 @@ class PartialPenalty(NamedTuple):
 def partial_penalty(penalty: Any, axes: tuple[float, ...]) -> PartialPenalty:
     """Return an order or a `Penalty` in several dimensions, with these factors if it has none."""
     order, weight = penalty, 1.0
-    if isinstance(penalty, Penalty) and not (
-        any(penalty._ends) or penalty._unpenalized or penalty._log
-    ):
+    if isinstance(penalty, Penalty) and not (any(penalty._ends) or penalty._unpenalized):
         (weight, coefficients), *others = penalty._terms
         order = penalty.order if not others and coefficients == {penalty.order: 1} else None
         if penalty._axes and len(penalty._axes) != len(axes):

@@ -9,7 +9,7 @@ bounds it runs twice. The first run ignores them, and estimates the noise. If it
 bounds, a second run in splines enforces them.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ from ..matrix.rules import MuRule
 from ..operators.penalty import Penalty
 from .bases.basis import Approximation, Basis, BasisSequence, norms
 from .bounds import Bounds, may_obey, obeys
-from .constraints import ResolvedConstraints
+from .constraints import NO_CONSTRAINTS, ResolvedConstraints
 from .convergence import unseen_error
 from .observations.observations import Observations
 
@@ -61,12 +61,10 @@ class Solver:
     bounds: Bounds | None = None
     splines: BasisSequence | None = None
     tol: float | None = None
-    constraints: ResolvedConstraints = field(default_factory=ResolvedConstraints)
-    on_variation: bool = False  # `penalty` is then only that of `bases`, and `splines` are cells
-
-    @property
-    def quadratic(self) -> bool:
-        return not (self.penalty._log or self.on_variation)
+    constraints: ResolvedConstraints = NO_CONSTRAINTS
+    # If the penalty is not quadratic in x, `splines` hold it, and `bases` one that stands in.
+    quadratic: bool = True
+    penalty_name: str = ""  # what a solution reports in the place of `penalty`, if anything
 
     @property
     def only_bounds(self) -> bool:
@@ -83,7 +81,8 @@ class Solver:
         for found in first:
             final = np.isnan(found.fit.mu)
             final |= self.only_bounds and obeys(found.basis.spaces, found.coordinates, self.bounds)
-            done += [found.select(final)] if final.any() else []
+            if final.any():
+                done.append(found.select(final))
             levels = np.where(final, -1, self.splines.first_levels(found))
             for level in np.unique(levels[~final]).tolist():
                 some = found.select(levels == level)
@@ -234,9 +233,8 @@ def _hopeless(current: Approximation, now: Fit, before: Fit, mu_rule: MuRule) ->
 
 
 def truncation_error(final: Approximation) -> Array:
-    """Return the estimated relative distance from the minimiser over all functions."""
-    error = final.change * (final.coarser is not None)  # a lone basis is exact
-    error = np.maximum(error, final.unseen)
+    """Estimate the relative distance from the minimiser. A basis that has no coarser is exact."""
+    error = np.maximum(final.change, final.unseen) if final.coarser else final.unseen
     if final.unconstrained and final.space:
         # The splines meet the kernel through a space, and cannot show what that one misses.
         missed = truncation_error(final.unconstrained)

@@ -5,7 +5,6 @@ import pytest
 from scipy import optimize
 
 import contreg as cr
-from contreg.matrix import exponential
 from tests.support import gauss, noisy_function, normal, problem
 
 S = np.linspace(0, 1, 200)
@@ -112,11 +111,9 @@ def test_lines_two_samples_wide_are_found_as_peaks():
     assert [feature.position.value for feature in features] == pytest.approx(places, abs=2e-4)
 
 
-def test_a_candidate_that_cannot_converge_is_given_up_at_once(monkeypatch):
-    solves, solve = [], exponential.gauss_newton
-    monkeypatch.setattr(exponential, "gauss_newton", lambda *a: solves.append(1) or solve(*a))
+def test_a_single_exponential_with_almost_no_noise_keeps_its_area():
     s = np.linspace(1, 1000, 200)
     data = cr.Samples(s, np.exp(-s / 100) + 1e-8 * np.random.default_rng(0).normal(size=200))
     K = cr.kernels.relaxation(cr.LogInterval(1, 3000))
     x = cr.solve(K, data, penalty="auto", bounds=(0, None)).x
-    assert x.integrate() == pytest.approx(1, abs=1e-5) and 0 < len(solves) < 60
+    assert x.integrate() == pytest.approx(1, abs=1e-5)

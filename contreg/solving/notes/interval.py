@@ -10,6 +10,7 @@ from ...functions import piecewise
 from ...functions.fun import Fun
 from ...functions.legendre import Space
 from ...matrix.gsvd import column_norms, column_space, project_out
+from ...tikhonov.model import Model
 from ...tikhonov.observations.curves import CurveObservations
 
 # x piles up where its size at an end is this many times its mean, and half of its largest. A
@@ -24,12 +25,11 @@ NOTABLE_SHARE = 0.05
 MIN_RATIO, START, CROWDED_SHARE = 50.0, 0.1, 0.3
 
 
-def interval_notes(x: Any, context: Any) -> Iterator[str]:
-    """`context` is that of the model whose solution is x."""
-    confused = confusions(x, context)
-    yield from (_confusion_note(x, context, end, change) for end, change in confused.items())
-    yield from _pile_ups(x, context, confused)
-    if isinstance(x, Fun) and _needs_log_axis(x, context):
+def interval_notes(model: Model) -> Iterator[str]:
+    x, confused = model.x, confusions(model)
+    yield from (_confusion_note(model, end, change) for end, change in confused.items())
+    yield from _pile_ups(model, confused)
+    if isinstance(x, Fun) and _needs_log_axis(model):
         yield (
             f"x and most of the kernel's variation are crowded into the first {START:.0%} of the "
             "interval, where the penalty distorts x. Use a log axis, LogInterval"
@@ -37,8 +37,9 @@ def interval_notes(x: Any, context: Any) -> Iterator[str]:
         )
 
 
-def _needs_log_axis(x: Fun, context: Any) -> bool:
+def _needs_log_axis(model: Model) -> bool:
     """The kernel's variation is the length of the curve that k(·, t) traces as t rises."""
+    x = model.x
     low, high = x.domain.map.low, x.domain.map.high
     if x.domain.map.axis == "log" or not 0 < low <= high / MIN_RATIO:
         return False
@@ -48,28 +49,29 @@ def _needs_log_axis(x: Fun, context: Any) -> bool:
     if not areas[at_start].sum() > CROWDED_SHARE * areas.sum():
         return False
     cells = Space(edges, 1)
-    means = context.observations.operator(context.space).on(cells) / cells.one
+    means = model.plain.observations.operator(model.space).on(cells) / cells.one
     steps = norm(np.diff(means), axis=0)
     return bool(steps[at_start[1:]].sum() > CROWDED_SHARE * steps.sum())
 
 
-def _pile_ups(x: Any, context: Any, blamed: Collection[str]) -> Iterator[str]:
+def _pile_ups(model: Model, blamed: Collection[str]) -> Iterator[str]:
     """Yield a sentence for each end against which x piles up, unless it is `blamed` already."""
-    observations = context.observations
+    x, observations = model.x, model.plain.observations
     if isinstance(x, Fun) and x.domain.map.infinite:  # x falls from its finite end, by assumption
         return
     # A radial profile may well be largest on its axis, and a density of rates at zero.
     starts_at_origin = isinstance(observations, CurveObservations) and (
         observations.kernel._starts_at_origin(observations.some_points)
     )
+    ends = {"upper": -1} if starts_at_origin else {"lower": 0, "upper": -1}
     for marginal in _marginals(x):
         pieces = marginal._pieces
         sizes = np.abs(
             piecewise.evaluate(pieces, np.linspace(pieces.edges[0], pieces.edges[-1], 512))
         )
-        for end, name in ((0, "lower"), (-1, "upper"))[starts_at_origin:]:
+        for name, end in ends.items():
             # One who constrains x at an end knows that it ends there.
-            excused = name in blamed or pieces.edges[end] in context.constrained_places
+            excused = name in blamed or pieces.edges[end] in model.plain.solver.constraints.places
             if not excused and sizes[end] > max(PILE_RATIO * sizes.mean(), sizes.max() / 2):
                 yield (
                     f"x piles up against the {name} end of its interval, {marginal.domain[end]:g}. "
@@ -77,19 +79,19 @@ def _pile_ups(x: Any, context: Any, blamed: Collection[str]) -> Iterator[str]:
                 )
 
 
-def confusions(x: Any, context: Any) -> dict[str, Array]:
+def confusions(model: Model) -> dict[str, Array]:
     """Find the ends at which a notable part of x gives the same data as the free terms do.
 
     Return for each the change in their coefficients if they took that part over.
     """
-    if not context.observations.free_count or not isinstance(x, Fun):
+    x, observations = model.x, model.plain.observations
+    if not observations.free_count or not isinstance(x, Fun):
         return {}
-    operator, found = context.observations.operator(context.space), {}
+    operator, found = observations.operator(model.space), {}
     cells = Space(np.linspace(x._pieces.edges[0], x._pieces.edges[-1], CELLS + 1), 1)
     images, z = operator.on(cells), cells.project(x._pieces)
-    alike = norm(project_out(column_space(operator.F), images), axis=0) < ALIKE * norm(
-        images, axis=0
-    )
+    unlike_part = project_out(column_space(operator.F), images)
+    alike = norm(unlike_part, axis=0) < ALIKE * norm(images, axis=0)
     for name, way in (("lower", 1), ("upper", -1)):
         stretch = np.logical_and.accumulate(alike[::way])[::way]
         if np.abs(z[stretch]).sum() > NOTABLE_SHARE * np.abs(z).sum() and not stretch.all():
@@ -98,9 +100,9 @@ def confusions(x: Any, context: Any) -> dict[str, Array]:
     return found
 
 
-def _confusion_note(x: Fun, context: Any, end: str, change: Array) -> str:
-    observations = context.observations
-    i = int(np.argmax(np.abs(change) * column_norms(observations.operator(context.space).F)))
+def _confusion_note(model: Model, end: str, change: Array) -> str:
+    x, observations = model.x, model.plain.observations
+    i = int(np.argmax(np.abs(change) * column_norms(observations.operator(model.space).F)))
     names = [name for part in observations.parts or [observations] for name in part.free.names]
     term = f"the free term {names[i]!r}" if names[i : i + 1] and names[i] else f"free term {i + 1}"
     return (

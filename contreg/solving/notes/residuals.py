@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import scipy
@@ -17,13 +17,14 @@ import scipy
 from ..._arrays import Array, norm
 from ...functions import piecewise
 from ...matrix.rules import MuRule
-from ...matrix.spectrum import Spectrum
 from ...matrix.tolerances import SOLVER_ERROR
-from ...matrix.white_noise import MIN_RESIDUAL_DOF, noise_level
+from ...matrix.white_noise import noise_level
 from ...noise.correlation import autoregression
 from ...noise.outliers import FALSE_ALARM, dead_rows, outlying_rows
+from ...priors.average import Average
 from ...tikhonov.bounds import ONE_SIGN
 from ...tikhonov.constraints import ResolvedConstraints
+from ...tikhonov.model import EXCESS, Model, PenalizedModel
 from ...tikhonov.observations.curves import CurveObservations
 from ...tikhonov.observations.function import FunctionObservations
 from ...tikhonov.observations.observations import each_set
@@ -31,11 +32,6 @@ from ...tikhonov.observations.samples import SampleObservations
 from ...tikhonov.refine import Solver
 from .interval import interval_notes
 
-if TYPE_CHECKING:
-    from ...tikhonov.model import Context, PenalizedModel
-
-# Residuals this many times the noise, or the error bars, are no accident.
-EXCESS = 2.0
 # A correlation between neighbouring residuals counts if it exceeds this by three standard errors.
 MIN_CORRELATION = 0.2
 # Above this correlation, the cause is a misfit: no instrument smooths its noise so much.
@@ -71,16 +67,21 @@ TOO_FEW = (
 )
 
 
-def too_few(spectrum: Spectrum, dof: float) -> bool:
-    return spectrum.sigma is None and spectrum.count - dof < MIN_RESIDUAL_DOF
+def notes_on(model: Model) -> list[str]:
+    """Only a model under one penalty has its residuals tested. An average defers to a member."""
+    if isinstance(model, Average):
+        return [*notes_on(model.noted), *model.own_notes]
+    if isinstance(model, PenalizedModel):
+        return list(_on_penalized(model))
+    return [*_on_smooth_noise(model.plain), *interval_notes(model)]
 
 
-def notes(model: PenalizedModel) -> Iterator[str]:
-    observations, mu_rule, _, _, spectrum, few, _ = model.context
+def _on_penalized(model: PenalizedModel) -> Iterator[str]:
+    observations, mu_rule, spectrum = model.observations, model.mu_rule, model.spectrum
     estimated, given = float(spectrum.noise_norm()[0]), mu_rule.noise
     if not spectrum.data_norm[0] and not model.x.norm():
         yield "the data are all zero, and so is x; check that the right column was read"
-    elif few:
+    elif model.too_few_samples:
         yield from [] if given or mu_rule.expected_noise else [TOO_FEW]
     elif spectrum.noise.smooth[0] and model.residual_norm < EXCESS * estimated:
         pass  # the tests of the residuals assume white noise
@@ -88,8 +89,8 @@ def notes(model: PenalizedModel) -> Iterator[str]:
         note = _on_constraints(model) or _on_rows(model) or _on_crowded_residual(model)
         yield from filter(None, [note or _on_residuals(model, given or estimated)])
     yield from _on_small_mu(model)
-    yield from on_smooth_noise(model.context)
-    yield from interval_notes(model.x, model.context)
+    yield from _on_smooth_noise(model)
+    yield from interval_notes(model)
     if given and mu_rule.name == "discrepancy":
         too_large = SOLVER_ERROR * given < estimated < given / NOISE_TOO_LARGE  # unless exact
         if too_large or given < estimated / NOISE_TOO_SMALL:
@@ -105,9 +106,9 @@ def notes(model: PenalizedModel) -> Iterator[str]:
         )
 
 
-def on_smooth_noise(context: Context) -> list[str]:
+def _on_smooth_noise(model: PenalizedModel) -> list[str]:
     """One who gives the norm of the noise needs no estimate of it, and no note."""
-    smooth = context.spectrum.noise.smooth[0] and context.mu_rule.noise is None
+    smooth = model.spectrum.noise.smooth[0] and model.mu_rule.noise is None
     return [SMOOTH_NOISE] if smooth else []
 
 
@@ -121,9 +122,9 @@ def _on_constraints(model: PenalizedModel) -> str:
         solver = replace(model.solver, constraints=kept, splines=splines.with_constraints(kept))
         return _usual_residual(solver)
 
-    spectrum, least = model.context.spectrum, residual(ResolvedConstraints())
+    spectrum, least = model.spectrum, residual(ResolvedConstraints())
     # A likelihood-ratio test. True constraints remove at most all of the fit's degrees of freedom.
-    sigma = noise_level(spectrum, 0, 0.0, model.context.stated_sigma)
+    sigma = noise_level(spectrum, 0, 0.0, model.stated_sigma)
     allowed = least**2 + sigma**2 * scipy.special.chdtri(max(model.likeliest_dof, 1), FALSE_ALARM)
     if (own := residual(constraints)) ** 2 <= allowed:
         return ""
@@ -139,7 +140,7 @@ def _on_constraints(model: PenalizedModel) -> str:
 
 def _on_rows(model: PenalizedModel) -> str:
     """Return a sentence on any rows that are at fault."""
-    samples = model.context.observations
+    samples = model.observations
     if not isinstance(samples, SampleObservations):
         return ""
     if runs := dead_rows(samples, model.fit):
@@ -158,9 +159,9 @@ def _on_rows(model: PenalizedModel) -> str:
 
 def _on_crowded_residual(model: PenalizedModel) -> str:
     """Noise is spread over s, and over many modes. Say so if a function's residual is not."""
-    observations, spectrum = model.context.observations, model.context.spectrum
+    observations, spectrum = model.observations, model.spectrum
     testable = isinstance(observations, FunctionObservations) and observations.residual_is_noise
-    if not testable or model.context.mu_rule.name != "auto":
+    if not testable or model.mu_rule.name != "auto":
         return ""
     data = observations.data
     residual = (data - model.fit)._pieces
@@ -181,7 +182,7 @@ def _on_crowded_residual(model: PenalizedModel) -> str:
 
 def _on_small_mu(model: PenalizedModel) -> list[str]:
     """The classical rules now and then fit the noise, and nothing in their residual shows it."""
-    rule, spectrum = model.context.mu_rule.name, model.context.spectrum
+    rule, spectrum = model.mu_rule.name, model.spectrum
     if rule in (None, "auto", "discrepancy") or model.dof <= model.likeliest_dof:
         return []
     usual = model.solve(model.solver, MuRule("auto")).x
@@ -192,7 +193,7 @@ def _on_small_mu(model: PenalizedModel) -> list[str]:
 
 def _on_residuals(model: PenalizedModel, noise: float) -> str:
     """Return a sentence on the size of the residuals or their correlation, if either is wrong."""
-    observations, mu_rule, residual = *model.context[:2], model.residual_norm
+    observations, mu_rule, residual = model.observations, model.mu_rule, model.residual_norm
     parts = getattr(observations, "parts", ())
     correlation = max(map(_serial_correlation, parts, each_set(model.fit)), default=0.0)
     excess = residual / noise if residual > EXCESS * noise > 0 else 0.0
@@ -236,7 +237,7 @@ def _serial_correlation(samples: SampleObservations, fitted: Array) -> float:
 
 def _follows_correlated_noise(model: PenalizedModel, over_sigma: float) -> bool:
     """A flexible x can follow correlated noise, and then leaves residuals that look white."""
-    samples, spectrum = model.context.observations, model.context.spectrum
+    samples, spectrum = model.observations, model.spectrum
     if not isinstance(samples, SampleObservations) or samples.whitening.mixes:
         return False
     if not model.likeliest_dof > FLEXIBLE_SHARE * samples.count or samples.count < len(samples.s):
@@ -254,7 +255,7 @@ def _usual_residual(solver: Solver) -> float:
 
 def _sign_mistake(model: PenalizedModel) -> str:
     """Try the usual mistakes of sign, and return a sentence on the one that mends the fit."""
-    solver, samples = model.solver, model.context.observations
+    solver, samples = model.solver, model.observations
     if not isinstance(samples, SampleObservations):
         return ""
     values, tries = samples.values, {}

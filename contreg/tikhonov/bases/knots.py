@@ -15,12 +15,12 @@ from ..._arrays import Array, fingerprint
 from ...functions.domain import Interval, edges_of
 from ...functions.piecewise import locate, merge_edges, split_evenly, subdivide
 from ...matrix.subproblems import dilated
-from ..bounds import Bounds
+from ..bounds import UNBOUNDED, Bounds
 from ..constraints import ResolvedConstraints, is_feasible
 from ..observations.reduced import COARSEST_SPANS
 from ..penalty import ResolvedPenalty
 from .basis import Approximation, Basis, BasisSequence
-from .spline import LogSplineBasis, SplineBasis, spline_parts
+from .spline import SplineBasis, spline_parts
 
 # All spans are halved up to this many, which resolve most solutions (benchmark `bounded`).
 EVEN_SPANS = 320
@@ -45,6 +45,7 @@ class SplineSequence(BasisSequence):
         bounds: Bounds,
         constraints: ResolvedConstraints,
         is_pilot: bool = False,
+        basis_type: type[SplineBasis] = SplineBasis,
     ) -> None:
         # The condition number grows as the number of spans to the power of the penalty's order.
         fewer = is_pilot or penalty.order > 2
@@ -52,7 +53,7 @@ class SplineSequence(BasisSequence):
         most = EVEN_SPANS if is_pilot else MAX_SPANS >> max(penalty.order - 2, 0)
         self.max_spans = max(most, self.even_spans + COARSEST_SPANS // 2)
         self.penalty, self.bounds, self.constraints = penalty, bounds, constraints
-        self.is_pilot, ends = is_pilot, edges_of(domain)
+        self.basis_type, ends = basis_type, edges_of(domain)
         self.breaks = merge_edges(ends, constraints.knots(np.ptp(ends) / COARSEST_SPANS))
         for edges in (penalty.edges, *(f.edges for f in penalty.functions)):
             if len(edges) <= MAX_BREAKS:
@@ -66,24 +67,15 @@ class SplineSequence(BasisSequence):
 
     def _basis(self, edges: Array, key: Hashable = None, partial: bool = False) -> SplineBasis:
         parts = spline_parts(edges, self.breaks, self.penalty, self.constraints.order)
-        arguments = (*parts, self.penalty, self.bounds, key, partial, self.constraints)
-        if self.penalty.source._log:
-            return LogSplineBasis(*arguments, is_pilot=self.is_pilot)
-        return SplineBasis(*arguments)
+        return self.basis_type(*parts, self.penalty, self.bounds, key, partial, self.constraints)
 
     def at(self, level: int) -> Basis | None:
         if COARSEST_SPANS << level > 2 * MAX_SPANS:
             return None
         if level not in self._even:
             first = subdivide(self.breaks, np.ptp(self.breaks) / COARSEST_SPANS)
-            key = (
-                "pilot spline" if self.is_pilot and self.penalty.source._log else "spline",
-                self.penalty.key,
-                self.bounds,
-                self.constraints.key,
-                fingerprint(self.breaks),
-                level,
-            )
+            conditions = self.penalty.key, self.bounds, self.constraints.key
+            key = "spline", *conditions, fingerprint(self.breaks), level
             self._even[level] = self._basis(split_evenly(first, 2**level), key)
         return self._even[level]
 
@@ -100,10 +92,13 @@ class SplineSequence(BasisSequence):
             return None
         for item in guilty.items:
             guilty = guilty if possible(guilty.without(item)) else guilty.without(item)
-        others = "each other" + " or the boundary conditions" * any(self.penalty.ends)
-        if possible(guilty, (-np.inf, np.inf)):
+        if possible(guilty, UNBOUNDED):
             others = f"the bounds ({self.bounds[0]:g}, {self.bounds[1]:g})"
-        verb = "contradict" + "s" * (len(guilty.items) == 1)
+        elif any(self.penalty.ends):
+            others = "each other or the boundary conditions"
+        else:
+            others = "each other"
+        verb = "contradicts" if len(guilty.items) == 1 else "contradict"
         return f"{guilty} {verb} {others}; drop or loosen one"
 
     def first_levels(self, unconstrained: Approximation) -> Array:

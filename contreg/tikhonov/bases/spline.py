@@ -154,9 +154,8 @@ class SplineBasis(Basis):
 class LogSplineBasis(SplineBasis):
     """x is ± the exponential of a spline, and is known by its values at the nodes of `spaces`."""
 
-    def __init__(self, *arguments: Any, is_pilot: bool) -> None:
+    def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self.is_pilot = is_pilot
         (space,) = self.spaces = (Space(self.space.edges, EXPONENTIAL_TERMS),)
         values = self.splines.values(0, space.nodes)
         self.values = values if self.ties is None else scipy.sparse.csr_array(values @ self.tying)
@@ -164,8 +163,7 @@ class LogSplineBasis(SplineBasis):
 
     def pose(self, operator: ReducedOperator) -> Design:
         A = self.sign * self.spaces[0].nodal_weights(operator.on_spans(self.spaces[0]).T).T
-        options: Any = {"constraints": self.box, "may_give_up": self.is_pilot}
-        return ExponentialDesign(A, operator.F, self.L, B=self.values, **options)
+        return ExponentialDesign(A, operator.F, self.L, constraints=self.box, B=self.values)
 
     def synthesize(self, z: Array) -> Array:
         return self.spaces[0].from_values(self.sign * np.exp(self.values @ z))

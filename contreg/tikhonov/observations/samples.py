@@ -115,6 +115,11 @@ class SampleObservations(CurveObservations):
         """How many samples have noise of their own: copies and rows left out do not count."""
         return len(self.s) - self.left_out - copies(lambda: self.sampled.folded, self.values)
 
+    @property
+    def real_numbers(self) -> int:
+        """How many a curve holds, without the rows that are left out."""
+        return (len(self.s) - self.left_out) * (2 if self.complex_data else 1)
+
     @cached_property
     def scatter(self) -> Array:
         """Each curve's weighted noise, as the differences between neighbours show it."""

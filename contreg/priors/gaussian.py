@@ -21,7 +21,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,8 +35,8 @@ from ..matrix.path import RegularizationPath
 from ..matrix.problem import Design
 from ..matrix.sampling import draw_on_path, systematic_counts
 from ..tikhonov.draws import Draws
-from ..tikhonov.model import Model, Modes, free_part
-from .reduced_problem import ReducedProblem
+from ..tikhonov.model import Component, free_part
+from .reduced_problem import PriorModel, ReducedProblem
 
 # The values of a²w₁. Beyond the last, the small eigenvalues are lost in rounding.
 SIGNAL_TO_NOISE = 10 ** np.arange(-1, 15, 1 / 8)
@@ -74,8 +74,8 @@ class Likelihoods(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class GaussianMixture:
-    """The unknowns are the values of x/e at the reduced's nodes, and then the free terms."""
+class GaussianPriors:
+    """The unknowns are the values of x/e at the nodes, and then the free terms."""
 
     reduced: ReducedProblem
     priors: Sequence[Prior]
@@ -117,19 +117,19 @@ class GaussianMixture:
         free = free_part(unknowns, self.reduced.observations)
         return Draws((hats.space,), hats.synthesis @ values, free)
 
-    def draw(self, count: int, rng: np.random.Generator) -> list[Draws]:
-        mus, weights, _ = self.likelihoods
-        counts, groups = systematic_counts(weights.ravel(), count, rng).reshape(weights.shape), []
-        for prior, mu, repeats in zip(self.priors, mus, counts, strict=True):
-            if len(chosen := mu.repeat(repeats)):
-                design = self._design(prior)
-                path = self._path(design, chosen[0])
-                unknowns = draw_on_path(design, path, chosen, self.reduced.sigma, rng)
-                groups.append(self._as_draws(prior, unknowns))
-        _, coordinates, free = zip(*groups, strict=True)
-        return [Draws(groups[0].spaces, np.hstack(coordinates), np.hstack(free))]
+    def components(self) -> list[Component]:
+        totals = self.likelihoods.weights.sum(axis=1).tolist()
+        return [Component(total, partial(self._draw, i)) for i, total in enumerate(totals) if total]
 
-    def model(self, share: float = ESTIMATE_WEIGHT) -> MixtureModel:
+    def _draw(self, index: int, count: int, rng: np.random.Generator) -> list[Draws]:
+        """Draw under one prior, with sizes in proportion to their likelihood."""
+        prior, weights = self.priors[index], self.likelihoods.weights[index]
+        repeats = systematic_counts(weights / weights.sum(), count, rng)
+        mus, design = self.likelihoods.mus[index].repeat(repeats), self._design(prior)
+        unknowns = draw_on_path(design, self._path(design, mus[0]), mus, self.reduced.sigma, rng)
+        return [self._as_draws(prior, unknowns)]
+
+    def model(self, share: float = ESTIMATE_WEIGHT) -> GaussianModel:
         """Average the likeliest x of the priors that hold this share of the weight; 0 takes one."""
         (mus, weights, _), reduced = self.likelihoods, self.reduced
         totals = weights.sum(axis=1)
@@ -147,26 +147,22 @@ class GaussianMixture:
         # A curve differs from its chords by about an eighth of its second differences.
         values = reduced.at_nodes(x)
         accuracy = np.linalg.norm(np.diff(values, 2)) / 8 / (np.linalg.norm(values) or 1)
-        return MixtureModel(
-            context=reduced.context,
-            x=x,
-            free=free,
+        return GaussianModel.of_pieces(
+            reduced,
+            x._pieces,
+            free,
             mu=float(mu),
             penalty=None,
-            residual_norm=reduced.residual(x._pieces, free)[1],
             penalty_norm=float(roughness),
             dof=float(dof),
             accuracy=max(float(accuracy), EPS),
-            mixture=self,
+            priors=self,
         )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class MixtureModel(Model):
-    mixture: GaussianMixture
+class GaussianModel(PriorModel):
+    priors: GaussianPriors
 
-    def draw(self, count: int, rng: np.random.Generator) -> list[Draws]:
-        return self.mixture.draw(count, rng)
-
-    def modes(self) -> Modes:
-        return self.mixture.reduced.plain.modes()
+    def components(self) -> list[Component]:
+        return self.priors.components()
