@@ -36,11 +36,22 @@ NAMES = [
     "rules",
     "bands",
 ]
+TUNABLE = ["truths", "examples"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="name", help=", ".join(NAMES))
-    names = parser.parse_args().names
+    parser.add_argument(
+        "--tuning",
+        action="store_true",
+        help=f"run {' or '.join(TUNABLE)} on the truths that are set apart for choosing constants",
+    )
+    arguments = parser.parse_args()
+    names, options = arguments.names, {}
+    if arguments.tuning:
+        names, options = names or TUNABLE, {"tuning": True}
+        if set(names) - set(TUNABLE):
+            parser.error(f"only {' and '.join(TUNABLE)} have truths for tuning")
     if unknown := set(names) - set(NAMES):
         parser.error(f"no benchmark is called {unknown.pop()}; --help lists them")
     threads = max(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
@@ -49,4 +60,4 @@ if __name__ == "__main__":
     for name in names or NAMES:
         benchmark = importlib.import_module(f"benchmarks.{name}")
         print(f"\n== {benchmark.__doc__}\n")
-        benchmark.main()
+        benchmark.main(**options)

@@ -10,12 +10,13 @@ import contreg as cr
 
 from .measure import in_parallel, row
 from .simulated import geometric_mean
-from .truths import band_scores, mlem_error, neutrons, table
+from .truths import TUNING_ROWS, band_scores, mlem_error, neutrons, table
 
 
-def example_sets():
+def example_sets(without=None):
+    """The examples are the rows for tuning, but for the one that is being solved."""
     stored, distances = table("neutrons"), table("distances")
-    t, others = stored["t"], stored["x"][40:]
+    t, others = stored["t"], [stored["x"][i] for i in TUNING_ROWS if i != without]
     even = np.geomspace(t[0], t[-1], distances["x"].shape[1])
     return {
         "no examples": None,
@@ -28,7 +29,7 @@ def example_sets():
 
 def scores(i, penalty):
     (run,), found = neutrons([i]), []
-    for examples in example_sets().values():
+    for examples in example_sets(without=i).values():
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             start = time.perf_counter()
@@ -43,11 +44,12 @@ def scores(i, penalty):
     return found
 
 
-def main(penalties=(2, "auto")):
+def main(tuning=False):
     if "CONTREG_TRUTHS" not in os.environ:
-        print("Skipped: set CONTREG_TRUTHS to the folder with the three .npz files.")
+        print("Skipped: set CONTREG_TRUTHS to the folder with the .npz files.")
         return
-    mlem = geometric_mean([mlem_error(run) for run in neutrons()])
+    rows = TUNING_ROWS if tuning else range(40)
+    mlem = geometric_mean([mlem_error(run) for run in neutrons(rows)])
     row(
         f"MLEM: {mlem:.3f}",
         "error",
@@ -58,9 +60,9 @@ def main(penalties=(2, "auto")):
         "warned",
         "longest s",
     )
-    for penalty in penalties:
+    for penalty in (2, "auto"):
         row(f"penalty={penalty}")
-        results = np.transpose(in_parallel(scores, range(40), penalty), (1, 2, 0))
+        results = np.transpose(in_parallel(scores, rows, penalty), (1, 2, 0))
         for name, (errors, covered, score, noted, warned, seconds) in zip(
             example_sets(), results, strict=True
         ):

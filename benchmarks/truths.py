@@ -16,6 +16,9 @@ from .simulated import NONNEGATIVE, Run, geometric_mean
 
 # DeerLab 1.2's error on the same traces, with its defaults. It is recorded, not rerun.
 DEERLAB = 0.202
+# Constants are set on these rows of the distances and of the neutron spectra, and on the file
+# random-tuning.npz. The figures in the manual come from the other rows.
+TUNING_ROWS = range(40, 100)
 
 
 def table(name):
@@ -64,13 +67,13 @@ def neutrons(rows=range(40)):
         yield Run(f"neutrons {i}", K, data, {"bounds": NONNEGATIVE}, x, cells)
 
 
-def random_processes(rows=range(14), kernels=("decay", "scattering", "blur", "Abel")):
-    stored, t = table("random"), (np.arange(1000) + 0.5) / 1000
-    for name in kernels:
+def random_processes(file="random"):
+    stored, t = table(file), (np.arange(1000) + 0.5) / 1000
+    for name in ("decay", "scattering", "blur", "Abel"):
         formula, s = simulated.KERNELS[name]
         K = cr.Kernel(formula, t=(0, 1))
-        for i in rows:
-            x = polyline(stored["t"], stored["x"][i], K.t)
+        for i, values in enumerate(stored["x"]):
+            x = polyline(stored["t"], values, K.t)
             clean = K.apply(x, s)
             noise = (1e-2, 1e-3)[i % 2] * np.random.default_rng(i).normal(size=len(s))
             data = cr.Samples(s, clean + abs(clean).max() * noise)
@@ -117,25 +120,31 @@ def scores(run, method, penalty):
     return run.error(solution.x), *band_scores(run, solution), seconds
 
 
-SETS = {
-    "distances; DeerLab": (distances, fit_background, lambda run: DEERLAB),
-    "neutron spectra; MLEM": (neutrons, solve, mlem_error),
-    "random processes; d² at its best μ": (
-        random_processes,
-        solve,
-        lambda run: best_error(run, solve(run, 2)),
-    ),
-}
+def best_second_derivative(run):
+    return best_error(run, solve(run, 2))
 
 
-def main():
+def sets(tuning):
+    """Return for each title the runs, the way to solve them, and the error of the peer."""
+    if tuning:
+        runs = distances(TUNING_ROWS), neutrons(TUNING_ROWS), random_processes("random-tuning")
+    else:
+        runs = distances(), neutrons(), random_processes()
+    return {
+        "distances; DeerLab": (runs[0], fit_background, lambda run: np.nan if tuning else DEERLAB),
+        "neutron spectra; MLEM": (runs[1], solve, mlem_error),
+        "random processes; d² at its best μ": (runs[2], solve, best_second_derivative),
+    }
+
+
+def main(tuning=False):
     if "CONTREG_TRUTHS" not in os.environ:
-        print("Skipped: set CONTREG_TRUTHS to the folder with the three .npz files.")
+        print("Skipped: set CONTREG_TRUTHS to the folder with the .npz files.")
         return
     warnings.simplefilter("ignore")
     row("", "error", "over peer's", "band covers", "band's score", "median s")
-    for title, (make_runs, method, peer_error) in SETS.items():
-        runs = list(make_runs())
+    for title, (runs, method, peer_error) in sets(tuning).items():
+        runs = list(runs)
         theirs = geometric_mean([peer_error(run) for run in runs])
         row(title, theirs)
         for penalty in (2, "auto"):

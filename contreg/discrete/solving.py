@@ -80,10 +80,7 @@ class FunctionOnGrid(FunctionObservations):
         grid, space, s_space = self.grid, self.grid._space, self.grid._s_grid[0]
         F = np.column_stack([np.empty((grid.n, 0)), *map(s_space.project, self.terms)])
         A = coordinates(space, coordinates(s_space, grid.matrix).T).T
-        operator = ReducedOperator(
-            space, A, F, GridProjector(s_space, noise=self.noise), self.free_bounds
-        )
-        return operator.real(self.complex_data) if self.real else operator
+        return self._operator(space, A, F, GridProjector(s_space, noise=self.noise))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -101,11 +98,8 @@ class SampledOnGrid(SampledKernel):
     ) -> tuple[Space, Array, Any]:
         space = self.grid._space
         matrix, extra = combiner(self.grid._rows(self.v if index is None else self.v[index]))
-        return (
-            space,
-            coordinates(space, matrix[:, : space.size].T).T,
-            (matrix[:, space.size :], extra),
-        )
+        A, F = np.split(matrix, [space.size], axis=1)
+        return space, coordinates(space, A.T).T, (F, extra)
 
 
 def _on_grid(own: Any, grid: Discretization, noise: float | None) -> CurveObservations:
@@ -125,9 +119,9 @@ def _basis(grid: Discretization, penalty: ResolvedPenalty, span: Array | None) -
             raise ValueError(
                 f"a penalty of order {penalty.order} needs n above that, not {space.n}"
             )
-        return (
-            complete_basis(space, penalty) if span is None else spanned_basis(space, span, penalty)
-        )
+        if span is None:
+            return complete_basis(space, penalty)
+        return spanned_basis(space, span, penalty)
     L = cell_penalty(space, grid._sites, penalty).toarray() / np.sqrt(space.weights)
     if span is None:
         return PolynomialBasis(space, penalty, np.eye(space.size), L)
@@ -187,17 +181,13 @@ def solve(
 
     penalty = resolve_penalty(chosen.penalty, K.t, chosen.prior)
     check_penalty(penalty, chosen.wants_real, bool(bounds))
-    unpenalized = tuple(map(projected, penalty.unpenalized))
-    penalty = replace(
-        penalty, unpenalized=unpenalized, prior=penalty.prior and projected(penalty.prior)
-    )
+    prior = penalty.prior and projected(penalty.prior)
+    penalty = replace(penalty, unpenalized=tuple(map(projected, penalty.unpenalized)), prior=prior)
     span = row_space(observations.operator(space).on(space)) if chosen.basis == "singular" else None
     cells = None
     if bounds:
-        L = cell_penalty(space, grid._sites, penalty)
-        cells = BasisSequence(
-            [SplineBasis(StepFunctions(space, grid._sites), L, None, penalty, bounds)]
-        )
+        steps, L = StepFunctions(space, grid._sites), cell_penalty(space, grid._sites, penalty)
+        cells = BasisSequence([SplineBasis(steps, L, None, penalty, bounds)])
     bases = BasisSequence([_basis(grid, penalty, span)])
     solver = Solver(observations, penalty.source, bases, bounds, cells)
     return LiveDetails(PenalizedModel.solve(solver, mu_rule), chosen).announced()

@@ -16,7 +16,7 @@ reconciles the copies. The degrees of freedom come from solving for slightly cha
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 
@@ -170,9 +170,9 @@ class VariationPath(RegularizationPath):
         def shrunk(y: Array) -> Array:
             return y * (1 - threshold / np.maximum(np.sqrt((y * y).sum(axis=0)), threshold))
 
-        closed_forms = [shrunk, fitted] + [lambda y: np.clip(y, lower, upper)] * bool(
-            np.isfinite([lower, upper]).any()
-        )
+        closed_forms: list[Callable[[Array], Array]] = [shrunk, fitted]
+        if np.isfinite([lower, upper]).any():
+            closed_forms.append(lambda y: np.clip(y, lower, upper))
         waves = (
             4 * (w * np.sin(np.pi * np.arange(n) / (2 * n))) ** 2
             for w, n in zip(self.weights, shape, strict=True)

@@ -2,9 +2,9 @@
 
 Residuals cannot show it, because a flexible x absorbs the slow part of the noise. So the partial
 correlations are chosen together with μ, by restricted maximum likelihood (Wang, J. Amer. Statist.
-Assoc. 93, 1998): each trial whitens the rows, and takes the likelihood of `matrix.white_noise` at its
-best μ, less the log-determinant of the correlation matrix. Lags are added one at a time while they
-help.
+Assoc. 93, 1998): each trial whitens the rows, and takes the likelihood of `matrix.white_noise` at
+its best μ, less the log-determinant of the correlation matrix. Lags are added one at a time while
+they help.
 """
 
 from typing import Any

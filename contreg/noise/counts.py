@@ -13,9 +13,9 @@ from ..functions.domain import edges_of
 from ..functions.legendre import Space
 from ..matrix.gsvd import column_norms
 from ..matrix.subproblems import nonnegative_fit
+from ..tikhonov.observations.reduced import COARSEST_SPANS
 from ..tikhonov.observations.samples import SampleObservations
 
-CELLS = 40
 # Such weights stand if the solution's own are within this share of them, in the root mean square.
 # x then differs from that of `solve` by about a tenth of its uncertainty.
 AGREEMENT = 0.1
@@ -26,8 +26,8 @@ class CellPilot:
 
     def __init__(self, rows: SampleObservations) -> None:
         ends = edges_of(rows.domain)
-        cells = Space(np.linspace(ends[0], ends[-1], CELLS + 1), 1)
-        images = rows.sampled.apply(cells.pieces(np.eye(CELLS)))
+        cells = Space(np.linspace(ends[0], ends[-1], COARSEST_SPANS + 1), 1)
+        images = rows.sampled.apply(cells.pieces(np.eye(cells.size)))
         columns = np.hstack([images, rows.columns, -rows.columns]).real
         self.columns = columns / column_norms(columns)
 

@@ -110,9 +110,8 @@ def _influential_outlier(samples: SampleObservations, basis: Any) -> int | None:
     d = d[(1 - d).sum(axis=1) <= 3 * m / 4]  # a fit of nearly every row shows nothing
     residuals = project_out(factors.null_left, problem.data.b[0])
     residuals = (residuals - ((1 - d) * spectrum.beta) @ factors.left.T) / spectrum.scale
-    leverage = (np.abs(factors.null_left) ** 2).sum(axis=1) + (1 - d) @ (
-        np.abs(factors.left) ** 2
-    ).T
+    unpenalized_leverage = (np.abs(factors.null_left) ** 2).sum(axis=1)
+    leverage = unpenalized_leverage + (1 - d) @ np.abs(factors.left.T) ** 2
     sound, rest = 1 - leverage > SOLVER_ERROR, np.maximum(1 - leverage, SOLVER_ERROR)
     objective, drops = spectrum.noisy_power(d).T, sound * np.abs(residuals) ** 2 / rest
     without = np.maximum(objective - drops, 1e-12 * objective)

@@ -17,20 +17,18 @@ from ..functions.legendre import Space
 from ..matrix.fit import fit
 from ..matrix.problem import Data, SmallProblem
 from ..matrix.rules import MuRule
-from ..priors.reduced_problem import ReducedProblem
+from ..priors.reduced_problem import NODES_PER_DOF, ReducedProblem
 from ..tikhonov.bases.spline import SplineBasis, spline_parts
 from ..tikhonov.bounds import ONE_SIGN
 from ..tikhonov.model import PenalizedModel
 from ..tikhonov.penalty import resolve_penalty
 from ..tikhonov.setup import curve_solver
-from .peaks.shapes import half_height_widths
+from .peaks.shapes import CELLS, half_height_widths
 
 # The width is found for this many lines, and is linear between them.
 LINES = 20
-# Under a bound, a line is built from at least so many splines, and so many per degree of freedom.
-MIN_SPANS, SPANS_PER_DOF = 400, 4
-# A line is a box that fills one of this many cells, and its width is measured on them too.
-CELLS = 4096
+# Under a bound, a line is built from at least so many splines.
+MIN_SPANS = 400
 
 
 def resolution(reduced: ReducedProblem) -> Fun:
@@ -40,7 +38,7 @@ def resolution(reduced: ReducedProblem) -> Fun:
         bounds, tol = bounds_pair(reduced.bounds), plain.solver.tol
         solver = curve_solver(reduced.observations, default, bounds, tol=tol)
         return resolution(ReducedProblem(PenalizedModel.solve(solver, MuRule("auto"))))
-    edges = np.linspace(*reduced.images.ends, CELLS + 1)
+    edges = np.linspace(*reduced.images.ends, CELLS + 1)  # a line is a box that fills one cell
     cells = (np.arange(LINES) + 0.5) * CELLS // LINES
     boxes = Space(np.union1d(edges[[0, -1]], edges[np.append(cells, cells + 1).astype(int)]), 1)
     space, coordinates = (_one_signed if reduced.sign else _filtered)(reduced, boxes)
@@ -66,7 +64,7 @@ def _one_signed(reduced: ReducedProblem, boxes: Space) -> tuple[Space, Array]:
     """Return the same under x ≥ 0."""
     plain, ends = reduced.plain, reduced.images.ends
     penalty = resolve_penalty(plain.solver.penalty, plain.x.domain)
-    spans = max(MIN_SPANS, int(SPANS_PER_DOF * reduced.plain.likeliest_dof))
+    spans = max(MIN_SPANS, int(NODES_PER_DOF * reduced.plain.likeliest_dof))
     parts = spline_parts(np.linspace(*ends, spans + 1), np.array(ends), penalty)
     basis = SplineBasis(*parts, penalty, ONE_SIGN[0])
     design = replace(basis.pose(reduced.operator), free_bounds=None)

@@ -51,10 +51,10 @@ class Profile:
 
     def at_even_positions(self, count: int, width: float) -> Array:
         """Return parameters to start a search from, as columns."""
-        others = [np.log(width)] * bool(self.max_width) + list((self.shape or ())[:1])
-        return np.array(
-            np.broadcast_arrays(np.linspace(self.ranges[0, 0], self.ranges[1, 0], count), *others)
-        )
+        positions = np.linspace(*self.ranges[:, 0], count)
+        log_width = [np.log(width)] if self.max_width else []
+        shape = [self.shape[0]] if self.shape else []
+        return np.array(np.broadcast_arrays(positions, *log_width, *shape))
 
     def full_width(self, parameters: Array) -> float:
         """Return a peak's full width at half height, or a front's from a quarter to three."""

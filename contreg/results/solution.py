@@ -169,9 +169,8 @@ class Solution:
 
     @property
     def _is_real(self) -> bool:
-        return np.isrealobj(
-            self.x._pieces.coefs if isinstance(self.x, Fun) else self.x._coordinates
-        )
+        coefficients = self.x._pieces.coefs if isinstance(self.x, Fun) else self.x._coordinates
+        return np.isrealobj(coefficients)
 
     def _require_real(self, what: str) -> None:
         if not self._is_real:

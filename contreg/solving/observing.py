@@ -90,4 +90,4 @@ def unit_noises(data: Any) -> int:
     """Return how many real numbers samples hold, if they have error bars, and otherwise 0."""
     if getattr(data, "sigma", None) is None:
         return 0
-    return data.values.size * (1 + np.iscomplexobj(data.values))
+    return 2 * data.values.size if np.iscomplexobj(data.values) else data.values.size

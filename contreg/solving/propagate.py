@@ -132,10 +132,8 @@ def propagate(
     sizes = norm(terms[1:], axis=1)
     varies = norm(sizes) > 1e-12 * norm(terms)
     shares = (sizes / norm(sizes)) ** 2 if varies else 0 * sizes
-    if (
-        order > 1
-        and (tail := shares[(degrees[~np.array(exact)] == order).any(axis=0)].sum()) > LARGEST_TAIL
-    ):
+    tail = shares[(degrees[~np.array(exact)] == order).any(axis=0)].sum()
+    if order > 1 and tail > LARGEST_TAIL:
         warn(
             f"the expansion has not converged: its last degree holds {tail:.0%} of the variance; "
             "raise order=, or fix mu so that the solution varies smoothly",

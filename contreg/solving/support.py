@@ -21,6 +21,7 @@ from ..errors import OptionError, held_warnings
 from ..functions.domain import Interval, cut_at, edges_of, is_far
 from ..functions.infinite import survey_points
 from ..functions.legendre import Space
+from ..matrix.gauss_newton import CHI2_TOLERANCE
 from ..matrix.white_noise import best_likelihood
 from ..operators.constraints import Integral, Value
 from ..operators.infinite import DENSITY
@@ -36,8 +37,6 @@ FACTORS, PATIENCE = (2.0, 2**0.5, 2**0.25), 3
 MAX_STEPS = 60
 # Data that are a function are sampled at so many points for the search.
 FUNCTION_SAMPLES = 64
-# A move must lower −2 ln(likelihood) by this much, or rounding would lead it along a plateau.
-TIE = 0.1
 # The likeliest cut lies where x sinks into the noise, and so loses its tail. Without this factor on
 # the support's length, errors are up to four times as large (benchmark `equations`).
 MARGIN = 1.3
@@ -120,13 +119,15 @@ def _first_guess(domain: Interval, places: Array) -> Array:
 
 def _least(deviance: Callable[..., float], ends: Array, movable: Array) -> Array:
     """Move each movable end in turn, outwards and inwards, by ever smaller factors."""
+    order = [0, 1, 0, 1] if movable.all() else [int(movable.argmax())]  # each affects the other
     for factor in FACTORS:
-        for end in np.flatnonzero(movable).tolist() * int(movable.sum()):
+        for end in order:
             for step in (factor, 1 / factor):
                 trial, misses = ends.copy(), 0
                 for _ in range(MAX_STEPS):
                     trial[end] = trial[1 - end] + step * (trial[end] - trial[1 - end])
-                    if deviance(*trial) < deviance(*ends) - TIE:
+                    # Without a tolerance, rounding would lead the search along a plateau.
+                    if deviance(*trial) < deviance(*ends) - CHI2_TOLERANCE:
                         ends, misses = trial.copy(), 0
                     elif (misses := misses + 1) >= (PATIENCE if step == FACTORS[0] else 1):
                         break

@@ -68,13 +68,8 @@ class ResolvedPenalty:
     @cached_property
     def key(self) -> Hashable:
         arrays = [array for f in (*self.coefficients, *self.functions) for array in f]
-        return (
-            tuple(map(tuple, self.terms)),
-            self.ends,
-            len(self.unpenalized),
-            self.source._log,
-            fingerprint(*arrays),
-        )
+        orders = tuple(map(tuple, self.terms))
+        return orders, self.ends, len(self.unpenalized), self.source._log, fingerprint(*arrays)
 
     def rows(self, derivative: Callable[[int], Any], nodes: Array, weights: Array) -> list[Any]:
         """Return each term's matrix under a quadrature rule, from the derivatives at its nodes."""

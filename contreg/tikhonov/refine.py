@@ -37,7 +37,7 @@ NOT_UNIQUE = (
 # A coarse basis may be too small for a unique or a feasible x, so this many more are tried.
 RETRIES = 2
 # Once a finer basis changes x by less than this, a μ that is costly to choose is kept.
-MU_TOLERANCE = 3e-2
+SETTLED_CHANGE = 3e-2
 # The tolerance of a pilot solve, which only leads to another: one that breaks its bounds, or finds
 # weights.
 PILOT_TOLERANCE = 1e-2
@@ -114,11 +114,8 @@ class Solver:
             try:
                 problem, current = self._solve_in(basis, level, mu_rule, earlier)
             except InfeasibleError as error:
-                if (
-                    earlier is not start
-                    or level >= first_level + RETRIES
-                    or not bases.at(level + 1)
-                ):
+                may_retry = earlier is start and level < first_level + RETRIES
+                if not (may_retry and bases.at(level + 1)):
                     raise ValueError(bases.contradiction() or error.args[0]) from None
                 pending.append((bases.at(level + 1), level + 1, start))
                 continue
@@ -143,7 +140,7 @@ class Solver:
             raise InfeasibleError(NOT_UNIQUE)
         start, zero = None, np.zeros(len(curves))
         if earlier and not problem.design.filterable:
-            settled = earlier.change + earlier.unresolved < MU_TOLERANCE
+            settled = earlier.change + earlier.unresolved < SETTLED_CHANGE
             keep_mu = (settled | basis.keeps_mu) & bool(coarser)
             start = WarmStart(earlier.fit, basis.guess(earlier), bool(coarser), keep_mu)
         found = fit(problem, mu_rule, start)
@@ -191,9 +188,8 @@ class Solver:
         moves = gamma * spectrum.data_norm[:, None] + largest * found.residual_norm[:, None]
         moves /= gamma**2 + np.fmin(found.mu, np.inf)[:, None]  # a NaN counts as ∞
         z = design.penalized_unknowns(moves)
-        error = max(self.observations.kernel_error, 2 * EPS) * norms(
-            basis.synthesize(z[: basis.size])
-        )
+        kernel_error = max(self.observations.kernel_error, 2 * EPS)
+        error = kernel_error * norms(basis.synthesize(z[: basis.size]))
         size = norms(current.coordinates)
         return replace(current, rounding=np.minimum(error, size) / (size + 1e-300))
 
@@ -226,10 +222,8 @@ def _hopeless(current: Approximation, now: Fit, before: Fit, mu_rule: MuRule) ->
     if not (current.is_bounded and unreached.any()):
         # A basis of twice the kernel's rank holds all that the kernel sees.
         return unreached & (2 * now.spectrum.modes < current.basis.size)
-    misfit = now.residual_norm**2
-    return unreached & (
-        before.residual_norm**2 - misfit < MIN_PROGRESS * (misfit - mu_rule.target**2)
-    )
+    progress = before.residual_norm**2 - now.residual_norm**2
+    return unreached & (progress < MIN_PROGRESS * (now.residual_norm**2 - mu_rule.target**2))
 
 
 def truncation_error(final: Approximation) -> Array:

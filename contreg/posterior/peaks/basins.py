@@ -11,7 +11,7 @@ x is an array of values at the middles of even cells, and the draws have one mor
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import product
 
 import numpy as np
@@ -91,16 +91,15 @@ class Basins:
         """The maximum that owns each cell, and the probability of each that is a peak."""
         if not self._sizes.max():
             return np.zeros(self.x.size, int), {}
-        owners, known = self._ascents, dict[tuple[int, ...], float]()
+        owners, probability = self._ascents, cache(self._probability)
         while passes := self._passes(owners):  # each round merges at least two basins
-            ways = [(top, *passes[top]) for top in sorted(passes)]
-            known |= {way: self._probability(*way) for way in ways if way not in known}
-            if min(map(known.__getitem__, ways)) >= MIN_PROBABILITY:
-                found = {way[0]: known[way] for way in ways}
+            found = {top: probability(top, *passes[top]) for top in sorted(passes)}
+            if min(found.values()) >= MIN_PROBABILITY:
                 break
             merged, changed = np.arange(self.x.size), set[int]()
-            for top, _, other in sorted(ways, key=known.__getitem__):
-                if known[top, _, other] < MIN_PROBABILITY and not changed & {top, other}:
+            for top in sorted(found, key=found.__getitem__):
+                other = passes[top][1]
+                if found[top] < MIN_PROBABILITY and not changed & {top, other}:
                     lower, higher = sorted((top, other), key=self._sizes.__getitem__)
                     merged[lower], changed = higher, changed | {top, other}
             owners = merged[owners]

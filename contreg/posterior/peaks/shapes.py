@@ -13,6 +13,8 @@ import scipy
 
 from ..._arrays import Array
 
+# A curve is measured on this many cells, or if it is very detailed, on up to four times as many.
+CELLS = 4096
 # Values within this share of the top are level with it, so a flat top has its middle as its place.
 LEVEL = 1e-9
 # Other maxima count only above this share of the peak's height over its valleys,

@@ -1,7 +1,7 @@
 """The table of a solution's peaks, each with the errors of its position, width and area.
 
 `valleys` decides which peaks there are, for a map with the help of `basins`, and
-`peak_shapes` measures them. Each quantity is measured in x and in every draw from the posterior,
+`shapes` measures them. Each quantity is measured in x and in every draw from the posterior,
 and its error is the spread of the draws about x.
 """
 
@@ -25,12 +25,10 @@ from ...functions.fun import Fun
 from ...tikhonov.draws import Draws
 from ..statistics import Z95, Posterior, spread
 from .basins import Basins
-from .shapes import measure
+from .shapes import CELLS, measure
 from .valleys import Landscape
 
-# Peaks are measured on this many even cells, or if x is very detailed, on up to four times as many.
-CELLS = 4096
-# On a map, they are measured on this many cells along each axis.
+# On a map, peaks are measured on this many cells along each axis.
 MAP_CELLS = 160
 # A width counts as measured if nine draws in ten are wider than a sharp line would appear, and x is
 # wider by this factor (benchmark `peaks`).
@@ -127,11 +125,11 @@ def _shape(
     return position, _estimate(width, drawn.width, cell), cell * drawn.width
 
 
-def _areas(areas: Array, drawn: Array, i: int, cell: float, bias: float) -> dict[str, Any]:
+def _area_and_share(areas: Array, drawn: Array, i: int, cell: float, bias: float) -> list[Estimate]:
     """Return the area and the share of the i-th of these parts, which together make up x."""
     total, drawn_total = (np.abs(a).sum(axis=0) + 1e-300 for a in (areas, drawn))
     share = _estimate(abs(areas[i]) / total, np.abs(drawn[i]) / drawn_total, 1, bias / total)
-    return {"area": _estimate(areas[i], drawn[i], cell, bias), "share": share}
+    return [_estimate(areas[i], drawn[i], cell, bias), share]
 
 
 def peak_table(posterior: Posterior, resolution: Fun | None, prominence: float) -> PeakTable:
@@ -156,28 +154,22 @@ def _on_map(posterior: Posterior, prominence: float) -> list[Peak]:
     areas, drawn = (
         np.array([a[region].sum(axis=0) for region in regions.values()]) for a in (x, draws)
     )
+
+    def along(k: int, own: Array) -> tuple[Estimate, Estimate, tuple[float, ...]]:
+        """Return the position, width and interval on axis k. `own` is ±1 on the peak's region."""
+        marginal, drawn_marginals = (own * x).sum(1 - k), (own[..., None] * draws).sum(1 - k)
+        position, width, _ = _shape(domain[k], edges[k], marginal, drawn_marginals, 0.0)
+        first, last = np.flatnonzero(own.any(1 - k))[[0, -1]]
+        return position, width, tuple(domain[k].map.to_t(edges[k][[first, last + 1]]).tolist())
+
     peaks = []
     for i, (top, region) in enumerate(regions.items()):
         if top in probabilities and basins.prominence(top) >= prominence:
             own = np.sign(x.flat[top]) * region
-            marginals = [
-                ((own * x).sum(1 - k), (own[..., None] * draws).sum(1 - k)) for k in (0, 1)
-            ]
-            shapes = [_shape(domain[k], edges[k], *marginals[k], 0.0) for k in (0, 1)]
-            ends = [np.flatnonzero(region.any(1 - k))[[0, -1]] + [0, 1] for k in (0, 1)]
-            peak = Peak(
-                position=(shapes[0][0], shapes[1][0]),
-                width=(shapes[0][1], shapes[1][1]),
-                **_areas(
-                    areas, drawn, i, cell, math.hypot(basins.overlap(top), basins.ripples(top))
-                ),
-                probability=probabilities[top],
-                resolved=False,
-                interval=tuple(
-                    tuple(domain[k].map.to_t(edges[k][ends[k]]).tolist()) for k in (0, 1)
-                ),
-            )
-            peaks.append(peak)
+            positions, widths, intervals = zip(*(along(k, own) for k in (0, 1)), strict=True)
+            bias = math.hypot(basins.overlap(top), basins.ripples(top))
+            area, share = _area_and_share(areas, drawn, i, cell, bias)
+            peaks.append(Peak(positions, widths, area, share, probabilities[top], False, intervals))
     return peaks
 
 
@@ -218,13 +210,8 @@ def find_peaks(
             domain, edges[start:], curve, sign * draws[start:end], valley
         )
         line = 0.0 if resolution is None else resolution(position.value)
-        peak = Peak(
-            position=position,
-            width=width,
-            **_areas(areas, drawn_areas, i, cell, biases[i]),
-            probability=land.peaks[top],
-            resolved=bool(width.value > RESOLVED_RATIO * line and np.quantile(widths, 0.1) > line),
-            interval=tuple(domain.map.to_t(edges[[start, end]]).tolist()),
-        )
-        peaks.append(peak)
+        resolved = bool(width.value > RESOLVED_RATIO * line and np.quantile(widths, 0.1) > line)
+        area, share = _area_and_share(areas, drawn_areas, i, cell, biases[i])
+        interval = tuple(domain.map.to_t(edges[[start, end]]).tolist())
+        peaks.append(Peak(position, width, area, share, land.peaks[top], resolved, interval))
     return peaks

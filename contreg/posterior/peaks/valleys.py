@@ -11,7 +11,7 @@ Curves are columns of means over even cells, and places are the numbers of cells
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -98,18 +98,15 @@ class Landscape:
     def peaks(self) -> dict[int, float]:
         """The maxima that are peaks, in order, each with its probability."""
         tops: list[int | None] = [None, *self.maxima, None]
-        known: dict[tuple[int | None, ...], tuple[float, float]] = {}
+        judged = cache(self.judged)
         while len(tops) > 2:
-            triples = list(zip(tops, tops[1:], tops[2:], strict=False))
-            known |= {one: self.judged(*one) for one in triples if one not in known}  # type: ignore[arg-type]
-            probabilities, heights = np.transpose([known[one] for one in triples])
+            probabilities, heights = np.transpose(list(map(judged, tops, tops[1:], tops[2:])))
             worst = int(probabilities.argmin())
             if probabilities[worst] >= MIN_PROBABILITY:
                 return dict(zip(tops[1:-1], probabilities.tolist(), strict=True))  # type: ignore[arg-type]
             # A doubtful valley puts both of its sides in doubt, and the lower one goes.
-            doubtful = (probabilities < MIN_PROBABILITY) & (
-                abs(np.arange(len(heights)) - worst) < 2
-            )
+            near_worst = abs(np.arange(len(heights)) - worst) < 2
+            doubtful = near_worst & (probabilities < MIN_PROBABILITY)
             del tops[1 + int(np.where(doubtful, heights, np.inf).argmin())]
         return {}
 

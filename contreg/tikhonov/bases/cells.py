@@ -16,7 +16,7 @@ from ..bounds import Bounds
 from ..observations.products import OnGrid, Product
 from ..observations.reduced import ReducedOperator
 from .basis import Approximation, Basis, norms
-from .surface import WEAKEST_MODE
+from .surface import WEAKEST_MODE, strong_modes
 from .tensor import PANELS
 
 # The cells along each axis in turn, by dimension. They stop sooner if the kernel's matrix must be
@@ -84,7 +84,7 @@ def cell_bases(
 ) -> Iterator[Basis]:
     """`operator` is that of data in two dimensions."""
     formed = operator and not (isinstance(operator, OnGrid) and operator.separable)
-    rows = operator.rows([np.eye(s.size) for s in operator.spaces], WEAKEST_MODE) if formed else 0
+    rows = strong_modes(operator) if formed else 0
     for level, cells in enumerate(CELLS[len(box)]):
         if level < 2 or rows * cells ** len(box) <= MAX_ENTRIES:
             yield CellBasis(box, cells, factors, bounds)

@@ -48,10 +48,8 @@ def _reference(n: int, order: int) -> tuple[Array, tuple[Array, ...]]:
     for j in range(order):
         derivative = space.project(piecewise.derivative(space.pieces(basis), j))
         grams.append(frozen(derivative.T @ derivative))
-    return frozen(basis), (
-        *grams,
-        frozen(np.diag(np.concatenate([np.zeros(order), factors.gamma**-2.0]))),
-    )
+    highest = np.diag(np.concatenate([np.zeros(order), factors.gamma**-2.0]))
+    return frozen(basis), (*grams, frozen(highest))
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,9 +103,8 @@ class Energy:
     def root_times(self, d: Array) -> Array:
         """Return Lᴴd."""
         total: Any = 0
-        for (weight, factors, _), block in zip(
-            self._terms(), d.reshape(-1, *self.shape), strict=True
-        ):
+        blocks = d.reshape(-1, *self.shape)
+        for (weight, factors, _), block in zip(self._terms(), blocks, strict=True):
             eigenpairs = map(np.linalg.eigh, factors)
             roots = (q * np.sqrt(np.abs(values)) @ adjoint(q) for values, q in eigenpairs)
             total = total + math.sqrt(weight) * along_each(roots, block)

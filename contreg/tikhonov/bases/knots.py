@@ -12,6 +12,7 @@ from copy import copy
 import numpy as np
 
 from ..._arrays import Array, fingerprint
+from ..._memo import Memo
 from ...functions.domain import Interval, edges_of
 from ...functions.piecewise import locate, merge_edges, split_evenly, subdivide
 from ...matrix.subproblems import dilated
@@ -58,11 +59,11 @@ class SplineSequence(BasisSequence):
         for edges in (penalty.edges, *(f.edges for f in penalty.functions)):
             if len(edges) <= MAX_BREAKS:
                 self.breaks = merge_edges(self.breaks, edges)
-        self._even: dict[int, SplineBasis] = {}
+        self._even = Memo()
 
     def with_constraints(self, constraints: ResolvedConstraints) -> "SplineSequence":
         other = copy(self)
-        other.constraints, other._even = constraints, {}
+        other.constraints, other._even = constraints, Memo()
         return other
 
     def _basis(self, edges: Array, key: Hashable = None, partial: bool = False) -> SplineBasis:
@@ -72,12 +73,12 @@ class SplineSequence(BasisSequence):
     def at(self, level: int) -> Basis | None:
         if COARSEST_SPANS << level > 2 * MAX_SPANS:
             return None
-        if level not in self._even:
-            first = subdivide(self.breaks, np.ptp(self.breaks) / COARSEST_SPANS)
-            conditions = self.penalty.key, self.bounds, self.constraints.key
-            key = "spline", *conditions, fingerprint(self.breaks), level
-            self._even[level] = self._basis(split_evenly(first, 2**level), key)
-        return self._even[level]
+        return self._even(level, lambda: self._even_basis(level))
+
+    def _even_basis(self, level: int) -> SplineBasis:
+        first = subdivide(self.breaks, np.ptp(self.breaks) / COARSEST_SPANS)
+        key = self.penalty.key, self.bounds, self.constraints.key, fingerprint(self.breaks), level
+        return self._basis(split_evenly(first, 2**level), ("spline", *key))
 
     def contradiction(self) -> str | None:
         """Name a least set of constraints that cannot hold together, by a deletion filter."""

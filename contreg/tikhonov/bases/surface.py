@@ -81,13 +81,14 @@ class SurfaceBasis(Basis):
         return np.append(c - self.prior, free)[None]
 
 
+def strong_modes(operator: Product) -> int:
+    return operator.rows([np.eye(space.size) for space in operator.spaces], WEAKEST_MODE)
+
+
 def surface_bases(
     operator: Product, penalty: PartialPenalty, bounds: Bounds, prior: NdFun | None
 ) -> Iterator[Basis]:
-    few = (
-        operator.rows([np.eye(space.size) for space in operator.spaces], WEAKEST_MODE)
-        <= MAX_MODES_FOR_FINEST
-    )
+    few = strong_modes(operator) <= MAX_MODES_FOR_FINEST
     degree = max(3, penalty.order + 1)
     for spans in SPANS if few else SPANS[:-1]:
         edges = (np.linspace(s.edges[0], s.edges[-1], spans + 1) for s in operator.spaces)

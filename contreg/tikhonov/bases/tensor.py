@@ -74,7 +74,8 @@ class TensorBasis(ProductBasis):
         parts = zip(spaces, self.energy.bases, operator.spaces, strict=True)
         self.columns = [own.convert(basis, space) for own, basis, space in parts]
         size, rows = self.size, operator.rows(self.columns)
-        work = size * rows * min(size, rows) + (penalty.order > 1) * size**3 / 30
+        factoring_penalty = size**3 / 30 if penalty.order > 1 else 0  # else it is diagonal
+        work = size * rows * min(size, rows) + factoring_penalty
         self.separable = iterate and isinstance(operator, OnGrid) and operator.separable
         self.direct = size <= MAX_DIRECT and (work <= CHEAP_WORK or not self.separable)
 

@@ -11,14 +11,14 @@ from abc import abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
 from ..._arrays import Array, fingerprint, finite
+from ..._memo import Memo
 from ...functions.legendre import Space
 from ...functions.piecewise import Pieces, merge_edges
-from ...matrix.constrained import unbounded
 from ...matrix.problem import Data, SmallProblem
 from ...matrix.smooth_noise import with_smooth_noise
 from ...operators.rough import SAME_KINK, TERMS, Mesher
@@ -26,9 +26,6 @@ from ..penalty import ResolvedPenalty
 from .free import FreeTerms
 from .observations import Observations
 from .reduced import ReducedOperator
-
-if TYPE_CHECKING:
-    from .samples import SampleObservations
 
 Kept = TypeVar("Kept")
 
@@ -47,7 +44,7 @@ class CurveObservations(Observations):
     free: FreeTerms
     real: bool  # the unknowns are kept real
     # Work that has been done. It only ever gains entries, and a changed copy starts without any.
-    _cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+    _memo: Memo = field(default_factory=Memo, init=False, repr=False)
 
     first_panels: ClassVar = 4
     fine_terms: ClassVar = 1024  # the size of `fine_space` under a kernel of no finite rank
@@ -73,14 +70,13 @@ class CurveObservations(Observations):
         """A few values of v at which the data are known."""
 
     @property
-    def parts(self) -> Sequence[SampleObservations]:
-        """The sets of samples."""
-        return ()
+    def complex_data(self) -> bool:
+        return any(part.complex_data for part in self.parts)
 
     @property
-    def free_bounds(self) -> Array:
-        """Columns past the user's terms, such as the slopes in `fit`, have none."""
-        return np.hstack([self.free.bounds, unbounded(self.free_count - len(self.free))])
+    def parts(self) -> Sequence[Any]:
+        """The `SampleObservations` of each set of samples."""
+        return ()
 
     @property
     def max_terms(self) -> int:
@@ -96,10 +92,12 @@ class CurveObservations(Observations):
 
     def cached(self, key: Hashable, make: Callable[[], Kept], terms: int = 0) -> Kept:
         """Make something once. The kernel keeps it too, if it serves other values of the data."""
-        if key not in self._cache:
+
+        def through_kernel() -> Kept:
             shared = self._sharing_key(terms)
-            self._cache[key] = self.kernel._cached((shared, key), make) if shared else make()
-        return self._cache[key]
+            return self.kernel._cached((shared, key), make) if shared else make()
+
+        return self._memo(key, through_kernel)
 
     @cached_property
     def source(self) -> ReducedOperator | Mesher:
@@ -134,6 +132,11 @@ class CurveObservations(Observations):
             return None if self.exact_space else basis.space
         return max(self.fine_space, unconstrained.space, key=lambda space: space.size)
 
+    def _operator(self, space: Space, A: Array, F: Array, projector: Any) -> ReducedOperator:
+        operator = ReducedOperator(space, A, F, projector, self.free_bounds)
+        is_complex = self.complex_data or np.iscomplexobj(A) or np.iscomplexobj(F)
+        return operator.for_real_unknowns() if self.real and is_complex else operator
+
     def data_for(self, operator: ReducedOperator, curves: Array) -> Data:
         return operator.in_rows(self.projected(operator.projector, curves))
 
@@ -146,7 +149,6 @@ class CurveObservations(Observations):
             design = self.cached(key, lambda: basis.pose(operator), operator.space.size)
         data = self.data_for(operator, curves)
         data = data._replace(b=data.b - design.prior_image)
-
         estimator = partial(with_smooth_noise, design, data, partial(_even_values, basis))
         return SmallProblem(design, data, estimator)
 

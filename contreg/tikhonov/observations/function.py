@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -39,10 +39,6 @@ class FunctionObservations(CurveObservations):
         return [as_fun(term, self.data.domain, "a free term")._pieces for term in self.free.shapes]
 
     @property
-    def free_count(self) -> int:
-        return len(self.free)
-
-    @property
     def complex_data(self) -> bool:
         return self.data._pieces.coefs.dtype.kind == "c"
 
@@ -55,11 +51,8 @@ class FunctionObservations(CurveObservations):
         return typical_rows(self.data.domain)
 
     def _sharing_key(self, terms: int) -> Hashable:
-        return (
-            fingerprint(self.free_bounds, *(a for f in self.terms for a in f)),
-            self.real,
-            self.complex_data,
-        )
+        arrays = [array for term in self.terms for array in term]
+        return fingerprint(self.free_bounds, *arrays), self.real, self.complex_data
 
     @property
     def _rough(self) -> Any:
@@ -100,31 +93,30 @@ class FunctionObservations(CurveObservations):
                 left = projector.space.convert(projector.Q, wide)
                 Q = np.linalg.qr(np.hstack([left, F]))[0]
                 A, F, projector = adjoint(Q) @ left @ A, adjoint(Q) @ F, FunctionProjector(wide, Q)
-        operator = ReducedOperator(space, A, F, projector, self.free_bounds)
-        return operator.real(self.complex_data) if self.real else operator
+        return self._operator(space, A, F, projector)
 
     def projected(self, projector: Any, curves: Array) -> Data:
-        if projector not in self._cache:
-            b, outside_norm = projector.project(self.data._pieces)
-            self._cache[projector] = Data(b, outside_norm, b.shape[1])
-        return self._cache[projector]
+        b, outside_norm = self._memo(projector, lambda: projector.project(self.data._pieces))
+        return Data(b, outside_norm, b.shape[1])
 
     def problem(self, basis: Any, curves: Array, space: Space | None) -> SmallProblem:
-        problem, g = super().problem(basis, curves, space), self.data._pieces
-
-        @cache
-        def sigma() -> Array:
-            key = ("sigma", basis.penalty.key, min(basis.space.size, AMPLE_TERMS))
-            if key not in self._cache:
-                spectrum_of = partial(self._as_samples, basis, problem.design, self.operator(space))
-                level = sigma_of_function([space_of(g)], space_of(g).project(g), spectrum_of)
-                exact = self.residual_is_noise and not could_be_noise(
-                    self._residual(problem, self.operator(space), level), g
-                )
-                self._cache[key] = np.zeros(1) if exact else level
-            return self._cache[key]
-
+        problem = super().problem(basis, curves, space)
+        key = ("sigma", basis.penalty.key, min(basis.space.size, AMPLE_TERMS))
+        sigma = partial(self._memo, key, lambda: self._sigma(basis, problem, self.operator(space)))
         return replace(problem, data=problem.data._replace(sigma=sigma))
+
+    def _sigma(self, basis: Any, problem: SmallProblem, operator: ReducedOperator) -> Array:
+        """Estimate the noise in each mode. It is 0 if what the fit leaves cannot be noise."""
+        g, spectrum_of = (
+            self.data._pieces,
+            partial(self._as_samples, basis, problem.design, operator),
+        )
+        level = sigma_of_function([space_of(g)], space_of(g).project(g), spectrum_of)
+        if not self.residual_is_noise or could_be_noise(
+            self._residual(problem, operator, level), g
+        ):
+            return level
+        return np.zeros(1)
 
     def _residual(self, problem: SmallProblem, operator: ReducedOperator, sigma: Array) -> Pieces:
         """Return the data less their likeliest fit, if their noise has this level."""

@@ -1,9 +1,10 @@
 """How a function's noise is estimated, although it has no count of samples.
 
-Its first Legendre coefficients stand in for samples, and go to the one estimator in `matrix.white_noise`.
-There must be enough of them to reach well past the modes that the solution uses, but none past the
-noise's bandwidth, where the noise would seem to vanish. So their number grows until the fit leaves
-enough of them over. The constants were set on the column "A function" of the benchmark `rules`.
+Its first Legendre coefficients stand in for samples, and go to the estimator in
+`matrix.white_noise`. There must be enough of them to reach well past the modes that the solution
+uses, but none past the noise's bandwidth, where the noise would seem to vanish. So their number
+grows until the fit leaves enough of them over. The constants were set on the column "A function" of
+the benchmark `rules`.
 """
 
 from collections.abc import Callable, Sequence

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._arrays import Array, adjoint, along, finite, norm
+from ..._memo import Memo
 from ...data.samples import GridSamples, Samples
 from ...data.scatter import scatter
 from ...functions.domain import inside
@@ -48,7 +49,7 @@ class GridObservations(Observations):
     ) -> None:
         self.kernel, self.data, self.real, self.free = kernel, _checked(kernel, data), real, free
         self.prior = None if prior is None else as_ndfun(prior, kernel.t, "the prior")
-        self._operators: dict[tuple[int, int | None], Product] = {}
+        self._operators = Memo()
         self.values: Any = self.data if isinstance(self.data, NdFun) else self.data.values
         if self.prior is not None:
             self.values = self.values - self.fitted(self.prior, np.empty(0))
@@ -62,23 +63,15 @@ class GridObservations(Observations):
             return _on_grid(self.data, values)
         return values if callable(values) else Samples(self.data.s, values, self.data.sigma)
 
-    @property
-    def free_count(self) -> int:
-        return len(self.free)
-
-    @property
-    def free_bounds(self) -> Array:
-        return self.free.bounds
-
     def operator(self, panels: int, term: int | None = None) -> Product:
         """Return the operator, with any factor of no finite rank integrated on so many panels.
 
         It comes with the data, or with a free `term` in their place.
         """
-        if (panels, term) not in self._operators:
-            data = self.target if term is None else self._in_place_of_data(self.columns[..., term])
-            self._operators[panels, term] = _reduce(self.kernel, data, panels, self.real)
-        return self._operators[panels, term]
+        data = self.target if term is None else self._in_place_of_data(self.columns[..., term])
+        return self._operators(
+            (panels, term), lambda: _reduce(self.kernel, data, panels, self.real)
+        )
 
     def problem(self, basis: Any, curves: Array, space: Space | None) -> SmallProblem:
         problem = basis.pose(self.operator(basis.panels))
@@ -188,9 +181,8 @@ def _on_grid(data: GridSamples, values: Array) -> Grid | Samples:
     sigma, d = data.sigma, len(data.s)
     lines = [sigma[tuple(slice(None) if j == i else 0 for j in range(d))] for i in range(d)]
     lines = [lines[0], *(line / line[0] for line in lines[1:])]
-    if not any(sigma.strides) or np.allclose(
-        reduce(np.multiply.outer, lines), sigma, rtol=1e-12, atol=0
-    ):
+    is_constant = not any(sigma.strides)
+    if is_constant or np.allclose(reduce(np.multiply.outer, lines), sigma, rtol=1e-12, atol=0):
         return Grid(data.s, [1 / line for line in lines], values)
     points = np.stack(np.meshgrid(*data.s, indexing="ij"), axis=-1).reshape(-1, d)
     return Samples(points, values.ravel(), sigma.ravel())
@@ -266,21 +258,18 @@ def _image(factor: Kernel, panels: int) -> tuple[AxisFactor, Space]:
 
 def _low_rank(kernel: NdKernel, data: NdFun | Grid | Samples, real: bool) -> LowRank:
     analysis = kernel._analysis
-    rank = len(analysis.sigma)
+    rank, spaces, right = len(analysis.sigma), analysis.t_spaces, analysis.right
     if isinstance(data, NdFun):
         b = np.tensordot(data._in(analysis.s_spaces).conj(), analysis.left, kernel.ndim).conj()
         outside = (data - wrap_nd(kernel.s, analysis.s_spaces, analysis.left @ b)).norm()
         core = np.diag(analysis.sigma)
-        return LowRank(
-            analysis.t_spaces, b, outside, data.size, math.inf, real, analysis.right, core
-        )
+        return LowRank(spaces, b, outside, data.size, math.inf, real, right, core)
     if isinstance(data, Grid):
         B, left, outside = data.values, analysis.left, 0.0
         for axis, (space, domain) in enumerate(zip(analysis.s_spaces, kernel.s, strict=True)):
             weights = data.weights[axis]
-            q, r = np.linalg.qr(
-                weights[:, None] * space.basis_at(inside(domain, data.axes[axis], "s"))
-            )
+            at_points = space.basis_at(inside(domain, data.axes[axis], "s"))
+            q, r = np.linalg.qr(weights[:, None] * at_points)
             B, outside = project_axes([None] * axis + [q], _scaled(weights, B, axis), outside)
             left = along(r, left, axis)
         batches: Any = [side_by_side(left.reshape(B.size, rank), B.reshape(-1, 1))]
@@ -288,19 +277,15 @@ def _low_rank(kernel: NdKernel, data: NdFun | Grid | Samples, real: bool) -> Low
         batches, outside = _scattered_rows(kernel, data), 0.0
     R, curve = reduce_in_batches(batches)
     outside, core = math.hypot(outside, curve.outside_norm), R * analysis.sigma
-    return LowRank(
-        analysis.t_spaces, curve.b, outside, data.values.size, math.inf, real, analysis.right, core
-    )
+    return LowRank(spaces, curve.b, outside, data.values.size, math.inf, real, right, core)
 
 
 def _scattered_rows(kernel: NdKernel, data: Samples) -> Iterator[Array]:
     analysis, weights = kernel._analysis, _weights(data)[:, None]
-    u = [
-        inside(domain, s, "s") for domain, s in zip(kernel.s, kernel._columns(data.s), strict=True)
-    ]
+    axes = zip(kernel.s, kernel._columns(data.s), strict=True)
+    u = [inside(domain, s, "s") for domain, s in axes]
+    bases = [space.basis_at for space in analysis.s_spaces]
     step = max(4 * len(analysis.sigma), BATCH)
     for part in (slice(i, i + step) for i in range(0, len(data), step)):
-        rows = values_at(
-            [space.basis_at for space in analysis.s_spaces], analysis.left, [c[part] for c in u]
-        )
+        rows = values_at(bases, analysis.left, [c[part] for c in u])
         yield side_by_side(rows, data.values[part, None]) * weights[part]

@@ -1,9 +1,7 @@
 """What every kind of data offers to the refinement loop."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +10,8 @@ from ...functions.legendre import Space
 from ...matrix.constrained import unbounded
 from ...matrix.problem import SmallProblem
 from ...matrix.spectrum import Spectrum
-
-if TYPE_CHECKING:
-    from ..bases.basis import Basis
+from ..bases.basis import Basis
+from .free import FreeTerms
 
 # Two estimates of σ from m numbers differ by chance by less than this over √m.
 CHANCE = 6.0
@@ -27,6 +24,7 @@ class Observations(ABC):
 
     kernel: Any
     data: Any  # as the user gave them
+    free: FreeTerms
 
     def __len__(self) -> int:
         """The number of curves."""
@@ -39,12 +37,15 @@ class Observations(ABC):
 
     @property
     def free_count(self) -> int:
-        return 0
+        return len(self.free)
 
     @property
     def free_bounds(self) -> Array:
-        """The lower and the upper bounds of the free terms, as rows."""
-        return unbounded(self.free_count)
+        """The lower and the upper bounds of the free terms, as rows.
+
+        Columns past the user's terms, such as the slopes in `fit`, have none.
+        """
+        return np.hstack([self.free.bounds, unbounded(self.free_count - len(self.free))])
 
     @property
     def bounds_free_terms(self) -> bool:

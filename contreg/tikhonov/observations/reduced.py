@@ -44,10 +44,7 @@ class ReducedOperator:
     split: bool = False  # the rows are real parts, and then imaginary ones
     kept_rows: Array | None = None  # orthonormal combinations of the rows, once `truncated`
 
-    def real(self, complex_data: bool) -> ReducedOperator:
-        """Return the operator for real unknowns."""
-        if not (complex_data or np.iscomplexobj(self.A) or np.iscomplexobj(self.F)):
-            return self
+    def for_real_unknowns(self) -> ReducedOperator:
         return replace(self, A=split_parts(self.A), F=split_parts(self.F), split=True)
 
     @cached_property

@@ -7,7 +7,7 @@ keep, the one curve is factored together with the rows, a batch at a time, in bo
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 from typing import Any
@@ -58,7 +58,6 @@ class SampleObservations(CurveObservations):
     left_out: int = 0  # how many rows have been given no weight
     # The same rows without data. They keep the factorizations for a batch of curves.
     batch: SampleObservations | None = None
-    _projections: dict[Any, Data] = field(default_factory=dict, init=False, repr=False)
 
     first_panels = SEARCH_CELLS[0]  # fewer would be no quicker to integrate
 
@@ -194,10 +193,6 @@ class SampleObservations(CurveObservations):
             found = self.sampled.combine(in_batches, space, order)
         return found and self._operator(found[0], found[1], *found[2])
 
-    def _operator(self, space: Space, A: Array, F: Array, projector: Any) -> ReducedOperator:
-        operator = ReducedOperator(space, A, F, projector, self.free_bounds)
-        return operator.real(self.complex_data) if self.real else operator
-
     def unreduced(self, space: Space, index: Array) -> tuple[ReducedOperator, Data]:
         """Return the operator and the data with a row for each of some samples, divided by σ."""
         sigma = 1 if self.whitening.sigma is None else self.whitening.sigma[index, None]
@@ -218,11 +213,10 @@ class SampleObservations(CurveObservations):
         return self.sampled.singular_functions(count)
 
     def projected(self, projector: Any, curves: Array) -> Data:
-        if projector not in self._projections:
-            b, outside_norm = projector.project(self.whitening(self.values.T).T)
-            self._projections[projector] = Data(b, outside_norm, self.count)
-        b, outside_norm, count, _ = self._projections[projector]
-        return Data(b[curves], outside_norm[curves], count)
+        b, outside_norm = self._memo(
+            projector, lambda: projector.project(self.whitening(self.values.T).T)
+        )
+        return Data(b[curves], outside_norm[curves], self.count)
 
     def panel_spaces(self, penalty: ResolvedPenalty) -> Iterator[Space]:
         mesher, kinks = self.mesher, self.kinks(penalty)
