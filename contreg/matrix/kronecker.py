@@ -41,7 +41,7 @@ def project_axes(
 
 @dataclass(frozen=True, eq=False)
 class KroneckerDesign(Design):
-    """A is the list of factors. L is None, or a `solver.bases.energy.Energy`, which applies LᴴL."""
+    """A is the list of factors. L is None, or an `Energy` of `tikhonov.bases`, to apply LᴴL."""
 
     @property
     def filterable(self) -> bool:

@@ -1,1 +1,1 @@
-"""What a solve hands back: solutions, their uncertainty, their peaks, and the saved format."""
+"""What a solve hands back: `Solution` and `Solutions`, and their saved format."""

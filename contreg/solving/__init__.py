@@ -1,1 +1,1 @@
-"""`solve` and what goes round it: reweighting, the choice of a shape, unknown parameters."""
+"""The entry points `solve`, `solve_many`, `fit` and `propagate`, and the kinds of penalty."""

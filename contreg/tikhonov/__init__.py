@@ -1,1 +1,1 @@
-"""From a kernel, data and a penalty to a `Solution`."""
+"""Tikhonov regularization without a grid: from observations and a penalty to a `Model` of x."""
