@@ -23,14 +23,16 @@ def test_band_and_standard_error_match_a_dense_posterior():
 
 
 @pytest.mark.parametrize("noisy", [noisy_samples, noisy_function])
-def test_the_band_covers_smooth_solutions(noisy):
-    covered = []
+def test_the_band_covers_smooth_solutions_and_is_not_far_wider_than_their_errors(noisy):
+    covered, ratios = [], []
     for name in ("baart", "gravity", "shaw", "phillips", "heat"):
         p, t = problem(name), np.linspace(*problem(name).kernel.t, 100)
         for draw in range(2):
-            lower, upper = cr.solve(p.kernel, noisy(name, rng=draw)[0]).band()
+            solution = cr.solve(p.kernel, noisy(name, rng=draw)[0])
+            lower, upper = solution.band()
+            ratios.append((upper - lower).norm() / (2 * 1.96) / (solution.x - p.solution).norm())
             covered.append(np.mean((lower(t) <= p.solution(t)) & (p.solution(t) <= upper(t))))
-    assert np.mean(covered) > 0.9
+    assert np.mean(covered) > 0.9 and 1 < np.median(ratios) < 4
 
 
 def test_the_standard_error_of_a_bounded_total_matches_its_scatter():

@@ -76,7 +76,6 @@ def test_a_solve_finds_a_place_far_along_the_line():
     assert solution.error(lambda t: np.exp(-((t - 500) ** 2) / 4)) < 0.01
 
 
-@pytest.mark.usefixtures("rough_errors")
 def test_all_that_a_solution_offers_and_its_file(tmp_path):
     known = [
         cr.Integral(equals=4),
@@ -91,7 +90,8 @@ def test_all_that_a_solution_offers_and_its_file(tmp_path):
         assert one.x.integrate() == pytest.approx(4) and lower(2) < hump(2) < upper(2)
         assert peak.position.value == pytest.approx(2, abs=0.3)
         mean = one.estimate(lambda x: x.inner(lambda t: t) / x.integrate())
-        assert mean.value == pytest.approx(4, abs=0.1) and one.uncertainty((3, np.inf)) < 0.2
+        assert mean.value == pytest.approx(4, abs=0.1)
+        assert 0.005 < one.uncertainty((3, np.inf)) < 0.2
         assert 8 < one.plot(exact=hump)[0].get_xlim()[1] < 40
     assert solution.predict(S) == pytest.approx(solution.fit)
 

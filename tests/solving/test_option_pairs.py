@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import contreg as cr
+from contreg.errors import OptionError
 from tests.support import normal
 
 K = cr.Kernel(lambda s, t: 1000 * np.exp(-((s - t) ** 2)), s=(0, 4), t=(0, 4))
@@ -50,7 +51,8 @@ def solved(options):
         try:
             return cr.solve(K, DATA, **options)
         except ValueError as error:
-            assert type(error) is ValueError
+            assert type(error) in (ValueError, OptionError)
+            assert getattr(error, "option", None) in (*options, None)
             assert any(name.rstrip("s") in str(error) for name in options)
             return None
 

@@ -10,7 +10,7 @@ from benchmarks import techniques as simulations
 from contreg.techniques import correlator
 from tests.support import normal
 
-pytestmark = pytest.mark.usefixtures("rough_errors")
+rough = pytest.mark.usefixtures("rough_errors")
 
 
 def agrees(analysis, truth, share=0.1):
@@ -43,6 +43,7 @@ def test_fractions_and_an_imperfect_inversion_at_any_phase():
     assert agrees(analysis, truth | {"log_mean": 8**0.3 * 200**0.7})
 
 
+@rough
 def test_gradients_become_b_by_stejskal_and_tanner():
     gradients = np.linspace(2, 50, 20)  # G/cm; with δ = 2 ms and Δ = 50 ms, b is 1.412e6·G² s/m²
     data = cr.Samples(gradients, np.exp(-1.4122e6 * gradients**2 * 1e-9) + 1e-3 * normal(20, 0))
@@ -54,6 +55,7 @@ def test_gradients_become_b_by_stejskal_and_tanner():
     assert analysis.units["log_mean"] == "m²/s"
 
 
+@rough
 def test_a_drifting_cell_fails_the_kramers_kronig_test():
     f = np.geomspace(1e4, 0.1, 41)
     z = 10 + np.linspace(30, 45, 41) ** 3 / 900 / (1 + 2j * np.pi * f * 0.01) + 0.02 * normal(41, 0)
@@ -102,6 +104,7 @@ def test_a_blocking_electrode_gets_a_constant_phase_tail():
     assert agrees(analysis, truth, share=0.3)
 
 
+@rough
 def test_lossy_leads_are_left_out_and_not_taken_for_a_loop():
     f = np.geomspace(1e5, 0.1, 61)
     z = 0.015 + 0.01 / (1 + 0.06j * np.pi * f) + 1 / (2 + 1 / (4e-7j * np.pi * f))
@@ -112,6 +115,7 @@ def test_lossy_leads_are_left_out_and_not_taken_for_a_loop():
     assert found == pytest.approx([0.015, 0.01], rel=0.02)
 
 
+@rough
 def test_a_faint_background_of_a_projection_is_named():
     s = np.linspace(-10, 10, 121)
     clean = 30 * np.exp(-(s**2) / 9) + 0.1 * normal(121, 0)
@@ -119,6 +123,7 @@ def test_a_faint_background_of_a_projection_is_named():
     assert not notes[0] and "subtract any background" in notes[1][0]
 
 
+@rough
 def test_a_trace_that_is_no_correlation_function_gets_no_radius():
     s = np.linspace(0.01, 3, 200)
     settings = {"temperature": 298, "viscosity": 0.89, "refractive_index": 1.33, "angle": 90}
