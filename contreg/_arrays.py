@@ -14,6 +14,8 @@ Array = NDArray[Any]
 Seed = int | np.random.Generator | None
 
 EPS = float(np.finfo(float).eps)
+# Large tables are worked through so many entries at a time, which bounds the memory that they take.
+ENTRIES_PER_BATCH = 2**20
 
 
 def numeric(values: Any, name: str) -> Array:
@@ -129,6 +131,11 @@ def triangle(matrix: Array) -> Array:
 
 def adjoint(matrix: Array) -> Array:
     return matrix.conj().T
+
+
+def reciprocal(values: Array) -> Array:
+    """Return 1/values, and 0 where they are 0."""
+    return 1 / np.where(values, values, np.inf)
 
 
 def split_parts(array: Array, axis: int = 0) -> Array:

@@ -5,6 +5,7 @@ be singular or be 0/0.
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -120,6 +121,12 @@ def pad(coefs: Array, n: int) -> Array:
     padded = np.zeros((n, *coefs.shape[1:]), coefs.dtype)
     padded[: len(coefs)] = coefs
     return padded
+
+
+def side_by_side(blocks: Sequence[Array], axis: int) -> Array:
+    """Join arrays of coefficients along another axis, padding the shorter series with zeros."""
+    n = max(map(len, blocks))
+    return np.concatenate([pad(block, n) for block in blocks], axis=axis)
 
 
 def derivative(coefs: Array) -> Array:

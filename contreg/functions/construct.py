@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from .._arrays import EPS, Array, along, frozen
 from . import chebyshev, noise, singularities
 from .noise import TOLERABLE_NOISE
 from .piecewise import Pieces, chop, evaluate_cells, lengths, local, locate, magnitudes, place
-from .sampling import mend
+from .sampling import Sampler, mend
+from .singularities import CellSampler, Singularities
 
 # Every fit is checked at this many evenly spaced points, so no wider feature is stepped over.
 PROBES = 1024
@@ -22,7 +24,7 @@ FIRST_GRID, SPLIT_GRID, LARGEST_GRID = 64, 128, 8192
 # These limits end the work on a hopeless function within seconds.
 MAX_PIECES, MAX_ROUNDS, MAX_RESTARTS = 4096, 150, 4
 # The last quarter of the coefficients sums to less than this when it holds only rounding errors.
-ROUNDING = 32 * EPS
+TAIL_ROUNDING = 32 * EPS
 # A flat tail this low is the rounding of a function that takes many operations to evaluate.
 PLATEAU = 1e-13
 # A kink cannot be located so well that the ends of its pieces agree any better.
@@ -53,40 +55,23 @@ class Construction:
     def noisy(self) -> bool:
         return self.noise > TOLERABLE_NOISE
 
+    @property
+    def stopped_at(self) -> float | None:
+        """The point at which the function was unbounded or unresolved, if there is one."""
+        return self.unresolved_at if self.unbounded_at is None else self.unbounded_at
+
 
 def construct(
-    sample: Callable[[Array], Array],
-    edges: Array,
-    describe: Callable[[float], str],
-    *,
-    tol: float | None = None,
-    at_least: int = 0,
-    largest: int = LARGEST_GRID,
-    split_grid: int = SPLIT_GRID,
-    max_pieces: int = MAX_PIECES,
-    suspects: Array | None = None,
-    probes: int = PROBES,
-    exhausted: Callable[[], bool] = bool,
-    scale: float = 0.0,
+    sample: Sampler, edges: Array, describe: Callable[[float], str], **options: Any
 ) -> Construction:
     """Fit `sample`, which maps points to values and may add a last axis of columns.
 
-    `describe(u)` names the function at a point, for errors. The first grid has `at_least` points
-    and no piece gets more than `largest`, or after a split `split_grid`. The fit is checked at
-    `probes` even points, and at the `suspects`. Splitting ends at `max_pieces`, or once
-    `exhausted()` is true. Errors are relative to the largest value, or to a larger `scale`.
+    `describe(u)` names the function at a point, for errors. `_Builder` lists the options.
     """
-    builder = _Builder(
-        sample, edges, describe, tol or 0.0, max_pieces, suspects, probes, exhausted, split_grid
-    )
-    builder.scale = max(builder.scale, scale)
-    first = FIRST_GRID if at_least <= FIRST_GRID else chebyshev.grid_size(at_least)
-    for _ in range(MAX_RESTARTS):
-        result = builder.run(first, max(first, largest), may_restart=True)
-        if result is not None:
-            return result
-    result = builder.run(first, max(first, largest), may_restart=False)
-    assert result is not None
+    builder = _Builder(sample, edges, describe, **options)
+    restarts = 0
+    while (result := builder.run(may_restart=restarts < MAX_RESTARTS)) is None:
+        restarts += 1
     return result
 
 
@@ -109,21 +94,34 @@ class _Trial:
 
 
 class _Builder:
+    """The state of one construction.
+
+    The first grid has `at_least` points and no piece gets more than `largest`, or after a split
+    `split_grid`. The fit is checked at `probes` even points, and at the `suspects`. Splitting ends
+    at `max_pieces`, or once `exhausted()` is true. Errors are relative to the largest value, or to
+    a larger `scale`.
+    """
+
     def __init__(
         self,
-        sample: Callable[[Array], Array],
+        sample: Sampler,
         edges: Array,
         describe: Callable[[float], str],
-        tol: float,
-        max_pieces: int,
-        suspects: Array | None,
-        probes: int,
-        exhausted: Callable[[], bool],
-        split_grid: int,
+        *,
+        tol: float | None = None,
+        at_least: int = 0,
+        largest: int = LARGEST_GRID,
+        split_grid: int = SPLIT_GRID,
+        max_pieces: int = MAX_PIECES,
+        suspects: Array | None = None,
+        probes: int = PROBES,
+        exhausted: Callable[[], bool] = bool,
+        scale: float = 0.0,
     ) -> None:
         self.sample, self.edges, self.describe = sample, edges, describe
-        self.split_grid = split_grid
-        self.tol, self.max_pieces, self.exhausted = tol, max_pieces, exhausted
+        self.first_grid = chebyshev.grid_size(max(at_least, FIRST_GRID))
+        self.largest, self.split_grid = largest, split_grid
+        self.tol, self.max_pieces, self.exhausted = tol or 0.0, max_pieces, exhausted
         self.width = float(edges[-1] - edges[0])
         self.regular = edges[0] + self.width * (_PROBE_GRID[:: PROBES // probes] + 1) / 2
         self.probes = self.regular if suspects is None else np.append(self.regular, suspects)
@@ -135,13 +133,13 @@ class _Builder:
             self.probes = self.probes[usable]
             values = self._finite(self.probes, values[usable], self.width)
         self.probe_values = values
-        self.scale = float(np.abs(self.probe_values).max())
+        self.scale = max(float(np.abs(values).max()), scale)
         self.noise, self.noise_measured = 0.0, False
         self.done: list[tuple[Array, Array]] = []
 
-    def run(self, n: int, largest: int, may_restart: bool) -> Construction | None:
+    def run(self, may_restart: bool) -> Construction | None:
         """Return the fit, or None after finding noise that calls for a fresh start."""
-        self.done, previous = [], None
+        self.done, previous, n = [], None, self.first_grid
         lo, hi = self.edges[:-1], self.edges[1:]
         while True:
             trial = self._fit(lo, hi, n)
@@ -155,7 +153,8 @@ class _Builder:
             lo, hi, error = lo[bad], hi[bad], trial.error[bad].max()
             algebraic = previous and n >= 256 and 3 < previous / (error + 1e-300) < 100
             # Errors that are small and fall by a fixed factor mean a weak singularity.
-            if 2 * n > largest or n * len(lo) > 2**15 or (algebraic and error < 1e-4 * self.scale):
+            weakly_singular = algebraic and error < 1e-4 * self.scale
+            if 2 * n > self.largest or n * len(lo) > 2**15 or weakly_singular:
                 return self._subdivide(trial, may_restart)
             n, previous = 2 * n, error
 
@@ -185,9 +184,7 @@ class _Builder:
             if may_restart and len(tiny_jumps) >= NOISY_JUMPS:
                 self.noise = max(2 * self.noise, max(tiny_jumps) / 4)
                 return None
-            trial = self._fit(
-                np.concatenate([lo, cuts]), np.concatenate([cuts, hi]), self.split_grid
-            )
+            trial = self._fit(np.append(lo, cuts), np.append(cuts, hi), self.split_grid)
             width = trial.hi - trial.lo
             trial.good |= width <= np.maximum(512 * EPS * np.abs(trial.lo), 1e-60 * self.width)
             trial.good |= np.tile(steps, 2) & (width <= 8 * ARGUMENT_ROUNDING * self.width)
@@ -199,9 +196,7 @@ class _Builder:
         middle = float(trial.lo[worst] + trial.hi[worst]) / 2
         return self._result(singular=singular, unresolved_at=middle)
 
-    def _search(
-        self, trial: _Trial, level: float, parents: singularities.Singularities | None
-    ) -> singularities.Singularities:
+    def _search(self, trial: _Trial, level: float, parents: Singularities | None) -> Singularities:
         """Return the singularities of the bad cells: the lower, then the upper parts of `parents`.
 
         A part that keeps its parent's singular end is not searched, which is most of the work.
@@ -216,22 +211,19 @@ class _Builder:
         found = singularities.find(sample, trial.lo[new], trial.hi[new], level)
         if parents is None:
             return found
-        spots = singularities.Singularities(*(part[parent] for part in parents))
+        spots = Singularities(*(part[parent] for part in parents))
         for part, news in zip(spots, found, strict=True):
             part[~known] = news
         return spots
 
-    def _huddled(
-        self, spots: singularities.Singularities, lo: Array, hi: Array
-    ) -> tuple[singularities.Singularities, Array]:
+    def _huddled(self, spots: Singularities, lo: Array, hi: Array) -> tuple[Singularities, Array]:
         """Put jumps that huddle at an end onto it, so that cells are graded and not cut at each."""
         steps = spots.jump & (spots.end == 0)
         near = np.minimum(HUDDLE * self.width, (hi - lo) / GRADING)
         end = np.select([spots.location - lo < near, hi - spots.location < near], [-1, 1])
         huddles = steps & (end != 0)
-        return spots._replace(
-            end=np.where(huddles, end, spots.end), jump=spots.jump & ~huddles
-        ), steps
+        moved = spots._replace(end=np.where(huddles, end, spots.end), jump=spots.jump & ~huddles)
+        return moved, steps
 
     def _join(self, singular: list[float]) -> None:
         """Undo the cuts that only served the search, where one piece reaches between kinks."""
@@ -270,7 +262,9 @@ class _Builder:
         # Rounding the points changes the values by their slope, here the mean slope.
         slope = magnitudes(values[1:] - values[:-1]).sum(axis=0) / width
         from_points = EPS * np.maximum(np.abs(lo), np.abs(hi)) * slope
-        allowed = max(ROUNDING, self.tol / 4) * self.scale + n**0.5 * (from_points + self.noise)
+        allowed = max(TAIL_ROUNDING, self.tol / 4) * self.scale + n**0.5 * (
+            from_points + self.noise
+        )
         good = error <= allowed
         if not good.all():
             flat = sizes[n // 2 : 3 * n // 4].sum(axis=0) < 1.7 * error
@@ -280,21 +274,18 @@ class _Builder:
             local = (width <= self.width / GRADING) & (error <= TOLERABLE_NOISE * self.scale)
             good |= flat & white & local
             allowed = np.where(good, np.maximum(allowed, error), allowed)
-        stray = np.full(len(lo), np.nan)
+        kept, stray = coefs, np.full(len(lo), np.nan)
         if good.any():
             floor = max(EPS, self.tol / n) * self.scale
             kept = chop(coefs, np.maximum(floor, 2.5 * tail.max(axis=0) * good))
-            room = 4 * allowed + 8 * ROUNDING * self.scale
+            room = 4 * allowed + 8 * TAIL_ROUNDING * self.scale
             stray = self._stray_probes(lo, hi, kept, room, good)
             good &= np.isnan(stray)
             good &= self._ends_agree(lo, hi, kept, sampled[n:], room + END_MISMATCH * self.scale)
-        else:
-            kept = coefs
+        roughest = np.zeros(len(lo), int)
         if not good.all():
             self._remember(u[:, ~good], values[:, ~good], coefs[:, ~good])
-        roughest = np.zeros(len(lo), int)
-        if coefs.ndim == 3 and not good.all():
-            roughest = np.abs(coefs[3 * n // 4 :]).sum(axis=0).argmax(axis=1)
+            roughest = np.abs(np.atleast_3d(coefs)[3 * n // 4 :]).sum(axis=0).argmax(axis=1)
         return _Trial(lo, hi, kept, error, good, stray, roughest)
 
     def _remember(self, u: Array, values: Array, coefs: Array) -> None:
@@ -361,7 +352,7 @@ class _Builder:
         self.noise = level or self.noise
         return level > 0
 
-    def _column_sampler(self, columns: Array) -> singularities.CellSampler:
+    def _column_sampler(self, columns: Array) -> CellSampler:
         def sample(cells: Array, u: Array) -> Array:
             values = self.sample(u)
             return values if values.ndim == 2 else values[:, np.arange(len(cells)), columns[cells]]
@@ -369,7 +360,7 @@ class _Builder:
         return sample
 
     def _cuts(
-        self, spots: singularities.Singularities, lo: Array, hi: Array, stray: Array
+        self, spots: Singularities, lo: Array, hi: Array, stray: Array
     ) -> tuple[Array, Array]:
         """Return where to split each cell, and where its singularity is."""
         exact = np.where(spots.end < 0, lo, hi)
@@ -381,12 +372,7 @@ class _Builder:
         return np.where(interior & (exact > lo) & (exact < hi), exact, cuts), exact
 
     def _pole(
-        self,
-        sample: singularities.CellSampler,
-        spots: singularities.Singularities,
-        exact: Array,
-        lo: Array,
-        hi: Array,
+        self, sample: CellSampler, spots: Singularities, exact: Array, lo: Array, hi: Array
     ) -> float | None:
         cells = np.flatnonzero(spots.jump)
         if not len(cells):
@@ -412,20 +398,14 @@ class _Builder:
             self.done.append((trial.lo[cells], coefs[: lengths(coefs).max()]))
         return ~cells
 
-    def _result(
-        self,
-        singular: list[float] | None = None,
-        unbounded_at: float | None = None,
-        unresolved_at: float | None = None,
-    ) -> Construction:
+    def _result(self, **findings: Any) -> Construction:
         starts, coefs = self.done[0]
         if len(self.done) > 1 or len(starts) > 1:
-            n = max(len(block) for _, block in self.done)
             starts = np.concatenate([lo for lo, _ in self.done])
-            coefs = np.concatenate([chebyshev.pad(block, n) for _, block in self.done], axis=1)
+            coefs = chebyshev.side_by_side([block for _, block in self.done], axis=1)
             order = np.argsort(starts)
             starts, coefs = starts[order], coefs[:, order]
             coefs = coefs[: lengths(coefs).max()]
         pieces = Pieces(np.concatenate([starts, self.edges[-1:]]), coefs)
         noise = self.noise / self.scale if self.noise else 0.0
-        return Construction(pieces, noise, singular or [], unbounded_at, unresolved_at)
+        return Construction(pieces, noise, **findings)

@@ -22,8 +22,7 @@ def from_series(series: Any, log: bool) -> tuple[Interval, Pieces]:
     for part in parts:
         if not (isinstance(part, np.polynomial.Chebyshev) and tuple(part.window) == (-1, 1)):
             part = part.convert(domain=part.domain, kind=np.polynomial.Chebyshev, window=(-1, 1))
-        blocks.append(finite(part.coef, "the series"))
-    n = max(map(len, blocks))
-    coefs = np.stack([chebyshev.pad(block, n) for block in blocks], axis=1)
+        blocks.append(finite(part.coef, "the series")[:, None])
     a, b = edges[[0, -1]]
-    return LogInterval(np.exp(a), np.exp(b)) if log else Interval(a, b), Pieces(edges, coefs)
+    domain = LogInterval(np.exp(a), np.exp(b)) if log else Interval(a, b)
+    return domain, Pieces(edges, chebyshev.side_by_side(blocks, axis=1))

@@ -1,17 +1,16 @@
 """A function of any dimension as its coordinates in Legendre polynomials, and as a weight."""
 
 from collections.abc import Sequence
-from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Array
 from . import piecewise
-from .domain import Interval, edges_of, inside
+from .domain import Interval, ends_of, inside
 from .fun import Fun, as_fun, from_coordinates, wrap
 from .legendre import Space, space_of
-from .ndfun import as_ndfun, wrap_nd
+from .ndfun import as_ndfun, outer_product, wrap_nd
 
 
 def spaces_of(f: Any) -> tuple[Space, ...]:
@@ -40,9 +39,7 @@ def as_weight(weight: Any, domain: Any) -> Any:
             return as_ndfun(weight, domain, "the weight")
         if np.shape(weight) != (len(domain), 2):
             raise ValueError(f"a volume needs a pair (a, b) for each of the {len(domain)} axes")
-        sides = [as_weight(*side)._pieces for side in zip(weight, domain, strict=True)]
-        coordinates = reduce(np.multiply.outer, [space_of(side).project(side) for side in sides])
-        return wrap_nd(domain, list(map(space_of, sides)), coordinates)
+        return outer_product([as_weight(*side) for side in zip(weight, domain, strict=True)])
     if callable(weight) or np.shape(weight) != (2,):
         return as_fun(weight, domain, "the weight")
     # An infinite end, or 0 on a log axis, is the natural way to say "all the way".
@@ -50,6 +47,6 @@ def as_weight(weight: Any, domain: Any) -> Any:
     if not ends[0] < ends[1]:
         raise ValueError(f"an area needs (a, b) with a below b, not {weight}")
     a, b = inside(domain, np.where(ends == unlimited, (domain[0], domain[-1]), ends), "the limit")
-    edges = piecewise.merge_edges(edges_of(domain)[[0, -1]], np.array([a, b]))
+    edges = piecewise.merge_edges(ends_of(domain), np.array([a, b]))
     middles = (edges[1:] + edges[:-1]) / 2
     return wrap(domain, piecewise.Pieces(edges, 1.0 * ((a < middles) & (middles < b))[None]))

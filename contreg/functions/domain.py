@@ -132,6 +132,11 @@ def edges_of(domain: Interval) -> Array:
     return domain.map.to_u(np.array(domain))
 
 
+def ends_of(domain: Interval) -> Array:
+    """Return the interval's two ends in the reference variable."""
+    return edges_of(domain)[[0, -1]]
+
+
 def inside(domain: Interval, t: Any, name: str = "t") -> Array:
     """Return the points t in the reference variable, refusing any outside the interval."""
     points = numeric(t, name)

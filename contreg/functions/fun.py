@@ -16,15 +16,7 @@ from .._arrays import Array, finite, non_negative, tolerance, whole_number
 from ..errors import ResolutionWarning, warn
 from . import chebyshev, infinite, piecewise
 from .conversion import from_series
-from .domain import (
-    Interval,
-    as_interval,
-    edges_of,
-    inside,
-    is_far,
-    require_same,
-    uncut,
-)
+from .domain import Interval, as_interval, edges_of, inside, is_far, require_same, uncut
 from .legendre import Space
 from .maps import Map
 from .piecewise import Pieces
@@ -43,7 +35,27 @@ _BREAK_AT_CROSSING = {
 }
 
 
-class Fun(NDArrayOperatorsMixin):
+class Arithmetic(NDArrayOperatorsMixin):
+    """Sends the operators and NumPy's ufuncs of an immutable function to its `_apply_ufunc`."""
+
+    __slots__ = ()
+    _apply_ufunc: Callable[..., Any]
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        out = options.pop("out", (self,))  # `f += g` rebinds f, since a function never changes
+        pointwise = method == "__call__" and ufunc.nout == 1 and ufunc is not np.matmul
+        if not pointwise or options or out[0] is not self:
+            return NotImplemented
+        operands = [x.item() if isinstance(x, np.ndarray) and not x.ndim else x for x in inputs]
+        return self._apply_ufunc(ufunc, operands)
+
+    def __eq__(self, other: object) -> bool:  # type: ignore[override]
+        return self is other
+
+    __ne__, __hash__ = object.__ne__, object.__hash__  # type: ignore[assignment]
+
+
+class Fun(Arithmetic):
     """A function on an interval, resolved to rounding level.
 
     The degree and any breakpoints are found automatically. Arithmetic, NumPy ufuncs and
@@ -157,13 +169,7 @@ class Fun(NDArrayOperatorsMixin):
         crossings = [(inner - point)._zeros() for point in self.breakpoints[1:-1]]
         return _derive(lambda values: self(np.clip(values, a, b)), [inner], crossings)
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        if method != "__call__" or ufunc.nout != 1 or ufunc is np.matmul:
-            return NotImplemented
-        out = options.pop("out", None)  # `f += g` rebinds f, since a Fun never changes
-        if options or (out is not None and out[0] is not self):
-            return NotImplemented
-        operands = [x.item() if isinstance(x, np.ndarray) and not x.ndim else x for x in inputs]
+    def _apply_ufunc(self, ufunc: np.ufunc, operands: list[Any]) -> Any:
         for x in operands:
             if isinstance(x, Fun):
                 require_same(self._domain, x._domain, "the two functions")
@@ -185,14 +191,6 @@ class Fun(NDArrayOperatorsMixin):
         elif ufunc in _BREAK_AT_CROSSING:
             zeros = [(operands[0] - operands[1])._zeros()]
         return _derive(ufunc, operands, zeros)
-
-    def __eq__(self, other: object) -> bool:  # type: ignore[override]
-        return self is other
-
-    def __ne__(self, other: object) -> bool:  # type: ignore[override]
-        return self is not other
-
-    __hash__ = object.__hash__
 
     def __bool__(self) -> bool:
         raise TypeError("a Fun has no truth value; compare numbers, such as f.min() > 0")
@@ -266,11 +264,11 @@ class Fun(NDArrayOperatorsMixin):
             On a `LogInterval` the integral is over ln t.
         """
         if self._domain.map.infinite:
-            return self._times(other).integrate()
+            return self._conj_times(other).integrate()
         g = as_fun(other, self._domain, "the other function")
         return piecewise.inner(self._pieces, g._pieces).item()
 
-    def _times(self, g: Any) -> Fun:
+    def _conj_times(self, g: Any) -> Fun:
         """Return conj(f)·g. On an infinite interval g may be no `Fun`, as t² and sin t are not."""
         if isinstance(g, Fun) or not callable(g):
             return self.conj() * g

@@ -23,10 +23,11 @@ from .._arrays import EPS, Array, frozen
 from ..errors import ResolutionError, ResolutionWarning, warn
 from . import piecewise
 from .construct import PROBES, Construction, construct
-from .domain import Interval, cut_at, edges_of, uncut, without_breakpoints
+from .domain import Interval, cut_at, ends_of, uncut, without_breakpoints
 from .maps import FAR
 from .piecewise import Pieces
 from .roots import roots as finite_roots
+from .sampling import Sampler
 
 # A survey has a point in each decade for every so many probes of a fit, which makes 256. That is
 # for distances within this many decades of 1; the others get an eighth as many.
@@ -88,14 +89,7 @@ class Survey:
     tol: float  # what is smaller, relative to the function, is negligible
 
     @classmethod
-    def of(
-        cls,
-        sample: Callable[[Array], Array],
-        edges: Array,
-        density: int,
-        tol: float,
-        extra: Any = (),
-    ) -> Survey:
+    def of(cls, sample: Sampler, edges: Array, density: int, tol: float, extra: Any = ()) -> Survey:
         t = np.union1d(survey_points(edges, density), np.clip(extra, edges[0], edges[-1]))
         values = sample(t)
         # Formulas such as exp(t)/(1 + exp(t)) overflow far out. Other faults show in the fit.
@@ -173,7 +167,7 @@ class Survey:
 
 
 def construct_to_infinity(
-    sample: Callable[[Array], Array],
+    sample: Sampler,
     edges: Array,
     describe: Callable[[float], str],
     *,
@@ -217,8 +211,10 @@ def construct_to_infinity(
             )
     parts = [fits[low].pieces for low, _ in cells]
     for end in survey.infinite_ends:
-        if (ends := np.sort([edges[end], survey.extent[end]]))[0] < ends[1]:
-            parts.insert(end and len(parts), Pieces(ends, np.full((1, 1), survey.limit(end))))
+        if edges[end] != survey.extent[end]:
+            ends = np.sort([edges[end], survey.extent[end]])
+            limit = Pieces(ends, np.full((1, 1), survey.limit(end)))
+            parts = [limit, *parts] if end == 0 else [*parts, limit]
     return Construction(piecewise.joined(parts), max(fit.noise for fit in fits.values()))
 
 
@@ -240,10 +236,11 @@ def padded(domain: Interval, f: Pieces) -> Pieces:
     """Undo `trimmed`."""
     if not domain.map.infinite:
         return f
-    low, high = edges_of(uncut(domain))[[0, -1]]
-    below, above = int(f.edges[0] > low), int(f.edges[-1] < high)
-    coefs = np.pad(f.coefs, [(0, 0), (below, above), (0, 0)][: f.coefs.ndim])
-    return Pieces(np.concatenate([[low] * below, f.edges, [high] * above]), coefs)
+    low, high = ends_of(uncut(domain))
+    below = [low] if f.edges[0] > low else []
+    above = [high] if f.edges[-1] < high else []
+    coefs = np.pad(f.coefs, [(0, 0), (len(below), len(above)), (0, 0)][: f.coefs.ndim])
+    return Pieces(np.concatenate([below, f.edges, above]), coefs)
 
 
 def _heights(f: Pieces) -> Array:
@@ -262,7 +259,7 @@ def check_tail(share: float, what: str) -> None:
         warn(f"{what} converges slowly, and may lack over {share:.0e} of it", ResolutionWarning)
 
 
-def check_weight(domain: Interval, f: Pieces, weight: Callable[[Array], Array], what: str) -> None:
+def check_weight(domain: Interval, f: Pieces, weight: Sampler, what: str) -> None:
     """Complain if a weight is so large at a cut of f that the tail beyond counts in ∫ weight·f.
 
     The dropped tail had an area below (ε/8)·∫|f|, so the error is about that times the weight at
@@ -281,10 +278,8 @@ def check_weight(domain: Interval, f: Pieces, weight: Callable[[Array], Array], 
             f"{what} diverges, or magnifies a tail that the Fun has dropped as negligible; {remedy}"
         )
     if share > MAGNIFIED[0]:
-        message = (
-            f"{what} magnifies a tail that the Fun has dropped, and may lack {share:.0e} of it"
-        )
-        warn(f"{message}; {remedy}", ResolutionWarning)
+        loss = f"may lack {share:.0e} of it; {remedy}"
+        warn(f"{what} magnifies a tail that the Fun has dropped, and {loss}", ResolutionWarning)
 
 
 def require_integrable(domain: Interval, f: Pieces, power: int = 1) -> None:

@@ -22,7 +22,7 @@ FEW_TERMS = 10
 SHORT_TERMS = 16
 # Panels are even if they differ by this share of the interval. A projection onto them is then the
 # same on every interval, and is kept up to so many entries.
-EVEN, KEPT_ENTRIES = 1e-14, 2**18
+EVEN, KEPT_PROJECTION = 1e-14, 2**18
 
 
 @lru_cache(maxsize=256)
@@ -129,6 +129,11 @@ class Space:
     def halves(self) -> Array:
         return (self.edges[1:] - self.edges[:-1]) / 2
 
+    @property
+    def remoteness(self) -> float:
+        """The distance from zero over the length, by which the rounding of points is magnified."""
+        return np.abs(self.edges).max() / (self.edges[-1] - self.edges[0])
+
     @cached_property
     def nodes(self) -> Array:
         return place(gauss(self.n)[0], self.edges[:-1], self.edges[1:]).T.ravel()
@@ -184,15 +189,17 @@ class Space:
     def _root_halves(self, blocks: Array) -> Array:
         return column(np.sqrt(self.halves)[None], blocks)
 
+    def _from_unit_panels(self, blocks: Array) -> Array:
+        """Return coordinates, given those that each panel would have if it were [−1, 1]."""
+        return self._flat(blocks * self._root_halves(blocks))
+
     def from_values(self, values: Array) -> Array:
         """Return the coordinates of the interpolant of values at the nodes."""
-        blocks = along(gauss(self.n)[2], self.blocks(values), 0)
-        return self._flat(blocks * self._root_halves(blocks))
+        return self._from_unit_panels(along(gauss(self.n)[2], self.blocks(values), 0))
 
     def nodal_weights(self, coordinates: Array) -> Array:
         """Return w with ∫ f·x = Σ wⱼ f(nodeⱼ), for this x and every f in the space."""
-        blocks = along(gauss(self.n)[2].T, self.blocks(coordinates), 0)
-        return self._flat(blocks * self._root_halves(blocks))
+        return self._from_unit_panels(along(gauss(self.n)[2].T, self.blocks(coordinates), 0))
 
     def resize(self, coordinates: Array, n: int) -> Array:
         """Return the coordinates in the space with the same panels and n terms on each."""
@@ -210,19 +217,16 @@ class Space:
         if len(f.edges) > 2 or self.panels > 1:
             f = piecewise.refine(f, piecewise.merge_edges(self.edges, f.edges))
         if len(f.edges) == len(self.edges):
-            blocks = _leading_coordinates(f.coefs, self.n)
-            return self._flat(blocks * self._root_halves(blocks))
-        lo, hi = f.edges[:-1], f.edges[1:]
-        panel = locate(self.edges, (lo + hi) / 2)
-        ends = np.clip(local(np.array([lo, hi]), self.edges[panel], self.edges[panel + 1]), -1, 1)
+            return self._from_unit_panels(_leading_coordinates(f.coefs, self.n))
+        panel, ends = piecewise.within_pieces(self.edges, f.edges)
         count = chebyshev.grid_size(len(f.coefs) + piecewise.terms_on_part(self.n, *ends) - 1)
         x = place(chebyshev.points(count), *ends)
         weights = chebyshev.weights(count)[:, None] * f.halves / np.sqrt(self.halves[panel])
         values = chebyshev.to_values(f.coefs, count)
-        weighted = (values * column(weights, values)).reshape(count, len(lo), -1)
-        parts = np.empty((len(lo), self.n, weighted.shape[2]), weighted.dtype)
+        weighted = (values * column(weights, values)).reshape(count, len(panel), -1)
+        parts = np.empty((len(panel), self.n, weighted.shape[2]), weighted.dtype)
         step = max(1, 2**22 // (count * self.n))
-        for i in range(0, len(lo), step):
+        for i in range(0, len(panel), step):
             rows = vandermonde(x[:, i : i + step].T, self.n).swapaxes(0, 1)
             parts[i : i + step] = rows @ weighted[:, i : i + step].swapaxes(0, 1)
         sums = np.add.reduceat(parts, np.searchsorted(panel, np.arange(self.panels)))
@@ -237,7 +241,7 @@ class Space:
         if target.n > FEW_TERMS:
             return target.project(self.pieces(coordinates))
         even = np.ptp(target.halves) < EVEN * self.halves[0]
-        if even and self.panels == 1 and self.n * target.size <= KEPT_ENTRIES:
+        if even and self.panels == 1 and self.n * target.size <= KEPT_PROJECTION:
             return along(_onto_even_panels(self.n, target.panels, target.n), coordinates, 0)
         own = locate(self.edges, target.edges[:-1])
         if self.panels > 1 and (target.edges[1:] <= self.edges[own + 1]).all():
@@ -250,17 +254,24 @@ class Space:
         u = place(x, target.edges[:-1], target.edges[1:])
         values = vandermonde(local(u, self.edges[own], self.edges[own + 1]), self.n)
         blocks = (analysis[: target.n] @ values) * np.sqrt(target.halves / self.halves[own])
-        if self.n > FEW_TERMS:  # one dense product for each of our panels is then quicker
-            groups = np.split(blocks.T, np.searchsorted(own, np.arange(1, self.panels)))
-            pairs = zip(groups, coordinates.reshape(self.panels, self.n, -1), strict=True)
-            parts = np.vstack([group.reshape(-1, self.n) @ c for group, c in pairs])
+        if self.n > FEW_TERMS:
+            parts = self._panel_products(blocks.T, own, coordinates)
             return parts.reshape(target.size, *coordinates.shape[1:])
         layout = blocks.T.copy(), own, np.arange(len(own) + 1)
         return along(scipy.sparse.bsr_array(layout, (target.size, self.size)), coordinates, 0)
 
+    def _panel_products(self, blocks: Array, own: Array, coordinates: Array) -> Array:
+        """Multiply each block by the coordinates on the panel that `own` names for it."""
+        columns = coordinates.reshape(self.panels, self.n, -1)
+        if self.n <= FEW_TERMS:
+            return blocks @ columns[own]
+        # With many terms, one dense product for each panel is quicker.
+        groups = np.split(blocks, np.searchsorted(own, np.arange(1, self.panels)))
+        return np.vstack([g.reshape(-1, self.n) @ c for g, c in zip(groups, columns, strict=True)])
+
     def shortened(self, coordinates: Array, panels: int) -> tuple[Space, Array]:
         """Return the same functions as short series on even panels, if those resolve them."""
-        if self.panels == 1 and SHORT_TERMS < self.n <= KEPT_ENTRIES / (panels * SHORT_TERMS):
+        if self.panels == 1 and SHORT_TERMS < self.n <= KEPT_PROJECTION / (panels * SHORT_TERMS):
             space = Space(np.linspace(self.edges[0], self.edges[1], panels + 1), SHORT_TERMS)
             short = along(_onto_even_panels(self.n, panels, space.n), coordinates, 0)
             sizes = np.abs(space.blocks(short)).reshape(space.n, -1).max(axis=1, initial=0)
@@ -271,21 +282,9 @@ class Space:
 
     def _convert_by_cells(self, coordinates: Array, target: Space) -> Array:
         """Integrate the two bases against each other first, so that columns cost one product."""
-        blocks, own, other = _overlaps(
-            self.edges.astype(float).tobytes(),
-            self.n,
-            target.edges.astype(float).tobytes(),
-            target.n,
-        )
-        columns = coordinates.reshape(self.panels, self.n, -1)
-        if self.n <= FEW_TERMS:
-            parts = blocks @ columns[own]
-        else:
-            groups = np.split(blocks, np.searchsorted(own, np.arange(1, self.panels)))
-            parts = np.vstack(
-                [g.reshape(-1, self.n) @ c for g, c in zip(groups, columns, strict=True)]
-            )
-        parts = parts.reshape(len(own), -1)
+        own_key, target_key = (space.edges.astype(float).tobytes() for space in (self, target))
+        blocks, own, other = _overlaps(own_key, self.n, target_key, target.n)
+        parts = self._panel_products(blocks, own, coordinates).reshape(len(own), -1)
         if len(own) > target.panels:
             starts = np.searchsorted(other, np.arange(target.panels + 1))
             parts = scipy.sparse.csr_array((np.ones(len(own)), np.arange(len(own)), starts)) @ parts
@@ -319,12 +318,10 @@ def _overlaps(
     source = Space(np.frombuffer(source_edges), n)
     target = Space(np.frombuffer(target_edges), terms)
     edges = piecewise.merge_edges(target.edges, source.edges)
-    lo, hi = edges[:-1], edges[1:]
-    own, other = (locate(space.edges, (lo + hi) / 2) for space in (source, target))
-    ends = [np.clip(local(u, source.edges[own], source.edges[own + 1]), -1, 1) for u in (lo, hi)]
+    own, ends = piecewise.within_pieces(source.edges, edges)
+    other, others = piecewise.within_pieces(target.edges, edges)
     x, weights, _ = gauss((piecewise.terms_on_part(source.n, *ends) + target.n + 1) // 2)
-    others = [local(u, target.edges[other], target.edges[other + 1]) for u in (lo, hi)]
-    scales = (hi - lo) / 2 / np.sqrt(source.halves[own] * target.halves[other])
+    scales = np.diff(edges) / 2 / np.sqrt(source.halves[own] * target.halves[other])
     weighted = vandermonde(place(x, *others), target.n) * (weights[:, None] * scales)
     # Contiguous operands let each small product go to BLAS.
     own_values = vandermonde(place(x, *ends).T.copy(), source.n).transpose(1, 2, 0)

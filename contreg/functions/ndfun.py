@@ -4,26 +4,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 from numbers import Number
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from .._arrays import Array, finite, norm, tolerance, whole_number
 from ..errors import ResolutionWarning, warn
 from . import piecewise, tensor
 from .domain import edges_of, inside, require_same, without_breakpoints
-from .fun import wrap
-from .legendre import Space, hull
+from .fun import Arithmetic, Fun, wrap
+from .legendre import Space, hull, space_of
 from .sampling import Vectorised
-from .tensor import Box, Field, as_box, on_axis, on_each
+from .tensor import Box, BoxSampler, as_box, on_axis, on_each
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class NdFun(NDArrayOperatorsMixin):
+class NdFun(Arithmetic):
     """A function of two or three variables, as a polynomial of adaptive degree in each.
 
     Kinks and jumps are found where they run parallel to an axis. Arithmetic and NumPy ufuncs
@@ -56,7 +56,7 @@ class NdFun(NDArrayOperatorsMixin):
         box = as_box(domain)
         self._domain = tuple(map(without_breakpoints, box))
         if callable(f):
-            field = Field(Vectorised(f, "the function", len(box)), box, "the function")
+            field = BoxSampler(Vectorised(f, "the function", len(box)), box, "the function")
             self._spaces, self._coordinates, error = tensor.fit(field, tolerance(tol))
             if error is not None:
                 warn(
@@ -68,9 +68,8 @@ class NdFun(NDArrayOperatorsMixin):
             raise TypeError("f must be a callable or a number; pass an array as GridSamples")
         else:
             self._spaces = tuple(Space(edges_of(d), 1) for d in self._domain)
-            self._coordinates = on_each(
-                Space.from_values, np.full((1,) * len(box), finite(f, "f")), self._spaces
-            )
+            value = np.full((1,) * len(box), finite(f, "f"))
+            self._coordinates = on_each(Space.from_values, value, self._spaces)
 
     @property
     def domain(self) -> Box:
@@ -126,15 +125,13 @@ class NdFun(NDArrayOperatorsMixin):
         """Return the values at points whose coordinates broadcast against each other."""
         u = np.broadcast_arrays(*self._u(points))
         if u[0].size > 4096:  # many points usually lie on a grid, which is far cheaper
-            levels, index = zip(
-                *(np.unique(c.ravel(), return_inverse=True) for c in u), strict=True
-            )
+            distinct = [np.unique(c.ravel(), return_inverse=True) for c in u]
+            levels, index = zip(*distinct, strict=True)
             if math.prod(map(len, levels)) <= 4 * u[0].size:
                 grid = on_each(Space.values, self._coordinates, self._spaces, levels)
                 return grid[index].reshape(u[0].shape)
-        values = tensor.values_at(
-            [s.basis_at for s in self._spaces], self._coordinates, [c.ravel() for c in u]
-        )
+        bases = [space.basis_at for space in self._spaces]
+        values = tensor.values_at(bases, self._coordinates, [c.ravel() for c in u])
         return values.reshape(u[0].shape) if u[0].ndim else values.item()
 
     def on_grid(self, *axes: Any) -> Array:
@@ -153,17 +150,7 @@ class NdFun(NDArrayOperatorsMixin):
         u = [points.ravel() for points in self._u(axes)]
         return on_each(Space.values, self._coordinates, self._spaces, u)
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        out = options.pop("out", (self,))  # `F += G` rebinds F, since an NdFun never changes
-        if (
-            method != "__call__"
-            or ufunc.nout != 1
-            or ufunc is np.matmul
-            or options
-            or out[0] is not self
-        ):
-            return NotImplemented
-        operands = [x.item() if isinstance(x, np.ndarray) and not x.ndim else x for x in inputs]
+    def _apply_ufunc(self, ufunc: np.ufunc, operands: list[Any]) -> Any:
         if not all(isinstance(x, NdFun | Number) for x in operands):
             raise TypeError("an NdFun combines with numbers and other NdFuns only")
         scalars = [finite(x, "the number") for x in operands if not isinstance(x, NdFun)]
@@ -190,8 +177,6 @@ class NdFun(NDArrayOperatorsMixin):
         return NdFun(
             lambda *t: ufunc(*(x(*t) if isinstance(x, NdFun) else x for x in operands)), box
         )
-
-    __eq__, __ne__, __hash__ = object.__eq__, object.__ne__, object.__hash__  # type: ignore[assignment]
 
     def derivative(self, order: int = 1, *, axis: int) -> NdFun:
         """Return a partial derivative.
@@ -234,11 +219,9 @@ class NdFun(NDArrayOperatorsMixin):
         rest = np.tensordot(self._spaces[axis].one, self._coordinates, (0, axis))
         domain = self._domain[:axis] + self._domain[axis + 1 :]
         spaces = self._spaces[:axis] + self._spaces[axis + 1 :]
-        return (
-            wrap_nd(domain, spaces, rest)
-            if rest.ndim > 1
-            else wrap(domain[0], spaces[0].pieces(rest))
-        )
+        if rest.ndim == 1:
+            return wrap(domain[0], spaces[0].pieces(rest))
+        return wrap_nd(domain, spaces, rest)
 
     def inner(self, other: Any) -> Any:
         """Return ∫ conj(F)·G.
@@ -298,6 +281,13 @@ def wrap_nd(domain: Box, spaces: Sequence[Space], coordinates: Array) -> NdFun:
     return f
 
 
+def outer_product(factors: Sequence[Fun]) -> NdFun:
+    """Return f₁(t₁)·f₂(t₂)·…"""
+    spaces = [space_of(f._pieces) for f in factors]
+    vectors = (space.project(f._pieces) for space, f in zip(spaces, factors, strict=True))
+    return wrap_nd(tuple(f.domain for f in factors), spaces, reduce(np.multiply.outer, vectors))
+
+
 def multilinear(domain: Box, axes: Sequence[Array], values: Array) -> NdFun:
     """Return the function that is linear along each axis between values on a grid in u."""
     spaces = [Space(points, 2) for points in axes]
@@ -310,11 +300,10 @@ def multilinear(domain: Box, axes: Sequence[Array], values: Array) -> NdFun:
 
 def as_ndfun(f: Any, domain: Box, name: str) -> NdFun:
     """Return an NdFun, callable or number as an `NdFun` on this box."""
-    dimensions = (
-        len(f.domain) if isinstance(f, NdFun) else 1 if hasattr(f, "domain") else len(domain)
-    )
-    if dimensions != len(domain):
-        raise ValueError(f"{name} has {dimensions} dimension(s) where {len(domain)} are needed")
+    if hasattr(f, "domain"):
+        dimensions = f.ndim if isinstance(f, NdFun) else 1
+        if dimensions != len(domain):
+            raise ValueError(f"{name} has {dimensions} dimension(s) where {len(domain)} are needed")
     if not isinstance(f, NdFun):
         return NdFun(f, domain)
     for own, other in zip(f.domain, domain, strict=True):

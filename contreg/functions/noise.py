@@ -1,10 +1,10 @@
 """Measuring the noise in a function's own values, such as that of float32 arithmetic."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from .._arrays import EPS, Array
+from .piecewise import staggered
+from .sampling import Sampler
 
 # Noise up to this level is the function's own accuracy; more is worth a warning.
 TOLERABLE_NOISE = 1e-5
@@ -15,14 +15,14 @@ WINDOW = 7.3e-5
 PLACES = 16
 
 
-def level(sample: Callable[[Array], Array], ends: Array, scale: float, suspects: Array) -> float:
+def level(sample: Sampler, ends: Array, scale: float, suspects: Array) -> float:
     """Return the noise's standard deviation, or zero if it is only rounding error.
 
     It is measured at even places and at the `suspects`. A large value at only a few of them is a
     singularity, and not noise.
     """
     width = ends[1] - ends[0]
-    centres = np.append(ends[0] + width * (np.arange(PLACES) + 0.5065) / PLACES, suspects)
+    centres = np.append(staggered(ends, PLACES, 0.5065), suspects)
     levels = _local_levels(sample, centres, width)
     everywhere = _median(levels[:PLACES]) > TOLERABLE_NOISE * scale
     found = levels[everywhere | (levels <= TOLERABLE_NOISE * scale)].max(initial=0)
@@ -33,7 +33,7 @@ def _median(values: Array) -> Array:
     return np.sort(values, axis=0)[len(values) // 2]
 
 
-def _local_levels(sample: Callable[[Array], Array], centres: Array, width: float) -> Array:
+def _local_levels(sample: Sampler, centres: Array, width: float) -> Array:
     """Differences of white noise keep their size, once normalised, as their order grows.
 
     Those of a signal fall (Moré and Wild, "Estimating computational noise", 2011). Medians ignore

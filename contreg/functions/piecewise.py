@@ -22,10 +22,20 @@ class Pieces(NamedTuple):
     def halves(self) -> Array:
         return (self.edges[1:] - self.edges[:-1]) / 2
 
+    @property
+    def bound(self) -> float:
+        """The largest sum of |cₖ| on a piece, which no value exceeds."""
+        return np.abs(self.coefs).sum(axis=0).max()
+
 
 def place(x: Array, lo: Array, hi: Array) -> Array:
     """Map points of [−1, 1] into each cell (lo, hi); the cells run along the second axis."""
     return lo + (hi - lo) * ((x[:, None] + 1) / 2)
+
+
+def staggered(edges: Array, count: int, offset: float) -> Array:
+    """Return a point in each of `count` even cells, at an `offset` that avoids round numbers."""
+    return edges[0] + (edges[-1] - edges[0]) * (np.arange(count) + offset) / count
 
 
 def local(u: Array, lo: Array, hi: Array) -> Array:
@@ -44,18 +54,16 @@ def magnitudes(values: Array) -> Array:
     return sizes if sizes.ndim == 2 else sizes.max(axis=tuple(range(2, sizes.ndim)), initial=0)
 
 
-def lengths(coefs: Array) -> Array:
-    """Return how many coefficients each piece uses."""
-    used = magnitudes(coefs) > 0
+def lengths(coefs: Array, floor: Array | float = 0.0) -> Array:
+    """Return how many coefficients each piece has, up to the last that exceeds its floor."""
+    used = magnitudes(coefs) > floor
     used[0] = True
     return len(used) - used[::-1].argmax(axis=0)
 
 
 def chop(coefs: Array, floor: Array | float) -> Array:
     """Drop each piece's trailing coefficients that do not exceed its floor."""
-    above = magnitudes(coefs) > floor
-    above[0] = True
-    kept = len(above) - above[::-1].argmax(axis=0)
+    kept = lengths(coefs, floor)
     if len(kept) == 1:
         return coefs[: kept[0]]
     coefs = coefs[: kept.max()]
@@ -124,16 +132,21 @@ def terms_on_part(terms: Array | int, left: Array, right: Array) -> int:
     return int(np.minimum(terms, reach + 12 * np.cbrt(reach) + 8).max())
 
 
+def within_pieces(edges: Array, finer: Array) -> tuple[Array, Array]:
+    """Return the piece that holds each of the finer cells, and the cell's two ends in [−1, 1]."""
+    lo, hi = finer[:-1], finer[1:]
+    piece = locate(edges, (lo + hi) / 2)
+    return piece, np.clip(local(np.array([lo, hi]), edges[piece], edges[piece + 1]), -1, 1)
+
+
 def refine(f: Pieces, edges: Array) -> Pieces:
     """Re-expand f on cells that each lie within one of its pieces."""
     if len(edges) == len(f.edges) and (edges is f.edges or (edges == f.edges).all()):
         return f
-    parent = locate(f.edges, (edges[:-1] + edges[1:]) / 2)
-    lo, hi = f.edges[parent], f.edges[parent + 1]
-    left, right = (np.clip(local(u, lo, hi), -1, 1) for u in (edges[:-1], edges[1:]))
+    parent, ends = within_pieces(f.edges, edges)
     used = lengths(f.coefs)[parent]
-    n = terms_on_part(used, left, right)
-    x = place(chebyshev.points(n), left, right)
+    n = terms_on_part(used, *ends)
+    x = place(chebyshev.points(n), *ends)
     values = evaluate_cells(f.coefs, np.tile(parent, n), x.ravel())
     coefs = chebyshev.to_coefs(values.reshape(*x.shape, *f.coefs.shape[2:]))
     return Pieces(edges, coefs * column(np.arange(n)[:, None] < used, coefs))
@@ -148,9 +161,8 @@ def extended(f: Pieces, ends: Array) -> Pieces:
 
 def joined(parts: Sequence[Pieces]) -> Pieces:
     """Return one function from parts of which each starts where the one before it ends."""
-    n = max(len(part.coefs) for part in parts)
     edges = np.concatenate([parts[0].edges[:1], *(part.edges[1:] for part in parts)])
-    return Pieces(edges, np.concatenate([chebyshev.pad(part.coefs, n) for part in parts], axis=1))
+    return Pieces(edges, chebyshev.side_by_side([part.coefs for part in parts], axis=1))
 
 
 def align(f: Pieces, g: Pieces) -> tuple[Pieces, Pieces]:
@@ -160,9 +172,13 @@ def align(f: Pieces, g: Pieces) -> tuple[Pieces, Pieces]:
     return refine(f, edges), refine(g, edges)
 
 
-def shorten(f: Pieces, longest: int) -> Pieces:
-    """Cut f into cells on which it needs at most `longest` coefficients."""
-    floor = 4 * EPS * math.sqrt(len(f.coefs)) * magnitudes(f.coefs).sum(axis=0).max()
+def shorten(f: Pieces, longest: int, floor: float | None = None) -> Pieces:
+    """Cut f into cells on which it needs at most `longest` coefficients.
+
+    Those below the `floor`, by default rounding level, are dropped from the new cells.
+    """
+    if floor is None:
+        floor = 4 * EPS * math.sqrt(len(f.coefs)) * magnitudes(f.coefs).sum(axis=0).max()
     for _ in range(60):  # each round halves the cells that are still too long
         long = lengths(f.coefs) > longest
         if not long.any():

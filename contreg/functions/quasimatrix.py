@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from functools import reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -187,9 +188,6 @@ def wrap_columns(domain: Interval, pieces: Pieces) -> Quasimatrix:
 
 def stack(parts: list[Pieces]) -> Pieces:
     """Put functions, or blocks of them, side by side on common pieces."""
-    edges = parts[0].edges
-    for part in parts[1:]:
-        edges = piecewise.merge_edges(edges, part.edges)
+    edges = reduce(piecewise.merge_edges, (part.edges for part in parts))
     blocks = [np.atleast_3d(piecewise.refine(part, edges).coefs) for part in parts]
-    n = max(map(len, blocks))
-    return Pieces(edges, np.concatenate([chebyshev.pad(block, n) for block in blocks], axis=2))
+    return Pieces(edges, chebyshev.side_by_side(blocks, axis=2))

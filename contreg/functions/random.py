@@ -12,7 +12,7 @@ import numpy as np
 
 from .._arrays import Array, Seed, along, along_each, frozen, positive
 from . import chebyshev, piecewise
-from .domain import Interval, as_interval, edges_of
+from .domain import Interval, as_interval, ends_of
 from .fun import wrap
 from .legendre import Space
 from .ndfun import wrap_nd
@@ -56,29 +56,27 @@ def random_fun(domain: Any, *, wavelength: Any = None, rng: Seed = None) -> Any:
     lengths = list(wavelength) if np.ndim(wavelength) else [wavelength] * len(box)
     if len(lengths) != len(box):
         raise ValueError(f"{len(lengths)} wavelengths were given for {len(box)} dimension(s)")
-    ends = [edges_of(interval)[[0, -1]] for interval in box]
+    ends = [ends_of(interval) for interval in box]
     waves = [
         DEFAULT_WAVES[len(box)] if w is None else np.ptp(e) / positive(w, "wavelength")
         for e, w in zip(ends, lengths, strict=True)
     ]
-    if (
-        max(waves) > (MAX_WAVES if len(box) == 1 else 600)
-        or np.prod(waves) * 4 ** len(box) > MAX_ENTRIES
-    ):
+    most = MAX_WAVES if len(box) == 1 else 600
+    if max(waves) > most or np.prod(waves) * 4 ** len(box) > MAX_ENTRIES:
         raise ValueError(
             f"the domain is {max(waves):.3g} wavelengths wide; choose a longer wavelength"
         )
     tops = [int(PERIOD * count + 1e-9) for count in waves]
     weights = generator.standard_normal([2 * top + 1 for top in tops])
     if len(box) == 1:
-        return wrap(box[0], Pieces(ends[0], _series(weights)[:, None]))
+        return wrap(box[0], Pieces(ends[0], _fourier_sum(weights)[:, None]))
     blocks = [_all_waves(top) for top in tops]
     spaces = [Space(e, len(block)) for e, block in zip(ends, blocks, strict=True)]
     matrices = [s.project(Pieces(s.edges, b[:, None])) for s, b in zip(spaces, blocks, strict=True)]
     return wrap_nd(tuple(box), spaces, along_each(matrices, weights))
 
 
-def _series(weights: Array) -> Array:
+def _fourier_sum(weights: Array) -> Array:
     """Return the Chebyshev coefficients of Fourier series that have unit variance."""
     top = len(weights) // 2
     if top <= 256 and weights.ndim == 1:
@@ -96,4 +94,4 @@ def _series(weights: Array) -> Array:
 
 @lru_cache(maxsize=8)
 def _all_waves(top: int) -> Array:
-    return frozen(_series(np.eye(2 * top + 1)))
+    return frozen(_fourier_sum(np.eye(2 * top + 1)))

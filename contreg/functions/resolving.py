@@ -1,6 +1,7 @@
 """Fits whose failures become errors and warnings that say where, and what to do."""
 
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,10 @@ from .construct import construct
 from .domain import Interval, is_far
 from .infinite import construct_to_infinity
 from .piecewise import Pieces
+from .sampling import Sampler
 
 
-def resolve(
-    sample: Callable[[Array], Array], domain: Interval, edges: Array, name: str, **options: Any
-) -> Pieces:
+def resolve(sample: Sampler, domain: Interval, edges: Array, name: str, **options: Any) -> Pieces:
     """Fit a function of u, and turn whatever went wrong into an error or a warning."""
 
     def at(u: float) -> str:
@@ -49,9 +49,7 @@ def resolve_operation(
 ) -> Pieces:
     """Fit operation(*operands), starting from the operands' pieces and the given breaks."""
     funs = [x for x in operands if isinstance(x, Pieces)]
-    edges = funs[0].edges
-    for extra in [f.edges for f in funs[1:]] + breaks:
-        edges = piecewise.merge_edges(edges, extra)
+    edges = reduce(piecewise.merge_edges, [f.edges for f in funs] + breaks)
 
     def apply(arguments: list[Any]) -> Array:
         with np.errstate(all="ignore"):
@@ -64,16 +62,16 @@ def resolve_operation(
         values = apply(arguments)
         if np.isnan(values).any() and isinstance(operands[0], Pieces):
             # Rounding takes an argument past the edge of a ufunc's domain, which is 0 or ±1.
-            noise = 1e-14 * np.abs(operands[0].coefs).sum(axis=0).max()
+            noise = 1e-14 * operands[0].bound
             edge = np.round(arguments[0])
             arguments[0] = np.where(np.abs(arguments[0] - edge) < noise, edge, arguments[0])
             values = np.where(np.isnan(values), apply(arguments), values)
         return values.reshape(u.shape)
 
     longest = max(len(f.coefs) for f in funs)
-    name = (
-        f"the result of {operation.__name__}" if isinstance(operation, np.ufunc) else "the result"
-    )
+    name = "the result"
+    if isinstance(operation, np.ufunc):
+        name += f" of {operation.__name__}"
     return resolve(sample, domain, edges, name, at_least=longest * 3 // 2)
 
 

@@ -5,17 +5,7 @@ import scipy
 
 from .._arrays import EPS, Array
 from . import chebyshev
-from .piecewise import (
-    Pieces,
-    chop,
-    derivative,
-    evaluate,
-    lengths,
-    locate,
-    merge_edges,
-    refine,
-    shorten,
-)
+from .piecewise import Pieces, derivative, evaluate, lengths, locate, merge_edges, refine, shorten
 
 # Eigenvalues cost the cube of the length, so longer series are cut into cells first.
 LONGEST = 50
@@ -25,9 +15,9 @@ NEARLY_REAL = 1e-3
 # of zeros there, not a root.
 FLAT_STRETCH = 5e-3
 # Balancing copes with coefficients that decay steadily, but not with a drop by this factor.
-GAP = 300.0
+STEEP_DROP = 300.0
 # The sign is compared this share of the interval to either side of a candidate.
-BESIDE = 1e-6
+SIGN_STEP = 1e-6
 
 
 def _eigenvalues(coefs: Array) -> Array:
@@ -40,7 +30,7 @@ def _eigenvalues(coefs: Array) -> Array:
     colleague[:, rows, rows + 1] = colleague[:, rows + 1, rows] = 0.5
     colleague[:, 0, 1] = 1
     envelope = np.maximum.accumulate(np.abs(coefs[::-1]), axis=0)
-    gaps = (envelope[1:] > GAP * envelope[:-1]).any(axis=0)
+    gaps = (envelope[1:] > STEEP_DROP * envelope[:-1]).any(axis=0)
     colleague[~gaps, -1] -= (coefs[:-1, ~gaps] / (2 * coefs[-1, ~gaps])).T
     found = np.empty((len(colleague), degree), complex)
     found[~gaps] = np.linalg.eigvals(colleague[~gaps])
@@ -56,7 +46,7 @@ def candidates(f: Pieces) -> Array:
     edges, coefs = shorten(f, LONGEST) if len(f.coefs) > LONGEST else f
     sizes = np.abs(coefs).sum(axis=0)
     may_vanish = 2 * np.abs(coefs[0]) <= sizes * (1 + 1e-9)
-    used = lengths(chop(coefs, EPS * sizes))
+    used = lengths(coefs, EPS * sizes)
     found = [np.empty(0)]
     for n in set(used[may_vanish & (used > 1)].tolist()):
         cells = np.flatnonzero(may_vanish & (used == n))
@@ -73,7 +63,7 @@ def roots(f: Pieces) -> Array:
     if not len(u):
         return u
     a, b = f.edges[0], f.edges[-1]
-    noise = 16 * EPS * np.sqrt(len(f.coefs)) * np.abs(f.coefs).sum(axis=0).max()
+    noise = 16 * EPS * np.sqrt(len(f.coefs)) * f.bound
     values, slopes = evaluate(f, u), evaluate(derivative(f), u)
     with np.errstate(all="ignore"):
         steps = (values / slopes).real
@@ -84,12 +74,9 @@ def roots(f: Pieces) -> Array:
     if len(f.edges) > 2:  # at a breakpoint, the limit from the left counts too
         small |= np.isin(u, f.edges[1:][np.abs(chebyshev.end_values(f.coefs)[1]) <= noise])
     if values.dtype.kind != "c":  # however flat f is there, a change of sign within a piece counts
-        beside = np.sign(
-            [evaluate(f, np.clip(u + side * BESIDE * (b - a), a, b)) for side in (-1, 1)]
-        )
-        small |= (beside[0] * beside[1] < 0) & (
-            locate(f.edges, u - BESIDE * (b - a)) == locate(f.edges, u + BESIDE * (b - a))
-        )
+        left, right = u - SIGN_STEP * (b - a), u + SIGN_STEP * (b - a)
+        before, after = (np.sign(evaluate(f, np.clip(side, a, b))) for side in (left, right))
+        small |= (before * after < 0) & (locate(f.edges, left) == locate(f.edges, right))
     u = np.sort(np.clip(u - np.where(simple, steps, 0), a, b)[simple | small])
     # Points between which f never rises above its noise are one root, or one flat stretch.
     fence = np.concatenate([[a], u, [b]])

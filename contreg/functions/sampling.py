@@ -11,6 +11,8 @@ import numpy as np
 from .._arrays import EPS, Array, numeric
 from ..errors import ResolutionError
 
+Sampler = Callable[[Array], Array]  # from points to the values there
+
 # Adaptive routines, and float32 arithmetic, may differ by this share between two arrays.
 ARRAY_ROUNDING = 1e-4
 # Beside a removable singularity, means over two tiny steps differ by less than this share.

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from .._arrays import EPS, Array
+from .._arrays import ENTRIES_PER_BATCH, EPS, Array
 from ..errors import ResolutionError
 from .construct import construct
-from .domain import Interval, as_interval, edges_of
+from .domain import Interval, as_interval, edges_of, ends_of
 from .legendre import Space
+from .piecewise import staggered
 from .sampling import mend
 
 Box = tuple[Interval, ...]
@@ -28,7 +29,7 @@ CHECKS = {2: 256, 3: 48}
 # What an unresolved function gets along each axis.
 LAST_RESORT = {2: 512, 3: 96}
 # The transforms along two or three axes leave errors of about this size.
-ROUNDING = 5e-13
+TRANSFORM_ROUNDING = 5e-13
 
 
 def is_box(domain: Any) -> bool:
@@ -52,7 +53,8 @@ def on_axis(operation: Callable[[Array], Array], array: Array, axis: int) -> Arr
 
 def on_each(operation: Callable[..., Array], array: Array, *per_axis: Sequence[Any]) -> Array:
     """Apply ``operation(first[i], columns, *others[i])`` along each axis i."""
-    for axis, (first, *others) in enumerate(zip(*per_axis, strict=True)):
+    for axis, arguments in enumerate(zip(*per_axis, strict=True)):
+        first, *others = arguments
         array = on_axis(lambda c, f=first, o=others: operation(f, c, *o), array, axis)  # type: ignore[misc]
     return array
 
@@ -61,9 +63,8 @@ def row_products(factors: Sequence[Array]) -> Array:
     """Return the Kronecker product of the matrices, row by row."""
     product = factors[0]
     for factor in factors[1:]:
-        product = (product[:, :, None] * factor[:, None, :]).reshape(
-            len(product), product.shape[1] * factor.shape[1]
-        )
+        columns = product.shape[1] * factor.shape[1]
+        product = (product[:, :, None] * factor[:, None, :]).reshape(len(product), columns)
     return product
 
 
@@ -74,26 +75,20 @@ def values_at(
 
     A further axis of `coordinates` is kept.
     """
+
+    def batches(width: int) -> Iterator[list[Array]]:
+        step = max(1, 2**22 // width)
+        for i in range(0, len(u[0]), step):
+            yield [make(points[i : i + step]) for make, points in zip(rows, u, strict=True)]
+
     rest = coordinates.shape[len(rows) :]
     if rest:  # for many functions at once, one product with the rows of the whole basis is fastest
         size = math.prod(coordinates.shape[: len(rows)])
-        step, flat = max(1, 2**22 // size), coordinates.reshape(size, *rest)
-        return np.concatenate(
-            [
-                row_products(
-                    [make(points[i : i + step]) for make, points in zip(rows, u, strict=True)]
-                )
-                @ flat
-                for i in range(0, len(u[0]), step)
-            ]
-        )
-    step = max(1, 2**22 // max(math.prod(coordinates.shape[1:]), *coordinates.shape))
+        flat = coordinates.reshape(size, *rest)
+        return np.concatenate([row_products(factors) @ flat for factors in batches(size)])
     flat = coordinates.reshape(len(coordinates), -1)
     parts = [np.empty(0)]
-    for start in range(0, len(u[0]), step):
-        first, *others = (
-            make(points[start : start + step]) for make, points in zip(rows, u, strict=True)
-        )
+    for first, *others in batches(max(flat.shape)):
         values = first @ flat
         for matrix in others:
             values = (matrix[:, None, :] @ values.reshape(*matrix.shape, -1))[:, 0]
@@ -101,12 +96,12 @@ def values_at(
     return np.concatenate(parts)
 
 
-class Field:
+class BoxSampler:
     """A user's function of several variables, seen in the reference variables."""
 
     def __init__(self, f: Callable[..., Array], box: Box, name: str) -> None:
         self.f, self.box, self.name = f, box, name
-        self.ends = np.array([edges_of(interval)[[0, -1]] for interval in box])
+        self.ends = np.array([ends_of(interval) for interval in box])
 
     def _in_t(self, u: Any) -> list[Any]:
         return [interval.map.to_t(one) for interval, one in zip(self.box, u, strict=True)]
@@ -132,7 +127,7 @@ class Field:
         return f"{self.name} at ({place})"
 
     def on_grid(self, nodes: Sequence[Array]) -> Array:
-        step = max(1, 2**20 // math.prod(map(len, nodes[1:])))
+        step = max(1, ENTRIES_PER_BATCH // math.prod(map(len, nodes[1:])))
         slabs = (nodes[0][i : i + step] for i in range(0, len(nodes[0]), step))
         return np.concatenate([self(*np.ix_(slab, *nodes[1:])) for slab in slabs])
 
@@ -166,10 +161,10 @@ class Field:
         return Space(fit.pieces.edges, n + (n > 4) * (1 + n // 24)), fit.noise
 
 
-def fit(field: Field, tol: float | None) -> tuple[tuple[Space, ...], Array, float | None]:
+def fit(field: BoxSampler, tol: float | None) -> tuple[tuple[Space, ...], Array, float | None]:
     """Return spaces, coordinates, and the relative error if it exceeds the tolerance."""
     d = len(field.box)
-    checks = [a + (b - a) * (np.arange(CHECKS[d]) + 0.382) / CHECKS[d] for a, b in field.ends]
+    checks = [staggered(ends, CHECKS[d], 0.382) for ends in field.ends]
     expected = field.on_grid(checks)
     scale = np.abs(expected).max() or 1.0
 
@@ -179,12 +174,8 @@ def fit(field: Field, tol: float | None) -> tuple[tuple[Space, ...], Array, floa
         return coordinates, np.abs(values - expected) / scale
 
     def worst(sizes: Array) -> Array:
-        return np.array(
-            [
-                c[i]
-                for c, i in zip(checks, np.unravel_index(sizes.argmax(), sizes.shape), strict=True)
-            ]
-        )
+        index = np.unravel_index(sizes.argmax(), sizes.shape)
+        return np.array([points[i] for points, i in zip(checks, index, strict=True)])
 
     through = np.vstack([field.scatter(LINES), worst(np.abs(expected))])
     for _ in range(MAX_ROUNDS):
@@ -193,15 +184,12 @@ def fit(field: Field, tol: float | None) -> tuple[tuple[Space, ...], Array, floa
         if len(spaces) < d or math.prod(space.size for space in spaces) > MAX_ENTRIES:
             break
         coordinates, errors = attempt(spaces)
-        shake = max(np.abs(s.edges).max() / np.ptp(s.edges) * s.n for s in spaces)
-        allowed = max(ROUNDING, 4 * (tol or 0), *(50 * noise for _, noise in found))
+        shake = max(s.remoteness * s.n for s in spaces)
+        allowed = max(TRANSFORM_ROUNDING, 4 * (tol or 0), *(50 * noise for _, noise in found))
         if errors.max() <= allowed + 32 * EPS * shake:
             return spaces, coordinates, None
         through = np.vstack([through, worst(errors)])
     spaces = tuple(Space(ends, LAST_RESORT[d]) for ends in field.ends)
     coordinates, errors = attempt(spaces)
-    return (
-        spaces,
-        coordinates,
-        errors.max() if errors.max() > max(tol or 0, 20 * ROUNDING) else None,
-    )
+    missed = errors.max() > max(tol or 0, 20 * TRANSFORM_ROUNDING)
+    return spaces, coordinates, errors.max() if missed else None

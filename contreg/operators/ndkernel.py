@@ -17,7 +17,7 @@ from ..functions.domain import inside
 from ..functions.legendre import Space
 from ..functions.ndfun import NdFun, as_ndfun, wrap_nd
 from ..functions.sampling import Vectorised
-from ..functions.tensor import Box, Field, as_box, on_each, values_at
+from ..functions.tensor import Box, BoxSampler, as_box, on_each, values_at
 from .cross_approximation import blocked_cross
 from .kronecker import NdOperator
 from .singular_value_expansion import SingularExpansion, how_many
@@ -83,7 +83,7 @@ class NdKernel(NdOperator):
                 f"s has {len(self.s)} dimensions but t has {len(self.t)}; they must agree"
             )
         self._tol = max(tolerance(tol) or 1e-10, 1e-14)
-        self._field = Field(
+        self._field = BoxSampler(
             Vectorised(k, "the kernel", 2 * self.ndim), self.s + self.t, "the kernel"
         )
 
@@ -164,7 +164,7 @@ class NdKernel(NdOperator):
         return f"<NdKernel from t in {list(self.t)} to s in {list(self.s)}{rank}>"
 
 
-def _expand(field: Field, tol: float) -> NdExpansion:
+def _expand(field: BoxSampler, tol: float) -> NdExpansion:
     d = len(field.box) // 2
     points = field.scatter(CHECKS)
     # Ridges and kinks mostly lie where t = s, so half of the checks and lines pass through there.
@@ -197,7 +197,7 @@ def _expand(field: Field, tol: float) -> NdExpansion:
 
 
 def _factor(
-    field: Field, s_spaces: Sequence[Space], t_spaces: Sequence[Space], tol: float
+    field: BoxSampler, s_spaces: Sequence[Space], t_spaces: Sequence[Space], tol: float
 ) -> tuple[NdExpansion, float]:
     """Return the expansion of the interpolant on these grids, and the largest sample."""
     s_points, t_points = (
