@@ -173,6 +173,14 @@ def as_list(functions: Any) -> tuple[Any, ...]:
     return tuple(functions) if isinstance(functions, Iterable) else (functions,)
 
 
+def boundary_pair(boundary: Any) -> tuple[Any, ...]:
+    """Return the conditions at the two ends, where one word stands for both."""
+    pair = tuple(boundary) if isinstance(boundary, tuple | list) else (boundary, boundary)
+    if len(pair) != 2:
+        raise ValueError(f"boundary is one word, or a pair for the two ends, not {boundary!r}")
+    return pair
+
+
 def bounds_pair(bounds: Any) -> tuple[float, float] | None:
     """Return bounds with infinities in place of None, or None if they hold nothing back."""
     if bounds is None:

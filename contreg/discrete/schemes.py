@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, finite, frozen, norm, one_of, whole_number
+from .._arrays import ENTRIES_PER_BATCH, Array, finite, frozen, norm, one_of, whole_number
 from ..functions.domain import Interval, edges_of, same_interval
 from ..functions.fun import Fun, as_fun, wrap
 from ..functions.legendre import Space
 from ..functions.piecewise import locate, merge_edges, subdivide
 from ..operators.kernel import Kernel
-from ..operators.rows import ENTRIES_PER_BATCH
 from ..operators.singular_value_expansion import Expansion
 from ..solving.options import check_operator
 from .graph import GraphScheme

@@ -158,7 +158,8 @@ class BoxSampler:
         if fit.unresolved_at is not None or fit.noisy:
             return None, 0.0
         n = len(fit.pieces.coefs)
-        return Space(fit.pieces.edges, n + (n > 4) * (1 + n // 24)), fit.noise
+        spare = 1 + n // 24 if n > 4 else 0
+        return Space(fit.pieces.edges, n + spare), fit.noise
 
 
 def fit(field: BoxSampler, tol: float | None) -> tuple[tuple[Space, ...], Array, float | None]:

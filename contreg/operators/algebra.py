@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array, fingerprint, finite
+from .._memo import Memo
 from ..functions.domain import Interval, require_same
 from ..functions.fun import Fun
 from ..functions.sampling import Vectorised
-from .formula import Formula
+from .formula import KEPT_ENTRIES, Formula
 
 Call = Callable[..., Any]
 # A factor with more breakpoints than this leaves them to be found.
 MOST_BREAKPOINTS = 64
-# The entries of a table that is worth keeping. The largest takes 16 MB.
-MIN_REMEMBERED, MAX_REMEMBERED = 2**14, 2**21
+# A table with fewer entries is not worth keeping.
+MIN_REMEMBERED = 2**14
 
 
 def with_points(domain: Interval, points: Any) -> Interval:
@@ -48,23 +49,18 @@ class Remembered:
     """A k that keeps its last large tables. `fit` may scale one costly kernel in many ways."""
 
     def __init__(self, k: Call) -> None:
-        self.k = k
-        self._tables: dict[Hashable, Array] = {}
+        self.k, self._tables = k, Memo(limit=4)
 
     def __reduce__(self) -> Any:
         return Remembered, (self.k,)
 
     def __call__(self, s: Array, t: Array) -> Array:
-        if not MIN_REMEMBERED <= np.broadcast(s, t).size <= MAX_REMEMBERED:
+        if not MIN_REMEMBERED <= np.broadcast(s, t).size <= KEPT_ENTRIES:
             return self.k(s, t)
-        if (table := self._tables.get(key := fingerprint(s, t))) is None:
-            table = self.k(s, t)
-        others = [item for item in self._tables.items() if item[0] != key]
-        self._tables = dict([*others[-3:], (key, table)])
-        return table
+        return self._tables(fingerprint(s, t), lambda: self.k(s, t))
 
 
-def _factor(factor: Any, name: str) -> Any:
+def _checked_factor(factor: Any, name: str) -> Any:
     if callable(factor):
         return Vectorised(factor, f"the factor in {name}")
     if finite(factor, f"the factor in {name}").ndim:
@@ -72,24 +68,18 @@ def _factor(factor: Any, name: str) -> Any:
     return factor
 
 
+def _with_breakpoints(domain: Interval, factor: Any) -> Interval:
+    if isinstance(factor, Fun) and len(factor.breakpoints) <= MOST_BREAKPOINTS:
+        return with_points(domain, factor.breakpoints)
+    return domain
+
+
 def scaled(formula: Formula, f: Any, w: Any) -> Formula:
     """Return f(s)·k(s, t)·w(t)."""
-    s, t = (
-        with_points(domain, factor.breakpoints)
-        if domain and isinstance(factor, Fun) and len(factor.breakpoints) <= MOST_BREAKPOINTS
-        else domain
-        for domain, factor in ((formula.s, f), (formula.t, w))
-    )
-    k = partial(_product, formula.k, _factor(f, "s"), _factor(w, "t"))
-    return replace(
-        formula,
-        k=k,
-        s=s,
-        t=t or formula.t,
-        faults=[],
-        quadrature=_guard(formula),
-        space=None if callable(w) else formula.space,
-    )
+    k = partial(_product, formula.k, _checked_factor(f, "s"), _checked_factor(w, "t"))
+    s, t = formula.s and _with_breakpoints(formula.s, f), _with_breakpoints(formula.t, w)
+    space = None if callable(w) else formula.space
+    return replace(formula, k=k, s=s, t=t, faults=[], quadrature=_guard(formula), space=space)
 
 
 def _sum(first: Call, second: Call, s: Array, t: Array) -> Array:

@@ -44,10 +44,10 @@ class Constraint:
 
     @property
     def _range(self) -> tuple[float, float]:
+        if self.equals is not None:
+            return float(self.equals), float(self.equals)
         given = self._given
-        ends = (("at_least", -math.inf), ("at_most", math.inf))
-        low, high = (float(given.get("equals", given.get(key, none))) for key, none in ends)
-        return low, high
+        return float(given.get("at_least", -math.inf)), float(given.get("at_most", math.inf))
 
     def _on(self, domain: Interval) -> Constraint:
         """Return the same with any function resolved, so that it can go to another process."""
@@ -81,10 +81,9 @@ class Integral(Constraint):
     weight: Any = 1.0
 
     def _on(self, domain: Interval) -> Constraint:
-        weight = self.weight
-        return (
-            replace(self, weight=as_fun(weight, domain, "the weight")) if callable(weight) else self
-        )
+        if not callable(self.weight):
+            return self
+        return replace(self, weight=as_fun(self.weight, domain, "the weight"))
 
     def __repr__(self) -> str:
         plain = isinstance(self.weight, Real) and self.weight == 1
@@ -122,7 +121,7 @@ class Value(Constraint):
         super().__post_init__()
 
     def __repr__(self) -> str:
-        return self._described(f"{self.t:g}", f"order={self.order}" * bool(self.order))
+        return self._described(f"{self.t:g}", f"order={self.order}" if self.order else "")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

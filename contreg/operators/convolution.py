@@ -5,7 +5,6 @@ The integral is over u ≥ 0 for a signal that starts at u = 0, and otherwise ov
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,6 +12,7 @@ import numpy as np
 import scipy
 
 from .._arrays import Array
+from .._memo import Memo
 from ..errors import RegularizationWarning, warn
 from ..functions import piecewise
 from ..functions.fun import Fun
@@ -20,7 +20,7 @@ from ..functions.legendre import Space
 from ..functions.maps import Map
 from ..functions.piecewise import Pieces, merge_edges
 from .formula import Formula
-from .smearing import KERNEL_TERMS, TOL, Analysis, Binning, Smearing
+from .smearing import KERNEL_TERMS, TOL, Binning, Smearing
 
 # On each of its pieces, the response has at most so many terms.
 RESPONSE_TERMS = 16
@@ -61,20 +61,19 @@ def convolved(
     shift: float,
     causal: bool | None,
     period: float | None,
-    analyses: dict[Hashable, list[Analysis]],
+    memo: Memo,
 ) -> Formula:
-    """`analyses` keeps what is found out about the kernel along s, for other shifts."""
+    """The `memo` keeps what is found out about the kernel along s, for other shifts."""
     shifted = Pieces(response.edges + shift, response.coefs)
     if period is not None:
         k = Periodic.of(formula, shifted, period)
-        k.recent.analyses, k.earlier.analyses = (
-            analyses.setdefault(key, []) for key in (True, (period,))
-        )
+        k.recent.known = memo(("along s", True), list)
+        k.earlier.known = memo(("along s, summed", period), list)
         return replace(formula, k=k, breaks=None, faults=[], quadrature=None, space=None)
     early = _area_after(response, 0)
     doubtful = causal is None and CENTRED_SHARE < early < 1 - CENTRED_SHARE
     convolution = Convolution(formula, shifted, causal is not False, doubtful)
-    convolution.analyses = analyses.setdefault(convolution.causal, [])
+    convolution.known = memo(("along s", convolution.causal), list)
     return convolution.formula()
 
 
@@ -144,9 +143,8 @@ class Convolution(Smearing):
         # r's own variable runs from −1 to 1 across each of its pieces, as u falls.
         local, spots = 1 - 2 * (rule.nodes / step - phase - cell + 1), (cell, np.arange(rule.size))
         values, total = self.inner(rule.nodes[:, None], space.nodes), 0
-        for coefs, weights in zip(
-            self.response.coefs, (rule.weights, rule.weights * local), strict=True
-        ):
+        for degree, coefs in enumerate(self.response.coefs):
+            weights = rule.weights * local**degree
             moments = scipy.sparse.csr_array((weights, spots), (count, rule.size)) @ values
             total = total + scipy.signal.fftconvolve(coefs[:count, None], moments, axes=0)
         return np.where(index[:, None] >= 0, np.asarray(total)[np.maximum(index, 0)], 0)
@@ -206,10 +204,8 @@ class BinnedConvolution(Binning):
         edges = super().weight(s).edges[None]
         first, last = self.convolution.response.edges[[0, -1]]
         if P := self.period:
-            edges = (
-                edges
-                + P * np.arange((first - edges.max()) // P, (last - edges.min()) / P + 1)[:, None]
-            )
+            pulses = np.arange((first - edges.max()) // P, (last - edges.min()) / P + 1)
+            edges = edges + P * pulses[:, None]
         ends = np.array([edges.min() - last, edges.max() - first])
         # For the bin from a to b, w′(u) = r(a − u) − r(b − u).
         terms = [piecewise.extended(self.convolution.weight(edge), ends) for edge in edges.flat]

@@ -1,14 +1,13 @@
 """Adaptive cross approximation: Gaussian elimination, stopped when the rest is negligible."""
 
-from collections.abc import Callable
-
 import numpy as np
 import scipy
 
 from .._arrays import EPS, Array
+from .._progress import progress
 
 # Below this size, rounding errors in the samples would be taken for rank.
-ROUNDING = 12 * EPS
+SAMPLE_ROUNDING = 12 * EPS
 # Columns per block of `blocked_cross`, and how far below the largest entry its pivots may fall.
 BLOCK, PIVOT_DROP = 96, 0.03
 
@@ -40,29 +39,32 @@ def cross(matrix: Array, floor: float) -> tuple[Array, Array, list[int]]:
     return columns[:, : len(pivots)], rows[: len(pivots)], pivots
 
 
-def blocked_cross(rest: Array, tol: float, on_block: Callable[[int], None]) -> tuple[Array, Array]:
+def blocked_cross(rest: Array, tol: float, max_rank: int) -> tuple[Array, Array] | None:
     """Return C and R for a large matrix, which is overwritten by what is left of it.
 
     Each block pivots completely within some of the worst columns, and then updates the whole
-    matrix by one product. `on_block` is told how many terms each block adds.
+    matrix by one product. Past `max_rank` terms, the result is None.
     """
     rng = np.random.default_rng(0)
     slabs = [slice(i, i + 256) for i in range(0, len(rest), 256)]
     sizes = np.max([np.abs(rest[slab]).max(axis=0) for slab in slabs], axis=0)
-    floor = max(tol, 8 * ROUNDING) * sizes.max()
+    floor = max(tol, 8 * SAMPLE_ROUNDING) * sizes.max()
     lefts, rights = [rest[:, :0]], [rest[:0]]
-    while sizes.max() > floor:
-        # Neighbouring columns are nearly dependent, so draw among the large ones at random.
-        keys = sizes * rng.uniform(0.1, 1, len(sizes))
-        keys[sizes.argmax()] = np.inf
-        chosen = np.argsort(-keys)[:BLOCK]
-        columns, _, pivots = cross(rest[:, chosen], max(floor, PIVOT_DROP * sizes.max()))
-        rows = np.linalg.solve(np.tril(columns[pivots]), rest[pivots])
-        lefts.append(columns.copy())
-        rights.append(rows)
-        on_block(len(rows))
-        sizes = np.zeros_like(sizes)
-        for slab in slabs:
-            rest[slab] -= columns[slab] @ rows
-            sizes = np.maximum(sizes, np.abs(rest[slab]).max(axis=0))
+    with progress("cross approximation", "terms") as advance:
+        while sizes.max() > floor:
+            # Neighbouring columns are nearly dependent, so draw among the large ones at random.
+            keys = sizes * rng.uniform(0.1, 1, len(sizes))
+            keys[sizes.argmax()] = np.inf
+            chosen = np.argsort(-keys)[:BLOCK]
+            columns, _, pivots = cross(rest[:, chosen], max(floor, PIVOT_DROP * sizes.max()))
+            rows = np.linalg.solve(np.tril(columns[pivots]), rest[pivots])
+            lefts.append(columns.copy())
+            rights.append(rows)
+            if sum(map(len, rights)) > max_rank:
+                return None
+            advance(len(rows))
+            sizes = np.zeros_like(sizes)
+            for slab in slabs:
+                rest[slab] -= columns[slab] @ rows
+                sizes = np.maximum(sizes, np.abs(rest[slab]).max(axis=0))
     return np.hstack(lefts), np.vstack(rights)

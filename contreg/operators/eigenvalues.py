@@ -39,7 +39,9 @@ class Eigenpairs(NamedTuple):
     functions: Any
 
 
-def _leading(space: Space, matrix: Array, error: float, n: int, hermitian: bool) -> Answer:
+def _largest_eigenpairs(
+    space: Space, matrix: Array, error: float, n: int, hermitian: bool
+) -> Answer:
     values, left, right = scipy.linalg.eig(matrix, left=True)
     error *= norm(matrix)
     conditions = np.maximum(np.abs((left.conj() * right).sum(axis=0)), hermitian)
@@ -61,9 +63,8 @@ def _leading(space: Space, matrix: Array, error: float, n: int, hermitian: bool)
         values, right = values.real, right.real
     largest = right[np.abs(right).argmax(axis=0), np.arange(len(kept))]
     heights = np.abs(space.pieces(right).coefs).sum(axis=0).max(axis=0)
-    return Answer(
-        right * np.abs(largest) / largest, heights * error / np.abs(values), (values, worst)
-    )
+    noise = heights * error / np.abs(values)
+    return Answer(right * np.abs(largest) / largest, noise, (values, worst))
 
 
 def eigenpairs(formula: Formula, analysis: Expansion | Rough, n: int) -> tuple[Array, Pieces]:
@@ -83,10 +84,10 @@ def eigenpairs(formula: Formula, analysis: Expansion | Rough, n: int) -> tuple[A
     hermitian = np.abs(table - adjoint(table)).max() <= 1e-13 * np.abs(table).max()
     # A panel resolves about two eigenfunctions' worth of oscillations.
     edges = piecewise.subdivide(edges, np.ptp(edges) / -(-n // 3))
-    task = partial(_leading, n=n, hermitian=bool(hermitian))
+    task = partial(_largest_eigenpairs, n=n, hermitian=bool(hermitian))
     most = max(MAX_UNKNOWNS // 2, n * TERMS)  # all eigenvectors cost far more than one solve
     space, answer, error = converged(analysis, task, edges, formula.tol, most)
-    coordinates, _, (values, worst) = answer
+    values, worst = answer.found
     if len(values) < n:
         raise ValueError(
             f"n = {n}, but only {len(values)} eigenvalues of this kernel stand out from rounding "
@@ -98,8 +99,6 @@ def eigenpairs(formula: Formula, analysis: Expansion | Rough, n: int) -> tuple[A
     if error > INEXACT:
         warn(message, ResolutionWarning)
     elif worst > ILL_CONDITIONED:
-        message = (
-            f"some eigenvalues are ill conditioned, and may be wrong by {worst:.0e} of their size"
-        )
-        warn(message, ResolutionWarning)
-    return values, space.pieces(coordinates)
+        doubt = f"may be wrong by {worst:.0e} of their size"
+        warn(f"some eigenvalues are ill conditioned, and {doubt}", ResolutionWarning)
+    return values, space.pieces(answer.coordinates)

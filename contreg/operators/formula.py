@@ -13,6 +13,9 @@ from ..functions.domain import Interval, edges_of, is_far
 from ..functions.legendre import Space
 from ..functions.sampling import mend
 
+# A table of k is kept up to this many entries, which take 16 MB. More are evaluated at each use.
+KEPT_ENTRIES = 2**21
+
 
 def _reflected(u: Array, low: float, high: float) -> Array:
     """Mirror points that have left the interval back into it, so that an end has neighbours too."""

@@ -27,7 +27,7 @@ def rough_image(analysis: Rough, x: Pieces, domain: Interval) -> Pieces:
     if analysis.formula.faults:  # the rows themselves are wrong, so one plain fit must do
         space = Space(edges_of(domain), FAULTY_TERMS)
         return space.pieces(space.from_values(analysis.apply(space.nodes, x)))
-    terms = analysis.quadrature.size * np.abs(x.coefs).sum(axis=0).max()
+    terms = analysis.quadrature.size * x.bound
     edges = x.edges if len(x.edges) - 1 <= FOLLOWED_PIECES else x.edges[[0, -1]]
     effort = max(len(edges) - 1, x.coefs.size / PLAIN_SIZE)
     limit = analysis.findings.cells + MAX_IMAGE_CELLS * effort

@@ -54,7 +54,7 @@ def _largest(k: Callable[[Array, Array], Array], s: Array, t: Array, gap: float 
         return np.where(beside, 0, np.abs(k(s, t))).max(axis=0)
 
 
-def _times(formula: Formula, x: Callable[[Array], Array]) -> Formula:
+def _integrand(formula: Formula, x: Callable[[Array], Array]) -> Formula:
     """Return the kernel k(s, t)·x(t), in which a zero of x hides an overflow of k."""
 
     def product(s: Array, t: Array) -> Array:
@@ -92,10 +92,12 @@ def _parts(integrand: Formula, edges: Array, s: Array) -> list[Interval]:
     return [cells[i] for i in np.argsort(-areas)]
 
 
-def _integral(formula: Formula, s: Array, x: Pieces, size: float, findings: Findings) -> Array:
+def _finite_integral(
+    formula: Formula, s: Array, x: Pieces, size: float, findings: Findings
+) -> Array:
     """Integrate over a finite interval, to rounding level of this size or of the result."""
     accuracy = max(RowQuadrature.accuracy, (formula.tol or 0) / 16)
-    height = np.abs(x.coefs).sum(axis=0).max() + 1e-300
+    height = x.bound + 1e-300
     rough = Rough.uncalibrated(formula, CELLS, accuracy, min(size / height, 1e300))
     rough.findings = findings
     values = rough.apply(s, x)
@@ -108,19 +110,19 @@ def integrals(formula: Formula, v: Array, x: Any, findings: Findings) -> Array:
     """Return Kx at the rows v. Each decade of s is taken alone, to be accurate for its own size."""
     s, formula = formula.s_of(v), replace(formula, s=None, faults=[])
     if callable(x) and not isinstance(x, Fun):  # it may be no `Fun`, as t² and sin t are not
-        formula, x = _times(formula, Vectorised(x, "x")), 1.0
+        formula, x = _integrand(formula, Vectorised(x, "x")), 1.0
     x = as_fun(x, formula.t, "x")
     edges, values = merge_edges(edges_of(formula.t), x._pieces.edges), np.zeros(len(s))
     decades = np.copysign(1000 + np.floor(np.log10(np.abs(s) + 1e-300)), s)
     for decade in sorted(set(decades.tolist()), key=abs):
         rows, total = decades == decade, np.zeros(1)
         check_weight(x.domain, x._pieces, partial(_largest, formula.k, s[rows][[0, -1]]), "Kx")
-        for t in _parts(_times(formula, x), edges, s[rows]):
+        for t in _parts(_integrand(formula, x), edges, s[rows]):
             own = x.restrict(t[0], t[-1])._pieces
             size = float(np.abs(total).max())
             pole = formula.pole and bool(t[0] <= s[rows].max() and s[rows].min() <= t[-1])
             part = replace(formula, t=t, pole=pole)
-            total = total + _integral(part, s[rows], own, size, findings)
+            total = total + _finite_integral(part, s[rows], own, size, findings)
         values = values.astype(np.result_type(values, total))
         values[rows] = total
     return values
@@ -130,9 +132,7 @@ def image(formula: Formula, x: Any) -> Pieces:
     """Return Kx as a function, where s or t has an infinite interval."""
     assert formula.s is not None
     findings, edges = Findings(), edges_of(formula.s)
-    some = (
-        np.clip([-0.7, 0.7], edges[0], edges[-1]) if is_far(formula.s) else typical_rows(formula.s)
-    )
+    some = np.clip([-0.7, 0.7], *edges[[0, -1]]) if is_far(formula.s) else typical_rows(formula.s)
     integrals(formula, some, x, findings)  # these show what accuracy can be had
     return resolve(
         lambda v: integrals(formula, v.ravel(), x, findings).reshape(v.shape),

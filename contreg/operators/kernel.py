@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from numbers import Number
 from typing import Any
 
@@ -98,9 +99,8 @@ class Kernel(Operator):
         s_domain = None if s is None else as_interval(s, may_be_infinite=True)
         t_domain = as_interval(t, may_be_infinite=True)
         call = Vectorised(k, "the kernel", 2)
-        self._formula = Formula(
-            call, s_domain, t_domain, breaks, tolerance(tol), pole=bool(principal_value)
-        )
+        tol, pole = tolerance(tol), bool(principal_value)
+        self._formula = Formula(call, s_domain, t_domain, breaks, tol, pole=pole)
 
     @classmethod
     def from_table(cls, s_values: Any, t_values: Any, table: Any, *, t: Any = None) -> Kernel:
@@ -203,14 +203,15 @@ class Kernel(Operator):
 
     def _folded(self, s: Array) -> Array:
         """Return each point's distance from a centre about which k is even in s; or else s."""
+        if self.s and self.s.log:
+            return s
         some = s[:: max(1, len(s) // 8)]
-        for centre in () if self.s and self.s.map.axis == "log" else (0.0, (s.min() + s.max()) / 2):
+        for centre in (0.0, (s.min() + s.max()) / 2):
             if s.min() < centre < s.max():
                 near = np.clip(some, 2 * centre - s.max(), 2 * centre - s.min())
                 rows, mirrored = self._probe(near), self._probe(2 * centre - near)
-                if rows.any() and np.allclose(
-                    rows, mirrored, rtol=0, atol=1e-9 * np.abs(rows).max()
-                ):
+                room = 1e-9 * np.abs(rows).max()
+                if rows.any() and np.allclose(rows, mirrored, rtol=0, atol=room):
                     return np.abs(s - centre)
         return s
 
@@ -236,7 +237,7 @@ class Kernel(Operator):
         self._s_domain("the rank")
         analysis = self._analysis
         self._warn()
-        return len(analysis.singular[1]) if isinstance(analysis, Expansion) else None
+        return analysis.rank if isinstance(analysis, Expansion) else None
 
     def __call__(self, s: Any, t: Any) -> Any:
         """Return k(s, t) itself."""
@@ -247,9 +248,8 @@ class Kernel(Operator):
             if is_far(t):  # a value is mended from a neighbourhood that is a share of the interval
                 t = Interval(*np.clip([-reach, reach], t[0], t[-1]))
             formula = replace(self._formula, k=Bridged(self._formula.k, t), t=t)
-            values = np.where(
-                np.isnan(values), formula(v.ravel(), u.ravel()).reshape(v.shape), values
-            )
+            mended = formula(v.ravel(), u.ravel()).reshape(v.shape)
+            values = np.where(np.isnan(values), mended, values)
         return values if values.ndim else values.item()
 
     def apply(self, x: Any, s: Any) -> Any:
@@ -390,11 +390,8 @@ class Kernel(Operator):
             raise ValueError("period= is for a signal that starts at each pulse; drop causal=False")
         require_finite(self.t, "a convolved kernel")
         pieces = convolution.unit_response(response)
-        return self._derived(
-            convolution.convolved(
-                self._formula, pieces, float(shift), causal, period, self._once("along s", dict)
-            )
-        )
+        k = convolution.convolved(self._formula, pieces, float(shift), causal, period, self._once)
+        return self._derived(k)
 
     def _binned(self, bins: Array) -> Kernel:
         """Return the kernel whose row at a bin's midpoint is this one's integral over it."""
@@ -463,19 +460,15 @@ class Kernel(Operator):
             phi, psi = analysis.s_space.pieces(left[:, :n]), analysis.t_space.pieces(right[:, :n])
         elif n is None:
             raise ValueError("this kernel has no finite rank, so say how many terms: K.sve(n)")
-        elif whole_number(n, "n", 1) > MAX_SINGULAR_BASIS // 4:
-            raise ValueError(
-                f"a kernel of no finite rank gives at most n = {MAX_SINGULAR_BASIS // 4}"
-            )
+        elif whole_number(n, "n", 1) > (most := MAX_SINGULAR_BASIS // 4):
+            raise ValueError(f"a kernel of no finite rank gives at most n = {most}")
         else:
-            count = n
-            phi, sigma, psi, unsettled = self._cached(("sve", n), lambda: analysis.singular(count))
+            phi, sigma, psi, unsettled = self._cached(("sve", n), partial(analysis.singular, n))
             if unsettled:
                 warn(f"the kernel was not resolved: {unsettled}", ResolutionWarning)
         self._warn()
-        return SingularExpansion(
-            wrap_columns(domain, phi), sigma[:n].copy(), wrap_columns(self.t, psi)
-        )
+        left_columns, right_columns = wrap_columns(domain, phi), wrap_columns(self.t, psi)
+        return SingularExpansion(left_columns, sigma[:n].copy(), right_columns)
 
     def _square(self, use: str) -> Kernel:
         """Return the kernel with one interval for s and t, cut alike if it is infinite."""
@@ -522,10 +515,7 @@ class Kernel(Operator):
 
     def __repr__(self) -> str:
         rank = ""
-        if "analysis" in self._permanent:
-            rank = (
-                ", no finite rank"
-                if isinstance(self._analysis, Rough)
-                else f", rank {len(self._analysis.singular[1])}"
-            )
+        if "analysis" in self._once:
+            found = self._analysis
+            rank = f", rank {found.rank}" if isinstance(found, Expansion) else ", no finite rank"
         return f"<Kernel from t in {self.t} to s in {self.s or 'any samples'}{rank}>"

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, finite, whole_number
+from .._arrays import Array, along_each, finite, whole_number
 from ..functions.domain import Interval
 from ..functions.legendre import Space, space_of
-from ..functions.ndfun import NdFun, as_ndfun, wrap_nd
+from ..functions.ndfun import NdFun, as_ndfun, outer_product, wrap_nd
 from ..functions.tensor import Box, on_axis, values_at
 from .kernel import Kernel
 from .operator import Operator
@@ -23,15 +23,24 @@ MAX_TERMS = 10_000
 
 
 class NdOperator(Operator):
-    """An integral operator in two or three dimensions."""
+    """An integral operator in two or three dimensions. Each kind gives k and Kx at points."""
 
     s: tuple[Interval | None, ...]
     t: Box
+    _value: Callable[..., Any]
+    _at_points: Callable[..., Array]
 
     @property
     def ndim(self) -> int:
         """The number of variables that x has."""
         return len(self.t)
+
+    def __call__(self, *points: Any) -> Any:
+        """Return k(s₁, s₂, …, t₁, t₂, …) itself."""
+        d = self.ndim
+        if len(points) != 2 * d:
+            raise ValueError(f"a kernel in {d} dimensions takes {2 * d} coordinates")
+        return self._value(points[:d], points[d:])
 
     def _columns(self, s: Any) -> list[Array]:
         """Return points, given as rows, axis by axis."""
@@ -62,15 +71,6 @@ class NdOperator(Operator):
         self._warn()
         return values.reshape(np.shape(s)[:-1])[()]
 
-    def _at_points(self, x: NdFun, columns: Sequence[Array]) -> Array:
-        return (self @ x)(*columns)
-
-    def _on_grid(self, x: NdFun, axes: Sequence[Array]) -> Array:
-        return (self @ x).on_grid(*axes)
-
-    def __matmul__(self, x: Any) -> NdFun:
-        raise TypeError(f"{type(self).__name__} cannot be applied")
-
 
 class Kronecker(NdOperator):
     """A separable kernel, with the methods of an `NdKernel` and its `factors`."""
@@ -100,13 +100,8 @@ class Kronecker(NdOperator):
         """The adjoint."""
         return Kronecker([factor.H for factor in self.factors])
 
-    def __call__(self, *points: Any) -> Any:
-        """Return k(s₁, s₂, …, t₁, t₂, …) itself."""
-        if len(points) != 2 * self.ndim:
-            raise ValueError(
-                f"a kernel in {self.ndim} dimensions takes {2 * self.ndim} coordinates"
-            )
-        return math.prod(f(points[i], points[self.ndim + i]) for i, f in enumerate(self.factors))
+    def _value(self, s: Sequence[Any], t: Sequence[Any]) -> Any:
+        return math.prod(factor(s[i], t[i]) for i, factor in enumerate(self.factors))
 
     def __matmul__(self, x: Any) -> NdFun:
         x = as_ndfun(x, self.t, "x")
@@ -115,9 +110,8 @@ class Kronecker(NdOperator):
 
             def image(columns: Array, factor: Kernel = factor, space: Space = space) -> Array:
                 # Many columns span few directions, and only those need integrals.
-                q, r = (
-                    np.linalg.qr(columns.T) if columns.shape[1] > space.size else (None, columns.T)
-                )
+                many = columns.shape[1] > space.size
+                q, r = np.linalg.qr(columns.T) if many else (None, columns.T)
                 pieces = factor._image(space.pieces(r.T))
                 spaces.append(space_of(pieces))
                 result = spaces[-1].project(pieces)
@@ -128,14 +122,14 @@ class Kronecker(NdOperator):
         return wrap_nd(tuple(f._s_domain("K @ x") for f in self.factors), spaces, coordinates)
 
     def _at_points(self, x: NdFun, columns: Sequence[Array]) -> Array:
-        rows = [partial(_rows, f, space) for f, space in zip(self.factors, x._spaces, strict=True)]
+        rows = [
+            partial(_factor_rows, f, space)
+            for f, space in zip(self.factors, x._spaces, strict=True)
+        ]
         return values_at(rows, x._coordinates, columns)
 
     def _on_grid(self, x: NdFun, axes: Sequence[Array]) -> Array:
-        values = x._coordinates
-        for axis, parts in enumerate(zip(self.factors, x._spaces, axes, strict=True)):
-            values = on_axis(_rows(*parts).__matmul__, values, axis)
-        return values
+        return along_each(map(_factor_rows, self.factors, x._spaces, axes), x._coordinates)
 
     def sve(self, n: int | None = None) -> SingularExpansion:
         """Return the first n singular triples, with φ and ψ as sequences of `NdFun`."""
@@ -155,7 +149,7 @@ class Kronecker(NdOperator):
         return f"kron({', '.join(map(repr, self.factors))})"
 
 
-def _rows(factor: Kernel, space: Space, s: Array) -> Array:
+def _factor_rows(factor: Kernel, space: Space, s: Array) -> Array:
     return factor._rows(factor._v(s)).apply(space.pieces(np.eye(space.size)))
 
 
@@ -171,10 +165,7 @@ class _Products(Sequence[NdFun]):
     def __getitem__(self, i: Any) -> Any:
         if isinstance(i, slice):
             return _Products(self._columns, self._index[i])
-        funs = [columns[j] for columns, j in zip(self._columns, self._index[i], strict=True)]
-        spaces = [space_of(f._pieces) for f in funs]
-        vectors = (space.project(f._pieces) for space, f in zip(spaces, funs, strict=True))
-        return wrap_nd(tuple(f.domain for f in funs), spaces, reduce(np.multiply.outer, vectors))
+        return outer_product([Q[j] for Q, j in zip(self._columns, self._index[i], strict=True)])
 
     def __repr__(self) -> str:
         return f"<{len(self)} products of singular functions>"

@@ -10,10 +10,12 @@ import numpy as np
 from .._arrays import EPS, Array, frozen
 from ..functions import singularities
 from ..functions.construct import PROBES, Construction, construct
-from ..functions.domain import edges_of
+from ..functions.domain import edges_of, ends_of
 from ..functions.legendre import Space, gauss
-from .cross_approximation import ROUNDING, cross
+from ..functions.piecewise import staggered
+from .cross_approximation import SAMPLE_ROUNDING, cross
 from .formula import Formula
+from .rough import SURVEYED_ROWS
 from .singular_value_expansion import Expansion
 
 # Past this many points in one variable, integrating row by row is cheaper than a low-rank form.
@@ -23,14 +25,12 @@ MAX_POINTS = 1000
 MAX_POINTS_OF_SMALL_RANK, SMALL_RANK = 1600, 32
 # A kernel that needs more panels, or more rounds of checks, is integrated row by row.
 MAX_PANELS, MAX_ROUNDS = 24, 5
-# So many slices nearly always show what all of them would; later rounds take all.
-SOME_SLICES = 24
 # Every fit is checked on a grid of this many evenly spaced points a side, and along its diagonal.
 CHECKS = 64
 # Rows beyond the first few take turns at the probes of a fit, each at one in so many.
 TURNS = 8
 # A matrix that interpolates to the checks is kept up to this many entries.
-KEPT_ENTRIES = 2**19
+KEPT_INTERPOLATION = 2**19
 # So many steps of the search narrow a cell to a millionth of the interval; a kink then shows.
 SHORT_ZOOM = 5
 # At a front, eighth differences between probes exceed this share of k. Fronts that are so far
@@ -47,8 +47,8 @@ _SLICES = frozen(np.array([0.0, 0.2763, 0.5412, 0.8187, 1.0]))
 def resolve_slices(
     formula: Formula,
     v: Array,
-    weights: Array,
     edges: Array,
+    weights: Array | float = 1.0,
     suspects: Array | None = None,
     give_up: Callable[[], bool] = bool,
     probes: int = PROBES,
@@ -75,7 +75,7 @@ def _space(fit: Construction) -> Space | None:
     edges, coefs = fit.pieces
     # Spare terms show whether other slices are resolved too; few distinct sizes keep caches small.
     space = Space(edges, 4 * -(-(len(coefs) + 4) // 4))
-    failed = fit.unbounded_at is not None or fit.unresolved_at is not None or fit.noisy
+    failed = fit.stopped_at is not None or fit.noisy
     return None if failed or space.size > MAX_POINTS_OF_SMALL_RANK else space
 
 
@@ -83,23 +83,19 @@ def _singularities_move(formula: Formula, v: Array) -> bool:
     """Say whether these slices are plainly singular in different places. It is only a shortcut."""
     if formula.tol or len(v) < 2:
         return False
-    a, b = edges_of(formula.t)[[0, -1]]
+    a, b = ends_of(formula.t)
     rows, declared = formula.hints(v)
     if len(set(rows)) == len(v) and len(set(declared)) == len(declared):
         return True
     cuts = a + (b - a) * _SEARCH_CUTS
     rows, lo = np.repeat(v, len(cuts) - 1), np.tile(cuts[:-1], len(v))
     hi = np.tile(cuts[1:], len(v))
-    spots = singularities.find(
-        lambda which, u: formula.raw(rows[which], u), lo, hi, 0.0, SHORT_ZOOM
-    )
+    spots = singularities.find(lambda cell, u: formula.raw(rows[cell], u), lo, hi, 0.0, SHORT_ZOOM)
     found = (spots.found & (spots.end == 0)).reshape(len(v), -1)
     if not found.any(axis=1).all() or found.mean() > 0.4:  # noise is singular everywhere
         return False
-    first, *others = (
-        places[here]
-        for places, here in zip(spots.location.reshape(found.shape), found, strict=True)
-    )
+    places = spots.location.reshape(found.shape)
+    first, *others = (places[i, found[i]] for i in range(len(v)))
     return all(np.abs(first[:, None] - other).min() > 1e-3 * (b - a) for other in others)
 
 
@@ -117,28 +113,25 @@ def _front_moves(formula: Formula, v: Array) -> bool:
 def first_fit(formula: Formula, v: Array, probes: int = PROBES) -> Construction | None:
     """Fit a few slices, or return None if what makes them hard moves with s."""
     moving = cache(partial(_singularities_move, formula, v[1:-1]))
-    attempt = partial(
-        resolve_slices, formula, v, np.ones(len(v)), edges_of(formula.t), None, moving, probes
-    )
+    edges = edges_of(formula.t)
+    attempt = partial(resolve_slices, formula, v, edges, give_up=moving, probes=probes)
     fit = attempt(panels=-1)  # no splitting yet, since that is wasted on a front that moves
     if fit.unresolved_at is not None and not (moving() or _front_moves(formula, v[1:-1])):
         fit = attempt()
     if _space(fit) is None:
         return None
-    if fit.singular and len(v) > 2:
-        between = (0.57 * v[1:] + 0.43 * v[:-1])[1:] if formula.s else v[:0]
-        edges = fit.pieces.edges
-        if len(between):
-            others = resolve_slices(formula, between, np.ones(len(between)), edges)
-            if _space(others) is None or not np.isin(others.singular, edges).all():
-                return None
+    if fit.singular and len(v) > 2 and formula.s:
+        between, edges = (0.57 * v[1:] + 0.43 * v[:-1])[1:], fit.pieces.edges
+        others = resolve_slices(formula, between, edges)
+        if _space(others) is None or not np.isin(others.singular, edges).all():
+            return None
     return fit
 
 
 def _slices(formula: Formula) -> Array:
     """Return the first slices' values of v, keeping off any end at which k is undefined."""
     assert formula.s is not None
-    a, b = edges_of(formula.s)[[0, -1]]
+    a, b = ends_of(formula.s)
     return a + (b - a) * np.clip(_SLICES, 1e-13 + 8 * EPS * abs(a) / (b - a), 1 - 1e-9)
 
 
@@ -164,12 +157,12 @@ def expand(formula: Formula) -> Expansion | None:
         values = formula(s_space.nodes[:, None], t_space.nodes)
         miss = _worst_miss(formula, s_space, t_space, values, accuracy)
         if miss is None:
-            return _factor(formula, values, s_space, t_space, accuracy)
+            return _expansion_of(formula, values, s_space, t_space, accuracy)
         # Each slice counts by its quadrature weight, so a singular corner needs only a few pieces.
         fits = []
         for side, space, v, u in zip(sides, (s_space, t_space), miss, miss[::-1], strict=True):
-            nodes, weights = _weighted_slices(space, v, SOME_SLICES if round_ < 2 else space.size)
-            fits.append(resolve_slices(side, nodes, weights, edges_of(side.t), np.array([u])))
+            nodes, weights = _weighted_slices(space, v, SURVEYED_ROWS if round_ < 2 else space.size)
+            fits.append(resolve_slices(side, nodes, edges_of(side.t), weights, np.array([u])))
     return None
 
 
@@ -183,15 +176,14 @@ def _weighted_slices(space: Space, worst: float, count: int) -> tuple[Array, Arr
     return nodes, np.concatenate([space.weights[some], gaps / 8, [space.weights.max()]])
 
 
-def _factor(
+def _expansion_of(
     formula: Formula, values: Array, s_space: Space, t_space: Space, accuracy: float
 ) -> Expansion:
     s_roots, t_roots = np.sqrt(s_space.weights)[:, None], np.sqrt(t_space.weights)[:, None]
     weighted = s_roots * values * t_roots.T
     # Rounding the points moves k by its slope, which the degree bounds.
-    shake = max(np.abs(sp.edges).max() / np.ptp(sp.edges) for sp in (s_space, t_space))
-    shake *= max(1.0, max(s_space.n, t_space.n) / 64)
-    floor = max(accuracy / 4, ROUNDING * shake) * np.abs(weighted).max()
+    shake = max(s_space.remoteness, t_space.remoteness) * max(1.0, max(s_space.n, t_space.n) / 64)
+    floor = max(accuracy / 4, SAMPLE_ROUNDING * shake) * np.abs(weighted).max()
     columns, rows, _ = cross(weighted, floor)
     q, r = np.linalg.qr(s_space.from_values(columns / s_roots))
     return Expansion(formula, s_space, q, t_space, t_space.from_values(rows.T / t_roots) @ r.T)
@@ -199,12 +191,12 @@ def _factor(
 
 def _checks(space: Space, count: int = CHECKS) -> Array:
     """Return evenly spaced points, off any round number."""
-    return space.edges[0] + (space.edges[-1] - space.edges[0]) * (np.arange(count) + 0.382) / count
+    return staggered(space.edges, count, 0.382)
 
 
 def _to_checks(space: Space, count: int = CHECKS) -> Array:
     """Return the matrix from values at the nodes to values at the checks."""
-    if space.panels == 1 and space.n * count <= KEPT_ENTRIES:
+    if space.panels == 1 and space.n * count <= KEPT_INTERPOLATION:
         return _on_one_panel(space.n, count)
     return space.interpolation(_checks(space, count))
 
@@ -221,10 +213,9 @@ def _worst_miss(
     """Return the point (v, u) at which the interpolant is worst, or None if it is good."""
     s_width, t_width = np.ptp(s_space.edges), np.ptp(t_space.edges)
     sizes = np.abs(values)
-    scale = max(
-        (sizes @ t_space.weights).max() / t_width, (s_space.weights @ sizes).max() / s_width
-    )
-    shake = max(np.abs(sp.edges).max() / np.ptp(sp.edges) * sp.n for sp in (s_space, t_space))
+    row_means, column_means = sizes @ t_space.weights / t_width, s_space.weights @ sizes / s_width
+    scale = max(row_means.max(), column_means.max())
+    shake = max(space.remoteness * space.n for space in (s_space, t_space))
     allowed = scale * (max(LINE_ERROR, 4 * accuracy) + 4 * EPS * shake)
     v, u = _checks(s_space), _checks(t_space)
     fit = _to_checks(s_space) @ values @ _to_checks(t_space).T
@@ -249,7 +240,7 @@ def space_for_rows(formula: Formula, v: Array) -> tuple[Space, float, float] | N
     many = len(v) > len(few)  # then their check covers all of the probes
     found = _measured(formula, first_fit(formula, few, PROBES // (TURNS if many else 1)), v)
     if found and many and not _resolves(formula, v, *found):
-        fit = resolve_slices(formula, v, np.ones(len(v)), edges_of(formula.t))
+        fit = resolve_slices(formula, v, edges_of(formula.t))
         found = _measured(formula, fit, v)
     return found and (*found[:2], float(np.abs(found[2]).max()))
 
@@ -260,7 +251,7 @@ def _measured(
     """Return a fit's space, the relative error to expect in it, and the rows at its nodes."""
     if fit is None or (space := _space(fit)) is None:
         return None
-    shake = np.abs(space.edges).max() / (space.edges[-1] - space.edges[0]) * space.n
+    shake = space.remoteness * space.n
     allowed = max(LINE_ERROR, formula.tol or 0, 8 * fit.noise) + 4 * EPS * shake
     return space, allowed, formula(v[:, None], space.nodes)
 

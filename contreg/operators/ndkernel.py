@@ -83,9 +83,8 @@ class NdKernel(NdOperator):
                 f"s has {len(self.s)} dimensions but t has {len(self.t)}; they must agree"
             )
         self._tol = max(tolerance(tol) or 1e-10, 1e-14)
-        self._field = BoxSampler(
-            Vectorised(k, "the kernel", 2 * self.ndim), self.s + self.t, "the kernel"
-        )
+        call = Vectorised(k, "the kernel", 2 * self.ndim)
+        self._field = BoxSampler(call, self.s + self.t, "the kernel")
 
     @property
     def _analysis(self) -> NdExpansion:
@@ -101,13 +100,14 @@ class NdKernel(NdOperator):
         self._warn()
         return len(self._analysis.sigma)
 
-    def __call__(self, *points: Any) -> Any:
-        """Return k(s₁, s₂, …, t₁, t₂, …) itself."""
-        if len(points) != 2 * self.ndim:
-            raise ValueError(
-                f"a kernel in {self.ndim} dimensions takes {2 * self.ndim} coordinates"
-            )
-        return self._field.raw(*map(inside, self._field.box, points))[()]
+    def _value(self, s: Sequence[Any], t: Sequence[Any]) -> Any:
+        return self._field.raw(*map(inside, self._field.box, [*s, *t]))[()]
+
+    def _at_points(self, x: NdFun, columns: Sequence[Array]) -> Array:
+        return (self @ x)(*columns)
+
+    def _on_grid(self, x: NdFun, axes: Sequence[Array]) -> Array:
+        return (self @ x).on_grid(*axes)
 
     def __matmul__(self, x: Any) -> NdFun:
         analysis = self._analysis
@@ -117,17 +117,12 @@ class NdKernel(NdOperator):
         return wrap_nd(self.s, analysis.s_spaces, analysis.left @ (analysis.sigma * weights))
 
     def _flipped(self, conjugate: bool) -> NdKernel:
-        k, d, analysis = self._field.f, self.ndim, self._analysis
+        k, d, own = self._field.f, self.ndim, self._analysis
         value: Any = np.conj if conjugate else np.asarray
         other = NdKernel(lambda *p: value(k(*p[d:], *p[:d])), s=self.t, t=self.s, tol=self._tol)
-        right, left = (
-            (analysis.right, analysis.left)
-            if conjugate
-            else (analysis.right.conj(), analysis.left.conj())
-        )
-        other._permanent["analysis"] = NdExpansion(
-            analysis.t_spaces, right, analysis.sigma, analysis.s_spaces, left, analysis.faults
-        )
+        left, right = (own.right, own.left) if conjugate else (own.right.conj(), own.left.conj())
+        flipped = NdExpansion(own.t_spaces, left, own.sigma, own.s_spaces, right, own.faults)
+        other._once("analysis", lambda: flipped)
         return other
 
     @property
@@ -160,7 +155,7 @@ class NdKernel(NdOperator):
         return SingularExpansion(phi, analysis.sigma[: len(terms)].copy(), psi)
 
     def __repr__(self) -> str:
-        rank = f", rank {len(self._analysis.sigma)}" if "analysis" in self._permanent else ""
+        rank = f", rank {len(self._analysis.sigma)}" if "analysis" in self._once else ""
         return f"<NdKernel from t in {list(self.t)} to s in {list(self.s)}{rank}>"
 
 
@@ -183,12 +178,11 @@ def _expand(field: BoxSampler, tol: float) -> NdExpansion:
                 f"the kernel needs {sizes} points, past the memory limit; {ADVICE}"
             )
         tol = max(tol, *(8 * noise for _, noise in found))
-        analysis, scale = _factor(field, spaces[:d], spaces[d:], tol)
+        analysis, scale = _expansion_on_grids(field, spaces[:d], spaces[d:], tol)
         phi = values_at([s.basis_at for s in analysis.s_spaces], analysis.left, list(points.T[:d]))
         psi = values_at([s.basis_at for s in analysis.t_spaces], analysis.right, list(points.T[d:]))
-        errors = np.abs((phi * psi.conj()) @ analysis.sigma - expected) / (
-            max(scale, np.abs(expected).max()) or 1
-        )
+        scale = max(scale, np.abs(expected).max()) or 1
+        errors = np.abs((phi * psi.conj()) @ analysis.sigma - expected) / scale
         if errors.max() <= min(POINT_LEEWAY * tol, 0.1):
             return analysis
         through = np.vstack([through, points[np.argsort(errors)[-LINES:]]])
@@ -196,19 +190,14 @@ def _expand(field: BoxSampler, tol: float) -> NdExpansion:
     return replace(analysis, faults=(fault,))
 
 
-def _factor(
+def _expansion_on_grids(
     field: BoxSampler, s_spaces: Sequence[Space], t_spaces: Sequence[Space], tol: float
 ) -> tuple[NdExpansion, float]:
     """Return the expansion of the interpolant on these grids, and the largest sample."""
-    s_points, t_points = (
-        [c.ravel() for c in np.meshgrid(*(s.nodes for s in side), indexing="ij")]
-        for side in (s_spaces, t_spaces)
-    )
-    step, scale = max(1, 2**17 // len(t_points[0])), 0.0
-    s_roots, t_roots = (
-        np.sqrt(reduce(np.kron, (s.weights for s in side))) for side in (s_spaces, t_spaces)
-    )
-    samples = np.empty((len(s_points[0]), len(t_points[0])))
+    s_points, s_roots = _product_rule(s_spaces)
+    t_points, t_roots = _product_rule(t_spaces)
+    step, scale = max(1, 2**17 // len(t_roots)), 0.0
+    samples = np.empty((len(s_roots), len(t_roots)))
     with progress("sampling the kernel", "rows", len(samples)) as advance:
         for start in range(0, len(samples), step):
             rows = field(*(c[start : start + step, None] for c in s_points), *t_points)
@@ -219,26 +208,23 @@ def _factor(
             samples[start : start + step] = s_roots[start : start + step, None] * rows * t_roots
             scale = max(scale, np.abs(rows).max())
             advance(len(rows))
-    with progress("cross approximation", "terms") as advance:
-        rank = 0
-
-        def on_block(terms: int) -> None:
-            nonlocal rank
-            rank += terms
-            if rank > MAX_RANK:
-                raise ResolutionError(
-                    f"the kernel's rank is past the limit of {MAX_RANK}; {ADVICE}"
-                )
-            advance(terms)
-
-        columns, rows = blocked_cross(samples, 2 * tol, on_block)
+    factors = blocked_cross(samples, 2 * tol, MAX_RANK)
+    if factors is None:
+        raise ResolutionError(f"the kernel's rank is past the limit of {MAX_RANK}; {ADVICE}")
     del samples
-    (q_s, r_s), (q_t, r_t) = np.linalg.qr(columns), np.linalg.qr(adjoint(rows))
+    q_s, r_s = np.linalg.qr(factors[0])
+    q_t, r_t = np.linalg.qr(adjoint(factors[1]))
     u, sigma, vh = np.linalg.svd(r_s @ adjoint(r_t))
     kept = sigma > tol * sigma[:1]
     left = _coordinates(s_spaces, q_s @ u[:, kept] / s_roots[:, None])
     right = _coordinates(t_spaces, q_t @ adjoint(vh[kept]) / t_roots[:, None])
     return NdExpansion(tuple(s_spaces), left, sigma[kept], tuple(t_spaces), right), scale
+
+
+def _product_rule(spaces: Sequence[Space]) -> tuple[list[Array], Array]:
+    """Return the nodes of a product of spaces, axis by axis, and the roots of their weights."""
+    nodes = np.meshgrid(*(space.nodes for space in spaces), indexing="ij")
+    return [c.ravel() for c in nodes], np.sqrt(reduce(np.kron, (s.weights for s in spaces)))
 
 
 def _coordinates(spaces: Sequence[Space], values: Array) -> Array:

@@ -1,13 +1,10 @@
 """`Operator`: what kernels of any dimension share."""
 
-import threading
-from collections import OrderedDict
-from collections.abc import Callable, Hashable
-from typing import Any, TypeVar
+from typing import Any
 
+from .._memo import Memo
 from ..errors import ResolutionWarning, warn
 
-Kept = TypeVar("Kept")
 # How many factorizations an operator keeps for later solves, the least recently used going first.
 KEPT_RESULTS = 24
 
@@ -18,13 +15,12 @@ class Operator:
     __array_ufunc__ = None
 
     def __init__(self) -> None:
-        self._lock = threading.RLock()
-        self._permanent: dict[Hashable, Any] = {}
-        self._recent: OrderedDict[Hashable, Any] = OrderedDict()
+        self._once = Memo()  # for what is known of the kernel itself
+        self._cached = Memo(KEPT_RESULTS)  # for what depends on a problem too
 
     def __getstate__(self) -> dict[str, Any]:
-        """Leave the lock and the kept work behind, so that it pickles if its function does."""
-        return {k: v for k, v in vars(self).items() if k not in ("_lock", "_permanent", "_recent")}
+        """Leave the kept work behind, so that it pickles if its function does."""
+        return {name: value for name, value in vars(self).items() if not isinstance(value, Memo)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Operator.__init__(self)
@@ -39,19 +35,3 @@ class Operator:
         """Warn at every use, and not only at the one that met the fault."""
         for fault in self._faults[:1]:
             warn(fault, ResolutionWarning)
-
-    def _once(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
-        with self._lock:
-            if key not in self._permanent:
-                self._permanent[key] = make()
-            return self._permanent[key]
-
-    def _cached(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
-        with self._lock:
-            if key not in self._recent:
-                self._recent[key] = make()
-            self._recent.move_to_end(key)
-            result = self._recent[key]
-            while len(self._recent) > KEPT_RESULTS:
-                self._recent.popitem(last=False)
-            return result

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import as_list, finite, one_of, positive, whole_number
+from .._arrays import as_list, boundary_pair, finite, one_of, positive, whole_number
 from ..functions.domain import Interval
 from ..functions.fun import as_fun
 
@@ -17,7 +17,7 @@ BOUNDARIES = ("dirichlet", "neumann", "periodic")
 MAX_ORDER = 12
 
 Ends = tuple[frozenset[str], frozenset[str]]  # the boundary conditions at each end
-Term = tuple[float, dict[int, Any]]  # a weight, and the coefficient of each derivative
+Summand = tuple[float, dict[int, Any]]  # a weight, and the coefficient of each derivative
 
 
 class Penalty:
@@ -50,7 +50,7 @@ class Penalty:
 
     __slots__ = ("_axes", "_ends", "_log", "_terms", "_unpenalized")
     __array_ufunc__ = None
-    _terms: tuple[Term, ...]
+    _terms: tuple[Summand, ...]
     _ends: Ends
     _unpenalized: tuple[Any, ...]
     _log: bool
@@ -79,7 +79,7 @@ class Penalty:
     @classmethod
     def _of(
         cls,
-        terms: Iterable[Term],
+        terms: Iterable[Summand],
         ends: Ends,
         unpenalized: Iterable[Any],
         log: bool,
@@ -133,24 +133,25 @@ class Penalty:
             x = "(ln x)" if self._log else "x"
             return factor + x + ("'" * order if order < 4 else f"^({order})")
 
-        squares = [
-            ("" if weight == 1 else f"{weight:g}")
-            + f"|{' + '.join(map(summand, c, c.values()))}|^2"
-            for weight, c in self._terms
-        ]
-        parts = [" + ".join(squares)]
+        def square(weight: float, c: dict[int, Any]) -> str:
+            factor = "" if weight == 1 else f"{weight:g}"
+            return f"{factor}|{' + '.join(map(summand, c, c.values()))}|^2"
+
+        parts = [" + ".join(square(*term) for term in self._terms)]
         for end, kinds in zip(("lower", "upper"), self._ends, strict=True):
-            parts += [f"{' and '.join(sorted(kinds))} at the {end} end"] if kinds else []
-        parts += [f"{len(self._unpenalized)} unpenalized"] if self._unpenalized else []
-        parts += [f"axes weighted {self._axes}"] if self._axes else []
+            if kinds:
+                parts.append(f"{' and '.join(sorted(kinds))} at the {end} end")
+        if self._unpenalized:
+            parts.append(f"{len(self._unpenalized)} unpenalized")
+        if self._axes:
+            parts.append(f"axes weighted {self._axes}")
         return f"<Penalty {', '.join(parts)}>"
 
 
 def _coefficients(operator: Any) -> dict[int, Any]:
     if isinstance(operator, np.ndarray) and operator.ndim:
         raise TypeError("a penalty is a derivative's order; for a matrix, use discrete.tikhonov")
-    given = operator if isinstance(operator, Mapping) else None
-    pairs = given.items() if given is not None else [(operator, 1.0)]
+    pairs = operator.items() if isinstance(operator, Mapping) else [(operator, 1.0)]
     kept = {}
     for order, c in pairs:
         if whole_number(order, "the penalty's order") > MAX_ORDER:
@@ -165,9 +166,7 @@ def _coefficients(operator: Any) -> dict[int, Any]:
 
 
 def _ends(boundary: Any) -> Ends:
-    pair = tuple(boundary) if isinstance(boundary, tuple | list) else (boundary, boundary)
-    if len(pair) != 2:
-        raise ValueError(f"boundary is one word, or a pair for the two ends, not {boundary!r}")
+    pair = boundary_pair(boundary)
     if pair.count("periodic") == 1:
         raise ValueError('"periodic" ties the two ends together; write boundary="periodic"')
     lower, upper = (

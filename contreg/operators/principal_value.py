@@ -19,7 +19,7 @@ import numpy as np
 
 from .._arrays import EPS, Array
 from ..functions import chebyshev
-from ..functions.domain import Interval, edges_of
+from ..functions.domain import Interval, ends_of
 from ..functions.legendre import Space, gauss, vandermonde
 from ..functions.piecewise import Pieces
 from .formula import Formula
@@ -35,9 +35,9 @@ GRADES = 8.0 ** -np.arange(1, 8)
 JUMP = 1e-5
 
 
-def _poles(t: Interval, s: Array) -> Array:
+def _pole_positions(t: Interval, s: Array) -> Array:
     """Return each row's pole in u. On a log axis s ≤ 0 has none, and any place outside serves."""
-    low, high = edges_of(t)[[0, -1]]
+    low, high = ends_of(t)
     with np.errstate(all="ignore"):
         return np.where(s > t.map.least, s if t.map.infinite else t.map.to_u(s), 2 * low - high)
 
@@ -46,7 +46,7 @@ def _times_distance(
     k: Callable[[Array, Array], Array], domain: Interval, s: Array, t: Array
 ) -> Array:
     with np.errstate(all="ignore"):
-        return k(s, t) * (domain.map.to_u(t) - _poles(domain, s))
+        return k(s, t) * (domain.map.to_u(t) - _pole_positions(domain, s))
 
 
 def numerator(formula: Formula) -> Formula:
@@ -78,16 +78,18 @@ class PrincipalValue(RowQuadrature):
     """`formula` is r, and cells are refined until they resolve that."""
 
     def _poles(self, v: Array) -> Array:
-        return _poles(self.formula.t, self.formula.s_of(v))
+        return _pole_positions(self.formula.t, self.formula.s_of(v))
 
     def _residues(self, v: Array) -> Array:
         """Any constant serves as c for a row whose pole lies outside, so the nearest r does."""
-        (low, high), step = self.edges[[0, -1]], 1e-9 * np.ptp(self.edges)
+        low, high = self.edges[[0, -1]]
+        step = 1e-9 * (high - low)
         u = np.clip(self._poles(v), low, high)
         offsets = step * np.array([[-1], [1], [-1e7], [1e7]])
         values = self.formula(v, np.clip(u + offsets, low, high))
         jumps = np.abs(values[1] - values[0]) > JUMP * np.abs(values).max(axis=0)
-        if (jumps := jumps & (np.minimum(u - low, high - u) > 1e7 * step)).sum() > len(v) / 2:
+        jumps &= np.minimum(u - low, high - u) > 1e7 * step
+        if jumps.sum() > len(v) / 2:
             raise ValueError(
                 f"{self.formula.describe(v[jumps][0], u[jumps][0])} has no simple pole, since "
                 "(t − s)·k jumps there; its principal value does not exist"
@@ -124,5 +126,5 @@ class PrincipalValue(RowQuadrature):
         edge = np.abs(x.edges - self._poles(v)[:, None]).argmin(axis=1)
         meets = np.isclose(x.edges[edge], self._poles(v), rtol=2 * EPS, atol=0)
         sizes = (jumps[edge].T * self._residues(v) * meets).T
-        scale = np.abs(x.coefs).sum(axis=0).max() * self.size / np.ptp(self.edges)
+        scale = x.bound * self.size / np.ptp(self.edges)
         return np.where(np.abs(sizes) > JUMP * scale, np.copysign(np.inf, sizes.real), 0)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import EPS, Array
+from .._arrays import ENTRIES_PER_BATCH, EPS, Array
 from ..errors import ResolutionError
 from ..functions import singularities
 from ..functions.domain import edges_of
@@ -33,15 +33,13 @@ STUBBORN_ROUNDS, STUBBORN_ERROR = 6, 1e-8
 GRADED_CELLS = 15
 # An edge this near a singularity, relative to the interval, is moved onto it; among tiny cells, one
 # that is nearer still.
-BESIDE = 1e-9
+SNAP = 1e-9
 # Rounding can lead the search for a singularity so many floats astray.
 DRIFT = 128
 # Jumps this near the end of a cell, relative to the interval, are taken for rounding.
 STAIRCASE = 1e-13
 # A cell's last terms are below this share of one at a third of its degree only if it has no kink.
 FAST_DECAY = 1e-3
-# This keeps the memory of a batch to some tens of megabytes.
-SAMPLES_PER_BATCH = 2**20
 
 
 class Cells(NamedTuple):
@@ -77,24 +75,22 @@ class RowQuadrature:
     formula: Formula
     edges: Array  # rows start from these even cells, which set the narrowest feature that is seen
     accuracy: float = CELL_ERROR
-    size: float = (
-        0.0  # about the largest ∫ |k(s, t)| dt; far smaller rows need no relative accuracy
-    )
+    # About the largest ∫ |k(s, t)| dt. Far smaller rows need no relative accuracy.
+    size: float = 0.0
 
     def moments(self, v: Array, space: Space, findings: Findings) -> Iterator[Array]:
         """Yield ∫ k(vᵢ, u) bⱼ(u) du over the space's basis, for a batch of rows at a time."""
         edges = subdivide(merge_edges(space.edges, self._declared()), self.edges[1] - self.edges[0])
         order = ORDER if len(edges) < 100 or space.n > 8 else ORDER // 2
-        step = max(1, SAMPLES_PER_BATCH // (order * (len(edges) + GRADED_CELLS)))
+        step = max(1, ENTRIES_PER_BATCH // (order * (len(edges) + GRADED_CELLS)))
         lo, hi = edges[:-1], edges[1:]
         _, x, roots = _in_panels(space, lo, hi, place(gauss(order)[0], lo, hi))
         shared = (vandermonde(x, space.n) / roots).T.copy()
         for start in range(0, len(v), step):
             rows = v[start : start + step]
             total = np.zeros((len(rows) * space.panels, space.n))
-            for round_, (cells, u, weighted) in enumerate(
-                self._integrands(rows, edges, order, findings)
-            ):
+            integrands = self._integrands(rows, edges, order, findings)
+            for round_, (cells, u, weighted) in enumerate(integrands):
                 total = total.astype(np.result_type(total, weighted), copy=False)
                 if not round_:  # most cells are still whole, and all rows share their basis values
                     index = locate(edges, cells.lo)
@@ -148,15 +144,12 @@ class RowQuadrature:
         if unbounded:  # a power law fitted at an edge just short of the singularity would be wrong
             nearest = locate(np.pad((edges[1:] + edges[:-1]) / 2, 1), cuts)
             cells = np.pad(np.diff(edges), 1, "edge")
-            room = np.minimum(
-                BESIDE * np.ptp(edges), BESIDE**0.5 * np.minimum(cells[1:], cells[:-1])
-            )
+            room = np.minimum(SNAP * np.ptp(edges), SNAP**0.5 * np.minimum(cells[1:], cells[:-1]))
             close = np.abs(edges[nearest] - cuts) < room[nearest]
             close &= (nearest > 0) & (nearest < len(edges) - 1)
             own[rows[close], nearest[close]] = cuts[close]
-        whole = Cells(
-            np.repeat(np.arange(len(v)), len(edges) - 1), own[:, :-1].ravel(), own[:, 1:].ravel()
-        )
+        row = np.repeat(np.arange(len(v)), len(edges) - 1)
+        whole = Cells(row, own[:, :-1].ravel(), own[:, 1:].ravel())
         return _split(whole, rows * (len(edges) - 1) + locate(edges, cuts), cuts)
 
     def _rules(
@@ -200,7 +193,7 @@ class RowQuadrature:
         row, lo, hi = cells
         u, width = place(x, lo, hi), hi - lo
         values = self.formula(v[row], u, width)
-        checks = _to_checks(order) @ values
+        checks = _error_probes(order) @ values
         # A jump may hide between the outermost point and the end, in 0.2% of the cell or so.
         beside = self.formula.raw(v[row], np.array(singularities.inset(lo, hi)))
         hidden = np.abs(np.where(np.isfinite(beside), checks[4:] - beside, 0)).max(axis=0)
@@ -249,18 +242,15 @@ class RowQuadrature:
         end = np.where(spot - cells.lo <= room, -1, np.where(cells.hi - spot <= room, 1, spots.end))
         which = np.flatnonzero(spots.jump & (end == 0))
         if len(which):
-            u = (
-                spot[which]
-                + np.spacing(np.abs(spot[which])) * np.arange(-DRIFT, DRIFT + 1)[:, None]
-            )
+            floats = np.arange(-DRIFT, DRIFT + 1)[:, None]
+            u = spot[which] + np.spacing(np.abs(spot[which])) * floats
             sizes = np.nan_to_num(np.abs(self.formula.raw(v[cells.row[which]], u)))
             peaked = sizes.max(axis=0) > 1.1 * np.maximum(sizes[0], sizes[-1])
             spot[which[peaked]] = u[sizes.argmax(axis=0), np.arange(len(which))][peaked]
             # Where s − t is rounded, a singular end has a staircase beside it, and no place to cut.
             steps, room = which[~peaked], STAIRCASE * np.ptp(self.edges)
-            end[steps] = np.select(
-                [(spot - cells.lo)[steps] < room, (cells.hi - spot)[steps] < room], [-1, 1]
-            )
+            at_ends = [(spot - cells.lo)[steps] < room, (cells.hi - spot)[steps] < room]
+            end[steps] = np.select(at_ends, [-1, 1])
         return spots._replace(location=spot, end=end)
 
     def _power_law(
@@ -318,16 +308,11 @@ def _quarters(cells: Cells) -> Cells:
 
 
 @cache
-def _to_checks(order: int) -> Array:
+def _error_probes(order: int) -> Array:
     """Return the matrix from a cell's values to its last three terms, one more, and its ends."""
     analysis = gauss(order)[2]
-    return np.vstack(
-        [
-            analysis[-3:],
-            analysis[order // 3],
-            vandermonde(np.array([-1.0, 1.0]), order).T @ analysis,
-        ]
-    )
+    to_ends = vandermonde(np.array([-1.0, 1.0]), order).T @ analysis
+    return np.vstack([analysis[-3:], analysis[order // 3], to_ends])
 
 
 def _in_panels(space: Space, lo: Array, hi: Array, u: Array) -> tuple[Array, Array, Array]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._arrays import EPS, Array, frozen
 from ..functions import chebyshev
-from ..functions.domain import Interval, edges_of
+from ..functions.domain import Interval, ends_of
 from .formula import Formula
 
 # A row is interpolated on a window of so many Chebyshev points, less the one nearest the diagonal.
@@ -65,7 +65,7 @@ class Bridged:
 
     @cached_property
     def _ends(self) -> Array:
-        return edges_of(self.t)[[0, -1]]
+        return ends_of(self.t)
 
     def _inwards(self, u: Array) -> Array:
         return np.where(u < self._ends.mean(), 1, -1)
@@ -95,7 +95,8 @@ class Bridged:
 
     def _windows(self, s: Array) -> tuple[Array, Array, Array]:
         """Return each row's nodes, barycentric weights and values. Weights are 0 if it is rough."""
-        (low, high), centres, pending = self._ends, self.t.map.to_u(s), np.arange(len(s))
+        low, high = self._ends
+        centres, pending = self.t.map.to_u(s), np.arange(len(s))
         nodes, weights, known = np.zeros((3, POINTS, len(s)))
         before = np.full(len(s), np.inf)
         for length in WINDOWS * (high - low):

@@ -9,9 +9,9 @@ import numpy as np
 
 from .._arrays import Array, adjoint, norm
 from ..functions import noise, piecewise
-from ..functions.domain import Interval, edges_of
+from ..functions.domain import Interval, edges_of, ends_of
 from ..functions.legendre import Space, space_of
-from ..functions.piecewise import Pieces, merge_edges, subdivide
+from ..functions.piecewise import Pieces, merge_edges, staggered, subdivide
 from .formula import Formula
 from .principal_value import PrincipalValue, numerator
 from .quadrature import ORDER, Findings, RowQuadrature
@@ -20,7 +20,7 @@ TERMS = 16  # per panel of a solution or a singular function
 # Rows start from the fewest of these cells that see what the most do; each has `ORDER` points.
 # A few rows might see a narrow feature by luck, so they must do so with the second counts too.
 SEARCH_CELLS, TRIAL_CELLS = (8, 16, 64, 256), (2, 4, 16, 64)
-# A quadrature is calibrated on so many rows, spread over the s interval.
+# So many rows, spread over the s interval, nearly always show what all of them would.
 SURVEYED_ROWS = 24
 # A smooth feature this narrow, relative to the interval, is seen only by luck.
 NARROW_RIDGE = 1e-4
@@ -45,9 +45,8 @@ class Mesher:
         width, edges = np.ptp(self.ends), self.even_panels(count, kinks)
         if self.findings.unbounded:  # then solutions are singular at the ends
             distances = width / count * 5.0 ** -np.arange(1, depth + 1)
-            edges = merge_edges(
-                edges, np.append(self.ends[0] + distances, self.ends[1] - distances)
-            )
+            graded = np.append(self.ends[0] + distances, self.ends[1] - distances)
+            edges = merge_edges(edges, graded)
         return edges
 
 
@@ -55,7 +54,7 @@ class Rough(Mesher):
     """Integrates a kernel row by row, by a given quadrature or one calibrated on the rows v."""
 
     def __init__(self, formula: Formula, v: Array | RowQuadrature) -> None:
-        super().__init__(edges_of(formula.t)[[0, -1]], Findings())
+        super().__init__(ends_of(formula.t), Findings())
         self.formula = formula
         if isinstance(v, RowQuadrature):
             self.quadrature = v
@@ -73,16 +72,15 @@ class Rough(Mesher):
         return cls(formula, RowQuadrature(formula, edges, accuracy, size))
 
     def _calibrate(self, v: Array) -> RowQuadrature:
+        formula = self.formula
         some = v[:: max(1, len(v) // 8)]  # a very fast wave can pass for a slow one in a single row
-        scale = np.abs(self.formula(some[:, None], Space(self.ends, 128).nodes)).max() or 1.0
-        level = noise.level(lambda u: self.formula.raw(some, u[..., None]), self.ends, scale, v[:0])
+        scale = np.abs(formula(some[:, None], Space(self.ends, 128).nodes)).max() or 1.0
+        level = noise.level(lambda u: formula.raw(some, u[..., None]), self.ends, scale, v[:0])
         level /= scale
         noisy = level > noise.TOLERABLE_NOISE
-        if noisy and level > (self.formula.tol or 0):
-            self.formula.complain(
-                f"it looks like noise at {level:.0e} of its size; smooth it first"
-            )
-        elif self.formula.breaks is None and self._has_needle(v):
+        if noisy and level > (formula.tol or 0):
+            formula.complain(f"it looks like noise at {level:.0e} of its size; smooth it first")
+        elif formula.breaks is None and self._has_needle(v):
             self.formula.complain(
                 f"it has a ridge narrower than {NARROW_RIDGE:g} of the interval, which can be "
                 "missed; declare it with breaks=, or treat it as a multiple of the identity"
@@ -124,19 +122,20 @@ class Rough(Mesher):
     def rows(self, v: Array, space: Space) -> Iterator[Array]:
         """Yield (K bⱼ)(vᵢ) for the space's basis, a batch of rows at a time."""
         yield from self.quadrature.moments(v, space, self.findings)
-        if self.findings.unresolved:
-            self.formula.complain(
-                f"{self.findings.unresolved} varies too fast; loosen tol=, or smooth it"
-            )
+        if place := self.findings.unresolved:
+            self.formula.complain(f"{place} varies too fast; loosen tol=, or smooth it")
 
     def apply(self, v: Array, x: Pieces) -> Array:
         """Return Kx, less any `RowQuadrature.infinities`."""
         x = piecewise.shorten(x, ORDER)
         space = space_of(x)
         coordinates = space.project(x)
-        return np.concatenate(
-            [coordinates[:0], *(rows @ coordinates for rows in self.rows(v, space))]
-        )
+        batches = [rows @ coordinates for rows in self.rows(v, space)]
+        return np.concatenate([coordinates[:0], *batches])
+
+    def between(self, s_space: Space, t_space: Space) -> Array:
+        """Return the operator's matrix, with each K bⱼ interpolated at the nodes in s."""
+        return s_space.from_values(np.vstack(list(self.rows(s_space.nodes, t_space))))
 
     @cached_property
     def transposed(self) -> Rough:
@@ -180,7 +179,7 @@ class Rough(Mesher):
     def galerkin(self, space: Space) -> tuple[Space, Array]:
         """Return a space in s, and the operator's matrix from `space` to it."""
         s_space = self.s_space(space)
-        return s_space, s_space.from_values(np.vstack(list(self.rows(s_space.nodes, space))))
+        return s_space, self.between(s_space, space)
 
     def singular(self, n: int) -> tuple[Pieces, Array, Pieces, str]:
         """Return the first n singular triples, and what to say if the values did not settle."""
@@ -210,5 +209,4 @@ def _just_inside(edges: Array) -> Array:
 
 
 def typical_rows(domain: Interval) -> Array:
-    a, b = edges_of(domain)[[0, -1]]
-    return a + (b - a) * (np.arange(SURVEYED_ROWS) + 0.618) / SURVEYED_ROWS
+    return staggered(edges_of(domain), SURVEYED_ROWS, 0.618)

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import ENTRIES_PER_BATCH, Array
 from ..functions.legendre import Space
 from ..functions.piecewise import Pieces
 from .formula import Formula
@@ -17,8 +17,6 @@ from .removable import without_cancellation
 from .rough import Rough
 from .singular_value_expansion import Expansion
 
-# Rows are evaluated so many entries at a time, so that memory does not grow with the samples.
-ENTRIES_PER_BATCH = 2**20
 # A space is chosen on so many rows, and a quadrature on so many of those; both then check all.
 REPRESENTATIVE_ROWS, CALIBRATED_ROWS = 48, 12
 # Rows that keep defeating a larger space are integrated one by one.
@@ -43,12 +41,11 @@ class Rows:
         self.scale = np.nan  # the largest value of the rows that `space` was fitted to
         if analysis is None and formula.space:
             self.space = formula.space
-            return
-        if analysis is None and len(v) and formula.quadrature:
-            self.rough = formula.quadrature(v)
-        if analysis is None and len(v) and not self.rough:
-            self.known, self.retries = representatives(v), 0
-            self._fit()
+        elif analysis is None and len(v):
+            self.rough = formula.quadrature(v) if formula.quadrature else None
+            if not self.rough:
+                self.known, self.retries = representatives(v), 0
+                self._fit()
 
     @classmethod
     def on_trust(cls, formula: Formula, v: Array, space: Space) -> Rows:

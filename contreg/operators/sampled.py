@@ -6,7 +6,7 @@ again. A `detached` copy holds only those arrays, so that it can be sent to anot
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -14,9 +14,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._arrays import Array, fingerprint
+from .._memo import Memo
 from ..functions.domain import Interval, edges_of, is_far, require_finite
 from ..functions.legendre import Space
 from ..functions.piecewise import Pieces, subdivide
+from .formula import KEPT_ENTRIES as KEPT_ENTRIES
 from .kernel import Kernel
 from .rough import Mesher
 from .rows import Rows
@@ -25,8 +27,6 @@ Kept = TypeVar("Kept")
 # Takes batches of rows, and returns linear combinations of the rows, with anything else.
 Combiner = Callable[[Iterable[Array]], tuple[Array, Any]]
 
-# Rows are kept up to this many entries, which take 16 MB. More are evaluated anew at each use.
-KEPT_ENTRIES = 2**21
 # A first search needs no analysis of the kernel, and integrates on this many panels and points.
 PLAIN_GAUSS = 16
 
@@ -39,7 +39,7 @@ class SampledKernel:
     domain: Interval
     tol: float
     shared: bool = True  # the kernel may keep work on these rows, for later solves
-    _memo: dict[Hashable, Any] = field(default_factory=dict, repr=False)
+    _memo: Memo = field(default_factory=Memo, repr=False)
 
     @classmethod
     def of(cls, kernel: Kernel, s: Array) -> Any:
@@ -49,14 +49,9 @@ class SampledKernel:
             require_finite(kernel.t, "fit or solve_many, unlike solve,")
         return cls(kernel, s, kernel._v(s), kernel.t, kernel._formula.tol or 0.0)
 
-    def _once(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
-        if key not in self._memo:
-            self._memo[key] = make()
-        return self._memo[key]
-
     @property
     def rows(self) -> Rows:
-        return self._once("rows", lambda: self.kernel._rows(self.v))
+        return self._memo("rows", lambda: self.kernel._rows(self.v))
 
     @property
     def faults(self) -> list[str]:
@@ -65,12 +60,12 @@ class SampledKernel:
     @property
     def width(self) -> int:
         """The number of terms that a row takes, or 1 if it has no finite number."""
-        return self._once("width", lambda: self.rows.space.size if self.rows.space else 1)
+        return self._memo("width", lambda: self.rows.space.size if self.rows.space else 1)
 
     @property
     def folded(self) -> Array:
         """The points, with those made equal that mirror each other under the kernel."""
-        return self._once("folded", lambda: self.kernel._folded(self.s))
+        return self._memo("folded", lambda: self.kernel._folded(self.s))
 
     @cached_property
     def _rough(self) -> Any:
@@ -80,22 +75,21 @@ class SampledKernel:
 
     @property
     def mesher(self) -> Mesher:
-        return self._once("mesher", lambda: Mesher(self._rough.ends, self._rough.findings))
+        return self._memo("mesher", lambda: Mesher(self._rough.ends, self._rough.findings))
 
     @property
     def outer_kinks(self) -> Array:
         """The ends of the interval, and the kinks of the first and the last row."""
-        return self._once("outer kinks", lambda: self._rough.kinks_at(self.v))
+        return self._memo("outer kinks", lambda: self._rough.kinks_at(self.v))
 
     @property
     def all_kinks(self) -> Array:
-        return self._once("all kinks", lambda: self._rough.with_kinks(self._rough.ends, self.v))
+        return self._memo("all kinks", lambda: self._rough.with_kinks(self._rough.ends, self.v))
 
     def singular_functions(self, count: int | None) -> Pieces | None:
         """Return the first right singular functions, which exist if there is an s interval."""
-        return self._once(
-            ("singular", count), lambda: self.kernel.s and self.kernel.sve(count).psi._pieces
-        )
+        K = self.kernel
+        return self._memo(("singular", count), lambda: K.s and K.sve(count).psi._pieces)
 
     def _batches(
         self, use: Callable[[Space, Iterable[Array]], Kept], space: Space | None, v: Array
@@ -112,7 +106,7 @@ class SampledKernel:
         def stack(used: Space, batches: Iterable[Array]) -> tuple[Space, Array]:
             return used, np.vstack(list(batches))
 
-        return self._once(key, lambda: self._batches(stack, space, self.v))
+        return self._memo(key, lambda: self._batches(stack, space, self.v))
 
     def combine(
         self, combiner: Combiner, space: Space | None = None, index: Array | None = None
@@ -125,13 +119,10 @@ class SampledKernel:
 
         def use(used: Space, batches: Iterable[Array]) -> tuple[Space, Array, Any]:
             matrix, extra = combiner(batches)
-            rows = matrix[:, : used.size]
-            # Values at the nodes are turned into coordinates last, when the rows are fewest.
-            return (
-                used,
-                rows if space else used.from_values(rows.T).T,
-                (matrix[:, used.size :], extra),
-            )
+            rows, further = matrix[:, : used.size], matrix[:, used.size :]
+            if not space:  # values at the nodes become coordinates last, when the rows are fewest
+                rows = used.from_values(rows.T).T
+            return used, rows, (further, extra)
 
         picked = slice(None) if index is None else index
         if table := self.table(space):
@@ -140,11 +131,12 @@ class SampledKernel:
 
     def apply(self, x: Pieces) -> Array:
         """Return Kx. Once detached, a kernel of no finite rank sees x through its largest table."""
-        if table := self._memo.get(("table", None)):
+        kept = self._memo.results()
+        if table := kept.get(("table", None)):
             return table[1] @ table[0].nodal_weights(table[0].project(x))
         if self.kernel:
             return self.rows.apply(x)
-        tables = (kept for key, kept in self._memo.items() if key[0] == "table" and kept)  # type: ignore[index]
+        tables = (table for key, table in kept.items() if key[0] == "table" and table)
         space, rows = max(tables, key=lambda table: table[0].size)
         return rows @ space.project(x)
 
@@ -159,12 +151,13 @@ class SampledKernel:
             shares = (known.edges - known.edges[0]) / np.ptp(known.edges)
             space = Space(np.interp(shares, [0, 1], edges[[0, -1]]), 2 * known.n)
         rows = Rows.on_trust(self.kernel._formula, self.v, own or space)
-        return replace(self, shared=False, _memo={"rows": rows, "folded": self.s})
+        return replace(self, shared=False, _memo=Memo(results={"rows": rows, "folded": self.s}))
 
     def starting_like(self, other: SampledKernel) -> SampledKernel:
         """Spare most of the analysis of this kernel, which differs little from the other."""
         if other.rows.allowed and self.domain == other.domain and self.kernel.s is None:
-            return replace(self, _memo={"rows": other.rows.for_formula(self.kernel._formula)})
+            rows = other.rows.for_formula(self.kernel._formula)
+            return replace(self, _memo=Memo(results={"rows": rows}))
         return self
 
     def detached(self, spaces: Iterable[Space]) -> SampledKernel:
@@ -174,5 +167,5 @@ class SampledKernel:
             asked |= {"mesher": self.mesher, "outer kinks": self.outer_kinks}
             for space in spaces:
                 self.table(space, always=True)
-        memo = {key: kept for key, kept in self._memo.items() if key != "rows"}
-        return replace(self, kernel=None, shared=False, _memo=memo | asked)
+        memo = {key: kept for key, kept in self._memo.results().items() if key != "rows"}
+        return replace(self, kernel=None, shared=False, _memo=Memo(results=memo | asked))

@@ -27,6 +27,15 @@ class Expansion:
     t_space: Space
     right: Array
 
+    @property
+    def rank(self) -> int:
+        return len(self.singular[1])
+
+    def between(self, s_space: Space, t_space: Space) -> Array:
+        """Return the operator's matrix from the coordinates of one space to those of another."""
+        left = self.s_space.convert(self.left, s_space)
+        return left @ self.t_space.convert(self.right, t_space).T
+
     @cached_property
     def singular(self) -> tuple[Array, Array, Array]:
         """The coordinates of φ, the values σ and the coordinates of ψ."""

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import Array, fingerprint
+from .._memo import Memo
 from ..functions import piecewise
 from ..functions.construct import construct
 from ..functions.domain import Interval, edges_of
@@ -29,10 +30,10 @@ TOL = 1e-12
 # So many tables of rows are kept, since a kernel's analysis asks for the same ones again.
 KEPT_TABLES = 8
 # The rows that show how k varies with t reach down to this share of the range of u.
-SHORTEST = 1e-9
+NEAREST_ROW = 1e-9
 
 
-class Analysis(NamedTuple):
+class ResolvedSpan(NamedTuple):
     """What is known of the old kernel over a range of u."""
 
     span: Interval
@@ -45,8 +46,8 @@ class Smearing(ABC):
 
     def __init__(self, formula: Formula, outer_s: Interval | None) -> None:
         self.inner, self.outer_s = replace(formula, s=None, faults=[]), outer_s
-        self.analyses: list[Analysis] = []  # smearings of one kernel may share this list
-        self._tables: dict[Any, Array] = {}
+        self.known: list[ResolvedSpan] = []  # the latest, which smearings of one kernel may share
+        self._tables = Memo(KEPT_TABLES)
 
     @abstractmethod
     def span(self, s: Array) -> tuple[float, float]:
@@ -57,29 +58,19 @@ class Smearing(ABC):
         """Return wₛ. It is zero beyond its edges, and only its part within the `span` counts."""
 
     def formula(self) -> Formula:
-        inner = self.inner
-        return Formula(
-            self,
-            self.outer_s,
-            inner.t,
-            None,
-            inner.tol,
-            False,
-            inner.faults,
-            self.rough,
-            inner.space,
-        )
+        plain = Formula(self, self.outer_s, self.inner.t, faults=self.inner.faults)
+        return replace(plain, tol=self.inner.tol, quadrature=self.rough, space=self.inner.space)
 
-    def _resolve(self, s: Array) -> Analysis:
-        (low, high), known = self.span(s), next(iter(self.analyses), None)
-        if known and known.span[0] <= low and high <= known.span[1]:
-            return known
-        if known:  # a search for a shift asks for a little more each time
+    def _resolve(self, s: Array) -> ResolvedSpan:
+        low, high = self.span(s)
+        for known in self.known:
+            if known.span[0] <= low and high <= known.span[1]:
+                return known
+            # A search for a shift asks for a little more each time.
             low, high = min(low, known.span[0]), max(high + (high - low) / 16, known.span[1])
         inner, cells = self.inner, np.array([low, high])
-        u = np.interp(
-            np.union1d(np.geomspace(SHORTEST, 1, 24), np.arange(1, 25) / 24), [0, 1], cells
-        )
+        shares = np.union1d(np.geomspace(NEAREST_ROW, 1, 24), np.arange(1, 25) / 24)
+        u = np.interp(shares, [0, 1], cells)
         space = inner.space
         if not (space or (inner.quadrature and inner.quadrature(u))):
             space = (space_for_rows(inner, u) or [None])[0]
@@ -92,13 +83,16 @@ class Smearing(ABC):
                 tol=TOL,
                 largest=64,
             )
-            if fit.unbounded_at is not None or fit.unresolved_at is not None:
+            if fit.stopped_at is not None:
                 raise ValueError(
                     "the kernel cannot be convolved or binned: along s it has a pole or varies too "
-                    f"fast, near {fit.unbounded_at or fit.unresolved_at or 0:.6g}"
+                    f"fast, near {fit.stopped_at:.6g}"
                 )
-            cells = _halved(fit.pieces)
-        self.analyses[:] = [known := Analysis(Interval(low, high), space, cells)]
+            floor = TOL * fit.pieces.bound
+            chopped = Pieces(fit.pieces.edges, piecewise.chop(fit.pieces.coefs, floor))
+            cells = piecewise.shorten(chopped, KERNEL_TERMS, floor).edges
+        known = ResolvedSpan(Interval(low, high), space, cells)
+        self.known[:] = [known]
         return known
 
     def rough(self, v: Array) -> Rough | None:
@@ -111,19 +105,17 @@ class Smearing(ABC):
         return piecewise.extended(self.weight(s), edges_of(span))
 
     def __call__(self, s: Any, t: Any) -> Array:
-        (points, row), (places, column) = (np.unique(a, return_inverse=True) for a in (s, t))
-        row, column = row.reshape(np.shape(s)), column.reshape(np.shape(t))
-        (span, space, cells), u = self._resolve(points), self.inner.t.map.to_u(places)
+        points, row = np.unique(s, return_inverse=True)
+        places, column = np.unique(t, return_inverse=True)
+        entries = row.reshape(np.shape(s)), column.reshape(np.shape(t))
+        span, space, cells = self._resolve(points)
+        u = self.inner.t.map.to_u(places)
         if space is None:  # each t is a row of the transpose
-            rough = Rough(
-                replace(self.inner, s=span).transposed(), u[:: -(-len(u) // SURVEYED_ROWS)]
-            )
-            return np.array([rough.apply(u, self.weight_on(p, span)) for p in points])[row, column]
-        key = (fingerprint(points), span)
-        if (table := self._tables.get(key)) is None:
-            table = self._table(points, space, cells)
-            self._tables = {**dict(list(self._tables.items())[1 - KEPT_TABLES :]), key: table}
-        return (table @ space.interpolation(u).T)[row, column]
+            transposed = replace(self.inner, s=span).transposed()
+            rough = Rough(transposed, u[:: -(-len(u) // SURVEYED_ROWS)])
+            return np.array([rough.apply(u, self.weight_on(p, span)) for p in points])[entries]
+        table = self._tables((fingerprint(points), span), lambda: self._table(points, space, cells))
+        return (table @ space.interpolation(u).T)[entries]
 
     def _table(self, points: Array, space: Space, cells: Array) -> Array:
         """Return the new kernel at the nodes of the space, with a row for each point."""
@@ -153,17 +145,6 @@ class Binning(Smearing):
     def weight(self, s: float) -> Pieces:
         ends = [np.interp(s, self.bins.mean(axis=1), side) for side in self.bins.T]
         return Pieces(np.array(ends), np.ones((1, 1)))
-
-
-def _halved(f: Pieces) -> Array:
-    """Return cells on which f needs few terms to reach the tolerance."""
-    floor = TOL * np.abs(f.coefs).sum(axis=0).max()
-    for _ in range(40):  # each round halves the cells that are still too long
-        f = Pieces(f.edges, piecewise.chop(f.coefs, floor))
-        if not (long := piecewise.lengths(f.coefs) > KERNEL_TERMS).any():
-            break
-        f = piecewise.refine(f, merge_edges(f.edges, (f.edges[:-1] + f.halves)[long]))
-    return f.edges
 
 
 class RoughSmearing(Rough):

@@ -26,13 +26,13 @@ GENERATIONS, MAX_KINKS = 12, 48
 # A panel with a singular end is cut at these shares of its length from that end.
 GRADES = 4.0 ** -np.arange(1, 5)
 # No panel is split that is shorter than these shares of its place and of the interval.
-SHORTEST = 1e-10, 1e-30
+SHORTEST_PANEL = 1e-10, 1e-30
 # Below this share of its place, the rounding of s − t shows in a panel, and halving is of no use.
-NOISY = 1e-5
+ROUNDED_PANEL = 1e-5
 # Once the error is below this, it grows again only through rounding.
 NEARLY_RESOLVED = 1e-5
 # The errors of M's entries, under a bounded kernel and under an unbounded one.
-ROUNDING, SINGULAR_ROUNDING = 8 * EPS, 2e-11
+ENTRY_ROUNDING, SINGULAR_ROUNDING = 8 * EPS, 2e-11
 
 
 class Answer(NamedTuple):
@@ -56,15 +56,14 @@ def converged(
     """Do the task on panels that start from these edges. Also return the relative error left."""
     if isinstance(analysis, Expansion):
         space = hull(analysis.s_space, analysis.t_space)
-        left = analysis.s_space.convert(analysis.left, space)
-        right = analysis.t_space.convert(analysis.right, space)
-        return space, task(space, left @ right.T, max(ROUNDING, tol or 0)), 0.0
+        matrix = analysis.between(space, space)
+        return space, task(space, matrix, max(ENTRY_ROUNDING, tol or 0)), 0.0
     edges = piecewise.merge_edges(edges, _kinks(analysis, edges))
     errors = [np.inf]
     for _ in range(MAX_ROUNDS):
         space = Space(edges, TERMS)
-        matrix = space.from_values(np.vstack(list(analysis.rows(space.nodes, space))))
-        error = SINGULAR_ROUNDING if analysis.findings.unbounded else ROUNDING
+        matrix = analysis.between(space, space)
+        error = SINGULAR_ROUNDING if analysis.findings.unbounded else ENTRY_ROUNDING
         answer = task(space, matrix, max(error, analysis.quadrature.accuracy / 8))
         series = space.pieces(answer.coordinates).coefs
         tails = np.abs(series[-3:]).max(axis=0)
@@ -96,14 +95,14 @@ def _refined(space: Space, series: Array, unresolved: Array) -> Array:
     for the lower.
     """
     lo, hi = space.edges[:-1], space.edges[1:]
-    shortest = np.maximum(SHORTEST[0] * np.abs(hi), SHORTEST[1] * np.ptp(space.edges))
+    shortest = np.maximum(SHORTEST_PANEL[0] * np.abs(hi), SHORTEST_PANEL[1] * np.ptp(space.edges))
     cuts = [np.empty(0)]
     for i in np.flatnonzero(unresolved & (hi - lo > shortest)):
         late = series[TERMS // 2 : -2, i, np.abs(series[-3:, i]).max(axis=0).argmax()]
         signs, shares = np.sign((late[1:] * late[:-1].conj()).real), np.array([0.5])
         if abs(late[-1]) > abs(late[0]) / 100 and abs(signs.sum()) == len(signs):
             shares = GRADES if signs[0] < 0 else 1 - GRADES
-        elif hi[i] - lo[i] < NOISY * abs(hi[i]):
+        elif hi[i] - lo[i] < ROUNDED_PANEL * abs(hi[i]):
             continue
         cuts.append(lo[i] + shares * (hi[i] - lo[i]))
     return piecewise.merge_edges(space.edges, np.concatenate(cuts))
