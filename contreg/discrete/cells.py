@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -18,7 +19,7 @@ class StepFunctions:
 
     def __init__(self, space: Space, sites: Array) -> None:
         self.space, self.sites = space, sites
-        self.synthesis = sparse.csr_array(sparse.diags(np.sqrt(space.weights)))
+        self.synthesis = sparse.diags_array(np.sqrt(space.weights), format="csr")
 
     def envelope(self, f: Pieces) -> tuple[Array, Array]:
         means = self.space.project(f) / np.sqrt(self.space.weights)
@@ -27,13 +28,13 @@ class StepFunctions:
 
 def cell_penalty(space: Space, sites: Array, penalty: ResolvedPenalty) -> sparse.csr_array:
     """Return the penalty's matrix on the cells' values, which belong to evenly spaced `sites`."""
-    n, (a, b) = len(sites), space.edges[[0, -1]]
+    n, a, b = len(sites), space.edges[0], space.edges[-1]
     if n <= penalty.order:
         raise ValueError(
             f"a penalty of order {penalty.order} needs n above {penalty.order}, not {n}"
         )
     step = sites[1] - sites[0] if n > 1 else b - a
-    identity = sparse.csr_array(sparse.identity(n))
+    identity = sparse.eye_array(n, format="csr")
     rows = []
     for term in penalty.terms:
         order = max(term)
@@ -48,22 +49,19 @@ def cell_penalty(space: Space, sites: Array, penalty: ResolvedPenalty) -> sparse
             after = [] if upper is None else [upper * identity[[n - 1]]]
             padded = sparse.csr_array(sparse.vstack([*before, padded, *after]))
             first -= step * len(before)
-
-        def derivative(
-            j: int, values: sparse.csr_array = padded, order: int = order
-        ) -> sparse.csr_array:
-            for k in range(order):  # lower derivatives are averaged to the same points
-                values = (
-                    (values[1:] - values[:-1]) / step if k < j else (values[1:] + values[:-1]) / 2
-                )
-            return values
-
+        derivative = partial(_difference, padded, step, order)
         centres = first + step * (np.arange(padded.shape[0] - order) + order / 2)
         centres = np.where(centres > b + step / 4, centres - (b - a), np.clip(centres, a, b))
-        rows += replace(penalty, terms=(term,)).rows(
-            derivative, centres, np.full(len(centres), step)
-        )
+        weights = np.full(len(centres), step)
+        rows += replace(penalty, terms=(term,)).rows(derivative, centres, weights)
     return sparse.csr_array(sparse.vstack(rows))
+
+
+def _difference(values: sparse.csr_array, step: float, order: int, j: int) -> sparse.csr_array:
+    """Return the j-th derivative, averaged to the points where that of this `order` lies."""
+    for k in range(order):
+        values = (values[1:] - values[:-1]) / step if k < j else (values[1:] + values[:-1]) / 2
+    return values
 
 
 def _ghost(kinds: frozenset[str], gap: float) -> float | None:

@@ -9,7 +9,16 @@ import numpy as np
 from scipy import fft, sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from .._arrays import Array, finite, non_negative, one_of, positive, whole_number
+from .._arrays import (
+    Array,
+    boundary_pair,
+    finite,
+    non_negative,
+    one_of,
+    positive,
+    reciprocal,
+    whole_number,
+)
 from ..functions.chebyshev import column
 from .operands import operator
 from .square import Eigenbasis, SquarePenalty, inverse_of, orthonormal, projector
@@ -25,9 +34,8 @@ def _banded(
     units = np.zeros((matrix.shape[0], len(deficient)))
     units[deficient, range(len(deficient))] = 1
     inverse = inverse_of(matrix + sparse.diags(units.sum(axis=1)))
-    null, left_null = (
-        (inverse.matmat(units), inverse.rmatmat(units)) if deficient else (units, units)
-    )
+    null = inverse.matmat(units) if deficient else units
+    left_null = inverse.rmatmat(units) if deficient else units
     return SquarePenalty(sparse.csr_array(matrix), inverse, null, left_null, eigenbasis)
 
 
@@ -84,12 +92,11 @@ def second_difference(
            [-1.,  2., -1.],
            [ 0., -1.,  1.]])
     """
-    pair = tuple(boundary) if isinstance(boundary, tuple | list) else (boundary, boundary)
-    if len(pair) != 2:
-        raise ValueError(f"boundary is one word, or a pair for the two ends, not {boundary!r}")
-    first, last = (one_of(kind, "boundary", _END_ROWS) for kind in pair)
-    diagonal, (below, above) = np.full(whole_number(n, "n", 3), 2.0), -np.ones((2, n - 1))
-    (diagonal[0], above[0]), (diagonal[-1], below[-1]) = _END_ROWS[first], _END_ROWS[last]
+    first, last = (one_of(kind, "boundary", _END_ROWS) for kind in boundary_pair(boundary))
+    diagonal = np.full(whole_number(n, "n", 3), 2.0)
+    below, above = -np.ones((2, n - 1))
+    diagonal[0], above[0] = _END_ROWS[first]
+    diagonal[-1], below[-1] = _END_ROWS[last]
     deficient = [end for end in (0, -1) if not diagonal[end]]
     if non_negative(alpha, "alpha"):
         if not deficient:
@@ -110,13 +117,8 @@ def _eigenbasis(n: int, boundary: str) -> Eigenbasis:
     sines = partial(fft.dst, type=1, axis=0, norm="ortho")
     if boundary == "dirichlet":
         return Eigenbasis(sines, sines, _symbol(np.arange(1, n + 1) / (n + 1)))
-    lines = np.linspace([1, 0], [0, 1], n)
-    return _bordered(
-        _eigenbasis(n - 2, "dirichlet"),
-        lines,
-        sparse.eye(n).tocsr()[[0, -1]],
-        sparse.eye(n, n - 2, -1),
-    )
+    lines, ends = np.linspace([1, 0], [0, 1], n), sparse.eye(n).tocsr()[[0, -1]]
+    return _bordered(_eigenbasis(n - 2, "dirichlet"), lines, ends, sparse.eye(n, n - 2, -1))
 
 
 def _symbol(frequency: Array) -> Array:
@@ -192,10 +194,8 @@ def high_order_difference(vectors: Any, *, alpha: float = 0.0) -> SquarePenalty:
     constant = aslinearoperator(inner.null_space)
     onto_null = part + aslinearoperator(mirror) @ constant @ constant.H @ interior
     basis = basis._replace(values=np.where(basis.values, basis.values, alpha))
-    none = np.empty((n, 0))
-    return SquarePenalty(
-        matrix + alpha * onto_null, inverse + 1 / alpha * onto_null, none, none, basis
-    )
+    matrix, inverse = matrix + alpha * onto_null, inverse + 1 / alpha * onto_null
+    return SquarePenalty(matrix, inverse, np.empty((n, 0)), np.empty((n, 0)), basis)
 
 
 def weighted_circulant(n: int, *, delta: float = 1e-8) -> SquarePenalty:
@@ -226,11 +226,6 @@ def weighted_circulant(n: int, *, delta: float = 1e-8) -> SquarePenalty:
     matrix = projector(left_null) @ aslinearoperator(sparse.diags(weights)) @ _circulant(values)
     inverse = _circulant(reciprocal(values)) @ aslinearoperator(sparse.diags(1 / weights))
     return SquarePenalty(matrix, inverse, null, left_null)
-
-
-def reciprocal(values: Array) -> Array:
-    """Return 1/values, and 0 where they are 0."""
-    return 1 / np.where(values, values, np.inf)
 
 
 def _circulant(values: Array) -> LinearOperator:

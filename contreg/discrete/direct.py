@@ -79,6 +79,5 @@ def tikhonov(
     if found.doubtful[0]:
         warn(asked.doubt, RegularizationWarning)
     mu, terms = (float(found.mu[0]), None) if found.terms is None else (None, int(found.terms[0]))
-    return MatrixSolution(
-        found.unknowns[0], mu, float(found.residual_norm[0]), 0, np.empty(0), terms
-    )
+    x, residual = found.unknowns[0], float(found.residual_norm[0])
+    return MatrixSolution(x, mu, residual, 0, np.empty(0), terms)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from .._arrays import Array, adjoint, non_negative, norm, one_of, positive
+from .._arrays import Array, adjoint, non_negative, norm, one_of, positive, reciprocal
 from .krylov import arnoldi
 from .operands import system
 from .result import Callback, MatrixSolution, Step, Stopping, discrepancy_target, stopped_step
@@ -94,9 +94,8 @@ def filtered_krylov(
         previous = np.inf
         for small, basis in arnoldi(A.H @ A, A.H @ b) if normal else arnoldi(A, b):
             count = small.design.A.shape[1]
-            y = _apply_function(
-                share, small.design.A[:count], small.data.b[0, :count], process != "arnoldi"
-            )
+            square, start = small.design.A[:count], small.data.b[0, :count]
+            y = _apply_function(share, square, start, symmetric=process != "arnoldi")
             x = partial(basis.combine, y)
             residual = float(norm(A @ x() - b if normal else small.design.A @ y - small.data.b[0]))
             stagnant = stagnates and abs(previous - residual) < still
@@ -110,16 +109,14 @@ def _apply_function(share: Any, matrix: Array, vector: Array, symmetric: bool) -
     """Return f(matrix) @ vector, for f(λ) = share(λ)/λ."""
     if symmetric:
         values, vectors = np.linalg.eigh(matrix)
-        return vectors @ (
-            share(values) / np.where(values == 0, np.inf, values) * (adjoint(vectors) @ vector)
-        )
+        return vectors @ (share(values) * reciprocal(values) * (adjoint(vectors) @ vector))
     # The matrix may be defective, so it is split into blocks by Schur's form, not diagonalised.
     T, Q = scipy.linalg.schur(matrix, "complex")
     shares = share(T.diagonal())
-    T, Q, kept = _leading(T, Q, shares > 1 - SATURATED)
+    T, Q, kept = _moved_first(T, Q, shares > 1 - SATURATED)
     if (on_step := (shares >= SATURATED) & (shares <= 1 - SATURATED)).any():
         order = np.argsort(shares <= 1 - SATURATED, kind="stable")
-        T, Q, _ = _leading(T, Q, shares[order] >= SATURATED)
+        T, Q, _ = _moved_first(T, Q, shares[order] >= SATURATED)
     y, result = adjoint(Q) @ vector, np.zeros(len(T), complex)
     sizes = [kept, *[1] * on_step.sum()]
     gains = np.append(1.0, share(T.diagonal())[kept : kept + on_step.sum()])
@@ -138,7 +135,7 @@ def _apply_function(share: Any, matrix: Array, vector: Array, symmetric: bool) -
     return Q @ result if matrix.dtype.kind == "c" else (Q @ result).real
 
 
-def _leading(T: Array, Q: Array, chosen: Array) -> tuple[Array, Array, int]:
+def _moved_first(T: Array, Q: Array, chosen: Array) -> tuple[Array, Array, int]:
     """Reorder a Schur form so that the chosen eigenvalues come first, and count them."""
     T, Q, *_ = scipy.linalg.lapack.ztrsen(chosen, T, Q, job="N")
     return T, Q, int(chosen.sum())

@@ -16,7 +16,7 @@ from ..functions.sampling import Vectorised
 MAX_EDGES = 2**26
 
 
-def _at_points(q: Any, points: Array, name: str) -> Array:
+def _sampled(q: Any, points: Array, name: str) -> Array:
     values = finite(Vectorised(q, name)(points) if callable(q) else q, name)
     if values.ndim and values.shape != points.shape:
         raise ValueError(f"{name} has shape {values.shape}, but there are {len(points)} points")
@@ -49,7 +49,7 @@ def green_matrix(n: int, q: Any = 0) -> Array:
     """
     k = np.arange(1, whole_number(n, "n", 1))
     laplacian = (n + 1) ** 2 * linalg.toeplitz(np.append(np.pi**2 / 3, 2 * (-1.0) ** k / k**2))
-    return np.linalg.inv(laplacian + np.diag(_at_points(q, np.arange(1, n + 1) / (n + 1), "q")))
+    return np.linalg.inv(laplacian + np.diag(_sampled(q, np.arange(1, n + 1) / (n + 1), "q")))
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,13 @@ class GraphScheme:
         ndarray
             A square matrix.
         """
-        return width**2 * green_matrix(len(points), width**2 * _at_points(self.q, points, "q"))
+        return width**2 * green_matrix(len(points), width**2 * _sampled(self.q, points, "q"))
+
+
+def _with_neighbour(index: Array, offset: Any) -> Array:
+    """Return the entries of an array that have another at this offset."""
+    window = (slice(max(0, -o), n - max(0, o)) for o, n in zip(offset, index.shape, strict=True))
+    return index[tuple(window)].ravel()
 
 
 def graph_laplacian(
@@ -124,23 +130,16 @@ def graph_laplacian(
     starts, ends = [np.empty(0, int)], [np.empty(0, int)]
     for offset in itertools.product(*(range(-reach, reach + 1) for reach in reaches)):
         if offset > (0,) * g.ndim:  # each edge once
-            for found, sign in ((starts, 1), (ends, -1)):
-                window = (
-                    slice(max(0, -sign * o), n - max(0, sign * o))
-                    for o, n in zip(offset, g.shape, strict=True)
-                )
-                found.append(index[tuple(window)].ravel())
+            starts.append(_with_neighbour(index, offset))
+            ends.append(_with_neighbour(index, np.negative(offset)))
     i, j = np.concatenate(starts), np.concatenate(ends)
-    weights = sparse.csr_array(
-        (np.exp(-((abs(flat[i] - flat[j]) / width) ** 2)), (i, j)), (g.size,) * 2
-    )
+    likeness = np.exp(-((abs(flat[i] - flat[j]) / width) ** 2))
+    weights = sparse.csr_array((likeness, (i, j)), (g.size, g.size))
     weights = weights + weights.T
     laplacian = sparse.diags(weights @ np.ones(g.size)) - weights
-    diagonal = _at_points(
-        np.ravel(potential) if np.ndim(potential) else potential, flat, "potential"
-    )
+    diagonal = _sampled(np.ravel(potential) if np.ndim(potential) else potential, flat, "potential")
     if null_vector is not None:
-        kept = _at_points(np.ravel(null_vector), flat, "null_vector")
+        kept = _sampled(np.ravel(null_vector), flat, "null_vector")
         if diagonal.any() or not kept.all():
             raise ValueError("null_vector must have no zeros, and takes the place of potential")
         diagonal = -(laplacian @ kept) / kept

@@ -200,9 +200,7 @@ def global_arnoldi_tikhonov(
     def restore(y: Array) -> Array:
         return (y if substitution is None else substitution @ y).reshape(B.shape)
 
-    hybrid = Hybrid(
-        asked, B.size, restore, penalty, positive(tol, "tol"), positive(mu_factor, "mu_factor")
-    )
-    return Stopping(steps, max_steps, callback).run(
-        hybrid.steps(arnoldi(product, b), 0 * b, norm(b))
-    )
+    tol, mu_factor = positive(tol, "tol"), positive(mu_factor, "mu_factor")
+    hybrid = Hybrid(asked, B.size, restore, penalty, tol, mu_factor)
+    iterates = hybrid.steps(arnoldi(product, b), 0 * b, norm(b))
+    return Stopping(steps, max_steps, callback).run(iterates)

@@ -92,9 +92,8 @@ def blur(image: Any = 256, *, width: float = 2.0, band: int | None = None) -> Im
         weights = np.exp(-((offsets / width) ** 2) / 2) / (width * np.sqrt(2 * np.pi))
         factors.append(sparse.csr_array(sparse.diags(weights.tolist(), offsets, (n, n))))
     matrix = kronecker(*factors)
-    return ImageProblem(
-        matrix, picture, (matrix @ picture.ravel()).reshape(picture.shape), tuple(factors)
-    )
+    blurred = (matrix @ picture.ravel()).reshape(picture.shape)
+    return ImageProblem(matrix, picture, blurred, tuple(factors))
 
 
 def tomography(image: Any = 64, *, angles: int = 90, rays: int | None = None) -> ImageProblem:
@@ -133,8 +132,7 @@ def tomography(image: Any = 64, *, angles: int = 90, rays: int | None = None) ->
         column, row = np.floor(x - middles * sin), np.floor(y + middles * cos)
         hit = (column >= 0) & (column < width) & (row >= 0) & (row < height) & (lengths > 1e-7)
         pixels = (row * width + column)[hit].astype(int)
-        blocks.append(
-            sparse.csr_array((lengths[hit], (np.nonzero(hit)[0], pixels)), (rays, picture.size))
-        )
+        ray = np.nonzero(hit)[0]
+        blocks.append(sparse.csr_array((lengths[hit], (ray, pixels)), (rays, picture.size)))
     matrix = sparse.csr_array(sparse.vstack(blocks))
     return ImageProblem(matrix, picture, (matrix @ picture.ravel()).reshape(angles, rays))

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator
 
-from .._arrays import EPS, Array, non_negative, norm, positive
+from .._arrays import EPS, Array, non_negative, norm, positive, reciprocal
 from .krylov import golub_kahan
 from .operands import checked, system
 from .result import Callback, MatrixSolution, Step, Stopping, discrepancy_target, stopped_step
@@ -115,8 +116,8 @@ def _simultaneous(
     """Return Landweber's iteration on the system whose rows are multiplied by `scales`."""
     scaled = sparse.linalg.aslinearoperator(sparse.diags(scales)) @ A
     start = np.random.default_rng(0).standard_normal(len(b)).astype(b.dtype)
-    projections = zip(range(NORM_STEPS), golub_kahan(scaled, start), strict=False)
-    largest = max((np.linalg.norm(small.design.A, 2) for _, (small, _) in projections), default=0.0)
+    projections = islice(golub_kahan(scaled, start), NORM_STEPS)
+    largest = max((np.linalg.norm(small.design.A, 2) for small, _ in projections), default=0.0)
 
     def method(x: Array) -> Iterates:
         residual = b
@@ -179,7 +180,7 @@ def _unit_rows(A: Any, method: str, damping: float) -> tuple[Any, Array]:
         )
     sizes = sparse.linalg.norm(A, axis=1) if sparse.issparse(A) else norm(A, axis=1)
     sizes = np.hypot(sizes, np.sqrt(non_negative(damping, "damping")) * sizes.max())
-    return A, 1 / np.where(sizes > 0, sizes, np.inf)
+    return A, reciprocal(sizes)
 
 
 def cimmino(

@@ -38,14 +38,12 @@ class Orthonormal:
     def combine(self, weights: Array) -> Array:
         """Return the combination of the first few vectors."""
         parts = (weights[i : i + BLOCK] for i in range(0, len(weights), BLOCK))
-        terms = (
-            part @ block[: len(part)] for part, block in zip(parts, self._blocks, strict=False)
-        )
-        return np.asarray(sum(terms))
+        pairs = zip(parts, self._blocks, strict=False)
+        return np.asarray(sum(part @ block[: len(part)] for part, block in pairs))
 
     def extend(self, vector: Array, start: bool = False) -> bool:
         """Add the vector's new direction, and say whether it had one."""
-        size = _length(vector)
+        size = norm(vector)
         if not np.isfinite(size):
             raise ValueError("the matrix gave NaN or an infinite value; check its entries")
         self._largest = 0.0 if start else max(self._largest, size)
@@ -53,7 +51,7 @@ class Orthonormal:
         for _ in range(2 if self.size else 0):  # the second pass removes the first one's rounding
             shares = np.concatenate([(block @ vector.conj()).conj() for block in self._filled()])
             vector, weights = vector - self.combine(shares), weights + shares
-        rest = _length(vector)
+        rest = norm(vector)
         grew = rest > BREAKDOWN * self._largest and self.size < len(vector)
         if grew:
             if self.size % BLOCK == 0:
@@ -67,11 +65,6 @@ class Orthonormal:
     def coefficients(self) -> Array:
         """Return the matrix whose columns express the vectors offered, other than the start."""
         return np.column_stack([np.pad(c, (0, self.size - len(c))) for c in self._columns])
-
-
-def _length(vector: Array) -> float:
-    quick = float(np.linalg.norm(vector))
-    return quick if 1e-140 < quick < 1e140 else float(norm(vector))
 
 
 # For x = basis.combine(y), the problem's misfit in y is ‖Ax − b‖².
@@ -88,7 +81,7 @@ def arnoldi(A: Any, b: Array, start: Array | None = None) -> Projections:
         for i in range(len(shares), basis.size):
             shares.append(np.vdot(basis[i], rest))
             rest = rest - shares[-1] * basis[i]
-        yield SmallProblem.of(basis.coefficients(), np.array(shares), None, _length(rest)), basis
+        yield SmallProblem.of(basis.coefficients(), np.array(shares), None, norm(rest)), basis
 
 
 def golub_kahan(A: Any, b: Array) -> Projections:
@@ -97,7 +90,7 @@ def golub_kahan(A: Any, b: Array) -> Projections:
     grew = left.extend(b, start=True)
     while grew and right.extend(A.H @ left[left.size - 1]):
         grew = left.extend(A @ right[right.size - 1])
-        yield SmallProblem.of(left.coefficients(), _length(b) * np.eye(1, left.size)[0]), right
+        yield SmallProblem.of(left.coefficients(), norm(b) * np.eye(1, left.size)[0]), right
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,9 +131,5 @@ class Hybrid:
         doubt = UNREACHED if not reached else self.asked.doubt if found.doubtful[0] else ""
         if not reached or self.mu_factor != 1:
             found = fit(problem, rules.MuRule(None, self.mu_factor * found.mu[0] if reached else 0))
-        y = found.unknowns[0]
-
-        def x() -> Array:
-            return self.restore(basis.combine(y))
-
-        return Step(x, float(found.residual_norm[0]), reached, float(found.mu[0]), doubt), y
+        y, residual, mu = found.unknowns[0], float(found.residual_norm[0]), float(found.mu[0])
+        return Step(lambda: self.restore(basis.combine(y)), residual, reached, mu, doubt), y

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,10 +22,9 @@ def checked(matrix: Any, name: str) -> Any:
     if isinstance(matrix, LinearOperator):
         return matrix
     if sparse.issparse(matrix):
-        matrix = sparse.csr_array(matrix)
-        return sparse.csr_array(
-            (finite(matrix.data, name), matrix.indices, matrix.indptr), matrix.shape
-        )
+        matrix = sparse.csr_array(matrix)  # a new object, so the user's keeps its own entries
+        matrix.data = finite(matrix.data, name)
+        return matrix
     if callable(matrix):
         raise TypeError(
             f"{name} must be a matrix; for a Kernel use solve, or discretize(K, n).matrix"
@@ -60,11 +60,9 @@ def dense(matrix: Any, name: str) -> Array:
         return matrix
     if math.prod(matrix.shape) > MAX_DENSE:
         raise ValueError(f"{name} of shape {matrix.shape} is too large to factor; use hybrid_lsqr")
-    return (
-        matrix.toarray()
-        if sparse.issparse(matrix)
-        else finite(matrix @ np.eye(matrix.shape[1]), name)
-    )
+    if sparse.issparse(matrix):
+        return matrix.toarray()
+    return finite(matrix @ np.eye(matrix.shape[1]), name)
 
 
 def operator(
@@ -100,14 +98,11 @@ def kronecker(*factors: Any) -> LinearOperator:
         raise ValueError("a Kronecker product needs at least one factor")
     matrices = [checked(factor, "a factor") for factor in factors]
 
-    def applying(parts: list[Any]) -> Callable[[Array], Array]:
-        def apply(x: Array) -> Array:
-            grid = x.reshape(*(part.shape[1] for part in parts), *x.shape[1:])
-            return along_each(parts, grid).reshape(-1, *x.shape[1:])
-
-        return apply
+    def apply(parts: list[Any], x: Array) -> Array:
+        grid = x.reshape(*(part.shape[1] for part in parts), *x.shape[1:])
+        return along_each(parts, grid).reshape(-1, *x.shape[1:])
 
     rows, columns = (math.prod(m.shape[axis] for m in matrices) for axis in (0, 1))
     adjoints = [aslinearoperator(m).H for m in matrices]
     dtype = np.result_type(*(m.dtype for m in matrices))
-    return operator((rows, columns), applying(matrices), applying(adjoints), dtype)
+    return operator((rows, columns), partial(apply, matrices), partial(apply, adjoints), dtype)

@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from .._arrays import Array, along
+from .._arrays import Array, along, reciprocal
 from ..functions.chebyshev import column
 from ..functions.tensor import on_axis
-from .differences import reciprocal
 from .operands import operator
 from .square import SquarePenalty, as_square
 
@@ -35,7 +34,7 @@ class ImplicitPenalty:
         return self.pinv.shape
 
 
-def _on_grids(factors: list[SquarePenalty], apply: Callable[[Array], Array]) -> ImplicitPenalty:
+def _on_grids(factors: list[SquarePenalty], apply: Callable[[Array], Any]) -> ImplicitPenalty:
     if len(factors) < 2:
         raise ValueError("give a matrix for each of two or more axes")
     shape = [factor.shape[0] for factor in factors]
@@ -61,9 +60,7 @@ def pseudoinverse_sum(*factors: Any) -> ImplicitPenalty:
         The penalty, for the `L` of any method.
     """
     squares = [as_square(factor) for factor in factors]
-    return _on_grids(
-        squares, lambda x: np.sum([along(L.pinv, x, i) for i, L in enumerate(squares)], axis=0)
-    )
+    return _on_grids(squares, lambda x: sum(along(L.pinv, x, i) for i, L in enumerate(squares)))
 
 
 def kronecker_sum(*factors: Any) -> ImplicitPenalty:

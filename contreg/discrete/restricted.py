@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..matrix.tolerances import PRECISION
 from .krylov import Hybrid, arnoldi
 from .operands import check_columns, system
 from .plane import ImplicitPenalty
-from .result import Callback, MatrixSolution, Stopping, discrepancy_target, stopped_step
+from .result import Callback, MatrixSolution, Step, Stopping, discrepancy_target, stopped_step
 from .square import as_square, projector
 
 # Without a noise norm, the steps end when they change x by less than this.
@@ -67,9 +67,8 @@ def standard_form(A: Any, b: Any, L: Any) -> StandardForm:
         return StandardForm(A @ inverse, b, inverse.dot)
     image, sizes, vh = svd(A @ null)
     probe = np.random.default_rng(0).standard_normal(A.shape[1])
-    if len(sizes) < null.shape[1] or sizes[-1] <= PRECISION * max(
-        sizes[0], norm(A @ probe) / norm(probe)
-    ):
+    gain = norm(A @ probe) / norm(probe)
+    if len(sizes) < null.shape[1] or sizes[-1] <= PRECISION * max(sizes[0], gain):
         raise ValueError("A cannot see all of the null space of L, so the solution is not unique")
     to_null = aslinearoperator(null @ adjoint(vh) / sizes) @ aslinearoperator(adjoint(image))
 
@@ -78,6 +77,13 @@ def standard_form(A: Any, b: Any, L: Any) -> StandardForm:
         return x + to_null @ (b - A @ x)
 
     return StandardForm(projector(image) @ A @ inverse, projector(image) @ b, restore)
+
+
+def _range_restricted(form: StandardForm, asked: rules.MuRule, tol: float | None) -> Iterator[Step]:
+    """Yield the steps in the Krylov spaces of A and Ab, which hold less of the noise in b."""
+    projections = arnoldi(form.A, form.b, form.A @ form.b)
+    hybrid = Hybrid(asked, len(form.b), form.restore, tol=tol)
+    return hybrid.steps(projections, 0 * form.b, norm(form.b))
 
 
 def arnoldi_tikhonov(
@@ -131,10 +137,7 @@ def arnoldi_tikhonov(
     asked = rules.checked_rule(noise, mu, rule, eta)
     form = standard_form(*system(A, b, "the Arnoldi process"), L)
     tol = None if asked.name == "discrepancy" else SETTLED
-    iterates = Hybrid(asked, len(form.b), form.restore, tol=tol).steps(
-        arnoldi(form.A, form.b, form.A @ form.b), 0 * form.b, norm(form.b)
-    )
-    return Stopping(steps, max_steps, callback).run(iterates)
+    return Stopping(steps, max_steps, callback).run(_range_restricted(form, asked, tol))
 
 
 def rrgmres(
@@ -178,8 +181,6 @@ def rrgmres(
     """
     A, b = system(A, b, "the Arnoldi process")
     target, form = discrepancy_target(noise, eta, steps, norm(b)), standard_form(A, b, L)
-    iterates = Hybrid(rules.MuRule(None, 0.0), len(b), form.restore).steps(
-        arnoldi(form.A, form.b, form.A @ form.b), 0 * form.b, norm(form.b)
-    )
+    iterates = _range_restricted(form, rules.MuRule(None, 0.0), None)
     stopped = (stopped_step(step.x, step.residual, target) for step in iterates)
     return Stopping(steps, max_steps, callback).run(stopped)

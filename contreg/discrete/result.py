@@ -71,17 +71,13 @@ class Stopping:
     def run(self, iterates: Iterator[Step]) -> MatrixSolution:
         """Follow the iterates, the first of which is the start, until they end or one is done."""
         fixed = self.steps is not None
-        limit = (
-            whole_number(self.steps, "steps")
-            if fixed
-            else whole_number(self.max_steps, "max_steps", 1)
-        )
+        if fixed:
+            limit = whole_number(self.steps, "steps")
+        else:
+            limit = whole_number(self.max_steps, "max_steps", 1)
         history: list[float] = []
-        step, fault = next(iterates), ""
-        while fixed or not step.done:
-            if len(history) == limit:
-                fault = f"reached its limit of {limit} steps; raise max_steps, or check noise"
-                break
+        step = next(iterates)
+        while (fixed or not step.done) and len(history) < limit:
             following = next(iterates, None)
             if following is None:
                 break
@@ -89,16 +85,16 @@ class Stopping:
             history.append(step.residual)
             if self.callback is not None:
                 self.callback(step.x())
-        if fault and not fixed:
-            warn(
-                f"the iteration {fault} (the residual is {step.residual:.4g})",
-                RegularizationWarning,
+        doubt = step.doubt
+        if len(history) == limit and not step.done:
+            doubt = (
+                f"the iteration reached its limit of {limit} steps; raise max_steps, or check "
+                f"noise (the residual is {step.residual:.4g})"
             )
-        elif step.doubt and not fixed:
-            warn(step.doubt, RegularizationWarning)
-        return MatrixSolution(
-            step.x(), step.mu, float(step.residual), len(history), frozen(np.array(history))
-        )
+        if doubt and not fixed:
+            warn(doubt, RegularizationWarning)
+        residuals = frozen(np.array(history))
+        return MatrixSolution(step.x(), step.mu, float(step.residual), len(history), residuals)
 
 
 UNREACHED = (

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import ENTRIES_PER_BATCH, Array, finite, frozen, norm, one_of, whole_number
-from ..functions.domain import Interval, edges_of, same_interval
+from ..functions.domain import Interval, ends_of, same_interval
 from ..functions.fun import Fun, as_fun, wrap
 from ..functions.legendre import Space
 from ..functions.piecewise import locate, merge_edges, subdivide
@@ -17,10 +17,9 @@ from ..operators.kernel import Kernel
 from ..operators.singular_value_expansion import Expansion
 from ..solving.options import check_operator
 from .graph import GraphScheme
+from .operands import MAX_DENSE
 
 SCHEMES = ("midpoint", "galerkin", "gauss", "graph")
-# A dense factorization of this size takes minutes.
-MAX_POINTS = 8192
 
 
 class Discretization:
@@ -36,8 +35,8 @@ class Discretization:
                 "discretize takes a Kernel of one variable; discretize each factor of a product"
             )
         kernel._require_finite("a grid")
-        if whole_number(n, "n", 1) > MAX_POINTS:
-            raise ValueError(f"n can be at most {MAX_POINTS}, since the matrix is dense")
+        if whole_number(n, "n", 1) ** 2 > MAX_DENSE:
+            raise ValueError(f"n can be at most {MAX_DENSE**0.5:.0f}, since the matrix is dense")
         if not isinstance(scheme, GraphScheme) and one_of(scheme, "scheme", SCHEMES) == "graph":
             scheme = GraphScheme()
         self.kernel, self.n, self.scheme = kernel, n, scheme
@@ -45,12 +44,11 @@ class Discretization:
 
     def _grid(self, domain: Interval) -> tuple[Space, Array]:
         """Return the functions that vectors stand for, and the points that they belong to."""
-        ends = edges_of(domain)[[0, -1]]
+        ends = ends_of(domain)
         if isinstance(self.scheme, GraphScheme):
             sites = np.linspace(ends[0], ends[1], self.n + 2)[1:-1]
-            return Space(
-                np.concatenate([ends[:1], (sites[1:] + sites[:-1]) / 2, ends[1:]]), 1
-            ), sites
+            cells = np.concatenate([ends[:1], (sites[1:] + sites[:-1]) / 2, ends[1:]])
+            return Space(cells, 1), sites
         cells = np.linspace(ends[0], ends[1], self.n + 1)
         space = Space(ends, self.n) if self.scheme == "gauss" else Space(cells, 1)
         return space, space.nodes
@@ -93,21 +91,15 @@ class Discretization:
     def _galerkin(self, s_space: Space) -> Array:
         analysis = self.kernel._analysis
         if isinstance(analysis, Expansion):
-            return (
-                analysis.s_space.convert(analysis.left, s_space)
-                @ analysis.t_space.convert(analysis.right, self._space).T
-            )
+            return analysis.between(s_space, self._space)
         # On a fine grid a few points per cell leave an error far below the scheme's own.
         edges, order = s_space.edges, 3
         if self.n <= 256:
-            edges = merge_edges(
-                edges, analysis.image_edges(self._space.edges), 1e-9 * np.ptp(edges)
-            )
+            kinks = analysis.image_edges(self._space.edges)
+            edges = merge_edges(edges, kinks, 1e-9 * np.ptp(edges))
             edges, order = subdivide(edges, np.ptp(edges) / 64), 6
         rule = Space(edges, order)
-        return rule.convert(
-            rule.from_values(np.vstack(list(analysis.rows(rule.nodes, self._space)))), s_space
-        )
+        return rule.convert(analysis.between(rule, self._space), s_space)
 
     @cached_property
     def _green(self) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -78,9 +79,8 @@ class SquarePenalty(LinearOperator):
         scale, basis = float(factor), self._eigenbasis
         if basis is not None:
             basis = basis._replace(values=scale * basis.values)
-        return SquarePenalty(
-            scale * self._matrix, 1 / scale * self._inverse, self.null_space, self._left_null, basis
-        )
+        matrix, inverse = scale * self._matrix, 1 / scale * self._inverse
+        return SquarePenalty(matrix, inverse, self.null_space, self._left_null, basis)
 
 
 def orthonormal(columns: Array) -> Array:
@@ -100,15 +100,12 @@ def inverse_of(matrix: Any) -> LinearOperator:
     """Return the inverse of a sparse matrix, which for a banded one takes O(n) to apply."""
     factors = splu(sparse.csc_array(matrix))
 
-    def solving(trans: str) -> Callable[[Array], Array]:
-        def solve(x: Array) -> Array:
-            if x.dtype.kind == "c" != matrix.dtype.kind:
-                return solve(x.real) + 1j * solve(x.imag)
-            return factors.solve(x.astype(matrix.dtype), trans)
+    def solve(trans: str, x: Array) -> Array:
+        if x.dtype.kind == "c" != matrix.dtype.kind:
+            return solve(trans, x.real) + 1j * solve(trans, x.imag)
+        return factors.solve(x.astype(matrix.dtype), trans)
 
-        return solve
-
-    return operator(matrix.shape, solving("N"), solving("H"), matrix.dtype)
+    return operator(matrix.shape, partial(solve, "N"), partial(solve, "H"), matrix.dtype)
 
 
 def as_square(L: Any) -> SquarePenalty:
@@ -142,12 +139,8 @@ def _from_sparse(L: Any) -> SquarePenalty:
     except RuntimeError:
         raise ValueError(remedy) from None
     missing = spare.T.toarray()
-    return SquarePenalty(
-        sparse.vstack([L, 0 * spare]),
-        inverse,
-        inverse.matmat(missing) if rows < n else missing,
-        missing,
-    )
+    null = inverse.matmat(missing) if rows < n else missing
+    return SquarePenalty(sparse.vstack([L, 0 * spare]), inverse, null, missing)
 
 
 def _invertible_and_basis(L: Any, vectors: Any) -> tuple[SquarePenalty, Array]:
@@ -188,9 +181,8 @@ def with_null_space(L: Any, vectors: Any) -> SquarePenalty:
     True
     """
     square, basis = _invertible_and_basis(L, vectors)
-    return SquarePenalty(
-        square @ projector(basis), square._inverse, basis, square._inverse.H @ basis
-    )
+    left_null = square._inverse.H @ basis
+    return SquarePenalty(square @ projector(basis), square._inverse, basis, left_null)
 
 
 def with_range(L: Any, vectors: Any) -> SquarePenalty:
