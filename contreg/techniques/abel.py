@@ -10,7 +10,7 @@ import contreg as cr
 from .analysis import Analysis, Axis, Labels
 from .call import technique
 from .measurement import Measurement, Roles, Source, image_in
-from .signals import centre_of_symmetry
+from .signals import centre_of_symmetry, total_of
 from .units import LENGTH
 
 ROLES = Roles(
@@ -50,34 +50,18 @@ def abel(source: Source, *, centre: float | None = None, rows: int = 9, **option
     **options
         Those that all techniques take.
     """
-    image = image_in(source, options)
-    whole = None if image is None else _profile(image)
-    m = Measurement("abel", source, options, ROLES, whole)
-    if image is not None:
-        axis = _mirror(_profile(image.T))
-        first = max(round((axis.value if axis else len(image) / 2) - (rows - 1) / 2), 0)
-        m.choose("rows", rows, f"summed about the middle of the image, from row {first}")
-        m.data = _profile(image[first : first + max(rows, 1)])
-    unit = m.unit(LENGTH | {"px": 1}) or ("px" if image is not None else m.keep_unit())
+    m, unit = _read_profile(source, rows, options)
     data = m.use(m.data)
 
-    found, step = _mirror(data), np.ptp(data.s) / (len(data) - 1)
-    if centre is None and found is None and abs(data.s[0]) > max(2 * step, np.ptp(data.s) / 20):
-        raise m.fault("finds no symmetry in this profile, and it does not start at 0; give centre=")
-    reason = "the profile is symmetric about it" if found else "the profile has one side"
-    middle = m.choose("centre", found.value if found else 0.0, reason, centre)
-    counts = data.values.min() >= 0 and not (data.values % 1).any()
-    if counts and data.sigma is None and "weights" not in options:
-        # A sample's own count would give more weight to those that happen to be low.
-        around = scipy.ndimage.convolve1d(data.values, np.array([1, 2, 0, 2, 1]) / 6, mode="mirror")
-        m.choose(
-            "weights", None, "the values are counts, so σ² is the mean of each one's neighbours"
-        )
-        data = data.with_sigma(np.sqrt(np.maximum(around, 1)))
-    data = data.transform(s=lambda s: s - middle)
-    data = _folded(m, data) if len(data) > MOST_UNFOLDED else data
-    t = m.interval(0, np.abs(data.s).max() + step / 2, "from the axis to the farthest sample")
+    step = np.ptp(data.s) / (len(data) - 1)
+    axis = _choose_centre(m, step, centre)
+    if data.sigma is None and "weights" not in options:
+        data = _with_counting_noise(m, data)
+    data = data.transform(s=lambda s: s - axis.value)
+    if len(data) > MOST_UNFOLDED:
+        data = _folded(m, data)
 
+    t = m.interval(0, np.abs(data.s).max() + step / 2, "from the axis to the farthest sample")
     noise = np.median(np.abs(np.diff(data.values)))
     defaults: dict[str, Any] = {"penalty": ("auto", "it is the most accurate")}
     if len(data) > MOST_UNFOLDED:
@@ -85,6 +69,50 @@ def abel(source: Source, *, centre: float | None = None, rows: int = 9, **option
     if data.values.min() > -max(6 * noise, data.values.max() / 10):
         defaults["bounds"] = (0, None), "the projection is not negative"
     solution = cr.solve(cr.kernels.abel(t), data, **m.solving(**defaults))
+
+    _check_edge(m, data, noise)
+    x, ring = solution.x, lambda r: 2 * np.pi * r
+    found = {
+        "total": (cr.Estimate(x.inner(ring), solution.uncertainty(ring)), f"signal·{unit}"),
+        "radial_integral": (total_of(solution), "signal"),
+        "centre": (axis, unit),
+    }
+    density = Axis("density", f"signal/{unit}")
+    labels = Labels(Axis("r", unit), density, Axis("offset", unit), Axis("signal"))
+    return m.analysis(solution, found, labels)
+
+
+def _read_profile(source: Source, rows: int, options: dict[str, Any]) -> tuple[Measurement, str]:
+    """Read a projection, or sum the rows about an image's middle. Also return the unit of s."""
+    image = image_in(source, options)
+    m = Measurement("abel", source, options, ROLES, None if image is None else _profile(image))
+    if image is not None:
+        axis = _mirror(_profile(image.T))
+        first = max(round((axis.value if axis else len(image) / 2) - (rows - 1) / 2), 0)
+        m.choose("rows", rows, f"summed about the middle of the image, from row {first}")
+        m.data = _profile(image[first : first + max(rows, 1)])
+    return m, m.unit(LENGTH | {"px": 1}) or (m.keep_unit() if image is None else "px")
+
+
+def _choose_centre(m: Measurement, step: float, given: float | None) -> cr.Estimate:
+    s, found = m.data.s, _mirror(m.data)
+    if given is None and found is None and abs(s[0]) > max(2 * step, np.ptp(s) / 20):
+        raise m.fault("finds no symmetry in this profile, and it does not start at 0; give centre=")
+    reason = "the profile is symmetric about it" if found else "the profile has one side"
+    centre = m.choose("centre", found.value if found else 0.0, reason, given)
+    return found if found and given is None else cr.Estimate(centre, 0)
+
+
+def _with_counting_noise(m: Measurement, data: cr.Samples) -> cr.Samples:
+    """Give counts Poisson's σ. A sample's own count would favour those that happen to be low."""
+    if data.values.min() < 0 or (data.values % 1).any():
+        return data
+    m.choose("weights", None, "the values are counts, so σ² is the mean of each one's neighbours")
+    around = scipy.ndimage.convolve1d(data.values, np.array([1, 2, 0, 2, 1]) / 6, mode="mirror")
+    return data.with_sigma(np.sqrt(np.maximum(around, 1)))
+
+
+def _check_edge(m: Measurement, data: cr.Samples, noise: float) -> None:
     edge = data.values[np.argsort(-np.abs(data.s))[:EDGE_SAMPLES]]
     has_floor = abs(edge.mean()) > 2 * max(edge.std(), noise / 4)
     if has_floor or abs(edge[0]) > max(6 * noise, np.abs(data.values).max() / 20):
@@ -92,17 +120,6 @@ def abel(source: Source, *, centre: float | None = None, rows: int = 9, **option
             "the projection does not fall to zero at its edge, so the object may be larger than "
             "the view, or have its axis elsewhere; subtract any background, or give centre="
         )
-
-    x, ring = solution.x, lambda r: 2 * np.pi * r
-    quantities = {
-        "total": (cr.Estimate(x.inner(ring), solution.uncertainty(ring)), f"signal·{unit}"),
-        "radial_integral": (cr.Estimate(x.integrate(), solution.uncertainty()), "signal"),
-        "centre": (found if found and centre is None else cr.Estimate(middle, 0), unit),
-    }
-    labels = Labels(
-        Axis("r", unit), Axis("density", f"signal/{unit}"), Axis("offset", unit), Axis("signal")
-    )
-    return m.analysis(solution, quantities, labels)
 
 
 def _profile(image: Any) -> cr.Samples:

@@ -45,6 +45,8 @@ class Choice(NamedTuple):
     reason: str
 
 
+# The numbers that a technique reports, by name, each with its unit.
+Quantities = dict[str, tuple[cr.Estimate, str]]
 # For each further column of the peak table, how it follows from a peak.
 PeakColumns = Mapping[Axis, Callable[[Peak], cr.Estimate]]
 
@@ -101,8 +103,7 @@ class Analysis:
         if t2:
             width = Axis("widths", f"ln {t.name}, ln {t2.name}")
         else:
-            log = self.solution.x.domain.map.axis == "log"
-            width = Axis("width", f"ln {t.name}" if log else t.unit)
+            width = Axis("width", f"ln {t.name}" if self.solution.x.domain.log else t.unit)
         own = self._peak_columns or {t: lambda peak: peak.position}
         rows = [
             [str(f(peak)) for f in own.values()]
@@ -163,7 +164,7 @@ class Analysis:
 
     def _tables(self) -> dict[str, list[list[str]]]:
         figures = [[name, f"{text} {unit}"] for name, text, unit in self._quantity_table()]
-        choices = [[name, f"{value}: {reason}"] for name, (value, reason) in self.choices.items()]
+        choices = [[name, f"{c.value}: {c.reason}"] for name, c in self.choices.items()]
         tables = {"Quantities": figures, "Peaks": self._peak_table(), "Choices": choices}
         return {title: rows for title, rows in tables.items() if rows}
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..errors import held_warnings, warn
 from .analysis import Analysis
-from .measurement import READING
+from .measurement import READING, with_infinite_ends
 
 Arguments = ParamSpec("Arguments")
 # The options of all techniques that the command has a flag for.
@@ -56,11 +56,10 @@ def _words(name: str, value: Any) -> Iterator[str]:
     """Yield an option as a flag with its values, or raise a TypeError if it has no such form."""
     flag = name.replace("_", "-")
     if isinstance(value, bool):
-        yield f"--{'no-' * (not value)}{flag}"
+        yield f"--{flag}" if value else f"--no-{flag}"
         return
     if name in ("bounds", "window"):
-        pair = zip((None, None) if value is None else value, (-np.inf, np.inf), strict=True)
-        value = [infinite if end is None else end for end, infinite in pair]
+        value = with_infinite_ends((None, None) if value is None else value)
     value = "none" if name == "weights" and value is None else value
     values = list(value) if isinstance(value, list | tuple | np.ndarray) else [value]
     if not all(isinstance(one, str | Real | os.PathLike) for one in values):

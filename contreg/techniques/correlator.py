@@ -38,9 +38,8 @@ def gauss_rule(x: cr.Fun) -> tuple[Any, Any]:
     masses = np.maximum(np.diff(x.antiderivative()(edges)), 0) + 1e-12 * x.integrate()
     u, masses = np.log(edges[1:] * edges[:-1]) / 2, masses / masses.sum()
     # The nodes are the eigenvalues of multiplying by u, among the orthonormal polynomials.
-    basis = np.linalg.qr(np.sqrt(masses)[:, None] * np.vander(u - masses @ u, EXPONENTIALS, True))[
-        0
-    ]
+    powers = np.vander(u - masses @ u, EXPONENTIALS, increasing=True)
+    basis = np.linalg.qr(np.sqrt(masses)[:, None] * powers)[0]
     nodes, vectors = np.linalg.eigh(basis.T @ (u[:, None] * basis))
     return np.exp(nodes), vectors[0] ** 2
 
@@ -71,9 +70,7 @@ def noise_parts(lags: Any, beta: float, rates: Any, weights: Any) -> tuple[Any, 
         return _integral([0, d], rates, weights)
 
     def squares(d: Any) -> Any:  # g² is a sum of exponentials too
-        return _integral(
-            [0, d], np.add.outer(rates, rates).ravel(), np.outer(weights, weights).ravel()
-        )
+        return _integral([0, d], np.add.outer(rates, rates).ravel(), np.kron(weights, weights))
 
     ga, gb = g(a), g(b)
     signal = beta**2 * (squares(b - a) + squares(a + b)) + 2 * beta**3 * (
@@ -97,12 +94,8 @@ def likeliest_covariance(parts: Sequence[Any], duration: float, residuals: Any) 
 
     def covariance(logarithms: Any) -> Any:
         rate, white = np.exp(logarithms)
-        return (
-            signal
-            + photons[0] / rate
-            + photons[1] / rate**2
-            + (white + 1e-13) * np.eye(len(signal))
-        )
+        theory = signal + photons[0] / rate + photons[1] / rate**2
+        return theory + (white + 1e-13) * np.eye(len(signal))
 
     def deviance(logarithms: Any) -> float:
         root = np.linalg.cholesky(covariance(logarithms))
@@ -112,6 +105,5 @@ def likeliest_covariance(parts: Sequence[Any], duration: float, residuals: Any) 
     start = np.log([np.sqrt(np.median(photons[1].diagonal()) / scatter), scatter / 10])
     simplex = start + np.array([[0, 0], [1, 0], [0, -2]])
     limits = {"initial_simplex": simplex, "xatol": 1.0, "fatol": 0.1, "maxfev": 100}
-    return covariance(
-        scipy.optimize.minimize(deviance, start, method="Nelder-Mead", options=limits).x
-    )
+    best = scipy.optimize.minimize(deviance, start, method="Nelder-Mead", options=limits)
+    return covariance(best.x)

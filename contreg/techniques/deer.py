@@ -8,7 +8,7 @@ import scipy
 
 import contreg as cr
 
-from .analysis import Analysis, Axis, Labels
+from .analysis import Analysis, Axis, Labels, Quantities
 from .call import technique
 from .measurement import Measurement, Roles, Source, held_warnings, score, trial
 from .nmr import IMAGINARY, SIGNAL
@@ -70,33 +70,48 @@ def deer(
         Those that all techniques take.
     """
     m = Measurement("deer", source, options, ROLES)
-    # Traces last from 0.2 to 100 µs, so their numbers show which of the two units is meant.
-    unit = m.unit(TIME) or m.assume_unit(
-        "ns" if np.ptp(m.data.s) > 150 else "µs", "by the length of the trace"
-    )
-    whole = m.use(m.convert(lambda s: s * (TIME[unit] / TIME["µs"]), "µs"))
-    if not 0.1 < np.ptp(whole.s) < 150 or not 1 <= dimension <= 6:
-        raise m.fault("needs a trace of 0.1 to 150 µs, and a dimension= from 1 to 6; check unit=")
-    if np.diff(whole.s).max() > np.ptp(whole.s) / 10:
-        raise m.fault("needs a trace without wide gaps; is this the right technique?")
-    m.choose("dimension", dimension, "of the space in which the background's spins lie")
+    _read_trace(m, dimension)
+
     zero, top, reach = _zero_time(m, real_part(m, phase), zero_time)
     whole = m.data.transform(lambda v: v / top)
     # Long before the zero time, the pump pulse runs into an observer pulse.
     usable, reason = whole.s >= zero.value - reach, "from the rise to the top"
     trace = m.use(whole, usable, reason).transform(s=lambda s: s - zero.value)
-    K = _kernel(m, trace)
+    K = _faded_kernel(m, trace)
     if "window" not in options and _ends_in_artefact(K, trace, dimension):
         end = zero.value + (1 - END_SHARE) * trace.s[-1]
-        trace = m.use(whole, usable & (whole.s <= end), f"{reason}, without the artefact")
-        K = _kernel(m, trace := trace.transform(s=lambda s: s - zero.value))
+        usable, reason = usable & (whole.s <= end), f"{reason}, without the artefact"
+        trace = m.use(whole, usable, reason).transform(s=lambda s: s - zero.value)
+        K = _faded_kernel(m, trace)
         m.notes.append(
             f"the end of the trace, from {end:.3g} µs, holds an artefact such as the 2+1 signal of "
             "overlapping pulses, and was left out; window= keeps more or less of it"
         )
-    length = trace.s[-1]
-    limit = 5 * (length / 2) ** (1 / 3)
 
+    solution = _fit_with_background(m, K, trace, dimension)
+
+    found = _distances(m, solution, trace.s[-1], zero, dimension)
+    time = Axis("time after zero", "µs")
+    labels = Labels(Axis("r", "nm"), Axis("λ·P(r)", "1/nm"), time, Axis("V"))
+    return m.analysis(solution, found, labels)
+
+
+def _read_trace(m: Measurement, dimension: float) -> None:
+    """Bring the times to µs, and check that they can be those of a trace."""
+    # Traces last from 0.2 to 100 µs, so their numbers show which of the two units is meant.
+    likely = "ns" if np.ptp(m.data.s) > 150 else "µs"
+    unit = m.unit(TIME) or m.assume_unit(likely, "by the length of the trace")
+    times = m.use(m.convert(lambda s: s * (TIME[unit] / TIME["µs"]), "µs")).s
+    if not 0.1 < np.ptp(times) < 150 or not 1 <= dimension <= 6:
+        raise m.fault("needs a trace of 0.1 to 150 µs, and a dimension= from 1 to 6; check unit=")
+    if np.diff(times).max() > np.ptp(times) / 10:
+        raise m.fault("needs a trace without wide gaps; is this the right technique?")
+    m.choose("dimension", dimension, "of the space in which the background's spins lie")
+
+
+def _fit_with_background(
+    m: Measurement, K: cr.Kernel, trace: cr.Samples, dimension: float
+) -> cr.Solution:
     solving = m.solving(
         penalty=(2, 'it is quick; "auto" is more accurate, but slower'),
         bounds=((0, None), "probabilities are not negative"),
@@ -104,18 +119,30 @@ def deer(
     with held_warnings() as held:
         model = partial(_with_background, K, trace, dimension)
         solution = cr.fit(model, trace, {"decay": (0, MOST_DECAY)}, **solving)
-    decay, start = solution.parameters["decay"], solution.x.integrate() + solution.free[0]
     # In a dilute sample the background does not decay, and that edge of the range is no fault.
-    m.notes += [text for text in held if "edge" not in text or decay.value > MOST_DECAY / 2]
+    steep = solution.parameters["decay"].value > MOST_DECAY / 2
+    m.notes += [text for text in held if "edge" not in text or steep]
+    return solution
+
+
+def _distances(
+    m: Measurement, solution: cr.Solution, length: float, zero: cr.Estimate, dimension: float
+) -> Quantities:
+    """Return the quantities, with a note if a trace of this length does not support them."""
+    decay, start = solution.parameters["decay"], solution.x.integrate() + solution.free[0]
     depth = cr.Estimate(solution.x.integrate() / start, solution.uncertainty() / abs(start))
-    rates = (
-        np.maximum(decay.value + np.array([0, -1, 1]) * decay.error, 0) ** (3 / dimension) / length
-    )
-    grid = np.linspace(K.t[0], K.t[-1], 1001)
-    median = solution.estimate(
-        lambda x: np.interp(x.integrate() / 2, x.antiderivative()(grid), grid)
-    )
-    found = {
+    decays = np.maximum(decay.value + np.array([0, -1, 1]) * decay.error, 0)
+    rates = decays ** (3 / dimension) / length
+    r = np.linspace(solution.x.domain[0], solution.x.domain[-1], 1001)
+    median = solution.estimate(lambda x: np.interp(x.integrate() / 2, x.antiderivative()(r), r))
+    limit = 5 * (length / 2) ** (1 / 3)
+    if median.value > limit or not 3 * depth.error < depth.value < 0.9:
+        m.notes.append(
+            f"the trace hardly tells a dipolar signal from its background: the depth is {depth}, "
+            f"and {length:.3g} µs support distances up to {limit:.2g} nm. Measure a longer trace, "
+            "or check that this is the right technique"
+        )
+    return {
         "median_distance": (median, "nm"),
         "mean_distance": (mean_of(solution, lambda r: r), "nm"),
         "modulation_depth": (depth, ""),
@@ -123,25 +150,14 @@ def deer(
         "background_rate": (cr.Estimate(rates[0], np.abs(rates - rates[0]).max()), "1/µs"),
         "distance_limit": (cr.Estimate(limit, 0), "nm"),
     }
-    if median.value > limit or not 3 * depth.error < depth.value < 0.9:
-        m.notes.append(
-            f"the trace hardly tells a dipolar signal from its background: the depth is {depth}, "
-            f"and {length:.3g} µs support distances up to {limit:.2g} nm. Measure a longer trace, "
-            "or check that this is the right technique"
-        )
-    labels = Labels(
-        Axis("r", "nm"), Axis("λ·P(r)", "1/nm"), Axis("time after zero", "µs"), Axis("V")
-    )
-    return m.analysis(solution, found, labels)
 
 
-def _kernel(m: Measurement, trace: cr.Samples) -> cr.Kernel:
+def _faded_kernel(m: Measurement, trace: cr.Samples) -> cr.Kernel:
     """r runs from where the fastest period takes two steps, to the limit of detection."""
     shortest = max(SHORTEST, (4 * DIPOLAR * np.ptp(trace.s) / len(np.unique(trace.s))) ** (1 / 3))
     longest = max(6 * (trace.s[-1] / 2) ** (1 / 3), 2 * shortest)
-    t = m.interval(
-        shortest, longest, "in nm, the distances that the time steps and the length show"
-    )
+    reason = "in nm, the distances that the time steps and the length show"
+    t = m.interval(shortest, longest, reason)
     dipolar = cr.kernels.dipolar(t)
 
     def k(s: Any, r: Any) -> Any:
@@ -202,7 +218,6 @@ def _ends_in_artefact(K: cr.Kernel, trace: cr.Samples, dimension: float) -> bool
     free = [background, lambda s: np.abs(s) ** (dimension / 3) * background(s)]
     knots = np.linspace((1 - END_SHARE) * end, end, END_TERMS + 1)
     hats = [partial(np.interp, xp=knots, fp=values) for values in np.eye(END_TERMS + 1)[1:]]
-    plain, freed = (
-        score(trial(K, trace, free=free + more, bounds=(0, None))) for more in ([], hats)
-    )
-    return freed < plain - ARTEFACT_GAIN
+    plain = trial(K, trace, free=free, bounds=(0, None))
+    freed = trial(K, trace, free=free + hats, bounds=(0, None))
+    return score(freed) < score(plain) - ARTEFACT_GAIN

@@ -6,7 +6,7 @@ from typing import Any
 import contreg as cr
 
 from . import nmr
-from .analysis import Analysis, Axis, Labels
+from .analysis import Analysis, Axis
 from .call import technique
 from .measurement import Measurement, Roles, Source
 from .signals import real_part
@@ -14,8 +14,6 @@ from .units import B_VALUE, GRADIENT
 
 ROLES = Roles(r"b([ _-]?(val|fact)\w*)? or g(rad\w*)? or x", nmr.SIGNAL, nmr.IMAGINARY, "imag")
 PROTON = 2.6752218744e8  # its gyromagnetic ratio, in rad/(s·T)
-# A component this many times slower than 1/b still decays by 28% within the data.
-REACH = 3.0
 
 
 @technique
@@ -58,27 +56,33 @@ def diffusion(
         Those that all techniques take.
     """
     m = Measurement("diffusion", source, options, ROLES)
-    unit, data = m.unit(B_VALUE | GRADIENT), m.data
+    unit = m.unit(B_VALUE | GRADIENT)
     if unit in GRADIENT or pulse_length or diffusion_time or m.names.get("s", "")[:1] in ("g", "G"):
-        if unit not in GRADIENT or not 0.01 < (pulse_length or 0) <= (diffusion_time or 0):
-            raise m.fault(
-                "turns a gradient into b only with its unit=, and with a pulse_length= and a "
-                "longer diffusion_time= that are both in ms"
-            )
-        delta = 1e-3 * m.choose("pulse_length", None, "in ms;", pulse_length)
-        time = 1e-3 * m.choose("diffusion_time", None, "in ms;", diffusion_time) - delta / 3
-        gamma = m.choose("gyromagnetic_ratio", gyromagnetic_ratio, "in rad/(s·T)")
-        size = gamma * delta * GRADIENT[unit]
-        data, unit = m.convert(lambda gradient: (size * gradient) ** 2 * time, "s/m²"), "s/m²"
+        unit = _convert_gradient(m, unit, pulse_length, diffusion_time, gyromagnetic_ratio)
     unit = unit or m.keep_unit()
-    inverse = "/".join(unit.split("/")[::-1]) if unit in B_VALUE else f"1/({unit})"
+    m.use(m.data, m.data.s >= 0, "at values of b that are not negative")
+    b = real_part(m, phase).s
 
-    m.use(data, data.s >= 0, "at values of b that are not negative")
-    data = real_part(m, phase)
     reason = "from a third of 1/b at the last sample to 1/b at the first"
-    t = m.interval(1 / (REACH * data.s[-1]), 1 / data.s[data.s > 0][0], reason, log=True)
-    m.choose("baseline", False, "all spins are taken to move", baseline or None)
-    free = [cr.Term(1, name="baseline")] * baseline
-    solution = cr.solve(cr.kernels.laplace(t), data, **m.solving(free, **nmr.DEFAULTS))
-    labels = Labels(Axis("D", inverse), Axis("amplitude per ln D"), Axis("b", unit), Axis("signal"))
+    t = m.interval(1 / (nmr.REACH * b[-1]), 1 / b[b > 0][0], reason, log=True)
+    solution = nmr.solve_decay(m, cr.kernels.laplace(t), baseline, "all spins are taken to move")
+
+    inverse = "/".join(unit.split("/")[::-1]) if unit in B_VALUE else f"1/({unit})"
+    labels = nmr.labels(Axis("D", inverse), Axis("b", unit))
     return m.analysis(solution, nmr.quantities(solution, inverse, cutoffs), labels)
+
+
+def _convert_gradient(
+    m: Measurement, unit: str | None, length: float | None, time: float | None, gamma: float
+) -> str:
+    """Replace G by b = (γ·G·δ)²·(Δ − δ/3), for the `length` δ and the `time` Δ. Return its unit."""
+    if unit not in GRADIENT or not 0.01 < (length or 0) <= (time or 0):
+        raise m.fault(
+            "turns a gradient into b only with its unit=, and with a pulse_length= and a "
+            "longer diffusion_time= that are both in ms"
+        )
+    delta = 1e-3 * m.choose("pulse_length", None, "in ms;", length)
+    effective_time = 1e-3 * m.choose("diffusion_time", None, "in ms;", time) - delta / 3
+    size = m.choose("gyromagnetic_ratio", gamma, "in rad/(s·T)") * delta * GRADIENT[unit]
+    m.convert(lambda gradient: (size * gradient) ** 2 * effective_time, "s/m²")
+    return "s/m²"

@@ -10,7 +10,7 @@ import scipy
 import contreg as cr
 
 from . import correlator
-from .analysis import Analysis, Axis, Labels
+from .analysis import Analysis, Axis, Labels, Quantities
 from .call import technique
 from .measurement import Measurement, Roles, Source, trial
 from .signals import mean_of
@@ -90,11 +90,21 @@ def dls(
     m = Measurement("dls", source, options, ROLES)
     rate, time = _settings(m, given)  # Γ·R in nm/ms, and the duration in ms
     data = _correlation(m)
-    s, y = data.s, data.values
-    reason = "in nm; the radii whose decay times lie within the window"
-    t = m.interval(FASTEST * rate * s[0], rate * s[-1], reason, log=True)
-    K = cr.Kernel(lambda s, R: np.exp(-rate * s / R), t=t)
 
+    reason = "in nm; the radii whose decay times lie within the window"
+    t = m.interval(FASTEST * rate * data.s[0], rate * data.s[-1], reason, log=True)
+    K = cr.Kernel(lambda s, R: np.exp(-rate * s / R), t=t)
+    solution, fit = _solve_for_square(m, K, data, rate, time)
+
+    labels = Labels(Axis("R", "nm"), Axis("intensity per ln R"), Axis("lag", "ms"), Axis("g₂ − 1"))
+    return m.analysis(solution, _sizes(solution), labels, (data, fit))
+
+
+def _solve_for_square(
+    m: Measurement, K: cr.Kernel, data: cr.Samples, rate: float, time: float
+) -> tuple[cr.Solution, Any]:
+    """Fit (Kx)² to the data by Gauss–Newton steps. Return the last step's solution, and the fit."""
+    s, y = data.s, data.values
     # A start that needs no root where the data are small, and no weights.
     early = y > y[:5].mean() / 20
     x = trial(K, cr.Samples(s[early], np.sqrt(y[early])), bounds=(0, None)).x
@@ -119,21 +129,22 @@ def dls(
     solution = cr.solve(tangent, shifted, **solving)
     if not y.max() / 4 < solution.x.integrate() ** 2 < 4 * y.max():
         raise m.fault("finds no sum of decays that fits; is this the right technique?")
+    return solution, solution.fit - f**2
 
-    logarithm = cr.Fun(np.log, t)
+
+def _sizes(solution: cr.Solution) -> Quantities:
+    logarithm = cr.Fun(np.log, solution.x.domain)
     squared = logarithm**2
 
     def log_width(x: cr.Fun) -> float:
         total = np.float64(x.integrate())
         return np.sqrt(max(x.inner(squared) / total - (x.inner(logarithm) / total) ** 2, 0))
 
-    found = {
+    return {
         "radius": (mean_of(solution, np.log, then=np.exp), "nm"),
         "log_width": (solution.estimate(log_width), ""),
         "intercept": (solution.estimate(lambda x: x.integrate() ** 2), ""),
     }
-    labels = Labels(Axis("R", "nm"), Axis("intensity per ln R"), Axis("lag", "ms"), Axis("g₂ − 1"))
-    return m.analysis(solution, found, labels, (cr.Samples(s, y), solution.fit - f**2))
 
 
 def _settings(m: Measurement, given: dict[str, Any]) -> tuple[float, float]:
@@ -145,9 +156,8 @@ def _settings(m: Measurement, given: dict[str, Any]) -> tuple[float, float]:
         name: m.choose(name, header[name], f"{unit}; from the file", given[name])
         for name, (unit, _) in SETTINGS.items()
     }
-    if missing := [
-        f"{name}= ({SETTINGS[name][0]})" for name, v in values.items() if not (v or 0) > 0
-    ]:
+    missing = [f"{name}= ({SETTINGS[name][0]})" for name, v in values.items() if not (v or 0) > 0]
+    if missing:
         raise m.fault(f"needs a positive number for {', '.join(missing)}")
     T, eta, n, wavelength, angle, duration = values.values()
     if not (150 < T < 1000 and eta > 0.01 and wavelength > 100 and angle <= 180):
@@ -160,14 +170,14 @@ def _correlation(m: Measurement) -> cr.Samples:
     """Return g₂ − 1 against the lag in ms, as far as it stands out from the noise."""
     if not (unit := m.unit(TIME)):
         raise m.fault("needs the unit of the lags, as unit=")
-    s, first = np.unique(
-        m.convert(lambda s: s * TIME[unit] / TIME["ms"], "ms").s, return_index=True
-    )
+    m.convert(lambda s: s * TIME[unit] / TIME["ms"], "ms")
+    s, first = np.unique(m.data.s, return_index=True)
     y = m.data.values[first]
     if re.fullmatch(r"\|?g_?\(?[1₁]\)?\|?(\(.*\))?", m.names.get("g", "").lower()):
         m.notes.append("the column is named g₁, so its square was taken as g₂ − 1")
         y = y**2
-    y = y - (abs(np.median(y[-len(y) // 8 :]) - 1) < 0.05 * y.max() and y.min() > 0.8)  # it was g₂
+    if abs(np.median(y[-len(y) // 8 :]) - 1) < 0.05 * y.max() and y.min() > 0.8:  # it is g₂
+        y = y - 1
     smooth = scipy.ndimage.median_filter(y, 9, mode="mirror")
     top = np.median(smooth[s >= min(AFTERPULSES, s[len(s) // 4])][:9])
     if not 0 < top < 2 or smooth.min() > top / 2:
@@ -179,8 +189,6 @@ def _correlation(m: Measurement) -> cr.Samples:
     end = WINDOW * s[np.argmax(np.append(smooth[:-1] < top / 20, True))]
     usable = (s >= min(AFTERPULSES, half / 100)) & (s > 0) & (s <= end)
     data = m.use(cr.Samples(s, y), usable, "after any afterpulses and until the decay is over")
-    return (
-        data[np.unique(np.geomspace(1, len(data), MOST_LAGS).round().astype(int)) - 1]
-        if len(data) > MOST_LAGS
-        else data
-    )
+    if len(data) <= MOST_LAGS:
+        return data
+    return data[np.unique(np.geomspace(1, len(data), MOST_LAGS).round().astype(int)) - 1]

@@ -9,7 +9,7 @@ import scipy
 
 import contreg as cr
 
-from .analysis import Analysis, Axis, Labels
+from .analysis import Analysis, Axis, Labels, Quantities
 from .call import technique
 from .measurement import Measurement, Roles, Source, score, trial
 from .units import FREQUENCY
@@ -85,10 +85,37 @@ def impedance(
     **options
         Those that all techniques take. `conjugate` says that the file holds −Z″.
     """
-    conjugate = options.get("conjugate")
-    m = Measurement(
-        "impedance", source, {k: v for k, v in options.items() if k != "conjugate"}, ROLES
-    )
+    conjugate = options.pop("conjugate", None)
+    m = Measurement("impedance", source, options, ROLES)
+    whole, ohm = _read_spectrum(m)
+
+    whole, causal = _with_physical_sign(m, whole, conjugate)
+    residual = _kramers_kronig(m, causal)
+    if whole.sigma is None and "weights" not in options:
+        whole = _with_noise(m, whole, causal)
+
+    data, chosen_tail, loops = _choose_circuit(m, whole, tail, loops)
+    K, terms = _kernel_for_tail(m, data, chosen_tail), _tail_terms(chosen_tail, data)
+    defaults: dict[str, Any] = {"penalty": ("auto", "it is the most accurate on impedances")}
+    if not loops:
+        defaults["bounds"] = (0, None), "a relaxation has a positive resistance"
+    solution = cr.solve(K, data, **m.solving(SERIES + terms, **defaults))
+
+    farad = ohm.replace("Ω·", "F/").replace("Ω", "F")
+    found = _series_elements(m, solution, data, whole, ohm)
+    found |= _tail_elements(solution, chosen_tail, data, ohm, farad)
+    found["kramers_kronig_residual"] = residual, ""
+    peaks = {
+        Axis("resistance", ohm): lambda peak: peak.area,
+        Axis("time constant", "s"): lambda peak: peak.position,
+        Axis("capacitance", farad): lambda peak: _ratio(peak.position, peak.area),
+    }
+    labels = Labels(Axis("τ", "s"), Axis("DRT", ohm), Axis("frequency", "Hz"), Axis("Z", ohm))
+    return m.analysis(solution, found, labels, peak_columns=peaks)
+
+
+def _read_spectrum(m: Measurement) -> tuple[cr.Samples, str]:
+    """Return Z against the frequency in Hz, and its unit, which has no prefix."""
     if not np.iscomplexobj(m.data.values):
         raise m.fault("needs f, Z′ and Z″; name their columns with columns= and imag=")
     if re.search(r"\(Y\)|ohm\^?-1|siemens|^Y\b", m.names.get("g", ""), re.I):
@@ -100,67 +127,65 @@ def impedance(
         radians = 1 if "rad" in angle else np.pi / 180  # the two columns are |Z| and its phase
         data = data.transform(lambda z: z.real * np.exp(1j * radians * z.imag))
     data = data.transform(lambda z: prefix * z)
-    data = m.use(data, (data.s > 0) & (data.values != 0), "with a frequency and an impedance")
+    return m.use(data, (data.s > 0) & (data.values != 0), "with a frequency and an impedance"), ohm
 
-    turn = m.names.get("imag", "")[:1] in ("-", "−")
-    fits = {way: _causal_fit(data.transform(np.conj) if way else data) for way in (False, True)}
-    ratio = fits[not turn].residual_norm / (fits[turn].residual_norm + 1e-300)
+
+def _with_physical_sign(
+    m: Measurement, data: cr.Samples, given: bool | None
+) -> tuple[cr.Samples, cr.Solution]:
+    """Return the data with the sign of Z″ that is causal, and their causal fit."""
+    named = m.names.get("imag", "")[:1] in ("-", "−")
+    versions = {False: data, True: data.transform(np.conj)}
+    fits = {conjugate: _causal_fit(version) for conjugate, version in versions.items()}
+    ratio = fits[not named].residual_norm / (fits[named].residual_norm + 1e-300)
     reason = "with this sign, Z″ obeys the Kramers–Kronig relations better"
-    reason = (
-        "as the column is named; the data do not show it"
-        if 1 / CLEARLY < ratio < CLEARLY
-        else reason
-    )
-    turn = bool(m.choose("conjugate", turn != (ratio < 1 / CLEARLY), reason, conjugate))
-    data, causal = data.transform(np.conj) if turn else data, fits[turn]
-    residual = _kramers_kronig(m, causal)
-    if data.sigma is None and "weights" not in options:
-        data = _with_noise(m, data, causal)
+    if 1 / CLEARLY < ratio < CLEARLY:
+        reason = "as the column is named; the data do not show it"
+    better = not named if ratio < 1 / CLEARLY else named
+    conjugate = bool(m.choose("conjugate", better, reason, given))
+    return versions[conjugate], fits[conjugate]
 
-    whole, (data, chosen_tail, loops) = data, _model(m, data, tail, loops)
-    terms = _tail_terms(chosen_tail, data)
-    K = _kernel(m, data, chosen_tail)
-    defaults: dict[str, Any] = {"penalty": ("auto", "it is the most accurate on impedances")}
-    defaults |= {} if loops else {"bounds": ((0, None), "a relaxation has a positive resistance")}
-    solution = cr.solve(K, data, **m.solving(SERIES + terms, **defaults))
-    # An arc may go on past either end of the data, by about the area that x has near there.
+
+def _series_elements(
+    m: Measurement, solution: cr.Solution, data: cr.Samples, whole: cr.Samples, ohm: str
+) -> Quantities:
+    """An arc may go on past either end of the data, by about the area that x has near there."""
     x, free, total = solution.x, solution.free_estimates, solution.x.integrate()
-    fast = x.integrate(K.t[0], min(math.e * K.t[0], K.t[-1]))
+    low, high = x.domain
+    fast = x.integrate(low, min(math.e * low, high))
     if len(data) < len(whole):  # lossy leads still add to Z′ at the highest frequency that is left
         leads = whole.values[-1].real - whole.values.real.min()
         fast = math.hypot(fast, leads * (data.s[-1] / whole.s[-1]) ** LEAD_EXPONENT)
-    slow = x.integrate(max(min(1 / (2 * np.pi * data.s[0]), K.t[-1] / math.e), K.t[0]), K.t[-1])
-    series, error = free["series_resistance"], math.hypot(solution.uncertainty(), fast, slow)
-    found = {
-        "series_resistance": (cr.Estimate(series.value, math.hypot(series.error, fast)), ohm),
-        "polarization_resistance": (cr.Estimate(total, error), ohm),
-        "inductance": (free["inductance"], ohm.replace("Ω", "H")),
-    }
-    farad = ohm.replace("Ω·", "F/").replace("Ω", "F")
-    if CAPACITOR in terms:
-        found["series_capacitance"] = _ratio(cr.Estimate(1, 0), free["elastance"]), farad
-    if WARBURG in terms:
-        found["warburg_coefficient"] = free["warburg"], f"{ohm}/√s"
-    if chosen_tail == "cpe":
-        change = _ratio(free["cpe_slope"], free["cpe"])
-        found["cpe_coefficient"] = _ratio(cr.Estimate(1, 0), free["cpe"]), f"{farad}·s^(α−1)"
-        found["cpe_exponent"] = cr.Estimate(_exponent(data) + change.value, change.error), ""
-    found["kramers_kronig_residual"] = residual, ""
+    slow = x.integrate(max(min(1 / (2 * np.pi * data.s[0]), high / math.e), low), high)
     if abs(slow) > 0.1 * abs(total):
         m.notes.append(
             "the spectrum does not close at its lowest frequency, so the polarization resistance "
             "may be larger than its error says; measure to lower frequencies, or set tail="
         )
-    peaks = {
-        Axis("resistance", ohm): lambda peak: peak.area,
-        Axis("time constant", "s"): lambda peak: peak.position,
-        Axis("capacitance", farad): lambda peak: _ratio(peak.position, peak.area),
+    series, error = free["series_resistance"], math.hypot(solution.uncertainty(), fast, slow)
+    return {
+        "series_resistance": (cr.Estimate(series.value, math.hypot(series.error, fast)), ohm),
+        "polarization_resistance": (cr.Estimate(total, error), ohm),
+        "inductance": (free["inductance"], ohm.replace("Ω", "H")),
     }
-    labels = Labels(Axis("τ", "s"), Axis("DRT", ohm), Axis("frequency", "Hz"), Axis("Z", ohm))
-    return m.analysis(solution, found, labels, peak_columns=peaks)
 
 
-def _kernel(m: Measurement, data: cr.Samples, tail: str) -> cr.Kernel:
+def _tail_elements(
+    solution: cr.Solution, tail: str, data: cr.Samples, ohm: str, farad: str
+) -> Quantities:
+    free, found = solution.free_estimates, {}
+    if tail in ("capacitive", "both"):
+        found["series_capacitance"] = _ratio(cr.Estimate(1, 0), free["elastance"]), farad
+    if tail in ("diffusion", "both"):
+        found["warburg_coefficient"] = free["warburg"], f"{ohm}/√s"
+    if tail == "cpe":
+        change = _ratio(free["cpe_slope"], free["cpe"])
+        found["cpe_coefficient"] = _ratio(cr.Estimate(1, 0), free["cpe"]), f"{farad}·s^(α−1)"
+        found["cpe_exponent"] = cr.Estimate(_exponent(data) + change.value, change.error), ""
+    return found
+
+
+def _kernel_for_tail(m: Measurement, data: cr.Samples, tail: str) -> cr.Kernel:
     fastest, slowest = 1 / (2 * np.pi * data.s[[-1, 0]])
     reach, words = REACHES.get(tail, (1, ""))
     reason = f"in s, the times 1/(2πf) of the data{words}"
@@ -198,9 +223,8 @@ def _causal_fit(data: cr.Samples, relative: bool = True) -> cr.Solution:
 def _kramers_kronig(m: Measurement, causal: cr.Solution) -> cr.Estimate:
     rest = (causal.data.values - causal.fit) / causal.data.sigma
     size = float(np.sqrt(np.mean(np.abs(rest) ** 2) / 2))
-    together = (
-        np.vdot(rest[:-1], rest[1:]).real > 3 / np.sqrt(2 * len(rest)) * np.vdot(rest, rest).real
-    )
+    chance = 3 / np.sqrt(2 * len(rest))
+    together = np.vdot(rest[:-1], rest[1:]).real > chance * np.vdot(rest, rest).real
     if size > KRAMERS_KRONIG_LIMIT / (10 if together else 1):
         m.notes.append(
             f"the data fail the Kramers–Kronig test, by {size:.1%} of |Z| and most of all at "
@@ -213,15 +237,15 @@ def _kramers_kronig(m: Measurement, causal: cr.Solution) -> cr.Estimate:
 def _with_noise(m: Measurement, data: cr.Samples, relative: cr.Solution) -> cr.Samples:
     """Give the samples a σ that is constant or in proportion to |Z|, whichever is likelier."""
     constant, moduli = _causal_fit(data, relative=False), _moduli(data)
-    levels = [
-        fit.residual_norm / np.sqrt(max(2 * len(data) - fit.freedom, 1))
-        for fit in (relative, constant)
-    ]
-    if levels[1] < levels[0] * np.exp(np.log(moduli).mean()):
+
+    def level(fit: cr.Solution) -> float:
+        return fit.residual_norm / np.sqrt(max(2 * len(data) - fit.freedom, 1))
+
+    if level(constant) < level(relative) * np.exp(np.log(moduli).mean()):
         m.choose("weights", None, "the noise is the same at all frequencies")
         return data
-    m.choose("weights", "relative", f"the noise is {levels[0]:.2%} of |Z|")
-    return data.with_sigma(moduli * max(levels[0], 1e-7))
+    m.choose("weights", "relative", f"the noise is {level(relative):.2%} of |Z|")
+    return data.with_sigma(moduli * max(level(relative), 1e-7))
 
 
 def _exponent(data: cr.Samples) -> float:
@@ -248,7 +272,7 @@ def _best_tail(m: Measurement, data: cr.Samples, tail: Any, bounds: Any) -> tupl
     options = {"bounds": bounds, "rule": "auto" if bounds else "reml", "tol": 0.01}
     for name in [tail or "none"] if tail or closed else get_args(Tail):
         terms = _tail_terms(name, data)
-        fit = trial(_kernel(m, data, name), data, free=SERIES + terms, **options)
+        fit = trial(_kernel_for_tail(m, data, name), data, free=SERIES + terms, **options)
         scores.append((score(fit) + TAIL_CHARGES.get(name, 0), name))
     return min(scores)
 
@@ -259,7 +283,9 @@ def _needs_loops(m: Measurement, data: cr.Samples, tail: Any) -> tuple[bool, lis
     return bool(unbounded[0] < bounded[0] - 2 * len(data) * np.log(4)), [bounded[1], unbounded[1]]
 
 
-def _model(m: Measurement, data: cr.Samples, tail: Any, loops: Any) -> tuple[cr.Samples, str, bool]:
+def _choose_circuit(
+    m: Measurement, data: cr.Samples, tail: Any, loops: Any
+) -> tuple[cr.Samples, str, bool]:
     """Return the samples to fit, the tail, and whether x may be negative."""
     if tail is not None and tail not in get_args(Tail):
         raise ValueError(f"unknown tail {tail!r}; choose from {', '.join(get_args(Tail))}")

@@ -66,20 +66,8 @@ def lifetime(
     m = Measurement("lifetime", source, options, ROLES)
     if response is None:
         raise m.fault("needs the instrument's response, as response=")
-    counts, (data, unit) = m.data.values, _in_nanoseconds(m, channel_width)
-    if data.values.min() < 0:
-        raise m.fault("needs counts, which are not negative; is this the right technique?")
-    if len(np.unique(data.s)) < len(data) / 2:
-        raise m.fault("needs a row for each channel, with its time or number; check columns=")
-    data = m.use(data, _alive(data), "without the dead channels")
-    reading = (
-        {} if isinstance(response, cr.Samples) else {k: options[k] for k in READING if k in options}
-    )
-    other = Measurement("lifetime", response, reading, RESPONSE_ROLES)
-    if np.array_equal(other.data.values, counts):
-        raise m.fault("needs a response= that differs from the decay; name its column IRF")
-    m.choose("response", None, "", other.path or "samples")
-    pulse, width, dark = _pulse(_in_nanoseconds(other, channel_width, unit)[0])
+    data, measured_response = _read_histograms(m, response, channel_width)
+    pulse, width, dark = _pulse(measured_response)
 
     top, excess = pulse.s[pulse.values.argmax()], data.values - np.quantile(data.values, 0.1)
     span, decay_time = data.s[-1] - top, np.median(np.diff(data.s)) * excess.sum() / excess.max()
@@ -95,14 +83,9 @@ def lifetime(
     needed = bool(dark and not period and span > LONG_WINDOW * decay_time)
     reason = "they are fitted if the response has dark counts, and the window is long"
     if m.choose("afterpulses", needed, reason, afterpulses):
-        level = AFTERPULSE_LEVEL * pulse.values.max() + 1.5 * np.sqrt(dark)
-        pulse = pulse.window(
-            None, pulse.s[scipy.ndimage.uniform_filter1d(pulse.values, 15) > level][-1]
-        )
-        free += [
-            lambda s: -np.expm1(-np.maximum(s - top, 0) / decay_time),
-            lambda s: np.maximum(s - top, 0),
-        ]
+        pulse = _without_afterpulses(pulse, dark)
+        free.append(lambda s: -np.expm1(-np.maximum(s - top, 0) / decay_time))  # the floor
+        free.append(lambda s: np.maximum(s - top, 0))  # and its slope
 
     def model(shift: float) -> cr.Kernel:
         return K.convolved(pulse, shift, period=period, causal=True)
@@ -123,6 +106,7 @@ def lifetime(
     if period and m.leaves_mu_open:  # the dark counts then hide the long tail of a widened x
         solving["mu"] = m.small_mu(solution)
         solution = solved()
+
     moved = solution.parameters.get("shift") or cr.Estimate(shift or 0, 0)
     m.choose("shift", moved.value, "in ns, fitted", shift)
     if period is None and K.apply(solution.x, np.ptp(data.s)) > 0.01 * solution.x.integrate():
@@ -140,6 +124,31 @@ def lifetime(
     return m.analysis(solution, found, labels)
 
 
+def _read_histograms(
+    m: Measurement, response: Source, channel_width: float | None
+) -> tuple[cr.Samples, cr.Samples]:
+    """Return the decay's live channels, and the response, both against the time in ns."""
+    data, unit = _in_nanoseconds(m, channel_width)
+    counts = m.data.values  # still in the order of the file
+    if data.values.min() < 0:
+        raise m.fault("needs counts, which are not negative; is this the right technique?")
+    if len(np.unique(data.s)) < len(data) / 2:
+        raise m.fault("needs a row for each channel, with its time or number; check columns=")
+    data = m.use(data, _alive(data), "without the dead channels")
+    reading = {name: m.options[name] for name in READING if name in m.options}
+    is_file = not isinstance(response, cr.Samples)
+    other = Measurement("lifetime", response, reading if is_file else {}, RESPONSE_ROLES)
+    if np.array_equal(other.data.values, counts):
+        raise m.fault("needs a response= that differs from the decay; name its column IRF")
+    m.choose("response", None, "", other.path or "samples")
+    return data, _in_nanoseconds(other, channel_width, unit)[0]
+
+
+def _without_afterpulses(pulse: cr.Samples, dark: float) -> cr.Samples:
+    level = AFTERPULSE_LEVEL * pulse.values.max() + 1.5 * np.sqrt(dark)
+    return pulse.window(None, pulse.s[scipy.ndimage.uniform_filter1d(pulse.values, 15) > level][-1])
+
+
 def _in_nanoseconds(
     m: Measurement, given: float | None, otherwise: float | None = None
 ) -> tuple[cr.Samples, float]:
@@ -149,9 +158,8 @@ def _in_nanoseconds(
     elif given is None and otherwise is None and (m.data.s % 1).any():
         size = TIME[m.assume_unit("ns", "as is usual")] / TIME["ns"]
     else:
-        size = m.choose(
-            "channel_width", m.setting(HEADER_WIDTH) or otherwise, "in ns, from the file", given
-        )
+        stated = m.setting(HEADER_WIDTH) or otherwise
+        size = m.choose("channel_width", stated, "in ns, from the file", given)
     if not (size or 0) > 0:
         raise m.fault("needs the width of a channel in ns, as channel_width=, or the times' unit=")
     return m.convert(lambda s: size * s, "ns")[np.argsort(m.data.s)], size
@@ -176,8 +184,5 @@ def _pulse(response: cr.Samples) -> tuple[cr.Samples, float, float]:
     rise = int(np.searchsorted(s, s[counts.argmax()] - RISE * width))
     dark = max(counts[first:rise].mean(), 0) if rise > first + 5 else 0.0
     kept = slice(max(rise, first - 1), last + 2)
-    return (
-        cr.Samples(s[kept], counts[kept] - dark),
-        width,
-        dark if dark > 1e-7 * counts.max() else 0.0,
-    )
+    pulse = cr.Samples(s[kept], counts[kept] - dark)
+    return pulse, width, dark if dark > 1e-7 * counts.max() else 0.0

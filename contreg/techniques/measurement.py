@@ -24,7 +24,7 @@ from ..files.reader import Reader
 from ..files.roles import Roles as Roles
 from ..files.roles import column_named, labels_of, unit_of, with_roles
 from ..matrix import risk
-from .analysis import Analysis, Choice, Labels, PeakColumns
+from .analysis import Analysis, Choice, Labels, PeakColumns, Quantities
 from .units import any_known, known_as
 
 Source = str | os.PathLike[str] | cr.Samples
@@ -44,7 +44,7 @@ FEWEST_PIXELS = 16
 FIXED_PENALTY = {"mu", "rule", "terms", "method", "basis", "prior"}
 
 
-class Format(NamedTuple):
+class FileKind(NamedTuple):
     """A kind of file that shows by its first lines what it holds."""
 
     signature: str
@@ -55,29 +55,34 @@ class Format(NamedTuple):
 
 
 FORMATS = (
-    Format(r"\A\W*ALV-", "a file of an ALV correlator", ("dls",), "ms", 0),
-    Format(r"\[GITData\][\s\S]*^TestType=3\b", "a T2 decay from a GeoSpec", ("t2",), "ms"),
-    Format(r"\[GITData\][\s\S]*^TestType=7\b", "a T1 recovery from a GeoSpec", ("t1",), "ms"),
-    Format(r"\[GITData\][\s\S]*^TestType=106\b", "a T1–T2 map from a GeoSpec", ("t1t2",), "ms"),
-    Format(r"\A\W*(?i:ZPLOT|Z60W)|^ZCURVE\b|Im\(Z\)/Ohm", "an impedance spectrum", ("impedance",)),
-    Format(r"^Time calibration:.*/ch", "a histogram of photon times", ("lifetime",)),
-    Format(r"\(F12\.5,2E16\.6\)", "a scattering curve from ISIS", ("saxs",), "1/Å"),
-    Format(r"\ABruker BES3T", "a Bruker EPR file", ("deer", "t1", "t2")),
-    Format(r"\AMagritek.*\s+echo time.*delay", "a T1–T2 map", ("t1t2",)),
-    Format(r"\AMagritek.*\s+echo time", "a T2 decay from a Spinsolve", ("t2",)),
-    Format(r"\AMagritek", "a T1 recovery from a Spinsolve", ("t1",)),
+    FileKind(r"\A\W*ALV-", "a file of an ALV correlator", ("dls",), "ms", 0),
+    FileKind(r"\[GITData\][\s\S]*^TestType=3\b", "a T2 decay from a GeoSpec", ("t2",), "ms"),
+    FileKind(r"\[GITData\][\s\S]*^TestType=7\b", "a T1 recovery from a GeoSpec", ("t1",), "ms"),
+    FileKind(r"\[GITData\][\s\S]*^TestType=106\b", "a T1–T2 map from a GeoSpec", ("t1t2",), "ms"),
+    FileKind(
+        r"\A\W*(?i:ZPLOT|Z60W)|^ZCURVE\b|Im\(Z\)/Ohm", "an impedance spectrum", ("impedance",)
+    ),
+    FileKind(r"^Time calibration:.*/ch", "a histogram of photon times", ("lifetime",)),
+    FileKind(r"\(F12\.5,2E16\.6\)", "a scattering curve from ISIS", ("saxs",), "1/Å"),
+    FileKind(r"\ABruker BES3T", "a Bruker EPR file", ("deer", "t1", "t2")),
+    FileKind(r"\AMagritek.*\s+echo time.*delay", "a T1–T2 map", ("t1t2",)),
+    FileKind(r"\AMagritek.*\s+echo time", "a T2 decay from a Spinsolve", ("t2",)),
+    FileKind(r"\AMagritek", "a T1 recovery from a Spinsolve", ("t1",)),
 )
-UNKNOWN_FORMAT = Format("", "", ())
+UNKNOWN_FORMAT = FileKind("", "", ())
 AS_GIVEN = "as given"
+
+
+def with_infinite_ends(pair: Any) -> list[Any]:
+    """Return a range as the command takes it, with an infinity in place of None."""
+    low, high = pair
+    return [-np.inf if low is None else low, np.inf if high is None else high]
 
 
 def in_words(value: Any, digits: int = 4) -> str:
     """Return the value of an option, as a choice shows it."""
-    if isinstance(value, tuple) and len(value) == 2 and None in value:  # as the command takes it
-        value = [
-            end if given is None else given
-            for given, end in zip(value, (-np.inf, np.inf), strict=True)
-        ]
+    if isinstance(value, tuple) and len(value) == 2 and None in value:
+        value = with_infinite_ends(value)
     if isinstance(value, list | tuple):
         return ", ".join(in_words(part, digits) for part in value) or "none"
     if isinstance(value, float):
@@ -99,17 +104,18 @@ def trial(kernel: Any, data: Any, **options: Any) -> cr.Solution:
 
 def score(solution: cr.Solution) -> float:
     """Return m·ln χ² + 6·dof, by which `fit` compares models too. Less is better."""
-    count = len(solution.data) * (1 + np.iscomplexobj(solution.data.values))
+    count = len(solution.data) * (2 if np.iscomplexobj(solution.data.values) else 1)
     return risk.score(count * np.log(solution.residual_norm**2 + 1e-300), solution.freedom)
 
 
-def format_of(header: str) -> Format:
+def format_of(header: str) -> FileKind:
     return next((f for f in FORMATS if re.search(f.signature, header, re.M)), UNKNOWN_FORMAT)
 
 
 def reader_of(path: Any, options: Mapping[str, Any]) -> Reader:
     given = {name: options[name] for name in READING if name in options and name != "block"}
-    given |= {"imag": None} if options.get("imag") == "none" else {}
+    if options.get("imag") == "none":
+        given["imag"] = None
     return Reader(path, unpack=True, zero_sigma=True, **given)
 
 
@@ -144,7 +150,8 @@ class Measurement:
                 one_of(name, f"option of {technique}", [*own, *COMMON])
             except ValueError as error:
                 raise TypeError(str(error)) from None
-        options = options | ({"weights": None} if str(options.get("weights")) == "none" else {})
+        if str(options.get("weights")) == "none":
+            options = options | {"weights": None}
         self.technique, self.options, self.header, self._file_unit = technique, options, "", ""
         self._converted_to = ""
         self.choices: dict[str, Choice] = {}
@@ -207,7 +214,8 @@ class Measurement:
         self.choices["columns"], self._file_unit = Choice(columns, how), unit
 
     def fault(self, reason: str) -> ValueError:
-        return ValueError(f"{self.path}{': ' * bool(self.path)}{self.technique} {reason}")
+        where = f"{self.path}: " if self.path else ""
+        return ValueError(f"{where}{self.technique} {reason}")
 
     def setting(self, pattern: str) -> float | None:
         """Return the number that follows this pattern in the header, if any does."""
@@ -232,9 +240,8 @@ class Measurement:
                 f"needs s in one of {', '.join(table)}, not in {text}; check that this is the "
                 "right technique, or give unit="
             )
-        self.choices["unit"] = Choice(
-            unit, AS_GIVEN if self.options.get("unit") else "from the file"
-        )
+        reason = AS_GIVEN if self.options.get("unit") else "from the file"
+        self.choices["unit"] = Choice(unit, reason)
         return unit
 
     def assume_unit(self, unit: str, reason: str) -> str:
@@ -267,9 +274,8 @@ class Measurement:
                 raise TypeError(f"window is a pair (low, high), not {window!r}")
             # An end that was copied from the printed choices is rounded, and must lose no sample.
             pairs = zip(window, (float(data.s.min()), float(data.s.max())), strict=True)
-            kept = data.window(
-                *(None if given == float(in_words(end)) else given for given, end in pairs)
-            )
+            limits = [None if given == float(in_words(end)) else given for given, end in pairs]
+            kept = data.window(*limits)
             if self._converted_to and 100 * data.s.max() < (window[1] or 0) < np.inf:
                 raise self.fault(f"needs window= in {self._converted_to}, up to {data.s.max():.4g}")
         elif np.any(usable):
@@ -280,7 +286,8 @@ class Measurement:
             raise self.fault(f"needs {FEWEST_SAMPLES} samples or more, and has {len(kept)}")
         why = "all samples" if len(kept) == len(data) else f"{len(kept)} of {len(data)} samples"
         why = f"in {self._converted_to}; {why}" if self._converted_to else why
-        why += f", {reason}" if len(kept) < len(data) and window is None else ""
+        if len(kept) < len(data) and window is None:
+            why += f", {reason}"
         self.choices["window"] = Choice(in_words([float(kept.s.min()), float(kept.s.max())]), why)
         self.data = kept[np.argsort(kept.s, kind="stable")]
         return self.data
@@ -320,7 +327,7 @@ class Measurement:
     def analysis(
         self,
         solution: cr.Solution,
-        quantities: Mapping[str, tuple[cr.Estimate, str]],
+        quantities: Quantities,
         labels: Labels,
         curve: tuple[cr.Samples, Any] | None = None,
         peak_columns: PeakColumns | None = None,

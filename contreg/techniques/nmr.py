@@ -10,8 +10,9 @@ import numpy as np
 
 import contreg as cr
 
+from .analysis import Axis, Labels, Quantities
 from .measurement import Measurement, Roles, trial
-from .signals import mean_of
+from .signals import mean_of, total_of
 
 SIGNAL = r"re(al)?( part)? or signal or amp(l\w*)? or int(ens\w*)? or mag\w* or data or echo amp\w*"
 IMAGINARY = r"im(ag\w*)?( part)?"
@@ -24,6 +25,20 @@ DEFAULTS = {
 }
 # Factors outside this range come from no inversion and no saturation.
 POSSIBLE_FACTORS = (0.5, 2.2)
+# A component this many times slower than the last sample still decays by 28% within the data.
+REACH = 3.0
+
+
+def solve_decay(m: Measurement, K: cr.Kernel, baseline: bool, why_none: str) -> cr.Solution:
+    """Invert the measurement's decay, with a constant offset only if the user asks for one."""
+    m.choose("baseline", False, why_none, baseline or None)
+    free = [cr.Term(1, name="baseline")] if baseline else []
+    return cr.solve(K, m.data, **m.solving(free, **DEFAULTS))
+
+
+def labels(t: Axis, s: Axis) -> Labels:
+    """Name the axes of a distribution over ln t, and of the signal that it gives."""
+    return Labels(t, Axis(f"amplitude per ln {t.name}"), s, Axis("signal"))
 
 
 def inversion_factor(m: Measurement, recovery: cr.Samples, t: Any, given: float | None) -> float:
@@ -38,16 +53,17 @@ def inversion_factor(m: Measurement, recovery: cr.Samples, t: Any, given: float 
     return float(seen)
 
 
-def quantities(solution: cr.Solution, unit: str, cutoffs: Sequence[float]) -> dict[str, Any]:
+def quantities(solution: cr.Solution, unit: str, cutoffs: Sequence[float]) -> Quantities:
     """Return the total, the log-mean, and the share of the total on each side of each cut-off."""
     low, high = solution.x.domain[0], solution.x.domain[-1]
 
     def fraction(a: float, b: float) -> tuple[cr.Estimate, str]:
         return solution.estimate(lambda x: np.divide(x.integrate(a, b), x.integrate())), ""
 
-    total = cr.Estimate(solution.x.integrate(), solution.uncertainty())
-    found = {"total": (total, ""), "log_mean": (mean_of(solution, np.log, then=np.exp), unit)}
-    for cutoff in (cutoffs := sorted(np.ravel(cutoffs).tolist())):
+    found = {"total": (total_of(solution), "")}
+    found["log_mean"] = mean_of(solution, np.log, then=np.exp), unit
+    cutoffs = sorted(np.ravel(cutoffs).tolist())
+    for cutoff in cutoffs:
         if not low < cutoff < high:
             raise ValueError(
                 f"the cut-off {cutoff:g} lies outside the interval of x, from {low:.3g} to "

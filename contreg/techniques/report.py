@@ -1,16 +1,11 @@
 """An analysis as one HTML file. The template escapes all text, and the page can load nothing."""
 
-from __future__ import annotations
-
 import base64
 from importlib import resources
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import contreg as cr
-
-if TYPE_CHECKING:
-    from .analysis import Analysis
 
 # The start of `report.html`.
 SIGNATURE = b'<!DOCTYPE html>\n<html lang="en" data-written-by="contreg">'
@@ -21,7 +16,8 @@ def is_report(path: Path) -> bool:
         return file.read(len(SIGNATURE)) == SIGNATURE
 
 
-def html_report(analysis: Analysis) -> bytes:
+def html_report(analysis: Any) -> bytes:
+    """Return the page for an `Analysis`."""
     import jinja2
 
     from ..plotting.analyses import for_report

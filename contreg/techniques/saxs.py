@@ -9,6 +9,7 @@ import contreg as cr
 from .analysis import Analysis, Axis, Labels
 from .call import technique
 from .measurement import Measurement, Roles, Source, held_warnings, trial
+from .signals import total_of
 from .units import SCATTERING_VECTOR
 
 ROLES = Roles("[qs] or x", r"i|i\(q\)|i_?exp or int(ens\w*)? or y", third="sigma")
@@ -46,9 +47,10 @@ def saxs(source: Source, *, background: bool = True, **options: Any) -> Analysis
     unit = m.unit(SCATTERING_VECTOR) or m.keep_unit()
     length = unit[2:] if unit in SCATTERING_VECTOR else f"1/({unit})"
     data = m.use(m.data, m.data.s > 0, "at positive q")
+
     m.choose("background", True, "a constant is fitted", None if background else False)
     solving = m.solving(
-        [cr.Term(1, name="background")] * background,
+        [cr.Term(1, name="background")] if background else [],
         penalty=("auto", "it leaves the least bias in I(0)"),
         bounds=((0, None), "the contrast is taken to have one sign"),
     )
@@ -61,12 +63,8 @@ def saxs(source: Source, *, background: bool = True, **options: Any) -> Analysis
     ends = [cr.Value(t[0], equals=0), cr.Value(t[-1], equals=0)]
     solving["constraints"] = [*solving.get("constraints", ()), *ends]
     solution = cr.solve(cr.kernels.small_angle_scattering(t), data, **solving)
-    r = np.linspace(t[0], t[-1], 500)
-    reached = np.cumsum(np.abs(solution.x(r)))
-    end = 1.1 * r[np.searchsorted(reached, 0.999 * reached[-1])]
-    if end < largest.value:  # a longer D fitted only by ripples
-        main = _end_of_main_part(solution.x)
-        largest = cr.Estimate(end, largest.error or max((end - main) / 2, end / 20))
+
+    largest = _without_ripples(largest, solution.x)
     if data.s[0] * largest.value > 1.2 * np.pi:
         m.notes.append(
             f"the data start at q = {data.s[0]:.3g}, above π/D = {np.pi / largest.value:.3g}, so "
@@ -75,9 +73,10 @@ def saxs(source: Source, *, background: bool = True, **options: Any) -> Analysis
     found = {
         "radius_of_gyration": (solution.estimate(_radius), length),
         "largest_distance": (largest, length),
-        "forward_scattering": (cr.Estimate(solution.x.integrate(), solution.uncertainty()), ""),
+        "forward_scattering": (total_of(solution), ""),
     }
-    found |= {"background": (solution.free_estimates[0], "")} if background else {}
+    if background:
+        found["background"] = solution.free_estimates[0], ""
     labels = Labels(Axis("r", length), Axis("p(r)"), Axis("q", unit), Axis("I"))
     return m.analysis(solution, found, labels)
 
@@ -106,12 +105,14 @@ def _largest_distance(
     smooth = {name: solving[name] for name in ("free", "bounds")}
     smooth["penalty"] = cr.Penalty(2, boundary="dirichlet")
     with held_warnings():
-        shortest = cr.fit(_kernel, data, {"D": sizes}, **smooth)
+        shortest = cr.fit(_kernel_up_to, data, {"D": sizes}, **smooth)
     D, p = shortest.parameters["D"], shortest.x
     main = _end_of_main_part(p)
     # Aggregates leave a plateau after the main part, and it grows with any longer interval.
     plateau = abs(p(min(1.4 * main, p.domain[-1]))) > MAIN_HEIGHT / 3 * p.norm(np.inf)
-    if plateau and _radius(trial(_kernel(1.5 * D.value), data, **smooth).x) > 1.05 * _radius(p):
+    if plateau and _radius(trial(_kernel_up_to(1.5 * D.value), data, **smooth).x) > 1.05 * _radius(
+        p
+    ):
         m.notes.append(
             f"p has a low tail from r = {main:.3g} to {D.value:.3g} and beyond, as aggregates "
             "give. It was cut off, so the largest distance is rough, and the radius may be a "
@@ -126,12 +127,22 @@ def _largest_distance(
     return cr.Estimate(D.value + D.error, 1.3 * D.error), ROOM * (D.value + D.error), data
 
 
+def _without_ripples(largest: cr.Estimate, p: cr.Fun) -> cr.Estimate:
+    """Return the largest distance, or the end of p if a longer one fitted only by ripples."""
+    r = np.linspace(p.domain[0], p.domain[-1], 500)
+    reached = np.cumsum(np.abs(p(r)))
+    end = 1.1 * r[np.searchsorted(reached, 0.999 * reached[-1])]
+    if end >= largest.value:
+        return largest
+    return cr.Estimate(end, largest.error or max((end - _end_of_main_part(p)) / 2, end / 20))
+
+
 def _end_of_main_part(p: cr.Fun) -> float:
     r = np.linspace(p.domain[0], p.domain[-1], 400)
     return float(1.1 * r[np.abs(p(r)) >= MAIN_HEIGHT * p.norm(np.inf)][-1])
 
 
-def _kernel(D: float) -> cr.Kernel:
+def _kernel_up_to(D: float) -> cr.Kernel:
     return cr.kernels.small_angle_scattering((0, D))
 
 

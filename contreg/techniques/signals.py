@@ -30,9 +30,8 @@ def real_part(measurement: Measurement, phase: float | None, pattern: Any = 1.0)
     turn = np.exp(-1j * np.radians(angle))
     rest = (data.values * turn).imag
     # Two runs of one decay look like a phase of 45°. Any other column leaves more than noise.
-    if measurement.guessed_imag and (
-        abs(angle - 45) < 3 or np.std(rest) > 2 * np.std(np.diff(rest))
-    ):
+    doubtful = abs(angle - 45) < 3 or np.std(rest) > 2 * np.std(np.diff(rest))
+    if measurement.guessed_imag and doubtful:
         measurement.notes.append(
             "the column after the signal was taken as its imaginary part, but may be something "
             'else; if so, give imag="none"'
@@ -64,6 +63,11 @@ def centre_of_symmetry(data: cr.Samples, low: float, high: float, terms: int) ->
     curvature = (misfit(found.x - h) - 2 * found.fun + misfit(found.x + h)) / h**2
     variance = 2 * found.fun / max(len(data) - terms, 1) / max(curvature, 1e-300)
     return cr.Estimate(found.x, min(variance**0.5, high - low))
+
+
+def total_of(solution: cr.Solution) -> cr.Estimate:
+    """Return ∫x."""
+    return cr.Estimate(solution.x.integrate(), solution.uncertainty())
 
 
 def mean_of(

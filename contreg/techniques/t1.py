@@ -8,7 +8,7 @@ import numpy as np
 import contreg as cr
 
 from . import nmr
-from .analysis import Analysis, Axis, Labels
+from .analysis import Analysis, Axis, Quantities
 from .call import technique
 from .measurement import Measurement, Source
 from .signals import real_part
@@ -55,26 +55,33 @@ def t1(
     unit = m.unit(TIME) or m.keep_unit()
     data = m.use(m.data, m.data.s >= 0, "at delays that are not negative")
     data = real_part(m, phase, np.linspace(-1, 1, len(data)))  # a recovery rises
+
     t = m.interval(data.s[data.s > 0][0], data.s[-1], "from the first delay to the last", log=True)
-    decay, free = -cr.kernels.relaxation(t), [cr.Term(1, name="equilibrium")]
+    used = _choose_factor(m, t, factor)
+    K, free = used * -cr.kernels.relaxation(t), [cr.Term(1, name="equilibrium")]
+    solution = cr.solve(K, data, **m.solving(free, **nmr.DEFAULTS))
 
-    seen = nmr.inversion_factor(m, data, t, factor)
-    perfect = [value for value in (2.0, 1.0) if abs(seen / value - 1) < NEARLY_PERFECT]
-    reason = f"a first fit gives {seen:.3g}" + ", which is within 2% of it" * bool(perfect)
-    used = m.choose("factor", perfect[0] if perfect else seen, reason, factor)
+    found = nmr.quantities(solution, unit, cutoffs)
+    found |= _amplitudes(found["total"][0], solution.free_estimates[0], used, factor is not None)
+    return m.analysis(solution, found, nmr.labels(Axis("T1", unit), Axis("delay", unit)))
 
-    solution = cr.solve(used * decay, data, **m.solving(free, **nmr.DEFAULTS))
-    found, equilibrium = nmr.quantities(solution, unit, cutoffs), solution.free_estimates[0]
-    area = found["total"][0]
-    # The ratio ∫x/M is 1 but for the doubt in the factor, which both errors include.
-    ratio, gap = area.value / equilibrium.value, area.value - equilibrium.value
-    found["total"] = cr.Estimate(area.value, np.hypot(area.error, gap * (factor is None))), ""
-    error = used * ratio * np.hypot(area.error / area.value, equilibrium.error / equilibrium.value)
-    found |= {
-        "equilibrium": (equilibrium, ""),
-        "factor": (cr.Estimate(used * ratio, abs(error)), ""),
+
+def _choose_factor(m: Measurement, t: Any, given: float | None) -> float:
+    seen = nmr.inversion_factor(m, m.data, t, given)
+    reason = f"a first fit gives {seen:.3g}"
+    for perfect in (2.0, 1.0):
+        if abs(seen / perfect - 1) < NEARLY_PERFECT:
+            return m.choose("factor", perfect, f"{reason}, which is within 2% of it", given)
+    return m.choose("factor", seen, reason, given)
+
+
+def _amplitudes(total: cr.Estimate, M: cr.Estimate, factor: float, given: bool) -> Quantities:
+    """The ratio ∫x/M is 1 but for the doubt in the factor, which both errors include."""
+    gap = 0.0 if given else total.value - M.value
+    shown = factor * (total.value / M.value)
+    error = abs(shown) * np.hypot(total.error / total.value, M.error / M.value)
+    return {
+        "total": (cr.Estimate(total.value, np.hypot(total.error, gap)), ""),
+        "equilibrium": (M, ""),
+        "factor": (cr.Estimate(shown, error), ""),
     }
-    labels = Labels(
-        Axis("T1", unit), Axis("amplitude per ln T1"), Axis("delay", unit), Axis("signal")
-    )
-    return m.analysis(solution, found, labels)

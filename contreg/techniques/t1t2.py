@@ -12,7 +12,7 @@ from . import nmr
 from .analysis import Analysis, Axis, Labels
 from .call import technique
 from .measurement import FEWEST_SAMPLES, Measurement, Source, map_in, stated_unit, trial
-from .signals import real_part
+from .signals import real_part, total_of
 from .units import TIME, known_as
 
 DELAY = r".*delay or tau\s*_?1? or (recovery|inversion)( time)? or t_?[1i] or s_?1"
@@ -61,23 +61,16 @@ def t1t2(
         Those that all techniques take. `window` applies to the echo times, and `t` to both axes.
     """
     m, data, unit = _prepared(source, phase, options)
-    delays, echoes = (s[s > 0] for s in data.s)
-    reaches = {
-        "t1_range": (delays[0] / T1_REACH, delays[-1] * T1_REACH, "somewhat past the delays"),
-        "t2_range": (echoes[0], echoes[-1] * T2_REACH, "from the first echo to ten times the last"),
-    }
-    box = [
-        m.interval(*reach, log=True, name=name, given=tuple(given) or options.get("t"))
-        for (name, reach), given in zip(reaches.items(), (t1_range, t2_range), strict=True)
-    ]
 
-    # The leading singular vector is the recovery with the least noise.
-    recovery = np.linalg.svd(data.values, full_matrices=False)[0][:, 0]
-    curve = cr.Samples(data.s[0], recovery * np.sign(recovery[-1] - recovery[0]))
-    seen = nmr.inversion_factor(m, curve, cr.LogInterval(delays[0], delays[-1]), factor)
-    used = m.choose("factor", seen, "where its fit starts, from the mean recovery", factor)
-    decay = cr.kernels.relaxation(box[1])
-    K = cr.kron(cr.kernels.inversion_recovery(box[0], factor=used), decay)
+    delays, echoes = (s[s > 0] for s in data.s)
+    both = options.get("t")
+    ends, reason = (delays[0] / T1_REACH, delays[-1] * T1_REACH), "somewhat past the delays"
+    T1 = m.interval(*ends, reason, log=True, name="t1_range", given=tuple(t1_range) or both)
+    ends, reason = (echoes[0], echoes[-1] * T2_REACH), "from the first echo to ten times the last"
+    T2 = m.interval(*ends, reason, log=True, name="t2_range", given=tuple(t2_range) or both)
+    used, decay = _first_factor(m, data, factor), cr.kernels.relaxation(T2)
+    K = cr.kron(cr.kernels.inversion_recovery(T1, factor=used), decay)
+
     solving = m.solving(bounds=nmr.DEFAULTS["bounds"])
     if factor is None:
         first = trial(K, data, bounds=solving["bounds"], tol=ROUGH)
@@ -96,7 +89,7 @@ def t1t2(
 
     change = solution.free_estimates[-1] if factor is None else cr.Estimate(0, 0)
     found = {
-        "total": (cr.Estimate(solution.x.integrate(), solution.uncertainty()), ""),
+        "total": (total_of(solution), ""),
         "log_mean_t1": log_mean(0),
         "log_mean_t2": log_mean(1),
         "factor": (cr.Estimate(used + change.value, change.error), ""),
@@ -147,6 +140,14 @@ def _prepared(
 
     axes = grid.s[0][order], on_grid(kept.s)[0]
     return m, cr.GridSamples(axes, on_grid(kept.values), on_grid(kept.sigma)), unit
+
+
+def _first_factor(m: Measurement, data: cr.GridSamples, given: float | None) -> float:
+    """Choose it from the leading singular vector, which is the recovery with the least noise."""
+    delays, recovery = data.s[0], np.linalg.svd(data.values, full_matrices=False)[0][:, 0]
+    rising = cr.Samples(delays, recovery * np.sign(recovery[-1] - recovery[0]))
+    seen = nmr.inversion_factor(m, rising, cr.LogInterval(delays[delays > 0][0], delays[-1]), given)
+    return m.choose("factor", seen, "where its fit starts, from the mean recovery", given)
 
 
 def _decays_along_first_axis(values: Any) -> bool:

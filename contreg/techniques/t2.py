@@ -6,15 +6,13 @@ from typing import Any
 import contreg as cr
 
 from . import nmr
-from .analysis import Analysis, Axis, Labels
+from .analysis import Analysis, Axis
 from .call import technique
 from .measurement import Measurement, Source
 from .signals import real_part
 from .units import TIME
 
 ROLES = nmr.TIME_ROLES
-# A component this many times slower than the last echo still decays by 28% within the train.
-REACH = 3.0
 
 
 @technique
@@ -50,13 +48,12 @@ def t2(
     m = Measurement("t2", source, options, ROLES)
     unit = m.unit(TIME) or m.keep_unit()
     m.use(m.data, m.data.s >= 0, "at times that are not negative")
-    data = real_part(m, phase)
+    times = real_part(m, phase).s
+
     reason = "from the first echo to three times the last"
-    t = m.interval(data.s[data.s > 0][0], REACH * data.s[-1], reason, log=True)
-    m.choose("baseline", False, "phase cycling removes an offset", baseline or None)
-    free = [cr.Term(1, name="baseline")] * baseline
-    solution = cr.solve(cr.kernels.relaxation(t), data, **m.solving(free, **nmr.DEFAULTS))
-    labels = Labels(
-        Axis("T2", unit), Axis("amplitude per ln T2"), Axis("time", unit), Axis("signal")
-    )
+    t = m.interval(times[times > 0][0], nmr.REACH * times[-1], reason, log=True)
+    K = cr.kernels.relaxation(t)
+    solution = nmr.solve_decay(m, K, baseline, "phase cycling removes an offset")
+
+    labels = nmr.labels(Axis("T2", unit), Axis("time", unit))
     return m.analysis(solution, nmr.quantities(solution, unit, cutoffs), labels)
