@@ -1,30 +1,24 @@
 """Plots of a batch: every x as one map, or one number for each curve."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from .functions import colours
+from .._arrays import Array
+from .functions import MAP_POINTS, colours
 from .style import SOLUTION, label, log_axis, new_axes, plain_text
 
-if TYPE_CHECKING:
-    from .._arrays import Array
-    from ..results.solutions import Solutions
-
-POINTS = 300
 # The colours of an image span its values between these quantiles, so that no outlier flattens it.
 QUANTILES = (0.005, 0.995)
 
 
-def series(many: Solutions, ax: Axes | None) -> Axes:
+def series(many: Any, ax: Axes | None) -> Axes:
     """Draw x against t, with a row for each curve."""
     ax, axis = new_axes(ax), many._domain.map
-    edges = axis.spread(2 * POINTS + 1)
-    values = many.x(edges[1::2]).reshape(-1, POINTS)
+    edges = axis.spread(2 * MAP_POINTS + 1)
+    values = many.x(edges[1::2]).reshape(-1, MAP_POINTS)
     values, name = (np.abs(values), "|x|") if np.iscomplexobj(values) else (values, "x")
     rows = np.arange(len(values) + 1) - 0.5
     mesh = ax.pcolormesh(edges[::2], rows, values, rasterized=True, **colours(values))

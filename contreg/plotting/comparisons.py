@@ -1,9 +1,7 @@
 """Plots of the continuous solution beside those on grids."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,14 +9,11 @@ from matplotlib.axes import Axes
 from .functions import function
 from .style import COLOURS, EXACT, SOLUTION, label, legend, log_axis, new_axes
 
-if TYPE_CHECKING:
-    from ..discrete.compare import Comparison, Row
-
 # Schemes of nearly equal errors would hide each other, so each has an open marker of its own.
 MARKERS = "os^v"
 
 
-def overview(table: Comparison, ax: Any) -> Any:
+def overview(table: Any, ax: Any) -> Any:
     if ax is not None and np.size(ax) not in (1, 3):
         raise ValueError("ax must be three Axes, or one for the error against the time")
     *others, last = np.ravel(new_axes(ax, 3))
@@ -29,7 +24,7 @@ def overview(table: Comparison, ax: Any) -> Any:
     return last if ax is None else ax
 
 
-def _schemes(table: Comparison) -> Iterator[tuple[list[Row], dict[str, Any]]]:
+def _schemes(table: Any) -> Iterator[tuple[list[Any], dict[str, Any]]]:
     """Yield the rows of each scheme that have a solution, by rising n, and its style."""
     solved = [row for row in table.rows[1:] if row.solution is not None]
     for i, scheme in enumerate(dict.fromkeys(row.scheme for row in solved)):
@@ -38,11 +33,11 @@ def _schemes(table: Comparison) -> Iterator[tuple[list[Row], dict[str, Any]]]:
         yield rows, style | {"label": scheme}
 
 
-def _solutions(table: Comparison, ax: Axes) -> None:
+def _solutions(table: Any, ax: Axes) -> None:
     """Each scheme is shown on its coarsest grid, since finer ones cannot be told apart."""
     label(ax, "t", "x(t)")
-    for (row, *_), style in _schemes(table):
-        assert row.solution is not None
+    for rows, style in _schemes(table):
+        row = rows[0]
         name = f"{row.scheme}, n = {row.n}"
         function(row.solution.x, ax, color=style["color"], linewidth=1, label=name)
     if continuous := table.rows[0].solution:
@@ -52,7 +47,7 @@ def _solutions(table: Comparison, ax: Axes) -> None:
     legend(ax)
 
 
-def _against_size(table: Comparison, ax: Axes) -> None:
+def _against_size(table: Any, ax: Axes) -> None:
     for rows, style in _schemes(table):
         ax.loglog([row.n for row in rows], [row.l2_error for row in rows], **style)
     if error := table.rows[0].l2_error:
@@ -60,7 +55,7 @@ def _against_size(table: Comparison, ax: Axes) -> None:
     _finish(table, ax, "grid size n")
 
 
-def _against_time(table: Comparison, ax: Axes) -> None:
+def _against_time(table: Any, ax: Axes) -> None:
     for rows, style in _schemes(table):
         ax.loglog([1e3 * row.seconds for row in rows], [row.l2_error for row in rows], **style)
     time, error = 1e3 * table.rows[0].seconds, table.rows[0].l2_error
@@ -71,7 +66,7 @@ def _against_time(table: Comparison, ax: Axes) -> None:
     _finish(table, ax, "time (ms)")
 
 
-def _finish(table: Comparison, ax: Axes, abscissa: str) -> None:
+def _finish(table: Any, ax: Axes, abscissa: str) -> None:
     ax.margins(0.1)
     log_axis(ax)
     if ax.get_legend_handles_labels()[0]:

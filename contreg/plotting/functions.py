@@ -1,29 +1,24 @@
 """Plots of functions and samples."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cbook import normalize_kwargs
 from matplotlib.lines import Line2D
 
+from .._arrays import Array
 from .style import DATA, label, legend, log_axis, styled_axes
 
-if TYPE_CHECKING:
-    from .._arrays import Array
-    from ..data.samples import Samples
-    from ..functions.fun import Fun
-    from ..functions.quasimatrix import Quasimatrix
-
+# A colour map has so many points along an axis.
+MAP_POINTS = 300
 # More points than this show nothing more on a page.
 MOST_POINTS = 20_000
 # A change by less than this share of a function's range cannot be seen.
 VISIBLE = 3e-3
 
 
-def abscissae(f: Fun) -> Array:
+def abscissae(f: Any) -> Array:
     """Return enough points to draw f, with one on either side of each breakpoint."""
     shown = visible_part(f)
     breaks = shown.breakpoints[1:-1]
@@ -32,7 +27,7 @@ def abscissae(f: Fun) -> Array:
     return np.sort(np.concatenate([even, breaks, beside]))
 
 
-def visible_part(f: Fun) -> Fun:
+def visible_part(f: Any) -> Any:
     """On an infinite interval, return f as far out as it visibly differs from its limits."""
     if not f.domain.map.infinite:
         return f
@@ -60,18 +55,18 @@ def parts(ax: Axes, x: Array, y: Array, name: str | None, **style: Any) -> None:
     ax.plot(x, y.imag, label=f"{prefix}imaginary", **style)
 
 
-def function(f: Fun, ax: Axes | None, **style: Any) -> Axes:
+def function(f: Any, ax: Axes | None, **style: Any) -> Axes:
     ax, t = styled_axes(ax, style), abscissae(f)
     values, name = f(t), style.pop("label", None)
     parts(ax, t, values, name, **style)
     if np.iscomplexobj(values):
         legend(ax)
-    if f.domain.map.axis == "log":
+    if f.domain.log:
         log_axis(ax)
     return label(ax, "t", "value")
 
 
-def columns(functions: Quasimatrix, ax: Axes | None, **style: Any) -> Axes:
+def columns(functions: Any, ax: Axes | None, **style: Any) -> Axes:
     axes = styled_axes(ax, style)
     for f in functions:
         function(f, axes, **style)
@@ -80,16 +75,16 @@ def columns(functions: Quasimatrix, ax: Axes | None, **style: Any) -> Axes:
 
 def plane(f: Any, box: Any) -> tuple[list[Array], Array]:
     """Return two axes and a function's values there, halfway along any third axis."""
-    axes = [domain.map.spread(300) for domain in box[:2]]
+    axes = [domain.map.spread(MAP_POINTS) for domain in box[:2]]
     middle = [domain.map.spread(3)[1] for domain in box[2:]]
-    return axes, f(axes[0][:, None], axes[1], *middle) + np.zeros((300, 300))
+    return axes, f(axes[0][:, None], axes[1], *middle) + np.zeros((MAP_POINTS, MAP_POINTS))
 
 
 def field(f: Any, ax: Axes | None, variable: str = "t", box: Any = None, **style: Any) -> Axes:
     """Draw an `NdFun`, or any function of arrays on this box."""
     axes, values = plane(f, box := box or f.domain)
     ax = styled_axes(ax, style)
-    image(ax, axes, values, [d.map.axis == "log" for d in box], variable, **style)
+    image(ax, axes, values, [d.log for d in box], variable, **style)
     if len(box) > 2:
         ax.set_title(f"at {variable}₃ = {box[2].map.spread(3)[1]:.4g}")
     return ax
@@ -116,12 +111,8 @@ def image(
     if np.iscomplexobj(values):
         values, name = np.abs(values), f"|{name}|"
     first, second = (np.argsort(points) for points in axes)
-    style = {
-        "shading": "gouraud",
-        "rasterized": True,
-        **({} if "norm" in style else colours(values)),
-        **style,
-    }
+    scale = {} if "norm" in style else colours(values)
+    style = {"shading": "gouraud", "rasterized": True} | scale | style
     mesh = ax.pcolormesh(axes[0][first], axes[1][second], values[np.ix_(first, second)].T, **style)
     ax.figure.colorbar(mesh, ax=ax, label=name)
     ax.set(xscale="log" if logs[0] else "linear", yscale="log" if logs[1] else "linear")
@@ -170,14 +161,15 @@ def steps(ax: Axes, bins: Array, values: Array, name: str | None, **style: Any) 
     return ax
 
 
-def samples(data: Samples, ax: Axes | None, **style: Any) -> Axes:
-    ax, (s, g) = styled_axes(ax, style), data.names
+def samples(data: Any, ax: Axes | None, **style: Any) -> Axes:
+    ax, name = styled_axes(ax, style), style.pop("label", None)
+    s, g = data.names
     if data.bins is not None:
-        ax = steps(ax, data.bins, data.values, style.pop("label", None), **style)
+        steps(ax, data.bins, data.values, name, **style)
         return label(ax, s or "s", "value per unit of s")
-    ax = points(ax, data.s, data.values, style.pop("label", None), **style)
-    if np.iscomplexobj(data.values) and data.s.ndim == 1:
-        legend(ax)
+    points(ax, data.s, data.values, name, **style)
     if data.s.ndim == 1:
+        if np.iscomplexobj(data.values):
+            legend(ax)
         scale_to(ax, data.values)
     return label(ax, s or "s", g or "value")

@@ -1,8 +1,6 @@
 """A correlation map as NMR shows it: contours, the two marginal distributions and the diagonal."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,16 +8,13 @@ from matplotlib.axes import Axes
 from .functions import plane
 from .style import DATA, SOLUTION
 
-if TYPE_CHECKING:
-    from ..results.solution import Solution
-
 # The contours, as shares of the greatest value.
 LEVELS = np.array([0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 1.0])
 # The height of a marginal distribution, as a share of the map's.
 MARGIN = 0.2
 
 
-def correlation(solution: Solution, ax: Axes) -> None:
+def correlation(solution: Any, ax: Axes) -> None:
     """Draw a map on logarithmic axes, with its first variable upwards."""
     x = solution.x
     (upward, across), values = plane(x, x.domain)

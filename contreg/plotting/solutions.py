@@ -1,29 +1,16 @@
 """Plots of solutions, and of how they were chosen."""
 
-from __future__ import annotations
-
 import io
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._arrays import Array, norm
-from .functions import (
-    abscissae,
-    colours,
-    field,
-    function,
-    image,
-    parts,
-    plane,
-    points,
-    scale_to,
-    spans_decades,
-    steps,
-)
+from . import functions
+from .functions import abscissae, colours, field, function, plane, points, steps
 from .style import (
     COLOURS,
     DATA,
@@ -31,18 +18,13 @@ from .style import (
     MARK,
     SECOND,
     SOLUTION,
-    figure_size,
     label,
     legend,
     log_axis,
     new_axes,
+    offscreen,
     plain_text,
 )
-
-if TYPE_CHECKING:
-    from ..results.solution import Solution
-    from ..solving.propagate import Propagation
-    from ..tikhonov.model import Modes
 
 # More modes, or more points on a fitted line, would add nothing that can be seen.
 MOST_MODES, FIT_POINTS = 400, 5000
@@ -50,21 +32,20 @@ MOST_MODES, FIT_POINTS = 400, 5000
 LABEL_SPACING = 0.25
 
 
-def _sets(solution: Solution) -> list[tuple[Any, Any]]:
-    several = isinstance(solution.data, list)
-    return (
-        list(zip(solution.data, solution.fit, strict=True))
-        if several
-        else [(solution.data, solution.fit)]
-    )
+def _sets(solution: Any) -> list[tuple[Any, Any]]:
+    if isinstance(solution.data, list):
+        return list(zip(solution.data, solution.fit, strict=True))
+    return [(solution.data, solution.fit)]
 
 
-def _panels(solution: Solution) -> int:
+def _has_nyquist_plot(data: Any) -> bool:
+    return np.iscomplexobj(getattr(data, "values", 0))
+
+
+def _panels(solution: Any) -> int:
     """Complex samples get a fourth, for the Nyquist plot."""
-    values = (getattr(data, "values", None) for data, _ in _sets(solution))
-    return 3 + (
-        not hasattr(solution.x, "on_grid") and any(np.iscomplexobj(np.asarray(v)) for v in values)
-    )
+    is_curve = not hasattr(solution.x, "on_grid")
+    return 4 if is_curve and any(_has_nyquist_plot(data) for data, _ in _sets(solution)) else 3
 
 
 def checked_axes(ax: Any) -> Any:
@@ -73,7 +54,7 @@ def checked_axes(ax: Any) -> Any:
     return np.ravel(ax)
 
 
-def overview(solution: Solution, ax: Any, exact: Any, sets: Any = None) -> Any:
+def overview(solution: Any, ax: Any, exact: Any, sets: Any = None) -> Any:
     """`sets` holds pairs of data and their fit, to be shown in place of the solution's own."""
     if hasattr(solution.x, "on_grid"):
         return _fields(solution, ax, exact)
@@ -87,17 +68,17 @@ def overview(solution: Solution, ax: Any, exact: Any, sets: Any = None) -> Any:
     for i, (data, fit) in enumerate(sets):
         colour, name = (DATA, "data") if len(sets) == 1 else (COLOURS[2 + i % 3], f"set {i}")
         _fit(data, fit, others[0], others[1], colour, name, None if i else "fit")
-        if len(others) == 3 and np.iscomplexobj(getattr(data, "values", 0)):
+        if len(others) == 3 and _has_nyquist_plot(data):
             _nyquist(data, fit, others[2], colour)
     if sets and not callable(sets[0][0]):
-        scale_to(others[0], np.concatenate([_heights(data) for data, _ in sets]))
+        functions.scale_to(others[0], np.concatenate([_heights(data) for data, _ in sets]))
     return axes
 
 
-def rendered(solution: Solution, title: str, kind: str) -> bytes:
+def rendered(solution: Any, title: str, kind: str) -> bytes:
     """Return the overview as the contents of a picture file, without opening any window."""
-    figure = Figure(figsize=figure_size(count := _panels(solution)), layout="constrained")
-    overview(solution, figure.subplots(1, count), None)
+    figure, axes = offscreen(_panels(solution))
+    overview(solution, axes, None)
     return picture(figure, title, kind)
 
 
@@ -109,14 +90,16 @@ def picture(figure: Figure, title: str, kind: str, dots: int = 120) -> bytes:
     return buffer.getvalue()
 
 
-def _curve(solution: Solution, ax: Axes, exact: Any) -> None:
+def _band(ax: Axes, t: Array, lower: Array, upper: Array, name: str) -> None:
+    ax.fill_between(t, lower, upper, color=SOLUTION, alpha=0.2, linewidth=0, label=name)
+
+
+def _curve(solution: Any, ax: Axes, exact: Any) -> None:
     x, t = solution.x, abscissae(solution.x)
     function(x, label(ax, "t", "x(t)"), color=SOLUTION, label="solution")
     if solution.has_band:
         lower, upper = solution.band()
-        ax.fill_between(
-            t, lower(t), upper(t), color=SOLUTION, alpha=0.2, linewidth=0, label="95% band"
-        )
+        _band(ax, t, lower(t), upper(t), "95% band")
     if exact is not None:
         function(type(x)(exact, x.domain), ax, color=EXACT, linestyle=":", label="exact")
     legend(ax)
@@ -134,11 +117,8 @@ def mark_peaks(x: Any, peaks: Sequence[Any], ax: Axes, turned: bool = False) -> 
 def _fit(
     data: Any, fit: Any, ax: Axes, residuals: Axes, colour: str, name: str, fit_name: str | None
 ) -> None:
-    s, g = (
-        given or usual
-        for given, usual in zip(getattr(data, "names", ("", "")), ("s", "g(s)"), strict=True)
-    )
-    label(ax, s, g)
+    s, g = getattr(data, "names", ("", ""))
+    label(ax, s or "s", g or "g(s)")
     if callable(data):
         function(data, ax, color=colour, label=name)
         function(fit, ax, color=MARK, linewidth=1, label=fit_name)
@@ -147,13 +127,13 @@ def _fit(
         if data.bins is None:
             order = np.argsort(data.s)[:: -(-len(data) // FIT_POINTS)]
             points(ax, data.s, data.values, name, color=colour)
-            parts(ax, data.s[order], fit[order], fit_name, color=MARK, linewidth=1)
+            functions.parts(ax, data.s[order], fit[order], fit_name, color=MARK, linewidth=1)
         else:
             steps(ax, data.bins, data.values, name, color=colour, linewidth=2)
             steps(ax, data.bins, fit, fit_name, color=MARK)
         rest = (data.values - fit) / (1 if data.sigma is None else data.sigma)
         points(residuals, data.s, rest, None, color=colour)
-        label(residuals, s, "residual" if data.sigma is None else "residual / σ")
+        label(residuals, s or "s", "residual" if data.sigma is None else "residual / σ")
     residuals.axhline(0, color=MARK, linewidth=1)
     legend(ax)
 
@@ -172,11 +152,11 @@ def _nyquist(data: Any, fit: Any, ax: Axes, colour: str) -> None:
     ax.set_aspect("equal", adjustable="datalim")
 
 
-def _fields(solution: Solution, ax: Any, exact: Any) -> Any:
+def _fields(solution: Any, ax: Any, exact: Any) -> Any:
     """An exact solution gets a panel beside x, on one scale; or if there is none, contours on x."""
     x, axes = solution.x, ax
     if ax is None:
-        every = new_axes(None, 3 + (exact is not None))
+        every = new_axes(None, 3 if exact is None else 4)
         ax = every if exact is None else every[[0, 2, 3, 1]]
         axes = ax[:3]
     first, *others = checked_axes(ax)
@@ -193,28 +173,28 @@ def _fields(solution: Solution, ax: Any, exact: Any) -> Any:
     return axes
 
 
-def data_fields(solution: Solution, *axes: Axes) -> None:
+def data_fields(solution: Any, *axes: Axes) -> None:
     """Draw the data and the residuals of a problem in several dimensions."""
     data = solution.data
     values = data if callable(data) else data.values
-    for ax, name, shown in zip(
-        axes, ("data", "residual"), (values, solution.residuals), strict=False
-    ):
+    panels = {"data": values, "residual": solution.residuals}
+    for ax, name in zip(axes, panels, strict=False):
+        shown = panels[name]
         drawn = plane(shown, shown.domain)[1] if callable(data) else shown
         scale = colours(drawn, signed=(name == "residual" and np.isrealobj(drawn)) or None)
         if callable(data):
             field(shown, ax, "s", name=name, **scale)
         elif isinstance(data.s, tuple):
             middle = shown if shown.ndim == 2 else shown[:, :, shown.shape[2] // 2]
-            steps = [slice(None, None, -(-n // 400)) for n in middle.shape]
-            grid = [s[step] for s, step in zip(data.s, steps, strict=False)]
-            logs = [*map(spans_decades, grid)]
-            image(ax, grid, middle[tuple(steps)], logs, "s", name, shading="nearest", **scale)
+            thin = tuple(slice(None, None, -(-n // 400)) for n in middle.shape)
+            grid = [s[step] for s, step in zip(data.s, thin, strict=False)]
+            logs = [*map(functions.spans_decades, grid)]
+            functions.image(ax, grid, middle[thin], logs, "s", name, shading="nearest", **scale)
         else:
             points(ax, data.s, shown, name, **scale)
 
 
-def _modes(solution: Solution) -> Modes:
+def _modes(solution: Any) -> Any:
     if solution.modes is None:
         raise ValueError(
             "this solution has no single penalty, and so no spectrum; plot a candidate that has one"
@@ -222,16 +202,15 @@ def _modes(solution: Solution) -> Modes:
     return solution.modes
 
 
-def _lcurve_points(solution: Solution, mus: Array) -> Array:
+def _lcurve_points(solution: Any, mus: Array) -> Array:
     """Return the norms of the residual and of the penalty at each μ, as two rows."""
-    (gamma, beta, outside), points = _modes(solution), []
-    for mu in mus:
-        f = gamma**2 / (gamma**2 + mu)
-        points.append((np.hypot(norm((1 - f) * beta), outside), norm(f * beta / gamma)))
-    return np.transpose(points)
+    gamma, beta, outside = _modes(solution)
+    filters = (gamma**2 / (gamma**2 + mu) for mu in mus)
+    norms = [(np.hypot(norm((1 - f) * beta), outside), norm(f * beta / gamma)) for f in filters]
+    return np.transpose(norms)
 
 
-def _label_values_of_mu(solution: Solution, mus: Array, ax: Axes) -> None:
+def _label_values_of_mu(solution: Any, mus: Array, ax: Axes) -> None:
     """Mark powers of ten within this falling range, wherever there is room for their labels."""
     powers = np.arange(np.floor(np.log10(mus[0])), np.log10(mus[-1]), -1).astype(int)
     if len(powers) < 2:
@@ -250,8 +229,9 @@ def _label_values_of_mu(solution: Solution, mus: Array, ax: Axes) -> None:
     ax.margins(0.1)
 
 
-def lcurve(solution: Solution, ax: Axes | None) -> Axes:
-    ax, (gamma, beta, _) = new_axes(ax), _modes(solution)
+def lcurve(solution: Any, ax: Axes | None) -> Axes:
+    ax = new_axes(ax)
+    gamma, beta, _ = _modes(solution)
     if len(gamma) and beta.any():
         lowest = max(gamma[-1], 1e-12 * gamma[0]) ** 2 / 10
         mus = np.geomspace(10 * gamma[0] ** 2, lowest, 300)
@@ -270,7 +250,7 @@ def lcurve(solution: Solution, ax: Axes | None) -> Axes:
     return label(ax, "residual norm", "penalty norm")
 
 
-def picard(solution: Solution, ax: Axes | None) -> Axes:
+def picard(solution: Any, ax: Axes | None) -> Axes:
     ax, spectrum = new_axes(ax), _modes(solution)
     step = max(1, len(spectrum.gamma) // MOST_MODES)
     index = np.arange(1, len(spectrum.gamma) + 1)[::step]
@@ -290,18 +270,10 @@ def picard(solution: Solution, ax: Axes | None) -> Axes:
     return label(ax, "mode i", "size")
 
 
-def propagation(result: Propagation, ax: Axes | None) -> Axes:
+def propagation(result: Any, ax: Axes | None) -> Axes:
     ax, t = label(new_axes(ax), "t", "x(t)"), abscissae(result.mean)
     function(result.mean, ax, color=SOLUTION, label="mean")
     mean, width = result.mean(t).real, 2 * result.std(t)
-    ax.fill_between(
-        t,
-        mean - width,
-        mean + width,
-        color=SOLUTION,
-        alpha=0.2,
-        linewidth=0,
-        label="± 2 standard deviations",
-    )
+    _band(ax, t, mean - width, mean + width, "± 2 standard deviations")
     legend(ax)
     return ax

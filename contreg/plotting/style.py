@@ -3,14 +3,9 @@
 from typing import Any
 
 import numpy as np
+from matplotlib import ticker
 from matplotlib.axes import Axes
-from matplotlib.ticker import (
-    LogLocator,
-    MaxNLocator,
-    NullFormatter,
-    ScalarFormatter,
-    StrMethodFormatter,
-)
+from matplotlib.figure import Figure
 
 # Colours that readers with any common colour blindness can tell apart (Okabe and Ito).
 SOLUTION, MARK, SECOND, THIRD, FOURTH = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7"
@@ -31,7 +26,13 @@ def new_axes(ax: Axes | None, count: int = 1) -> Any:
     return pyplot.subplots(1, count, figsize=figure_size(count), layout="constrained")[1]
 
 
-class _PlainNumbers(ScalarFormatter):
+def offscreen(count: int) -> tuple[Figure, Any]:
+    """Return a figure that opens no window, and so many axes side by side in it."""
+    figure = Figure(figsize=figure_size(count), layout="constrained")
+    return figure, figure.subplots(1, count)
+
+
+class _PlainNumbers(ticker.ScalarFormatter):
     """Ticks that show the numbers themselves, with no offset to add."""
 
     def __init__(self) -> None:
@@ -39,7 +40,7 @@ class _PlainNumbers(ScalarFormatter):
         self.set_powerlimits((-4, 5))
 
 
-class _RoomyTicks(MaxNLocator):
+class _RoomyTicks(ticker.MaxNLocator):
     """As many ticks along x as have room for their labels."""
 
     def tick_values(self, vmin: float, vmax: float) -> Any:
@@ -84,9 +85,11 @@ def log_axis(ax: Axes) -> None:
     ax.set_xscale("log")
     low, high = ax.dataLim.intervalx
     if 0 < low < high < 50 * low:
-        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)) if high > 5 * low else _RoomyTicks())
-        ax.xaxis.set_major_formatter(StrMethodFormatter("{x:.8g}"))
-        ax.xaxis.set_minor_formatter(NullFormatter())
+        ax.xaxis.set_major_locator(
+            ticker.LogLocator(subs=(1, 2, 5)) if high > 5 * low else _RoomyTicks()
+        )
+        ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:.8g}"))
+        ax.xaxis.set_minor_formatter(ticker.NullFormatter())
 
 
 def legend(ax: Axes) -> None:
