@@ -102,7 +102,7 @@ def cgls(
     return _run(method, A, b, noise, eta, Stopping(steps, max_steps, callback))
 
 
-def _relaxation(value: float) -> float:
+def _checked_relaxation(value: float) -> float:
     if not positive(value, "relaxation") < 2:
         raise ValueError(
             f"relaxation must lie between 0 and 2 for the steps to converge, not {value}"
@@ -167,7 +167,7 @@ def landweber(
         x, with its residual and how it was found.
     """
     A, b = system(A, b)
-    method = _simultaneous(A, b, np.ones(len(b)), _relaxation(relaxation))
+    method = _simultaneous(A, b, np.ones(len(b)), _checked_relaxation(relaxation))
     return _run(method, A, b, noise, eta, Stopping(steps, max_steps, callback))
 
 
@@ -228,7 +228,7 @@ def cimmino(
     """
     A, scales = _unit_rows(A, "cimmino", damping)
     A, b = system(A, b)
-    method = _simultaneous(A, b, scales, _relaxation(relaxation))
+    method = _simultaneous(A, b, scales, _checked_relaxation(relaxation))
     return _run(method, A, b, noise, eta, Stopping(steps, max_steps, callback))
 
 
@@ -283,7 +283,7 @@ def kaczmarz(
         gram = rows @ rows.conj().T
         # Projecting row after row is forward substitution in their Gram matrix.
         triangle = np.tril(gram.toarray() if sparse.issparse(gram) else gram, -1)
-        np.fill_diagonal(triangle, 1 / _relaxation(relaxation))
+        np.fill_diagonal(triangle, 1 / _checked_relaxation(relaxation))
         blocks.append((rows, rows.conj().T, triangle, scales[part] * b[part]))
 
     def method(x: Array) -> Iterates:

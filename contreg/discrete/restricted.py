@@ -19,7 +19,7 @@ from .result import Callback, MatrixSolution, Step, Stopping, discrepancy_target
 from .square import as_square, projector
 
 # Without a noise norm, the steps end when they change x by less than this.
-SETTLED = 1e-3
+LEAST_CHANGE = 1e-3
 
 
 class StandardForm(NamedTuple):
@@ -136,7 +136,7 @@ def arnoldi_tikhonov(
     """
     asked = rules.checked_rule(noise, mu, rule, eta)
     form = standard_form(*system(A, b, "the Arnoldi process"), L)
-    tol = None if asked.name == "discrepancy" else SETTLED
+    tol = None if asked.name == "discrepancy" else LEAST_CHANGE
     return Stopping(steps, max_steps, callback).run(_range_restricted(form, asked, tol))
 
 

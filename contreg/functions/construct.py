@@ -139,7 +139,7 @@ class _Builder:
 
     def run(self, may_restart: bool) -> Construction | None:
         """Return the fit, or None after finding noise that calls for a fresh start."""
-        self.done, previous, n = [], None, self.first_grid
+        self.done, previous, n = [], 0.0, self.first_grid
         lo, hi = self.edges[:-1], self.edges[1:]
         while True:
             trial = self._fit(lo, hi, n)
@@ -151,7 +151,7 @@ class _Builder:
             if n >= 2 * FIRST_GRID and may_restart and self._measure_noise():
                 return None
             lo, hi, error = lo[bad], hi[bad], trial.error[bad].max()
-            algebraic = previous and n >= 256 and 3 < previous / (error + 1e-300) < 100
+            algebraic = n >= 256 and 3 < previous / (error + 1e-300) < 100
             # Errors that are small and fall by a fixed factor mean a weak singularity.
             weakly_singular = algebraic and error < 1e-4 * self.scale
             if 2 * n > self.largest or n * len(lo) > 2**15 or weakly_singular:

@@ -9,7 +9,7 @@ from .._progress import progress
 # Below this size, rounding errors in the samples would be taken for rank.
 SAMPLE_ROUNDING = 12 * EPS
 # Columns per block of `blocked_cross`, and how far below the largest entry its pivots may fall.
-BLOCK, PIVOT_DROP = 96, 0.03
+BLOCK_COLUMNS, PIVOT_DROP = 96, 0.03
 
 
 def cross(matrix: Array, floor: float) -> tuple[Array, Array, list[int]]:
@@ -55,7 +55,7 @@ def blocked_cross(rest: Array, tol: float, max_rank: int) -> tuple[Array, Array]
             # Neighbouring columns are nearly dependent, so draw among the large ones at random.
             keys = sizes * rng.uniform(0.1, 1, len(sizes))
             keys[sizes.argmax()] = np.inf
-            chosen = np.argsort(-keys)[:BLOCK]
+            chosen = np.argsort(-keys)[:BLOCK_COLUMNS]
             columns, _, pivots = cross(rest[:, chosen], max(floor, PIVOT_DROP * sizes.max()))
             rows = np.linalg.solve(np.tril(columns[pivots]), rest[pivots])
             lefts.append(columns.copy())

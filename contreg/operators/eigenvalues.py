@@ -25,11 +25,11 @@ from .square import MAX_UNKNOWNS, TERMS, Answer, converged
 # An eigenvalue must be this many times its error.
 SIGNIFICANT = 10.0
 # Functions that are resolved only to these shares of their size draw a warning, or an error.
-INEXACT, UNRESOLVED = 1e-6, 1e-2
+BARELY_RESOLVED, UNRESOLVED = 1e-6, 1e-2
 # So does this relative error in an eigenvalue whose left and right vectors are nearly orthogonal.
 ILL_CONDITIONED = 1e-9
 # The kernel's symmetry is tested at the pairs of so many points.
-PROBES = 200
+SYMMETRY_POINTS = 200
 
 
 class Eigenpairs(NamedTuple):
@@ -73,7 +73,7 @@ def eigenpairs(formula: Formula, analysis: Expansion | Rough, n: int) -> tuple[A
     if isinstance(analysis, Rough) and n > MAX_UNKNOWNS // TERMS:
         raise ValueError(f"a kernel of no finite rank gives at most n = {MAX_UNKNOWNS // TERMS}")
     edges = edges_of(formula.t)
-    u = Space(piecewise.subdivide(edges, np.ptp(edges) / 8), PROBES // 8).nodes
+    u = Space(piecewise.subdivide(edges, np.ptp(edges) / 8), SYMMETRY_POINTS // 8).nodes
     table = formula.raw(u[:, None], u)
     table = np.where(np.isfinite(table) & (u[:, None] != u), table, 0)
     if not (np.triu(table).any() and np.tril(table).any()) and table.any():
@@ -96,7 +96,7 @@ def eigenpairs(formula: Formula, analysis: Expansion | Rough, n: int) -> tuple[A
     message = f"the eigenfunctions were resolved only to {error:.0e} of their size; ask for fewer"
     if error > UNRESOLVED:
         raise ResolutionError(f"{message}, unless the kernel has no eigenvalues at all")
-    if error > INEXACT:
+    if error > BARELY_RESOLVED:
         warn(message, ResolutionWarning)
     elif worst > ILL_CONDITIONED:
         doubt = f"may be wrong by {worst:.0e} of their size"

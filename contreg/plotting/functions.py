@@ -112,7 +112,7 @@ def image(
         values, name = np.abs(values), f"|{name}|"
     first, second = (np.argsort(points) for points in axes)
     scale = {} if "norm" in style else colours(values)
-    style = {"shading": "gouraud", "rasterized": True} | scale | style
+    style = {"shading": "gouraud", "rasterized": True, **scale, **style}
     mesh = ax.pcolormesh(axes[0][first], axes[1][second], values[np.ix_(first, second)].T, **style)
     ax.figure.colorbar(mesh, ax=ax, label=name)
     ax.set(xscale="log" if logs[0] else "linear", yscale="log" if logs[1] else "linear")

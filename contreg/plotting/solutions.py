@@ -71,7 +71,7 @@ def overview(solution: Any, ax: Any, exact: Any, sets: Any = None) -> Any:
         if len(others) == 3 and _has_nyquist_plot(data):
             _nyquist(data, fit, others[2], colour)
     if sets and not callable(sets[0][0]):
-        functions.scale_to(others[0], np.concatenate([_heights(data) for data, _ in sets]))
+        functions.scale_to(others[0], np.concatenate([_drawn_values(data) for data, _ in sets]))
     return axes
 
 
@@ -138,7 +138,7 @@ def _fit(
     legend(ax)
 
 
-def _heights(data: Any) -> Any:
+def _drawn_values(data: Any) -> Any:
     return data.values / (1 if data.bins is None else np.ptp(data.bins, axis=1))
 
 

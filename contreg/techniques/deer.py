@@ -90,7 +90,7 @@ def deer(
 
     solution = _fit_with_background(m, K, trace, dimension)
 
-    found = _distances(m, solution, trace.s[-1], zero, dimension)
+    found = _quantities(m, solution, trace.s[-1], zero, dimension)
     time = Axis("time after zero", "µs")
     labels = Labels(Axis("r", "nm"), Axis("λ·P(r)", "1/nm"), time, Axis("V"))
     return m.analysis(solution, found, labels)
@@ -125,7 +125,7 @@ def _fit_with_background(
     return solution
 
 
-def _distances(
+def _quantities(
     m: Measurement, solution: cr.Solution, length: float, zero: cr.Estimate, dimension: float
 ) -> Quantities:
     """Return the quantities, with a note if a trace of this length does not support them."""

@@ -32,7 +32,7 @@ SETTINGS = {
 # Detectors fire a second time within this many ms of a photon, which distorts shorter lags.
 AFTERPULSES = 1e-3
 # The window ends at so many times the lag at which g₂ − 1 has fallen to a twentieth.
-WINDOW = 4.0
+LAST_LAG = 4.0
 # The fastest decay time is so many times the first lag. With 10, the errors of broad distributions
 # cover only 83%, since small particles are cut off (benchmark `techniques`).
 FASTEST = 2.0
@@ -186,7 +186,7 @@ def _correlation(m: Measurement) -> cr.Samples:
             f"{top:.3g} to {smooth[-1]:.3g}; is this the right technique?"
         )
     half = s[np.argmax(smooth < top / 2)]
-    end = WINDOW * s[np.argmax(np.append(smooth[:-1] < top / 20, True))]
+    end = LAST_LAG * s[np.argmax(np.append(smooth[:-1] < top / 20, True))]
     usable = (s >= min(AFTERPULSES, half / 100)) & (s > 0) & (s <= end)
     data = m.use(cr.Samples(s, y), usable, "after any afterpulses and until the decay is over")
     if len(data) <= MOST_LAGS:
