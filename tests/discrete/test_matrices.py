@@ -143,3 +143,9 @@ def test_mistakes_are_refused():
     ]:
         with pytest.raises(ValueError, match=words):
             action()
+
+
+def test_a_sparse_matrix_of_integers_is_solved_and_left_as_it_was():
+    A = sparse.csr_array(np.diag([1, 2]))
+    assert cr.discrete.tikhonov(A, [1, 1], mu=0).x == pytest.approx([1, 0.5])
+    assert A.dtype.kind == "i"
