@@ -14,6 +14,8 @@ Array = NDArray[Any]
 Seed = int | np.random.Generator | None
 
 EPS = float(np.finfo(float).eps)
+# Large tables are worked through so many entries at a time, which bounds the memory that they take.
+ENTRIES_PER_BATCH = 2**20
 
 
 def numeric(values: Any, name: str) -> Array:
@@ -131,6 +133,11 @@ def adjoint(matrix: Array) -> Array:
     return matrix.conj().T
 
 
+def reciprocal(values: Array) -> Array:
+    """Return 1/values, and 0 where they are 0."""
+    return 1 / np.where(values, values, np.inf)
+
+
 def split_parts(array: Array, axis: int = 0) -> Array:
     """Stack the real part on the imaginary one, which keeps norms and makes unknowns real."""
     return np.concatenate([array.real, array.imag], axis=axis)
@@ -164,6 +171,14 @@ def as_list(functions: Any) -> tuple[Any, ...]:
     if functions is None:
         return ()
     return tuple(functions) if isinstance(functions, Iterable) else (functions,)
+
+
+def boundary_pair(boundary: Any) -> tuple[Any, ...]:
+    """Return the conditions at the two ends, where one word stands for both."""
+    pair = tuple(boundary) if isinstance(boundary, tuple | list) else (boundary, boundary)
+    if len(pair) != 2:
+        raise ValueError(f"boundary is one word, or a pair for the two ends, not {boundary!r}")
+    return pair
 
 
 def bounds_pair(bounds: Any) -> tuple[float, float] | None:

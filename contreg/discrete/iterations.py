@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator
 
-from .._arrays import EPS, Array, non_negative, norm, positive
+from .._arrays import EPS, Array, non_negative, norm, positive, reciprocal
 from .krylov import golub_kahan
 from .operands import checked, system
 from .result import Callback, MatrixSolution, Step, Stopping, discrepancy_target, stopped_step
@@ -101,7 +102,7 @@ def cgls(
     return _run(method, A, b, noise, eta, Stopping(steps, max_steps, callback))
 
 
-def _relaxation(value: float) -> float:
+def _checked_relaxation(value: float) -> float:
     if not positive(value, "relaxation") < 2:
         raise ValueError(
             f"relaxation must lie between 0 and 2 for the steps to converge, not {value}"
@@ -115,8 +116,8 @@ def _simultaneous(
     """Return Landweber's iteration on the system whose rows are multiplied by `scales`."""
     scaled = sparse.linalg.aslinearoperator(sparse.diags(scales)) @ A
     start = np.random.default_rng(0).standard_normal(len(b)).astype(b.dtype)
-    projections = zip(range(NORM_STEPS), golub_kahan(scaled, start), strict=False)
-    largest = max((np.linalg.norm(small.design.A, 2) for _, (small, _) in projections), default=0.0)
+    projections = islice(golub_kahan(scaled, start), NORM_STEPS)
+    largest = max((np.linalg.norm(small.design.A, 2) for small, _ in projections), default=0.0)
 
     def method(x: Array) -> Iterates:
         residual = b
@@ -166,7 +167,7 @@ def landweber(
         x, with its residual and how it was found.
     """
     A, b = system(A, b)
-    method = _simultaneous(A, b, np.ones(len(b)), _relaxation(relaxation))
+    method = _simultaneous(A, b, np.ones(len(b)), _checked_relaxation(relaxation))
     return _run(method, A, b, noise, eta, Stopping(steps, max_steps, callback))
 
 
@@ -179,7 +180,7 @@ def _unit_rows(A: Any, method: str, damping: float) -> tuple[Any, Array]:
         )
     sizes = sparse.linalg.norm(A, axis=1) if sparse.issparse(A) else norm(A, axis=1)
     sizes = np.hypot(sizes, np.sqrt(non_negative(damping, "damping")) * sizes.max())
-    return A, 1 / np.where(sizes > 0, sizes, np.inf)
+    return A, reciprocal(sizes)
 
 
 def cimmino(
@@ -227,7 +228,7 @@ def cimmino(
     """
     A, scales = _unit_rows(A, "cimmino", damping)
     A, b = system(A, b)
-    method = _simultaneous(A, b, scales, _relaxation(relaxation))
+    method = _simultaneous(A, b, scales, _checked_relaxation(relaxation))
     return _run(method, A, b, noise, eta, Stopping(steps, max_steps, callback))
 
 
@@ -282,7 +283,7 @@ def kaczmarz(
         gram = rows @ rows.conj().T
         # Projecting row after row is forward substitution in their Gram matrix.
         triangle = np.tril(gram.toarray() if sparse.issparse(gram) else gram, -1)
-        np.fill_diagonal(triangle, 1 / _relaxation(relaxation))
+        np.fill_diagonal(triangle, 1 / _checked_relaxation(relaxation))
         blocks.append((rows, rows.conj().T, triangle, scales[part] * b[part]))
 
     def method(x: Array) -> Iterates:

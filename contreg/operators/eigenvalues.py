@@ -25,11 +25,11 @@ from .square import MAX_UNKNOWNS, TERMS, Answer, converged
 # An eigenvalue must be this many times its error.
 SIGNIFICANT = 10.0
 # Functions that are resolved only to these shares of their size draw a warning, or an error.
-INEXACT, UNRESOLVED = 1e-6, 1e-2
+BARELY_RESOLVED, UNRESOLVED = 1e-6, 1e-2
 # So does this relative error in an eigenvalue whose left and right vectors are nearly orthogonal.
 ILL_CONDITIONED = 1e-9
 # The kernel's symmetry is tested at the pairs of so many points.
-PROBES = 200
+SYMMETRY_POINTS = 200
 
 
 class Eigenpairs(NamedTuple):
@@ -39,7 +39,9 @@ class Eigenpairs(NamedTuple):
     functions: Any
 
 
-def _leading(space: Space, matrix: Array, error: float, n: int, hermitian: bool) -> Answer:
+def _largest_eigenpairs(
+    space: Space, matrix: Array, error: float, n: int, hermitian: bool
+) -> Answer:
     values, left, right = scipy.linalg.eig(matrix, left=True)
     error *= norm(matrix)
     conditions = np.maximum(np.abs((left.conj() * right).sum(axis=0)), hermitian)
@@ -61,9 +63,8 @@ def _leading(space: Space, matrix: Array, error: float, n: int, hermitian: bool)
         values, right = values.real, right.real
     largest = right[np.abs(right).argmax(axis=0), np.arange(len(kept))]
     heights = np.abs(space.pieces(right).coefs).sum(axis=0).max(axis=0)
-    return Answer(
-        right * np.abs(largest) / largest, heights * error / np.abs(values), (values, worst)
-    )
+    noise = heights * error / np.abs(values)
+    return Answer(right * np.abs(largest) / largest, noise, (values, worst))
 
 
 def eigenpairs(formula: Formula, analysis: Expansion | Rough, n: int) -> tuple[Array, Pieces]:
@@ -72,7 +73,7 @@ def eigenpairs(formula: Formula, analysis: Expansion | Rough, n: int) -> tuple[A
     if isinstance(analysis, Rough) and n > MAX_UNKNOWNS // TERMS:
         raise ValueError(f"a kernel of no finite rank gives at most n = {MAX_UNKNOWNS // TERMS}")
     edges = edges_of(formula.t)
-    u = Space(piecewise.subdivide(edges, np.ptp(edges) / 8), PROBES // 8).nodes
+    u = Space(piecewise.subdivide(edges, np.ptp(edges) / 8), SYMMETRY_POINTS // 8).nodes
     table = formula.raw(u[:, None], u)
     table = np.where(np.isfinite(table) & (u[:, None] != u), table, 0)
     if not (np.triu(table).any() and np.tril(table).any()) and table.any():
@@ -83,10 +84,10 @@ def eigenpairs(formula: Formula, analysis: Expansion | Rough, n: int) -> tuple[A
     hermitian = np.abs(table - adjoint(table)).max() <= 1e-13 * np.abs(table).max()
     # A panel resolves about two eigenfunctions' worth of oscillations.
     edges = piecewise.subdivide(edges, np.ptp(edges) / -(-n // 3))
-    task = partial(_leading, n=n, hermitian=bool(hermitian))
+    task = partial(_largest_eigenpairs, n=n, hermitian=bool(hermitian))
     most = max(MAX_UNKNOWNS // 2, n * TERMS)  # all eigenvectors cost far more than one solve
     space, answer, error = converged(analysis, task, edges, formula.tol, most)
-    coordinates, _, (values, worst) = answer
+    values, worst = answer.found
     if len(values) < n:
         raise ValueError(
             f"n = {n}, but only {len(values)} eigenvalues of this kernel stand out from rounding "
@@ -95,11 +96,9 @@ def eigenpairs(formula: Formula, analysis: Expansion | Rough, n: int) -> tuple[A
     message = f"the eigenfunctions were resolved only to {error:.0e} of their size; ask for fewer"
     if error > UNRESOLVED:
         raise ResolutionError(f"{message}, unless the kernel has no eigenvalues at all")
-    if error > INEXACT:
+    if error > BARELY_RESOLVED:
         warn(message, ResolutionWarning)
     elif worst > ILL_CONDITIONED:
-        message = (
-            f"some eigenvalues are ill conditioned, and may be wrong by {worst:.0e} of their size"
-        )
-        warn(message, ResolutionWarning)
-    return values, space.pieces(coordinates)
+        doubt = f"may be wrong by {worst:.0e} of their size"
+        warn(f"some eigenvalues are ill conditioned, and {doubt}", ResolutionWarning)
+    return values, space.pieces(answer.coordinates)
