@@ -1,8 +1,24 @@
-"""Writing files so that a failure leaves the old ones as they were."""
+"""What all reading and writing of files shares: limits on size, and writing without loss."""
 
 import os
 import uuid
 from pathlib import Path
+
+
+class _NotChosen(tuple[int, ...]):
+    """Columns that are the default, as distinct from the same ones given by the caller."""
+
+
+FIRST_TWO = _NotChosen((0, 1))
+
+
+def read_at_most(path: str | os.PathLike[str], limit: int) -> bytes | None:
+    """Return a file's bytes, or None if it has more than `limit`."""
+    with open(os.fspath(path), "rb") as file:
+        if os.fstat(file.fileno()).st_size > limit:
+            return None
+        raw = file.read(limit + 1)  # a pipe does not know its size
+    return raw if len(raw) <= limit else None
 
 
 def resolved(path: Path) -> Path:

@@ -10,9 +10,7 @@ from typing import IO, TYPE_CHECKING, Any
 import numpy as np
 
 from .._arrays import Array, finite, frozen
-from ..files.formats.spinsolve import read_spinsolve
-from ..files.reader import FIRST_TWO, Reader
-from ..files.text import OpenFile
+from .._files import FIRST_TWO
 from .labelled import index_of, name_of, picked, unmasked_rows
 from .whitening import Whitening
 
@@ -223,14 +221,13 @@ class Samples:
         FileFormatError
             If a row is damaged or the file is ambiguous. It names the line and the remedy.
         """
-        path = OpenFile.of(path) if hasattr(path, "read") else path
+        from ..files.reader import Reader  # on use, since that folder lies above this one
+
         reader = Reader(
             path, columns, imag, sigma, separator, decimal, skip, missing, conjugate, sheet
         )
-        if block is None and columns is FIRST_TWO and os.path.isdir(os.fspath(path)):
-            axes, values = read_spinsolve(path)
-            if len(axes) > 1:
-                return GridSamples(list(axes.values()), values)  # type: ignore[return-value]
+        if block is None and (grid := reader.grid()):
+            return GridSamples(*grid)  # type: ignore[return-value]
         reading = reader.read(block)
         return cls(reading.s, reading.values, reading.sigma, names=reading.labels)
 

@@ -20,16 +20,18 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from .._arrays import Array, finite, one_of, whole_number
+from .._files import FIRST_TWO
 from ..errors import FileFormatError, FileFormatWarning, warn
 from .bulk import condensed, some_lines
 from .columns import QUOTED, Column, FoundTable, NeedsEveryLine, Numbers
 from .contents import Contents, contents_of
 from .default_columns import default_columns
+from .formats.spinsolve import read_spinsolve
 from .formats.vendors import IMAGINARY
 from .headers import HEADER_LINES
 from .sweeps import sweeps
 from .tables import find_separator, find_tables, parse
-from .text import COMMENT, NO_VALUE, SEPARATORS, is_gap, is_number
+from .text import COMMENT, NO_VALUE, SEPARATORS, OpenFile, is_gap, is_number
 
 # A first table with fewer rows than this, before one this many times longer, may not be the data.
 FEW_ROWS = 5
@@ -41,13 +43,6 @@ UNCALCULATED = "formulas with no stored value; recalculate them in a spreadsheet
 
 _NUMERIC_FIELD = re.compile(r'(^|[,;\t])[ "]*[+-]?[.,]?\d')
 T = TypeVar("T")
-
-
-class _NotChosen(tuple[int, ...]):
-    """Columns that are the default, as distinct from the same ones given by the caller."""
-
-
-FIRST_TWO = _NotChosen((0, 1))
 
 
 class Reading(NamedTuple):
@@ -94,7 +89,7 @@ def _with_care(method: Callable[..., T]) -> Callable[..., T]:
 class Reader:
     """A file, and the options of `Samples.read` that say how to understand it."""
 
-    path: str | os.PathLike[str]
+    path: Any  # a name, or an open file
     columns: Sequence[Column] = FIRST_TWO
     imag: Column | None = None
     sigma: Column | None = None
@@ -109,6 +104,8 @@ class Reader:
     zero_sigma: bool = False  # is no error, since the caller leaves such rows out
 
     def __post_init__(self) -> None:
+        if hasattr(self.path, "read"):
+            vars(self).update(path=OpenFile.of(self.path))
         columns, separator = self.columns, self.separator
         if isinstance(columns, str) or not np.iterable(columns) or len(columns) != 2:
             raise ValueError(
@@ -182,6 +179,13 @@ class Reader:
         parts = [name + table.preview() for name, table in zip(names, self.tables, strict=True)]
         parts += ["\n".join(f"block {i}: a sweep of {s}" for i, s in self._sweeps.items())]
         return "\n\n".join(filter(None, parts))
+
+    def grid(self) -> tuple[list[Array], Array] | None:
+        """Return the axes and the values of a folder that holds a map, unless columns are given."""
+        if self.columns is not FIRST_TWO or not os.path.isdir(os.fspath(self.path)):
+            return None
+        axes, values = read_spinsolve(self.path)
+        return (list(axes.values()), values) if len(axes) > 1 else None
 
     def lone_column(self) -> Array | None:
         """Return the counts of a file that has one on each line, below a short header."""

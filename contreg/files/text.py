@@ -7,6 +7,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+from .._files import read_at_most
 from ..errors import FileFormatError
 
 # Some two million rows. A larger file is more likely a mistake than a measurement.
@@ -75,13 +76,8 @@ class OpenFile:
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
-    if isinstance(path, OpenFile):
-        large, raw = False, path.raw
-    else:
-        with open(os.fspath(path), "rb") as file:
-            large = os.fstat(file.fileno()).st_size > MAX_BYTES
-            raw = b"" if large else file.read(MAX_BYTES + 1)
-    if large or len(raw) > MAX_BYTES:
+    raw = path.raw if isinstance(path, OpenFile) else read_at_most(path, MAX_BYTES)
+    if raw is None or len(raw) > MAX_BYTES:
         raise FileFormatError(
             f"{path} is too large: the limit is {MAX_BYTES >> 20} MB. Load it with NumPy, and pass "
             "the arrays to Samples"

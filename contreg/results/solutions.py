@@ -246,7 +246,8 @@ class Solutions:
             return
         if self._wants_errors(errors):
             self._errors()
-        write_all({Path(path): as_file(BATCH_FORMAT, batch_file.encode(self))})
+        fields = self.shape, self._domain, self._groups, self._shared, self._known_errors
+        write_all({Path(path): as_file(BATCH_FORMAT, batch_file.encode(*fields))})
 
     def plot(
         self, ax: Any = None, *, quantity: Any = None, xlabel: str = "", ylabel: str = ""

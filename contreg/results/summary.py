@@ -1,10 +1,11 @@
-"""The text that a printed `Solution` shows."""
+"""The text that a printed `Solution` shows.
 
-from __future__ import annotations
+`Solution` calls this module, so the `solution` that its functions take is not typed as one.
+"""
 
 import math
 from itertools import zip_longest
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,21 +13,18 @@ from .._arrays import norm
 from ..data.estimate import Estimate
 from ..data.text_tables import as_html
 
-if TYPE_CHECKING:
-    from .solution import Solution
 
-
-def summary(solution: Solution) -> str:
+def summary(solution: Any) -> str:
     title, rows, notes = _parts(solution)
     return "\n  ".join([title, *map(" ".join, rows), *notes])
 
 
-def html_summary(solution: Solution) -> str:
+def html_summary(solution: Any) -> str:
     title, rows, notes = _parts(solution)
     return as_html([(name, text.removeprefix("= ")) for name, text in rows], title, notes, False)
 
 
-def _parts(solution: Solution) -> tuple[str, list[tuple[str, str]], list[str]]:
+def _parts(solution: Any) -> tuple[str, list[tuple[str, str]], list[str]]:
     """Return the title, the figures with their names, and the notes."""
     if solution.candidates:
         best = solution.candidates[0]
@@ -67,7 +65,7 @@ def _noise(size: float, data: Any) -> str:
     return f"{size:.4g}, or {each} per sample{' in each part' * (parts - 1)}"
 
 
-def free_terms(solution: Solution, free: Any) -> str:
+def free_terms(solution: Any, free: Any) -> str:
     """Complex terms have no errors, nor do those of a solution that was pickled without draws."""
     if np.iscomplexobj(free) or not (posterior := solution._details.posterior):
         texts = [f"{value:.6g}" for value in free]

@@ -1,21 +1,16 @@
 """The body of the JSON file that holds a batch; see `docs/saved-format.md`."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import scipy
 
-from ...functions.legendre import Space
+from ...functions.domain import Interval
 from ..groups import Figures, Group
 from . import encoding
 from .encoding import Json, array, to_array
 from .saving import plain, to_option
-
-if TYPE_CHECKING:
-    from ..solutions import Solutions
 
 # A file may describe at most so many curves, whose figures then take a gigabyte.
 MAX_CURVES = 2**24
@@ -40,10 +35,12 @@ def _to_matrix(value: Json, rows: int, columns: int) -> Any:
     return matrix
 
 
-def encode(many: Solutions) -> Json:
-    shared, bases = many._shared, dict[bytes, Json]()
-    groups = []
-    for group in many._groups:
+def encode(
+    shape: tuple[int, ...], domain: Interval, groups: list[Group], shared: Json, errors: Json
+) -> Json:
+    """Encode these fields of a `Solutions`. Groups that have the same basis store it once."""
+    bases, stored = dict[bytes, Json](), []
+    for group in groups:
         basis = {"space": encoding.space(group.space), "columns": _matrix(group.columns)}
         basis["offset"] = array(np.asarray(group.offset))
         number = bases.setdefault(repr(basis).encode(), basis | {"number": len(bases)})["number"]
@@ -53,18 +50,18 @@ def encode(many: Solutions) -> Json:
             "figures": np.array(group.figures, float),
         }
         arrays = {name: array(part, packed=True) for name, part in parts.items()}
-        groups.append({"basis": number, "rows": group.rows.tolist()} | arrays)
+        stored.append({"basis": number, "rows": group.rows.tolist()} | arrays)
     return {
-        "shape": many.shape,
-        "domain": encoding.interval(many._domain),
+        "shape": shape,
+        "domain": encoding.interval(domain),
         "bases": list(bases.values()),
-        "groups": groups,
+        "groups": stored,
         "rule": shared["rule"],
         "penalty": encoding.penalty(shared["penalty"]),
         "free_names": shared["_free_names"],
         "noise_given": shared["_noise_given"],
         "options": {name: plain(value) for name, value in shared["_options"].items()},
-        "errors": {name: array(values, packed=True) for name, values in many._known_errors.items()},
+        "errors": {name: array(values, packed=True) for name, values in errors.items()},
     }
 
 
@@ -79,7 +76,7 @@ def decode(body: Json) -> tuple[Any, ...]:
         weights, free = to_array(stored["weights"], 2), to_array(stored["free"], 2)
         figures = to_array(stored["figures"], 2, finite=False)
         size = (len(basis["space"]["edges"]) - 1) * basis["space"]["terms"]
-        space: Space = encoding.to_space(basis["space"], domain, size)
+        space = encoding.to_space(basis["space"], domain, size)
         columns = _to_matrix(basis["columns"], size, weights.shape[1])
         lengths = {len(rows), len(weights), len(free), figures.shape[1]}
         if len(lengths) > 1 or not 0 <= rows.min() <= rows.max() < math.prod(shape):

@@ -4,6 +4,7 @@ import json
 import os
 from typing import Any
 
+from ..._files import read_at_most
 from ...data.estimate import Estimate, Listing
 from ...errors import FileFormatError
 from ...files.writing import TABLE_SUFFIXES
@@ -117,10 +118,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     FileFormatError
         If the file is damaged, too large, or from a newer release.
     """
-    with open(os.fspath(path), "rb") as file:
-        large = os.fstat(file.fileno()).st_size > MAX_BYTES
-        raw = b"" if large else file.read(MAX_BYTES + 1)
-    if large or len(raw) > MAX_BYTES:
+    if (raw := read_at_most(path, MAX_BYTES)) is None:
         raise FileFormatError(
             f"{path} is too large for a saved solution: the limit is {MAX_BYTES >> 20} MB"
         )

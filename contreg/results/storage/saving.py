@@ -1,12 +1,13 @@
-"""Saving a solution: whole, as the JSON file of `docs/saved-format.md`, or as a table."""
+"""Saving a solution: whole, as the JSON file of `docs/saved-format.md`, or as a table.
 
-from __future__ import annotations
+`Solution` calls this module, so the `solution` that its functions take is not typed as one.
+"""
 
 import json
 import os
 import zlib
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -20,9 +21,6 @@ from ...posterior.statistics import Z95
 from ..details import needs_kernel
 from . import encoding
 from .encoding import MAX_BYTES, Json, array, number
-
-if TYPE_CHECKING:
-    from ..solution import Solution
 
 FORMAT, BATCH_FORMAT = "contreg solution", "contreg solutions"
 # Version 2 added the penalty, the candidates' own fits and draws, arrays in base64, infinite
@@ -70,7 +68,7 @@ def to_option(value: Json) -> Any:
     return float(value) if value in ("inf", "-inf") else value
 
 
-def _body(solution: Solution) -> Json:
+def _body(solution: Any) -> Json:
     """Encode what a solution and each of its candidates have."""
     # In three dimensions the draws would take hundreds of megabytes.
     modes, posterior = solution.modes, None
@@ -98,7 +96,7 @@ def _body(solution: Solution) -> Json:
     }
 
 
-def tabulated(solution: Solution) -> dict[str, list[float]]:
+def tabulated(solution: Any) -> dict[str, list[float]]:
     """Return x and its band at even points, or on an even grid with the last axis fastest."""
     x, band = solution.x, needs_kernel(solution._details.posterior).band(Z95)
     if isinstance(x, Fun):
@@ -111,7 +109,7 @@ def tabulated(solution: Solution) -> dict[str, list[float]]:
     return {name: values.tolist() for name, values in columns.items()}
 
 
-def as_json(solution: Solution) -> bytes:
+def as_json(solution: Any) -> bytes:
     has_curve = solution.has_band and isinstance(solution.x, Fun)
     body = {
         "data": encoding.content(solution.data),  # first, since it may be refused as too large
@@ -137,7 +135,7 @@ def as_file(kind: str, body: Json) -> bytes:
     return b'%s,"solution":%s}\n' % (json.dumps(head, separators=(",", ":"))[:-1].encode(), text)
 
 
-def as_table(solution: Solution, suffix: str) -> bytes:
+def as_table(solution: Any, suffix: str) -> bytes:
     """Return x and its band, in the format of a table that this suffix names."""
     curve = tabulated(solution)
     # Fifteen digits turn 0.30000000000000004 into 0.3.
@@ -145,7 +143,7 @@ def as_table(solution: Solution, suffix: str) -> bytes:
     return table_bytes(list(curve), rows, suffix)
 
 
-def save(solution: Solution, path: str | os.PathLike[str]) -> None:
+def save(solution: Any, path: str | os.PathLike[str]) -> None:
     suffix = Path(path).suffix.lower()
     if suffix in TABLE_SUFFIXES and solution.has_band:
         write_all({Path(path): as_table(solution, suffix)})
