@@ -41,9 +41,10 @@ def kind_of(path: Path) -> str | None:
         if head.startswith((b"\x89PNG", b"%PDF", b"<?xml")):
             return "plot" if _is_our_plot(read_bytes(path)) else None
         if head.startswith(SIGNATURES[0]):
-            text, *other_sheets = sheets_of(read_bytes(path), path, None).values()
-            if other_sheets:  # the user has added them
+            rows, *other_sheets = sheets_of(read_bytes(path), path, None).values()
+            if other_sheets or not rows:  # the user has added them, or emptied it
                 return None
+            text = ",".join(map(str, rows[0]))
         else:
             text = head.decode("latin-1")
     except FileFormatError:

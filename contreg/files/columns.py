@@ -4,27 +4,36 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arrays import Array
 from ..errors import FileFormatError
-from . import summaries
-from .bulk import Lines
 from .headers import HEADER_LINES, header_for, headers_above, matching
+from .pages import SURVEYED_LINES, Page
+from .summaries import LABEL, labelled, trailing
 from .tables import Line, Table
-from .text import COMMENT, could_be_grouped, is_gap, is_number, split, to_float
+from .text import (
+    COMMENT,
+    NotInFileError,
+    StoredNumber,
+    could_be_grouped,
+    is_gap,
+    is_number,
+    likely_float,
+    split,
+    to_float,
+)
 
 Column = int | str
 REMEDY = "correct it, or leave it out with skip="
-# The number of rows read to see what kind of numbers a column holds.
-SURVEYED_ROWS = 200
 # A preview shows so many values of each column, and a message so many characters of a line.
 PREVIEWED, QUOTED = 3, 60
 # R's write.table starts a row with its number in quotes, and has no name for that in the header.
 _R_ROW = re.compile(r'"\d+"[^"]+')
+_TWO_GROUPS = re.compile(r"[+-]?[1-9]\d{0,2} \d{3}([.,]\d*)?")
 
 
 def label(index: int, name: str | None) -> str:
@@ -40,7 +49,7 @@ class Numbers(NamedTuple):
 
     values: Array  # a row for each row that was read, and a column for each role
     lines: Array
-    indices: list[int]  # where those columns are in the table
+    indices: dict[str, int]  # where the column of each role is in the table
     gaps: dict[int, str]  # what stands in the place of a number
     summaries: list[int]
 
@@ -59,33 +68,23 @@ class Numbers(NamedTuple):
 class FoundTable:
     """A table with the lines that it came from. Its header lies below the line `above`."""
 
-    def __init__(
-        self,
-        path: Any,
-        sheet: str,
-        lines: Lines,
-        table: Table,
-        above: int,
-        separator: str,
-        guessed: bool,
-    ) -> None:
-        self.path, self.sheet, self.lines = path, sheet, lines
-        self.separator, self.guessed = separator, guessed
+    def __init__(self, path: Any, sheet: str, page: Page, table: Table, above: int) -> None:
+        self.path, self.sheet, self.page, self.separator = path, sheet, page, page.separator
         self.place = f" of sheet {sheet!r}" if sheet else ""
         self.rows, self.model, self.doubts = table.rows, table.model, table.doubts
+        self.count = len(self.model.fields)  # of the columns
         start = self.rows[0].number - 1
-        self.lines_above = lines.texts[max(above, start - 2 * HEADER_LINES) : start]
-        self.headers = headers_above(self.lines_above, separator, len(self.model.fields))
+        self.lines_above = page.texts[max(above, start - 2 * HEADER_LINES) : start]
+        self.headers = headers_above(self.lines_above, self.separator, self.count)
         if not self.headers and _R_ROW.match(self.model.text):
-            short = headers_above(self.lines_above[-1:], separator, len(self.model.fields) - 1)
+            short = headers_above(self.lines_above[-1:], self.separator, self.count - 1)
             self.headers = [header._replace(names=["", *header.names]) for header in short]
-        self.bulks = {
-            row.number: lines.bulks[row.number] for row in self.rows if row.number in lines.bulks
-        }
-        self.size = len(self.rows) + sum(len(bulk.values) for bulk in self.bulks.values())
+        self.bulks = [(r, page.bulks[r.number]) for r in self.rows if r.number in page.bulks]
+        self.size = len(self.rows) + sum(len(bulk.values) for _, bulk in self.bulks)
 
-    def _number(self, line: Line) -> int:
-        return self.lines.numbers[line.number - 1]
+    def number(self, line: Line) -> int:
+        """Return the number that a line has in the file."""
+        return self.page.numbers[line.number - 1]
 
     @property
     def names(self) -> list[str]:
@@ -107,97 +106,92 @@ class FoundTable:
 
     def survey(self, index: int) -> Array:
         """Return many of a column's numbers, without checking them, to show what kind they are."""
-        fields = ("".join(row.fields[index : index + 1]) for row in self.rows[:SURVEYED_ROWS])
-        values = [to_float(field, "," if "," in field else ".") for field in fields]
-        in_bulk = [bulk.values[:, index : index + 1].ravel() for bulk in self.bulks.values()]
+        values = [likely_float(row.at(index)) for row in self.rows[:SURVEYED_LINES]]
+        in_bulk = [bulk.values[:, index : index + 1].ravel() for _, bulk in self.bulks]
         found = np.concatenate([np.array(values, dtype=float), *in_bulk])
         return found[np.isfinite(found)]
-
-    def is_empty(self, index: int) -> bool:
-        return not any("".join(row.fields[index : index + 1]) for row in self.rows)
 
     def commented_rows(self) -> list[int]:
         """Return the comments that would be rows if their mark were part of a label, as in "#3"."""
         if self.model.shape[0] or self.separator == " ":
             return []
-        start, texts = max(self.rows[0].number - 2, 0), self.lines.texts
+        start, stop = max(self.rows[0].number - 2, 0), self.rows[-1].number + 1
+        rows = {row.number - 1 for row in self.rows}  # in a sheet, these may start with a mark
         return [
-            self.lines.numbers[i]
-            for i, text in enumerate(texts[start : self.rows[-1].number + 1], start)
+            self.page.numbers[i]
+            for i, text in enumerate(self.page.texts[start:stop], start)
             if COMMENT.match(text)
+            and i not in rows
             and tuple(map(is_number, split(text, self.separator))) == self.model.shape
         ]
 
     def __str__(self) -> str:
-        lines = f"lines {self._number(self.rows[0])} to {self._number(self.rows[-1])}"
+        lines = f"lines {self.number(self.rows[0])} to {self.number(self.rows[-1])}"
         names = f" ({', '.join(filter(None, self.names))})" if self.names else ""
-        return f"{self.size} rows of {len(self.model.fields)} columns{names} in {lines}{self.place}"
+        return f"{self.size} rows of {self.count} columns{names} in {lines}{self.place}"
 
     def preview(self) -> str:
-        count, rows = len(self.model.fields), self.rows[:PREVIEWED]
-        names = [*self.names, *[""] * count]
-        width = max(map(len, names))
-        values = (", ".join("".join(row.fields[i : i + 1]) for row in rows) for i in range(count))
-        return "\n".join(
-            [str(self), *(f"{i:>4}  {names[i]:<{width}}  {v}" for i, v in enumerate(values))]
-        )
+        lines, width = [str(self)], max(map(len, self.names), default=0)
+        for i in range(self.count):
+            values = ", ".join(row.at(i) for row in self.rows[:PREVIEWED])
+            lines.append(f"{i:>4}  {self.name(i) or '':<{width}}  {values}")
+        return "\n".join(lines)
 
-    def fault(self, line: Line | None, reason: str) -> FileFormatError:
-        place = f", sheet {self.sheet!r}" if self.sheet else ""
-        place += f", line {self._number(line)}: {line.text.strip()[:QUOTED]!r}" if line else ""
-        return FileFormatError(f"{self.path}{place} {reason}")
+    def fault(self, line: Line | None, reason: str, option: str = "") -> FileFormatError:
+        """Return an error about a line or the whole table, with any option that is at fault."""
+        place = f"{self.path}, sheet {self.sheet!r}" if self.sheet else str(self.path)
+        place += f", line {self.number(line)}: {line.text.strip()[:QUOTED]!r}" if line else ""
+        message = f"{place} {reason}"
+        return NotInFileError(option, message) if option else FileFormatError(message)
 
-    def has(self, columns: Sequence[Column]) -> bool:
+    def has(self, columns: Collection[Column]) -> bool:
         """Say whether the table has all these names, and numbers at all these indices."""
-        names, count = [c for c in columns if isinstance(c, str)], len(self.model.fields)
-        return (not names or header_for(self.headers, names) is not None) and all(
-            -count <= c < count
-            and any(row.shape[c % count : c % count + 1] == (True,) for row in self.rows)
-            for c in columns
-            if not isinstance(c, str)
-        )
+        names = [c for c in columns if isinstance(c, str)]
+        if names and header_for(self.headers, names) is None:
+            return False
+        return all(self._has_numbers(c) for c in columns if not isinstance(c, str))
 
-    def indices(self, columns: Sequence[Column]) -> list[int]:
-        count, targets = len(self.model.fields), [c for c in columns if isinstance(c, str)]
-        names = header_for(self.headers, targets) if targets else []
-        if names is None:
-            absent = next((t for t in targets if not matching(self.names, t)), targets[0])
-            known = (
-                f"its names are {', '.join(self.names)}"
-                if self.names
-                else "it has no line of names"
-            )
-            raise self.fault(
-                None, f"has no column named {absent!r}: {known}. An index from 0 works too"
-            )
+    def _has_numbers(self, index: int) -> bool:
+        i = index % self.count
+        return -self.count <= index < self.count and any(any(r.shape[i : i + 1]) for r in self.rows)
 
-        def index(column: Column) -> int:
+    def indices(self, wanted: Mapping[str, Column]) -> dict[str, int]:
+        """Return where the column of each role is in the table."""
+        targets = [c for c in wanted.values() if isinstance(c, str)]
+        names, indices = header_for(self.headers, targets) if targets else [], {}
+        absent = [target for target in targets if not matching(self.names, target)] or targets
+        for role, column in wanted.items():
+            option = role if role in ("imag", "sigma") else "columns"
             if not isinstance(column, str):
-                if not -count <= column < self._width:
-                    raise self.fault(
-                        self.model,
-                        f"has {count} columns, counted from 0, and so no column {column}",
-                    )
-                return int(column if column >= 0 else column + count)
-            if len(found := matching(names, column)) > 1:
-                raise self.fault(None, f"has columns {found} all named {column!r}; give the index")
-            return found[0]
-
-        return [index(column) for column in columns]
+                if not -self.count <= column < self._width:
+                    reason = f"has {self.count} columns, counted from 0, and so no column {column}"
+                    raise self.fault(self.model, reason, option)
+                indices[role] = int(column if column >= 0 else column + self.count)
+            elif names is not None:
+                indices[role], *others = found = matching(names, column)
+                if others:
+                    reason = f"has columns {found} all named {column!r}; give the index"
+                    raise self.fault(None, reason, option)
+            elif column in absent:
+                known = f"its names are {', '.join(self.names)}"
+                known = known if self.names else "it has no line of names"
+                reason = f"has no column named {column!r}: {known}. An index from 0 works too"
+                raise self.fault(None, reason, option)
+        return indices
 
     @property
     def _width(self) -> int:
         """The number of columns, with any that the header names and the first rows leave empty."""
-        return max(len(self.model.fields), len(self.names) * (self.separator != " "))
+        return self.count if self.separator == " " else max(self.count, len(self.names))
 
-    def _decimal_mark(self, indices: list[int]) -> str:
+    def _decimal_mark(self, indices: Collection[int]) -> str:
         """Return the mark that the columns settle on; either may also group thousands."""
         unsure: dict[str, Line] = {}
         sure: dict[str, Line] = {}
         for row in self.rows:
             for i, field in enumerate(row.fields):
                 for mark in ".,":
-                    if mark in field and is_number(field):
+                    if mark in field and not isinstance(field, StoredNumber) and is_number(field):
                         if not could_be_grouped(field, mark):
                             sure.setdefault(mark, row)
                         elif i in indices and not ("." in field and "," in field):
@@ -211,73 +205,58 @@ class FoundTable:
                     f"has a {other!r} that may mark decimals or thousands; say which mark is the "
                     'decimal one, with decimal="." or decimal=","',
                 )
-        if len(sure) == 2:
-            return min(sure, key=lambda mark: sure[mark].number)
-        return "," if "," in sure else "."
+        return min(sure, key=lambda mark: sure[mark].number, default=".")
 
-    def _refuse_split_decimals(self) -> None:
-        """Refuse whole numbers between commas that may be the halves of decimal numbers."""
-        fields = [field for row in self.rows[:SURVEYED_ROWS] for field in row.fields]
+    def _may_split_decimals(self) -> bool:
+        """Say whether whole numbers between commas may be the halves of decimal numbers."""
+        fields = [field for row in self.rows[:SURVEYED_LINES] for field in row.fields]
         if self.headers or any("." in field or "," in field for field in fields):
-            return
+            return False
         above = split("".join(self.lines_above[-1:]), ",")
-        if 2 * len(above) == len(self.model.fields) > 2 or any(re.match(r"0\d", f) for f in fields):
-            raise self.fault(
-                self.model,
-                "may use commas both between columns and as decimal marks; save it with another "
-                'separator, or confirm that these are whole numbers with separator=","',
-            )
+        return 2 * len(above) == self.count > 2 or any(re.match(r"0\d", f) for f in fields)
 
-    def _refuse_split_thousands(self, indices: list[int]) -> None:
-        """Refuse numbers between blanks that may be the groups of one number."""
-        rows = self.rows[:SURVEYED_ROWS]
-        if self.headers and len(self.model.fields) <= len(
-            self.lines_above[-1].lstrip("#% ").split()
-        ):
+    def _may_split_thousands(self, last: int) -> bool:
+        """Say whether numbers between blanks, up to this column, may be the groups of one."""
+        named = len(self.lines_above[-1].lstrip("#% ").split()) if self.headers else 0
+        if self.count <= max(2, named):
+            return False
+        rows = self.rows[:SURVEYED_LINES]
+        for i in range(min(self.count - 1, last + 1)):
+            pairs = ((" ".join(row.fields[i : i + 2]), row.text) for row in rows)
+            joined = all(_TWO_GROUPS.fullmatch(pair) and pair in text for pair, text in pairs)
+            # A first column that goes up by one numbers the rows.
+            if joined and (i > 0 or any(np.diff([int(row.at(0)) for row in rows]) != 1)):
+                return True
+        return False
+
+    def _refuse_doubtful_separator(self, last: int) -> None:
+        if self.separator == "," and self._may_split_decimals():
+            doubt, claim = "commas both between columns and as decimal marks", "whole numbers"
+        elif self.separator == " " and self._may_split_thousands(last):
+            doubt, claim = "blanks both between columns and to group thousands", "columns"
+        else:
             return
-        for i in range(
-            min(len(self.model.fields) - 1, max(indices) + 1) * (len(self.model.fields) > 2)
-        ):
-            pairs = [" ".join(row.fields[i : i + 2]) for row in rows]
-            joined = all(
-                re.fullmatch(r"[+-]?[1-9]\d{0,2} \d{3}([.,]\d*)?", pair) and pair in row.text
-                for pair, row in zip(pairs, rows, strict=True)
-            )
-            counts = (
-                [row.fields[i] for row in rows]
-                == [str(int(rows[0].fields[i]) + k) for k in range(len(rows))]
-                if joined
-                else False
-            )
-            if joined and not (counts and i == 0):  # a row's number comes first
-                raise self.fault(
-                    self.model,
-                    "may use blanks both between columns and to group thousands; save it with "
-                    'another separator, or confirm that these are columns with separator=" "',
-                )
-
-    def _labelled_summaries(self) -> set[int]:
-        """Return the positions in `rows` of those that say that they are totals or the like."""
-        return summaries.labelled(
-            [row.fields[: (*row.shape, True).index(True)] for row in self.rows]
-        )
+        remedy = f'confirm that these are {claim} with separator="{self.separator}"'
+        reason = f"may use {doubt}; save it with another separator, or {remedy}"
+        raise self.fault(self.model, reason)
 
     def columns(
         self, wanted: dict[str, Column], decimal: str | None, skips: bool, zero_sigma: bool = False
     ) -> Numbers:
         """Return the numbers for each role. The first two are s and g."""
-        if self.guessed and self.separator == ",":
-            self._refuse_split_decimals()
-        indices = self.indices(list(wanted.values()))
-        if self.guessed and self.separator == " ":
-            self._refuse_split_thousands(indices)
+        roles = self.indices(wanted)
+        indices = list(roles.values())
+        if self.page.guessed:
+            self._refuse_doubtful_separator(max(indices))
         decimal = decimal or self._decimal_mark(indices)
-        blocks, gaps, left_out, labelled = [], {}, [], self._labelled_summaries()
-        sigma = list(wanted).index("sigma") if "sigma" in wanted else None
+        sigma = list(roles).index("sigma") if "sigma" in roles else None
+        in_bulk = self._in_bulk(indices, decimal, sigma)
+        labels = [row.fields[: (*row.shape, True).index(True)] for row in self.rows]
+        gaps, left_out, summaries = {}, [], labelled(labels)
         rows: list[list[float]] = []  # each ends with the number of its line
         for i, row in enumerate(self.rows):
-            line = self._number(row)
-            if i in labelled:
+            line = self.number(row)
+            if i in summaries:
                 left_out.append(line)
             elif isinstance(values := self._values(row, indices, decimal, skips), str):
                 gaps[line] = values
@@ -285,53 +264,50 @@ class FoundTable:
                 raise self.fault(row, f"has a sigma that is not positive; {REMEDY}")
             else:
                 rows.append([*values, line])
-            if (bulk := self.bulks.get(row.number)) is not None:
-                if bulk.decimal not in ("", decimal) or max(indices) >= bulk.values.shape[1]:
-                    raise NeedsEveryLine
-                block = np.c_[bulk.values[:, indices], line + 1 + np.arange(len(bulk.values))]
-                if np.isnan(block).any() or (sigma is not None and block[:, sigma].min() <= 0):
-                    raise NeedsEveryLine
-                blocks += [np.reshape(rows, (-1, len(indices) + 1)), block]
-                rows = []
-        table = np.vstack([*blocks, np.reshape(rows, (-1, len(indices) + 1))])
-        lines, last = table[:, -1].astype(int), self.rows[-SURVEYED_ROWS:]
-        named = [
-            self._number(row) for row in last if any(map(summaries.LABEL.fullmatch, row.fields))
-        ]
-        size = len(table) - summaries.trailing(table[:, 0], table[:, 1], np.isin(lines, named))
+        table = np.vstack([np.reshape(rows, (-1, len(indices) + 1)), *in_bulk])
+        table = table[np.argsort(table[:, -1], kind="stable")]
+        lines, last = table[:, -1].astype(int), self.rows[-SURVEYED_LINES:]
+        named = [self.number(row) for row in last if any(map(LABEL.fullmatch, row.fields))]
+        size = len(table) - trailing(table[:, 0], table[:, 1], np.isin(lines, named))
         left_out += lines[size:].tolist()
-        return Numbers(table[:size, :-1], lines[:size], indices, gaps, sorted(left_out))
+        return Numbers(table[:size, :-1], lines[:size], roles, gaps, sorted(left_out))
+
+    def _in_bulk(self, indices: list[int], decimal: str, sigma: int | None) -> list[Array]:
+        """Return these columns of each bulk, and after them the numbers of its lines."""
+        blocks = []
+        for before, bulk in self.bulks:
+            if bulk.decimal not in ("", decimal) or max(indices) >= bulk.values.shape[1]:
+                raise NeedsEveryLine
+            values = bulk.values[:, indices]
+            if not np.isfinite(values).all() or (sigma is not None and values[:, sigma].min() <= 0):
+                raise NeedsEveryLine
+            blocks.append(np.c_[values, self.number(before) + 1 + np.arange(len(values))])
+        return blocks
 
     def _values(
         self, row: Line, indices: list[int], decimal: str, skips: bool
     ) -> list[float] | str:
         """Return the row's numbers, or what stands in the place of one."""
-        count = len(self.model.fields)
         # Between blanks, a missing field shifts the later ones; an extra number may do so anywhere.
+        count = self.count
         cut = self.separator == " " or (self.separator == "," and row.text.count(",") < count - 1)
         short = len(row.fields) < count and cut
         if short and (skips or len(row.fields) == 1):
             return "too few fields"
         if short or any(row.shape[self._width :]):
-            raise self.fault(
-                row, f"has {len(row.fields)} fields where the table has {count}; {REMEDY}"
-            )
+            reason = f"has {len(row.fields)} fields where the table has {count}"
+            raise self.fault(row, f"{reason}; {REMEDY}")
         values, gap = [], ""
         for i in indices:
-            field = row.fields[i] if i < len(row.fields) else ""
-            value = to_float(field, decimal)
-            if is_gap(field) if value is None else math.isinf(value):
-                gap = repr(field) if field else "empty"
-            elif value is not None:
+            value = to_float(field := row.at(i), decimal)
+            if value is not None and math.isfinite(value):
                 values.append(value)
+            elif value is not None or is_gap(field):
+                gap = repr(field) if field else "empty"
             elif is_number(field):
-                raise self.fault(
-                    row, f"does not use {decimal!r} for decimals; check decimal=, {REMEDY}"
-                )
+                reason = f"does not use {decimal!r} for decimals; check decimal="
+                raise self.fault(row, f"{reason}, {REMEDY}")
             else:
-                raise self.fault(
-                    row,
-                    f"has {field!r}, not a finite number, in column {i}; "
-                    f"choose other columns, {REMEDY}",
-                )
+                reason = f"has {field!r}, not a finite number, in column {i}"
+                raise self.fault(row, f"{reason}; choose other columns, {REMEDY}")
         return gap or values

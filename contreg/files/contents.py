@@ -1,4 +1,4 @@
-"""Any file or folder as text: a table, the sheets of a workbook, or an instrument's own format."""
+"""Any file or folder as a text, or as cells: those of a workbook or of an instrument's format."""
 
 import bz2
 import gzip
@@ -6,20 +6,20 @@ import io
 import os
 import re
 import zlib
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from ..errors import FileFormatError
-from .formats.spinsolve import spinsolve_text
-from .formats.vendors import vendor_text
+from .formats.spinsolve import spinsolve_cells
+from .formats.vendors import vendor_cells
 from .formats.workbook import SIGNATURES, sheets_of
-from .text import MAX_BYTES, read_bytes, text_of
+from .text import MAX_BYTES, Cells, NotInFileError, read_bytes, text_of
 
 _PACKED = {rb"\x1f\x8b\x08": gzip.open, rb"BZh\d1AY&SY": bz2.open}
 
 
 class Contents(NamedTuple):
-    texts: dict[str, str]  # by the name of the sheet, which is empty for other files
-    separator: str | None = None  # if the format settles it
+    sheets: Mapping[str, str | Cells]  # by name, which is empty if the file is no workbook
     from_vendor: bool = False
 
 
@@ -27,11 +27,11 @@ def contents_of(path: str | os.PathLike[str], sheet: int | str | None, unpack: b
     folder = os.path.isdir(os.fspath(path))
     raw = b"" if folder else read_bytes(path)
     if raw.startswith(SIGNATURES):
-        return Contents(sheets_of(raw, path, sheet), "\t")
+        return Contents(sheets_of(raw, path, sheet))
     if sheet is not None:
-        raise FileFormatError(f"{path} is a text file, so it has no sheets; drop sheet=")
-    if text := spinsolve_text(path) if folder else vendor_text(path, raw):
-        return Contents({"": text}, "\t", from_vendor=True)
+        raise NotInFileError("sheet", f"{path} is a text file, so it has no sheets; drop sheet=")
+    if cells := spinsolve_cells(path) if folder else vendor_cells(path, raw):
+        return Contents({"": cells}, from_vendor=True)
     return Contents({"": text_of(_unpacked(raw, path) if unpack else raw, path)})
 
 

@@ -1,9 +1,7 @@
 """The columns of s and g when none are chosen: the first two, unless the first only counts."""
 
-from __future__ import annotations
-
 import re
-from collections.abc import Sequence
+from itertools import takewhile
 
 import numpy as np
 
@@ -20,15 +18,11 @@ _AXIS = re.compile(
 _SURELY_S = re.compile(r"(t|(?i:time|zeit|freq(uency)?|lag|delay))\s*($|[(\[/_])")
 
 
-def default_columns(table: FoundTable, others: Sequence[Column]) -> tuple[int, int, str]:
+def default_columns(table: FoundTable, others: dict[str, Column]) -> tuple[int, int, str]:
     """Return the columns of s and g, and a remark if they are in doubt. `others` are not free."""
-    taken = table.indices(others)
+    taken = table.indices(others).values()
     free = [i for i, numeric in enumerate(table.model.shape) if numeric and i not in taken]
-    passed = 0
-    while len(free) > passed + 2 and _is_row_index(
-        table.name(free[passed]), table.survey(free[passed])
-    ):
-        passed += 1
+    passed = len(list(takewhile(lambda i: _is_row_index(table, i), free[:-2])))
     if passed:
         s, g = free[passed : passed + 2]
         reason = f"column {free[0]} has no name and only numbers the rows"
@@ -42,16 +36,12 @@ def default_columns(table: FoundTable, others: Sequence[Column]) -> tuple[int, i
     return s, g, f": {taken_from}; {reason}. Choose the columns with columns="
 
 
-def _is_row_index(name: str | None, values: Array) -> bool:
-    """Say whether a column is the index of a data frame, whose rows may be filtered or sorted.
-
-    The name is None in a table that has no header.
-    """
-    return (
-        name is not None
-        and _UNNAMED.fullmatch(name) is not None
-        and bool((values % 1 == 0).all() and (np.diff(np.sort(values)) == 1).any())
-    )
+def _is_row_index(table: FoundTable, index: int) -> bool:
+    """Say whether a column is the index of a data frame, whose rows may be filtered or sorted."""
+    if (name := table.name(index)) is None or not _UNNAMED.fullmatch(name):
+        return False
+    values = table.survey(index)
+    return bool((values % 1 == 0).all() and (np.diff(np.sort(values)) == 1).any())
 
 
 def _may_only_count(name: str | None, values: Array) -> bool:

@@ -1,12 +1,10 @@
 """The names of a table's columns, and the column that a name or an index means."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from .text import SEPARATORS, is_number, split
+from .text import SEPARATORS, is_blank, is_number, split
 
 # Names are looked for in this many lines above a table; units may stand between.
 HEADER_LINES = 6
@@ -42,7 +40,7 @@ def headers_above(lines: Sequence[str], separator: str, count: int) -> list[Head
     found: list[Header] = []
     own, parted = True, False
     for text in lines[::-1]:
-        if not text.strip(' \t,;|"'):
+        if is_blank(text):
             parted = bool(found) and not own
             continue
         names = _names(text, separator, count)

@@ -1,7 +1,5 @@
 """Values on a grid of two axes, from a Spinsolve folder or from a table."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,7 +17,7 @@ from .roles import Roles, column_named, labels_of, with_roles
 FEWEST_COLUMNS = 8
 
 
-class Map(NamedTuple):
+class GridReading(NamedTuple):
     """The samples, the name of each axis with any unit, and where they were found, in words."""
 
     data: GridSamples
@@ -27,7 +25,10 @@ class Map(NamedTuple):
     layout: str
 
 
-def read_map(reader: Reader, first_axis: str, roles: Roles) -> Map:
+Map = GridReading
+
+
+def read_map(reader: Reader, first_axis: str, roles: Roles) -> GridReading:
     """Read a map. `first_axis` is the pattern of that column's name; `roles` has the others'."""
     path = Path(reader.path)
     if path.is_dir():
@@ -43,29 +44,29 @@ def read_map(reader: Reader, first_axis: str, roles: Roles) -> Map:
     return _listed(reader, first_axis, roles)
 
 
-def _from_spinsolve(path: Path) -> Map:
+def _from_spinsolve(path: Path) -> GridReading:
     axes, values = read_spinsolve(path)
     if len(axes) < 2:
         raise FileFormatError(f"{path} holds one curve and no map; use t1 or t2")
-    return Map(GridSamples(list(axes.values()), values), list(axes), "the axes from acqu.par")
+    data = GridSamples(list(axes.values()), values)
+    return GridReading(data, list(axes), "the axes from acqu.par")
 
 
-def _with_axes(first: Array, second: Array, values: Array, path: Path) -> Map:
+def _with_axes(first: Array, second: Array, values: Array, path: Path) -> GridReading:
     if not (_is_axis(first) and _is_axis(second)):
         raise FileFormatError(
             f"{path} is a matrix without axes; put them in its first column and its first row, or "
             "put the acqu.par of a Spinsolve beside it"
         )
-    return Map(
-        GridSamples((first, second), values), ["", ""], "the axes from the first column and row"
-    )
+    data = GridSamples((first, second), values)
+    return GridReading(data, ["", ""], "the axes from the first column and row")
 
 
 def _is_axis(points: Array) -> bool:
     return bool((points >= 0).all() and abs(np.sign(np.diff(points)).sum()) == len(points) - 1)
 
 
-def _listed(reader: Reader, first_axis: str, roles: Roles) -> Map:
+def _listed(reader: Reader, first_axis: str, roles: Roles) -> GridReading:
     """Read a table with a row for each sample: the two axes, and then the value."""
     labels = labels_of(table := reader.tables[0])
     if sum(table.model.shape) < 3:
@@ -90,4 +91,4 @@ def _listed(reader: Reader, first_axis: str, roles: Roles) -> Map:
     sigma = None if main.sigma is None else main.sigma[order].reshape(shape)
     layout = f"the axes from columns {first} and {second}, and g from column {main.indices['g']}"
     data = GridSamples(axes, main.values[order].reshape(shape), sigma)
-    return Map(data, [names[first], names[second]], layout)
+    return GridReading(data, [names[first], names[second]], layout)

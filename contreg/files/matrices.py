@@ -2,7 +2,6 @@
 
 import os
 from dataclasses import replace
-from typing import Any
 from unicodedata import normalize
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from .._arrays import Array
 from .columns import QUOTED, FoundTable
 from .reader import Reader
-from .text import is_number, to_float
+from .text import is_number, likely_float
 
 
 def read_kernel_table(
@@ -35,25 +34,19 @@ def read_matrix(reader: Reader) -> tuple[Array | None, Array, Array]:
     names, above = table.names, [names for names, own in table.headers if own]
     if not is_number((first := table.rows[0]).fields[0]):  # a header of numbers passes for a row
         above.append(first.fields)
-        names, table = first.fields, table_of((table.lines.numbers[first.number - 1],))
-    count = len(table.model.fields)
-    numbers = table.columns({f"column {i}": i for i in range(count)}, reader.decimal, skips=False)
+        names, table = first.fields, table_of((table.number(first),))
+    numbers = table.columns({str(i): i for i in range(table.count)}, reader.decimal, skips=False)
     if numbers.gaps:
         raise table.fault(None, f"has no number in line {min(numbers.gaps)}; fill that gap")
-    s: list[Any] = [
-        to_float(normalize("NFKC", name), "," if "," in name else ".") for name in names[1:]
-    ]
-    if not any(value is not None for value in s):
-        return None, numbers.values[:, 0], numbers.values[:, 1:]
-    if (
-        len(s) != count - 1
-        or None in s
-        or not np.isfinite(s).all()
-        or sum(len(h) == count for h in above) > 1
-    ):
+    first_column, others = numbers.values[:, 0], numbers.values[:, 1:]
+    s = np.array([likely_float(normalize("NFKC", name)) for name in names[1:]], float)
+    if np.isnan(s).all():
+        return None, first_column, others
+    several_headers = sum(len(header) == table.count for header in above) > 1
+    if len(s) != table.count - 1 or not np.isfinite(s).all() or several_headers:
         raise table.fault(
             None,
             f"has the line {' '.join(names)[:QUOTED]!r}, which may be a damaged row; a matrix "
             "takes one header, with a number for every column but the first, or for none",
         )
-    return np.array(s, float), numbers.values[:, 0], numbers.values[:, 1:]
+    return s, first_column, others

@@ -19,26 +19,38 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._arrays import Array, finite, one_of, whole_number
+from .._arrays import Array, finite, suggestion, whole_number
 from .._files import FIRST_TWO
-from ..errors import FileFormatError, FileFormatWarning, warn
-from .bulk import condensed, some_lines
+from ..errors import FileFormatError, FileFormatWarning, OptionError, warn
 from .columns import QUOTED, Column, FoundTable, NeedsEveryLine, Numbers
 from .contents import Contents, contents_of
 from .default_columns import default_columns
 from .formats.spinsolve import read_spinsolve
 from .formats.vendors import IMAGINARY
 from .headers import HEADER_LINES
+from .pages import page_of_cells, page_of_text
 from .sweeps import sweeps
-from .tables import find_separator, find_tables, parse
-from .text import COMMENT, NO_VALUE, SEPARATORS, OpenFile, is_gap, is_number
+from .tables import find_tables, parse
+from .text import (
+    COMMENT,
+    NO_VALUE,
+    SEPARATORS,
+    Cells,
+    NotInFileError,
+    OpenFile,
+    fields_of,
+    is_blank,
+    is_gap,
+    is_number,
+)
 
 # A first table with fewer rows than this, before one this many times longer, may not be the data.
 FEW_ROWS = 5
 # A message lists so many gaps or tables, and counts the rest.
 MOST_LISTED = 20
-# The number of characters read to see what a file without a table holds instead.
+# The start of a file, up to this length, shows what kind of file it is.
 GLANCE = 100_000
+MISSING = ("error", "skip")
 UNCALCULATED = "formulas with no stored value; recalculate them in a spreadsheet and save the file"
 
 _NUMERIC_FIELD = re.compile(r'(^|[,;\t])[ "]*[+-]?[.,]?\d')
@@ -108,38 +120,38 @@ class Reader:
             vars(self).update(path=OpenFile.of(self.path))
         columns, separator = self.columns, self.separator
         if isinstance(columns, str) or not np.iterable(columns) or len(columns) != 2:
-            raise ValueError(
-                f"columns must name those of s and the values, as (0, 1), not {columns!r}"
-            )
-        for column in (*columns, *(c for c in (self.imag, self.sigma) if c is not None)):
+            reason = f"columns must name those of s and the values, as (0, 1), not {columns!r}"
+            raise OptionError("columns", reason)
+        for column in (*columns, *self.other_columns.values()):
             if isinstance(column, bool) or not isinstance(column, Integral | str):
                 raise TypeError(f"a column is given by its index or its name, not by {column!r}")
         if self.conjugate and self.imag is None:
-            raise ValueError("conjugate= turns the sign of the imaginary part, so it needs imag=")
+            reason = "conjugate= turns the sign of the imaginary part, so it needs imag="
+            raise OptionError("conjugate", reason)
         if not np.iterable(self.skip):
             raise TypeError("skip takes a list of line numbers, such as [1, 2] or range(1, 6)")
-        if self.decimal is not None:
-            one_of(self.decimal, "decimal mark", (".", ","))
+        if self.decimal not in (None, ".", ","):
+            raise OptionError("decimal", f'unknown decimal mark {self.decimal!r}; give "." or ","')
         if separator is not None and (not isinstance(separator, str) or len(separator) != 1):
-            raise ValueError(f"separator must be one character, not {separator!r}")
-        one_of(self.missing, "missing", ("error", "skip"))
+            raise OptionError("separator", f"separator must be one character, not {separator!r}")
+        if self.missing not in MISSING:
+            reason = f"unknown missing {self.missing!r}{suggestion(self.missing, MISSING)}"
+            raise OptionError("missing", f"{reason}; choose from {', '.join(MISSING)}")
 
     @property
-    def _wanted(self) -> dict[str, Column]:
-        imag = self.imag
-        if imag is None and self.columns is FIRST_TWO and self._contents.from_vendor:
-            imag = 2 if self.tables[0].name(2) in IMAGINARY else None
-        roles = {"s": self.columns[0], "g": self.columns[1], "imag": imag, "sigma": self.sigma}
+    def other_columns(self) -> dict[str, Column]:
+        """The columns that were given beside those of s and g, by their roles."""
+        roles = {"imag": self.imag, "sigma": self.sigma}
         return {role: column for role, column in roles.items() if column is not None}
 
     @cached_property
     def _contents(self) -> Contents:
         return contents_of(self.path, self.sheet, self.unpack)
 
-    @property
+    @cached_property
     def text(self) -> str:
         """The whole file, or its first sheet."""
-        return next(iter(self._contents.texts.values()), "")
+        return _as_text(next(iter(self._contents.sheets.values()), ""))
 
     @property
     def head(self) -> str:
@@ -155,20 +167,23 @@ class Reader:
     @cached_property
     def tables(self) -> list[FoundTable]:
         """The tables of every sheet, or of the text; there is at least one."""
-        texts, mark = self._contents.texts, self._contents.separator or self.separator
         found: list[FoundTable] = []
-        for sheet, text in texts.items():
-            separator = mark or find_separator(some_lines(text))
-            lines, above = condensed(text, separator, set(self.skip), self.fast), 0
-            for table in find_tables(parse(lines.texts, separator), lines.texts):
-                new = FoundTable(self.path, sheet, lines, table, above, separator, mark is None)
+        for sheet, content in self._contents.sheets.items():
+            if isinstance(content, str):
+                page = page_of_text(content, self.separator, set(self.skip), self.fast)
+            else:
+                page = page_of_cells(content, set(self.skip), self.fast)
+            above = 0
+            for table in find_tables(page.lines, page.texts):
+                new = FoundTable(self.path, sheet, page, table, above)
                 if above and new.lacks_header and new.model.shape == found[-1].model.shape:
                     new.headers += found[-1].headers[-HEADER_LINES:]
                 found.append(new)
                 above = table.rows[-1].number
         if not found:
-            reason = _why_no_table("\n".join(texts.values()), [mark] if mark else SEPARATORS)
-            raise FileFormatError(f"{self.path} {reason}")
+            text = "\n".join(map(_as_text, self._contents.sheets.values()))
+            separators = SEPARATORS if not text or page.guessed else [page.separator]
+            raise FileFormatError(f"{self.path} {_why_no_table(text, separators)}")
         return found
 
     @_with_care
@@ -191,21 +206,15 @@ class Reader:
         """Return the counts of a file that has one on each line, below a short header."""
         lines = self.text.strip().splitlines()
         fields = list(takewhile(str.isdigit, (line.strip() for line in reversed(lines))))
-        return (
-            np.array(fields[::-1], float)
-            if len(fields) > max(len(lines) - 4 * HEADER_LINES, FEW_ROWS)
-            else None
-        )
+        is_lone = len(fields) > max(len(lines) - 4 * HEADER_LINES, FEW_ROWS)
+        return np.array(fields[::-1], float) if is_lone else None
 
     def matrix(self, fewest_columns: int) -> Array | None:
         """Return the numbers of a file that holds nothing else, if its rows have so many."""
-        lines = self.text.splitlines()
-        rows = [
-            re.sub("[,;]", " ", line) for line in lines if line.strip() and not COMMENT.match(line)
-        ]
-        if len(first := "".join(rows[:1]).split()) < fewest_columns or not all(
-            map(is_number, first)
-        ):
+        lines = [line for line in self.text.splitlines() if line.strip()]
+        rows = [re.sub("[,;]", " ", line) for line in lines if not COMMENT.match(line)]
+        first = rows[0].split() if rows else []
+        if len(first) < fewest_columns or not all(map(is_number, first)):
             return None
         try:
             return finite(np.loadtxt(rows, ndmin=2), "it")
@@ -230,11 +239,11 @@ class Reader:
             warning_texts += _left_out(part)
         for warning_text in filter(None, [blocks[0].doubt, *warning_texts]):
             warn(f"{self.path}{warning_text}", FileFormatWarning)
-        columns = dict(zip(self._wanted, found.T, strict=True))
+        indices = blocks[0].numbers.indices
+        columns = dict(zip(indices, found.T, strict=True))
         values = columns["g"]
         if "imag" in columns:
             values = values + (-1j if self.conjugate else 1j) * columns["imag"]
-        indices = dict(zip(self._wanted, blocks[0].numbers.indices, strict=True))
         names = {role: table.name(index) or None for role, index in indices.items()}
         return Reading(columns["s"], values, columns.get("sigma"), indices, names)
 
@@ -249,10 +258,11 @@ class Reader:
         listed = _listed(gaps, ", ")
         if any(NO_VALUE in gap for gap in gaps):
             listed += f". {NO_VALUE} marks {UNCALCULATED}"
-        if not size:
-            table, indices = blocks[0].table, blocks[0].numbers.indices
-            if empty := [table.label(i) for i in indices if table.is_empty(i)]:
-                raise table.fault(None, f"has nothing in {empty[0]}: it is empty; check columns=")
+        table = blocks[0].table
+        for i in blocks[0].numbers.indices.values():
+            if not size and not any(row.at(i) for row in table.rows):
+                reason = f"has nothing in {table.label(i)}: it is empty; check columns="
+                raise table.fault(None, reason)
         if self.missing == "error" or not size:
             raise FileFormatError(
                 f"{self.path} has no number in {listed}; choose other columns, "
@@ -265,19 +275,26 @@ class Reader:
         """The same reader, but one that parses no rows in bulk."""
         return replace(self, fast=False)
 
+    def _wanted(self) -> dict[str, Column]:
+        """Return the column of each role. An instrument's own format may add an imaginary part."""
+        wanted = {"s": self.columns[0], "g": self.columns[1]}
+        is_default = self.columns is FIRST_TWO and self._contents.from_vendor
+        if is_default and self.tables[0].name(2) in IMAGINARY:
+            wanted["imag"] = 2
+        return wanted | self.other_columns
+
     def _table(self, position: int) -> Block:
         """Read a whole table."""
-        table, wanted, doubt = self.tables[position], self._wanted, ""
+        table, wanted, doubt = self.tables[position], self._wanted(), ""
         if self.columns is FIRST_TWO and not self._contents.from_vendor:
-            wanted["s"], wanted["g"], doubt = default_columns(table, list(wanted.values())[2:])
+            wanted["s"], wanted["g"], doubt = default_columns(table, self.other_columns)
         numbers = table.columns(wanted, self.decimal, self.missing == "skip", self.zero_sigma)
         return Block(table, numbers, doubt)
 
     @cached_property
     def _suitable(self) -> list[int]:
         """The positions of the tables that have the columns."""
-        columns = list(self._wanted.values())
-        return [i for i, table in enumerate(self.tables) if table.has(columns)]
+        return [i for i, table in enumerate(self.tables) if table.has(self._wanted().values())]
 
     @cached_property
     def _sweeps(self) -> dict[int, Block]:
@@ -308,10 +325,8 @@ class Reader:
             if len(tables) == 1:
                 self._table(0)  # a damaged row may be why no sweeps were found
             counted = f" with {len(self._sweeps)} sweeps" if self._sweeps else ""
-            raise FileFormatError(
-                f"{self.path} has {len(tables)} table(s){counted}, counted from 0, "
-                f"and so no block={block}"
-            )
+            reason = f"has {len(tables)} table(s){counted}, counted from 0, and so no block={block}"
+            raise NotInFileError("block", f"{self.path} {reason}")
         whole = self._table(position)
         return [whole], [warning_text, self._restarts(whole)]
 
@@ -329,7 +344,7 @@ class Reader:
 
     def _likeliest(self) -> tuple[int, str]:
         """Return the position of the table that is read by default, and any doubt about it."""
-        tables, columns = self.tables, list(self._wanted.values())
+        tables, columns = self.tables, tuple(self._wanted().values())
         by_name = any(isinstance(column, str) for column in columns)
         suitable = [tables[i] for i in self._suitable]
         pool = suitable if by_name and suitable else tables
@@ -347,7 +362,7 @@ class Reader:
         listed = _listed([f"block={i}, {table}" for i, table in enumerate(tables)], "; ")
         if len(tables) > 1 and first not in suitable and (by_name or suitable):
             raise FileFormatError(
-                f"{self.path} has no column named or numbered as in {tuple(columns)} in "
+                f"{self.path} has no column named or numbered as in {columns} in "
                 f"{'any one' if by_name else 'its first'} table. Its tables are: {listed}"
             )
         warning_text = (
@@ -355,6 +370,12 @@ class Reader:
             f"was read. Choose one with block=, or name its columns: {listed}"
         )
         return tables.index(first), warning_text if len(suitable) > 1 else ""
+
+
+def _as_text(content: str | Cells) -> str:
+    if isinstance(content, str):
+        return content
+    return "\n".join("\t".join(fields_of(row)) for row in content)
 
 
 def _left_out(block: Block) -> list[str]:
@@ -379,7 +400,7 @@ def _listed(entries: list[str], joint: str) -> str:
 
 
 def _why_no_table(text: str, separators: Sequence[str]) -> str:
-    lines = [line for line in text[:GLANCE].split("\n") if line.strip(' \t,;"')]
+    lines = [line for line in text[:GLANCE].split("\n") if not is_blank(line)]
     if not lines:
         return "is empty, so it holds no table"
     if NO_VALUE in text:
@@ -393,8 +414,7 @@ def _why_no_table(text: str, separators: Sequence[str]) -> str:
         rows = [row for row in parse(numeric, separator) if sum(map(is_number, row.fields)) == 1]
         if 2 * len(rows) > len(numeric):
             words = [f for f in rows[-1].fields if not is_number(f) and not is_gap(f)]
-            other = "is empty or missing" + (
-                f", or is text such as {words[-1][:QUOTED]!r}" if words else ""
-            )
-            return f"has only one column of numbers, and s and g need two: the other {other}"
+            other = f", or is text such as {words[-1][:QUOTED]!r}" if words else ""
+            lack = "has only one column of numbers, and s and g need two"
+            return f"{lack}: the other is empty or missing{other}"
     return "holds no table with two or more columns of numbers; check separator="

@@ -1,7 +1,5 @@
 """Which columns of a file a technique needs, and their units, from the names in its header."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection
 from typing import NamedTuple
@@ -34,7 +32,7 @@ def labels_of(table: FoundTable) -> list[str]:
     """Return the name of each column, followed by its unit if that has a line of its own."""
     lines = [names for names, own in table.headers[::-1] if own]
     lines = [names for names in lines if not _SETTING.search(" ".join(names))]
-    cells = ([line[i] for line in lines if line[i:]] for i in range(len(table.model.fields)))
+    cells = ([line[i] for line in lines if line[i:]] for i in range(table.count))
     return [" ".join(filter(None, parts)) for parts in cells]
 
 
@@ -73,10 +71,12 @@ def _by_position(table: FoundTable, roles: Roles, found: dict[str, int]) -> dict
         steps, following = (np.diff(table.survey(i)[:50]) for i in spare[:2])
         # s rises at an even or a growing pace, which a signal does not.
         like_s = (following > 0).all() and following[-1] >= 0.99 * following[0]
-        spare = spare[bool((steps == 1).all() and like_s) :]
+        if (steps == 1).all() and like_s:
+            spare = spare[1:]
     # The words of a title may pass for names, so it is the roles that show if there are any.
-    unnamed = roles.third not in ("", *found) and ("g" not in found or roles.third == "sigma")
-    wanted = [role for role in ("s", "g") if role not in found] + [roles.third] * unnamed
+    wanted = [role for role in ("s", "g") if role not in found]
+    if roles.third not in ("", *found) and ("g" not in found or roles.third == "sigma"):
+        wanted.append(roles.third)
     found = found | dict(zip(wanted, spare, strict=False))
     if "sigma" in found and not _are_deviations(table.survey(found["sigma"])):
         del found["sigma"]  # it holds something else, such as error codes
@@ -106,13 +106,11 @@ def with_roles(
     names = [_named(labels_of(table), roles, other) for table in tables]
     best = max(range(len(tables)), key=lambda i: len(names[i].keys() & {"s", "g", "imag"}) > 1)
     table = tables[best]
-    given = {role: c for role in ("imag", "sigma") if (c := getattr(reader, role)) is not None}
-    indices = dict(zip(given, table.indices(list(given.values())), strict=True))
-    found = _by_position(table, roles, names[best] | indices)
+    found = _by_position(table, roles, names[best] | table.indices(reader.other_columns))
     found.pop("taken", None)
     columns = found.pop("s", None), found.pop("g", None)
     if chosen:
-        s, g = table.indices(reader.columns)
+        s, g = table.indices({"s": reader.columns[0], "g": reader.columns[1]}).values()
         alike = g == columns[1] and s not in found.values()  # the other parts belong to this g
         return reader.with_columns(**found) if alike else reader, table
     if None in columns:

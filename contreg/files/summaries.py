@@ -1,13 +1,12 @@
 """Rows that summarise a table, such as totals and means, and so are not measurements."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from .._arrays import Array
+from .tables import SHORTEST_RUN
 
 _TOTALS = (
     r"(sub-?)?totals?|sum|mean|average|avg|median|summe|gesamt|mittelwert|moyenne|somme|promedio"
@@ -21,8 +20,6 @@ LABEL = re.compile(
 )
 # The number of rows at the end of a table that are compared with the statistics of the rest.
 MOST_SUMMARIES = 8
-# The statistics of fewer rows than this are matched by chance.
-FEWEST_SUMMARISED = 3
 # A statistic may have been rounded by this share of its column's standard deviation.
 ROUNDING = 0.01
 # A row that moves s on by at most so many of its largest steps continues the measurement.
@@ -46,7 +43,7 @@ def trailing(s: Array, g: Array, named: Array) -> int:
 
     Such a row holds the same statistic of s and of g, or is `named` by a label in any column.
     """
-    for size in range(max(FEWEST_SUMMARISED, len(s) - MOST_SUMMARIES), len(s)):
+    for size in range(max(SHORTEST_RUN, len(s) - MOST_SUMMARIES), len(s)):
         with np.errstate(all="ignore"):
             onward = (s[size] - s[size - 1]) * np.sign(s[size - 1] - s[0])
             if 0 < onward <= LONGEST_STEP * abs(np.diff(s[:size])).max():

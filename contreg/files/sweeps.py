@@ -1,16 +1,13 @@
 """Repeated sweeps of s within one table, as when an instrument appends each cycle to a file."""
 
-from __future__ import annotations
-
 from itertools import pairwise
 
 import numpy as np
 
 from .._arrays import Array
+from .tables import SHORTEST_RUN
 
-# Fewer rows in order than this happen by chance.
-SHORTEST_SWEEP = 3
-# With a larger share of its rows in shorter runs, a table is in no order at all.
+# With a larger share of its rows in runs that are too short, a table is in no order at all.
 MOST_DISORDER = 0.1
 
 
@@ -19,7 +16,7 @@ def sweeps(s: Array) -> list[slice]:
 
     A new sweep begins where s jumps back or turns round, and then covers the same range again.
     """
-    runs = [run for run in _monotonic_runs(s) if run.stop - run.start >= SHORTEST_SWEEP]
+    runs = [run for run in _monotonic_runs(s) if run.stop - run.start >= SHORTEST_RUN]
     starts = [second.start for first, second in pairwise(runs) if _overlap(s[first], s[second])]
     return [slice(*ends) for ends in pairwise([0, *starts, len(s)])]
 
@@ -34,8 +31,9 @@ def _monotonic_runs(s: Array) -> list[slice]:
         if last < start:  # that move was the jump between two runs
             continue
         # If the value at the turn stands twice, each run gets one of them.
-        stop = following + 1 - (following == last + 2)
-        disorder += (stop - start) * (stop - start < SHORTEST_SWEEP)
+        stop = following if following == last + 2 else following + 1
+        if stop - start < SHORTEST_RUN:
+            disorder += stop - start
         if disorder > MOST_DISORDER * len(s):
             return []
         runs.append(slice(start, stop))
@@ -51,4 +49,4 @@ def _overlap(a: Array, b: Array) -> bool:
         y = np.sort(y)
         return int(((x >= y[0] - (y[1] - y[0]) / 2) & (x <= y[-1] + (y[-1] - y[-2]) / 2)).sum())
 
-    return min(within(a, b), within(b, a)) >= max(SHORTEST_SWEEP, min(len(a), len(b)) / 2)
+    return min(within(a, b), within(b, a)) >= max(SHORTEST_RUN, min(len(a), len(b)) / 2)

@@ -4,32 +4,37 @@ A line that may be a damaged row counts as a row. Reading it then fails by name,
 out would lose data silently.
 """
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass, field
-from itertools import groupby, pairwise
+from itertools import compress, groupby, pairwise
 
 import numpy as np
 
-from .text import COMMENT, SEPARATORS, is_gap, is_number, split, to_float
+from .text import COMMENT, SEPARATORS, is_blank, is_gap, is_number, likely_float, split
 
 # What spreadsheets and instruments write in place of a number, and numbers with a slip in them.
 _DAMAGED = re.compile(
     r"|[-?*.#]+|[+-]?(nan|inf|infinity)|n/?a|null|none|err(or)?|over(flow)?|#\S+|[<>~+-]?[.,]?\d\S*",
     re.IGNORECASE,
 )
-# Fewer rows than this, beside a far longer table, are part of a header or a footer.
-REAL_TABLE = 3
+# Fewer rows than this look like a table, a sweep or the source of a statistic by chance.
+SHORTEST_RUN = 3
 
 
 @dataclass
 class Line:
-    number: int
+    number: int  # its position among the lines in view, from 1
     text: str
     fields: list[str]
-    shape: tuple[bool, ...]  # which fields are numbers, or stand for one as NaN does
     cells: int = 0  # how many fields there are, with any empty ones at the end
+
+    def __post_init__(self) -> None:
+        # Which fields are numbers, or stand for one as NaN does.
+        self.shape = tuple(is_number(f) or is_gap(f, dashes=False) for f in self.fields)
+
+    def at(self, index: int) -> str:
+        """Return the field in a column, which is empty if the line ends before it."""
+        return self.fields[index] if index < len(self.fields) else ""
 
     @property
     def is_row(self) -> bool:
@@ -39,11 +44,7 @@ class Line:
     @property
     def lead(self) -> float | None:
         """The first number on the line."""
-        if not any(self.shape):
-            return None
-        first = self.fields[self.shape.index(True)]
-        value = to_float(first, ".")
-        return to_float(first, ",") if value is None or "." not in first else value
+        return likely_float(self.fields[self.shape.index(True)]) if any(self.shape) else None
 
 
 @dataclass
@@ -57,18 +58,10 @@ def parse(lines: list[str], separator: str) -> list[Line]:
     """Return the lines, numbered from 1, leaving out empty ones and comments."""
     parsed = []
     for number, text in enumerate(lines, 1):
-        if text.strip(' \t,;|"') and not COMMENT.match(text):
+        if not is_blank(text) and not COMMENT.match(text):
             fields = split(text, separator)
             cells = len(fields) if separator == " " or '"' in text else text.count(separator) + 1
-            parsed.append(
-                Line(
-                    number,
-                    text,
-                    fields,
-                    tuple(is_number(f) or is_gap(f, dashes=False) for f in fields),
-                    cells,
-                )
-            )
+            parsed.append(Line(number, text, fields, cells))
     return parsed
 
 
@@ -93,31 +86,29 @@ def _direction(rows: list[Line]) -> int:
 
 def _continues(line: Line, nearest: list[Line]) -> bool:
     """Say whether a line's first number is about where the rows nearest to it lead."""
-    leads = [row.lead for row in nearest[:2]]
-    if (
-        not line.shape[0]
-        or line.lead is None
-        or len(leads) < 2
-        or leads[0] is None
-        or leads[1] is None
-    ):
+    if not line.shape[0] or len(nearest) < 2:
         return False
-    step = leads[0] - leads[1]
-    return step != 0 and 0 <= (line.lead - leads[0]) / step <= 3
+    own, last, before = line.lead, nearest[0].lead, nearest[1].lead
+    if own is None or last is None or before is None or last == before:
+        return False
+    return 0 <= (own - last) / (last - before) <= 3
 
 
 def _is_annotated_row(line: Line, model: Line, nearest: list[Line]) -> bool:
     """Say whether the line is a row in sequence but for one word, as in "about 0.5, 12.5"."""
     parts = [part for text in line.fields for part in text.split()]
     numbers = [part for part in parts if is_number(part)]
-    if (
-        len(parts) != len(numbers) + 1
-        or len(numbers) != len(model.fields)
-        or all(map(str.isdigit, numbers))
-    ):
+    has_one_word = len(parts) - 1 == len(numbers) == len(model.fields)
+    if not has_one_word or all(map(str.isdigit, numbers)):
         return False
-    bare = Line(line.number, line.text, numbers, (True,) * len(numbers))
+    bare = Line(line.number, line.text, numbers)
     return _continues(bare, nearest) or _direction([bare, *nearest[:50]]) != 0
+
+
+def _misfits(line: Line, model: Line) -> list[str]:
+    """Return the fields of a line that are no numbers, where the model has one."""
+    columns = zip(line.fields, line.shape, model.shape, strict=False)
+    return [text for text, is_numeric, should_be in columns if should_be and not is_numeric]
 
 
 def _may_be_row(line: Line, model: Line, nearest: list[Line]) -> bool:
@@ -125,14 +116,9 @@ def _may_be_row(line: Line, model: Line, nearest: list[Line]) -> bool:
         return False
     if _is_annotated_row(line, model, nearest):
         return True
-    broken = [
-        f
-        for f, good, wanted in zip(line.fields, line.shape, model.shape, strict=False)
-        if wanted and not good
-    ]
     alike = len(line.fields) == len(model.fields)
     fractional = line.shape[0] and not line.fields[0].lstrip("+-").isdigit()
-    if all(_DAMAGED.fullmatch(f) or is_gap(f) for f in broken):
+    if all(_DAMAGED.fullmatch(f) or is_gap(f) for f in _misfits(line, model)):
         return alike or fractional or _continues(line, nearest)
     unordered = fractional and not _direction(nearest[:50])
     return alike and (unordered or _continues(line, nearest))
@@ -146,7 +132,7 @@ def find_tables(lines: list[Line], raw: list[str]) -> list[Table]:
     taken = 0
     for run in runs:
         start = position[run[0].number]
-        if start < taken or not _has_numbers(run) or len(run) < min(REAL_TABLE, longest):
+        if start < taken or not _has_numbers(run) or len(run) < min(SHORTEST_RUN, longest):
             continue
         model, stop = run[0], start + len(run)
         while start > taken and _joins(lines, start - 1, -1, model):
@@ -173,10 +159,7 @@ def _as_wide(line: Line, model: Line) -> bool:
 
 def _only_gaps(line: Line, model: Line) -> bool:
     """Say whether a line would be a row if its gaps were filled."""
-    pairs = zip(line.fields, line.shape, model.shape, strict=False)
-    return _as_wide(line, model) and all(
-        good or is_gap(f) or not wanted for f, good, wanted in pairs
-    )
+    return _as_wide(line, model) and all(map(is_gap, _misfits(line, model)))
 
 
 def _below_a_header(lines: list[Line], start: int, taken: int, model: Line) -> int | None:
@@ -184,20 +167,16 @@ def _below_a_header(lines: list[Line], start: int, taken: int, model: Line) -> i
     i = start
     while i > taken and any(lines[i - 1].shape) and _as_wide(lines[i - 1], model):
         i -= 1
-    if (
-        i in (start, taken)
-        or sum(not _only_gaps(line, model) for line in lines[i:start]) > REAL_TABLE
-    ):
+    damaged = sum(not _only_gaps(line, model) for line in lines[i:start])
+    if i in (start, taken) or damaged > SHORTEST_RUN:
         return None
-    header = lines[i - 1]
+    header, first = lines[i - 1], lines[i]
     # Between blanks, words of a title pass for fields, so a number must look like the table's.
     spaced = len(model.text.split()) == len(model.fields) and "\t" not in model.text
-    whole = spaced and all(
-        f.isdigit() for f, good in zip(lines[i].fields, lines[i].shape, strict=True) if good
-    )
-    named = not any(header.shape) and len(header.fields) >= len(model.fields)
-    if whole and not _only_gaps(lines[i], model) and not any(f.isdigit() for f in model.fields):
+    whole = spaced and all(map(str.isdigit, compress(first.fields, first.shape)))
+    if whole and not _only_gaps(first, model) and not any(map(str.isdigit, model.fields)):
         return None
+    named = not any(header.shape) and len(header.fields) >= len(model.fields)
     return i if named and lines[start].number - header.number == start - i + 1 else None
 
 
@@ -251,13 +230,10 @@ def _split_at_restarts(table: Table) -> list[Table]:
     gaps = [i for i in range(1, len(rows)) if rows[i].number > rows[i - 1].number + 1]
     tables, start = [], 0
     for i, following in pairwise([*gaps, len(rows)]):
-        if i - start < REAL_TABLE or following - i < REAL_TABLE:
+        if i - start < SHORTEST_RUN or following - i < SHORTEST_RUN:
             continue
-        if (
-            _direction(rows[max(start, i - 50) : i])
-            and _direction(rows[i:following])
-            and not _direction(rows[i - 2 : i + 1])
-        ):
+        both_in_order = _direction(rows[max(start, i - 50) : i]) and _direction(rows[i:following])
+        if both_in_order and not _direction(rows[i - 2 : i + 1]):
             tables.append(Table(rows[start:i], table.model))
             start = i
     tables.append(Table(rows[start:], table.model))
@@ -274,9 +250,7 @@ def _note_interruptions(tables: list[Table], raw: list[str]) -> None:
         restarts = _direction(first.rows) and not _direction(first.rows[-2:] + second.rows[:1])
         if first.model.shape == second.model.shape:
             if (not titled and not restarts) or _continues(second.rows[0], first.rows[::-1]):
-                offset = next((i for i, text in enumerate(between) if text.strip()), 0)
-                first.doubts.append(
-                    (Line(last + 1 + offset, raw[last + offset], [], ()), _INTERRUPTS)
-                )
+                at = next((i for i, text in enumerate(between, last) if text.strip()), last)
+                first.doubts.append((Line(at + 1, raw[at], []), _INTERRUPTS))
         elif not between:
             first.doubts.append((second.rows[0], "changes the columns; choose a part with block="))

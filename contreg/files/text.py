@@ -4,11 +4,12 @@ import codecs
 import csv
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from .._files import read_at_most
-from ..errors import FileFormatError
+from ..errors import FileFormatError, OptionError
 
 # Some two million rows. A larger file is more likely a mistake than a measurement.
 MAX_BYTES = 64 * 2**20
@@ -29,7 +30,8 @@ _GROUPING_BLANK = re.compile(r"(?<=\d)\xa0(?=\d{3}(?!\d))")
 
 # Fortran writes D for the exponent, and drops the letter when the exponent has three digits.
 _NUMBER = re.compile(
-    r"([+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+|[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?|[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?))"
+    r"([+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+"
+    r"|[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?|[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?))"
     r"(?:[EeDdQq]([+-]?\d+)|(?<=[.,\d]\d\d)([+-]\d{3}))?",
     re.ASCII,
 )
@@ -41,6 +43,8 @@ _GROUPED = {
 _STRAY_QUOTE = re.compile(r'[^,;\t|" ]"|"[^,;\t|" ]|\n')
 _TWO_NUMBERS = re.compile(r"\n.*\d[,;\t| ]+[+-]?\d")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_PLAIN_SIGNS = {"\u2212": "-", "\ufeff": "", "\u200b": ""}
+_PLAIN_SIGNS |= dict.fromkeys("\u202f\u2009\u2007", "\xa0")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -48,6 +52,29 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+Cell = float | str
+# The rows of a sheet or of an instrument's file. An empty cell is "", and none ends a row.
+Cells = Sequence[Sequence[Cell]]
+
+
+class NotInFileError(OptionError, FileFormatError):
+    """An option asks for a sheet, a block or a column that the file does not have."""
+
+
+class StoredNumber(str):
+    """A field that its file holds as a number, so that no decimal mark is in doubt."""
+
+    __slots__ = ()
+
+
+def fields_of(row: Sequence[Cell]) -> list[str]:
+    """Return a row's cells as fields. A number keeps every digit."""
+    return [
+        _ungrouped(cell) if isinstance(cell, str) else StoredNumber(repr(cell).removesuffix(".0"))
+        for cell in row
+    ]
 
 
 @dataclass(frozen=True)
@@ -115,10 +142,8 @@ def _rejoined(text: str) -> str:
 
 def plain(text: str) -> str:
     """Replace typeset signs by plain ones, and all unbreakable blanks by one kind."""
-    if not text.isascii():
-        for old, new in zip("\u2212\u202f\u2009\u2007", "-\xa0\xa0\xa0", strict=True):
-            text = text.replace(old, new)
-        text = text.replace("\ufeff", "").replace("\u200b", "")
+    for typeset, sign in _PLAIN_SIGNS.items():  # far faster than str.translate
+        text = text.replace(typeset, sign)
     return text
 
 
@@ -154,9 +179,12 @@ def split(line: str, separator: str) -> list[str]:
 
 def _ungrouped(field: str) -> str:
     match = _SPACED.fullmatch(field) if len(field) > 4 else None
-    if match is None:
-        return field
-    return field.replace(match[1], "")
+    return field.replace(match[1], "") if match else field
+
+
+def is_blank(line: str) -> bool:
+    """Say whether a line holds nothing but separators and quotes."""
+    return not line.strip(' \t,;|"')
 
 
 def is_gap(field: str, dashes: bool = True) -> bool:
@@ -178,6 +206,8 @@ def to_float(field: str, decimal: str) -> float | None:
     """Return the number in a field, or None if it holds none under this decimal mark."""
     if not is_number(field):
         return None
+    if isinstance(field, StoredNumber):
+        return float(field)
     other = "," if decimal == "." else "."
     if other in field:
         if not could_be_grouped(field, other):
@@ -187,3 +217,9 @@ def to_float(field: str, decimal: str) -> float | None:
     if match is None or match[1].count(".") > 1:
         return None
     return float(f"{match[1]}e{match[2] or match[3] or 0}")
+
+
+def likely_float(field: str) -> float | None:
+    """Return the number in a field under the decimal mark that suits it, before that is settled."""
+    value = to_float(field, ".") if "." in field else None
+    return to_float(field, ",") if value is None else value

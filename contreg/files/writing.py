@@ -1,7 +1,5 @@
 """A table as the contents of a file, in the format that the file's suffix names."""
 
-from __future__ import annotations
-
 import csv
 import io
 import math
@@ -44,13 +42,10 @@ def _delimited(table: list[list[Any]], separator: str) -> bytes:
     # Text is always quoted, so that a spreadsheet with another separator does not split it. A table
     # of numbers alone has no quotes, which simple readers would take as part of the names.
     has_text = any(isinstance(cell, str) for row in table[1:] for cell in row)
+    quoting: Any = csv.QUOTE_NONNUMERIC if has_text else csv.QUOTE_MINIMAL
     buffer = io.StringIO()
-    csv.writer(
-        buffer,
-        delimiter=separator,
-        lineterminator="\n",
-        quoting=csv.QUOTE_NONNUMERIC if has_text else csv.QUOTE_MINIMAL,
-    ).writerows(map(_guarded, row) for row in table)
+    writer = csv.writer(buffer, delimiter=separator, lineterminator="\n", quoting=quoting)
+    writer.writerows(map(_guarded, row) for row in table)
     return buffer.getvalue().encode("utf-8", "replace")
 
 

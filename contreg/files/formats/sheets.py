@@ -8,8 +8,6 @@ The XML of .xlsx (ECMA-376, part 1) and .ods (OpenDocument 1.3, part 3) is read 
 libraries for them either fill that rectangle or cannot tell such cells from empty ones.
 """
 
-from __future__ import annotations
-
 import io
 import posixpath
 import re
@@ -20,26 +18,19 @@ from typing import IO, Any, NamedTuple
 from xml.etree.ElementTree import Element, XMLPullParser
 from zipfile import ZipFile
 
-from ..text import NO_VALUE, is_gap
+from ..text import NO_VALUE, Cell, is_gap
 
-Cell = float | str
 # Excel and LibreOffice put a stream of this name into an .xls file. Scripts that cannot calculate
 # do not, and they store each formula as if it gave empty text.
 _SUMMARY_STREAM = "SummaryInformation".encode("utf-16-le")
-# XML is parsed in pieces of this many bytes.
-_CHUNK = 2**16
 # No real row takes this many bytes of XML, and parsing a far longer one would exhaust the memory.
 _LONGEST_ELEMENT = 2**24
-# The built-in number formats of .xlsx that show a date or a time.
-_DATE_FORMATS = (*range(14, 23), *range(45, 48))
-# The parts of a number format that are shown as they are, or that name a colour or a language.
-_LITERALS = re.compile(r'"[^"]*"|[\\_*].|\[(?![hms]+\])[^\]]*\]', re.IGNORECASE)
 _OFFICE, _TABLE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("office", "table", "text")
 )
 
 
-class Row(NamedTuple):
+class SheetRow(NamedTuple):
     """The cells of a row that hold something. Only .ods repeats a cell or a row."""
 
     number: int  # from 1
@@ -47,7 +38,7 @@ class Row(NamedTuple):
     repeats: int = 1
 
 
-Sheets = dict[str, Iterable[Row]]
+Sheets = dict[str, Iterable[SheetRow]]
 
 
 @cache
@@ -61,7 +52,7 @@ def _elements(file: IO[bytes], *names: str) -> Iterator[Element]:
     parser: Any = XMLPullParser()
     pending = 0
     with file:
-        while chunk := file.read(_CHUNK):
+        while chunk := file.read(io.DEFAULT_BUFFER_SIZE):
             parser.feed(chunk)
             if (pending := pending + len(chunk)) > _LONGEST_ELEMENT:
                 raise ValueError(f"one of its rows takes over {_LONGEST_ELEMENT >> 20} MB")
@@ -113,13 +104,16 @@ class Xlsx:
         return _elements(self.archive.open(member), *names) if member else ()
 
     def _date_styles(self) -> set[str]:
-        is_date, styles = dict.fromkeys(map(str, _DATE_FORMATS), True), set()
+        """Return the numbers of the styles that show a date or a time."""
+        from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format
+
+        codes, styles = {str(number): code for number, code in BUILTIN_FORMATS.items()}, set()
         for group in self._read("styles.xml", "numFmts", "cellXfs"):
             for i, entry in enumerate(group):
                 number = entry.get("numFmtId", "0")
-                if (code := entry.get("formatCode")) is not None:
-                    is_date[number] = bool(re.search("[dmyhs]", _LITERALS.sub("", code).lower()))
-                elif is_date.get(number):
+                if "formatCode" in entry.attrib:
+                    codes[number] = entry.attrib["formatCode"]
+                elif is_date_format(codes.get(number)):
                     styles.add(str(i))
         return styles
 
@@ -132,7 +126,7 @@ class Xlsx:
         )
         return {sheet["name"]: self._rows(parts[sheet["id"]]) for sheet in sheets}
 
-    def _rows(self, part: str) -> Iterator[Row]:
+    def _rows(self, part: str) -> Iterator[SheetRow]:
         number = 0
         for row in self._read(part, "row"):
             number, column, cells = int(row.get("r") or number + 1), -1, {}
@@ -142,7 +136,7 @@ class Xlsx:
                 if len(cell) and (value := self._value(cell)) != "":
                     cells[column] = (value, 1)
             if cells:
-                yield Row(number, cells)
+                yield SheetRow(number, cells)
 
     def _value(self, cell: Element) -> Cell:
         kind, text, is_formula = cell.get("t", "n"), None, False
@@ -181,7 +175,7 @@ def _ods_value(cell: Element) -> Cell:
 def ods(archive: ZipFile) -> Sheets:
     """Return the sheets of an OpenDocument workbook."""
     sheets: Sheets = {}
-    number, rows = 1, list[Row]()
+    number, rows = 1, list[SheetRow]()
     for element in _elements(archive.open("content.xml"), "table", "table-row"):
         if element.tag == f"{_TABLE}table":
             sheets[element.get(f"{_TABLE}name", "")] = rows
@@ -195,7 +189,7 @@ def ods(archive: ZipFile) -> Sheets:
             column += repeats
         repeats = int(element.get(f"{_TABLE}number-rows-repeated", 1))
         if cells:
-            rows.append(Row(number, cells, repeats))
+            rows.append(SheetRow(number, cells, repeats))
         number += repeats
     return sheets
 
@@ -239,7 +233,7 @@ def xlsb(raw: bytes) -> Sheets:
     return {name: _sparse(rows(name)) for name in book.sheet_names}
 
 
-def _sparse(rows: Iterable[Iterable[Cell]]) -> Iterator[Row]:
+def _sparse(rows: Iterable[Iterable[Cell]]) -> Iterator[SheetRow]:
     for number, row in enumerate(rows, 1):
         if cells := {i: (value, 1) for i, value in enumerate(row) if value != ""}:
-            yield Row(number, cells)
+            yield SheetRow(number, cells)

@@ -4,8 +4,6 @@ The values are in a text file (.dat or .csv), or in Prospa's binary format (.1d)
 their axes: the delays of a recovery, the times of a train of echoes, or both. We return them in ms.
 """
 
-from __future__ import annotations
-
 import os
 import re
 from pathlib import Path
@@ -14,8 +12,8 @@ import numpy as np
 
 from ..._arrays import Array
 from ...errors import FileFormatError
-from ..text import read_bytes, text_of
-from .vendors import as_text, opened
+from ..text import Cells, read_bytes, text_of
+from .vendors import as_cells, opened
 
 # The names of the first and last delay, in ms, and of their number, in two versions of acqu.par.
 DELAYS = (("minTau", "maxTau", "tauSteps"), ("minDelay", "maxDelay", "nrSteps"))
@@ -53,10 +51,9 @@ def _numbers(file: Path) -> Array:
         with opened(file.parent, "a Spinsolve folder") as folder:
             return folder.read_trace([trace["name"] for trace in folder.traces].index(file.name)).T
     lines = text_of(read_bytes(file), file).replace(",", " ").splitlines()
+    rows = [line for line in lines if re.match(r"\s*[-+.\d]", line)]
     try:
-        return np.loadtxt(
-            [line for line in lines if re.match(r"\s*[-+.\d]", line)] or ["0"], ndmin=2
-        )
+        return np.loadtxt(rows or ["0"], ndmin=2)
     except ValueError:
         raise FileFormatError(f"{file} has a damaged or a short row; copy it again") from None
 
@@ -72,10 +69,10 @@ def read_spinsolve(path: str | os.PathLike[str]) -> tuple[dict[str, Array], Arra
         if rows.shape == (np.prod(shape[:-1]), 2 * shape[-1]):  # pairs of real and imaginary parts
             return axes, (rows[:, ::2] + 1j * rows[:, 1::2]).reshape(shape)
         if rows.shape[:1] == shape and rows.shape[1] <= 3:
-            ((name, s),), first = axes.items(), rows[:, 0]
+            name, first = next(iter(axes)), rows[:, 0]
             if rows.shape[1] > 1 and (np.diff(first) > 0).all() and (first >= 0).all():
                 # The file has the axis too, in s, ms or µs.
-                axes = {name: first * 1000 ** np.round(np.log10(s[-1] / first[-1]) / 3)}
+                axes = {name: first * 1000 ** np.round(np.log10(axes[name][-1] / first[-1]) / 3)}
                 rows = rows[:, 1:]
             return axes, rows[:, 0] if rows.shape[1] == 1 else rows[:, 0] + 1j * rows[:, 1]
     raise FileFormatError(
@@ -84,10 +81,10 @@ def read_spinsolve(path: str | os.PathLike[str]) -> tuple[dict[str, Array], Arra
     )
 
 
-def spinsolve_text(folder: str | os.PathLike[str]) -> str:
+def spinsolve_cells(folder: str | os.PathLike[str]) -> Cells:
     """Return the table of a folder. A map has a sweep of echoes for each delay."""
     axes, values = read_spinsolve(folder)
     *delays, times = zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True)
     parts = {"real": values.real} | ({"imaginary": values.imag} if np.iscomplexobj(values) else {})
     columns = dict([times]) | parts | dict(delays)
-    return as_text("Magritek Spinsolve", {name: c.ravel() for name, c in columns.items()})
+    return as_cells("Magritek Spinsolve", {name: c.ravel() for name, c in columns.items()})

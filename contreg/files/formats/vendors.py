@@ -1,9 +1,7 @@
-"""Binary files of instruments, as text tables whose first columns are s and the parts of g.
+"""Binary files of instruments, as tables whose first columns are s and the parts of g.
 
 The package openreadout decodes them. It is optional, since it is larger than all of contreg.
 """
-
-from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Mapping
@@ -15,6 +13,7 @@ import numpy as np
 
 from ..._arrays import Array
 from ...errors import FileFormatError
+from ..text import Cells
 
 # The name of the third column, if it holds the imaginary part of the second.
 IMAGINARY = ("imaginary", "Im(Z)/Ohm")
@@ -23,10 +22,10 @@ BIOLOGIC_SIGNATURE = b"BIO-LOGIC MODULAR FILE"
 _MICROSECONDS = {"ns": 1e-3, "us": 1.0, "µs": 1.0, "ms": 1e3, "s": 1e6}
 
 
-def as_text(title: str, columns: Mapping[str, Array]) -> str:
-    """Return a table with every digit of these columns. Any that holds a NaN keeps it."""
-    rows = np.column_stack(list(columns.values())).tolist()
-    return "\n".join([title, "", "\t".join(columns), *("\t".join(map(repr, row)) for row in rows)])
+def as_cells(title: str, columns: Mapping[str, Array]) -> Cells:
+    """Return these columns as a table, below a title and their names."""
+    rows = np.column_stack(list(columns.values())).astype(float).tolist()
+    return [[title], [], list(columns), *rows]
 
 
 @contextmanager
@@ -56,7 +55,7 @@ def opened(path: Path, kind: str) -> Iterator[Any]:
         ) from None
 
 
-def vendor_text(path: str | os.PathLike[str], raw: bytes) -> str | None:
+def vendor_cells(path: str | os.PathLike[str], raw: bytes) -> Cells | None:
     """Return the table of a Bruker BES3T or a BioLogic file, and None for any other."""
     path = Path(path)
     if raw.startswith(BIOLOGIC_SIGNATURE):
@@ -77,10 +76,10 @@ def vendor_text(path: str | os.PathLike[str], raw: bytes) -> str | None:
     return None
 
 
-def _bes3t(path: Path) -> str:
+def _bes3t(path: Path) -> Cells:
     """Times are given in µs. The rows of a two-dimensional set follow each other as sweeps."""
     with opened(path, "a Bruker BES3T file") as file:
-        (trace, *_), s = file.traces, file.trace_axis(0)
+        trace, s = file.traces[0], file.trace_axis(0)
         parts = np.hstack([file.read_trace(0, sweep) for sweep in range(trace["sweep_count"])])
     axis = trace["extra"]["axis"]
     name = f"{axis['quantity']}/{(unit := axis.get('unit', ''))}".rstrip("/")
@@ -88,10 +87,10 @@ def _bes3t(path: Path) -> str:
         name, s = "time/µs", np.round(s * _MICROSECONDS[unit], 12)
     channels = zip((channel["name"] for channel in trace["channels"]), parts, strict=True)
     columns = {name: np.tile(s, trace["sweep_count"]) + 0.0}
-    return as_text("Bruker BES3T", columns | {n: c for n, c in channels if n != axis["quantity"]})
+    return as_cells("Bruker BES3T", columns | {n: c for n, c in channels if n != axis["quantity"]})
 
 
-def _biologic(path: Path) -> str:
+def _biologic(path: Path) -> Cells:
     """Rows without a frequency belong to the rests between sweeps, and are left out."""
     with opened(path, "a BioLogic .mpr file") as file:
         labels = [c.get("extra", {}).get("label", c["name"]) for c in file.traces[0]["channels"]]
@@ -100,4 +99,4 @@ def _biologic(path: Path) -> str:
         first = {name: columns[name] for name in ("freq/Hz", "Re(Z)/Ohm")}
         columns = first | {"Im(Z)/Ohm": -columns["-Im(Z)/Ohm"]} | columns
         columns = {name: column[first["freq/Hz"] > 0] for name, column in columns.items()}
-    return as_text("BioLogic EC-Lab", columns)
+    return as_cells("BioLogic EC-Lab", columns)

@@ -1,18 +1,15 @@
-"""The sheets of a workbook, as text with tabs, so that the rules for text hold for them too."""
-
-from __future__ import annotations
+"""The sheets of a workbook, as rows of cells for the reader of tables."""
 
 import io
-import re
 from collections.abc import Iterable
 from numbers import Integral
 from typing import Any
 from zipfile import ZipFile
 
 from ...errors import FileFormatError
-from ..text import COMMENT, is_number, plain
+from ..text import Cell, Cells, NotInFileError, plain
 from . import sheets
-from .sheets import Cell, Row, Sheets
+from .sheets import SheetRow, Sheets
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # The bytes of a workbook once unpacked. Python's zipfile reads no more than an archive states.
@@ -25,26 +22,19 @@ MAX_CHARACTERS = 2**27
 MAX_ROWS = 2**21
 # The width of a sheet in Excel and in LibreOffice.
 MAX_COLUMNS = 2**14
-# A column from 0, the text that stands there, and how often it does.
-_Field = tuple[int, str, int]
 REMEDY = "save just the table, as CSV"
-# This marks the decimals of true numbers, until we know which mark those stored as text have.
-_POINT = "\v"
-_TRUE_NUMBER = re.compile(rf"{_POINT}(\d+)(?:e([+-]\d+))?")
-_DECIMAL_COMMA = re.compile(r"(?<![^\t\n])[+-]?[\d.' ]*,\d+([eE][+-]?\d+)?(?![^\t\n])")
 
 
-def sheets_of(raw: bytes, path: Any, sheet: int | str | None) -> dict[str, str]:
-    """Return the text of the sheet that is asked for, or of each, by name."""
+def sheets_of(raw: bytes, path: Any, sheet: int | str | None) -> dict[str, Cells]:
+    """Return the cells of the sheet that is asked for, or of each, by name."""
     try:
         book = _opened(raw, path)
         names = [name for name in book if sheet is None or _is_meant(name, sheet, list(book))]
         if not names:
-            raise FileFormatError(
-                f"{path} has no sheet {sheet!r}; its sheets are {', '.join(book)}"
-            )
+            known = ", ".join(book)
+            raise NotInFileError("sheet", f"{path} has no sheet {sheet!r}; its sheets are {known}")
         budget = _Budget(path)
-        return {name: _as_text(book[name], budget) for name in names}
+        return {name: _cells(book[name], budget) for name in names}
     except (FileFormatError, ImportError, KeyboardInterrupt, SystemExit):
         raise
     # A damaged file can make a parser raise anything, and calamine's panic is not an Exception.
@@ -80,12 +70,12 @@ class _Budget:
     def __init__(self, path: Any) -> None:
         self.path, self.cells, self.characters = path, 0, 0
 
-    def spend(self, row: Row, fields: list[_Field]) -> None:
-        width = fields[-1][0] + fields[-1][2]
+    def spend(self, row: SheetRow) -> None:
+        width = max(column + repeats for column, (_, repeats) in row.cells.items())
         self.characters += row.repeats * width
-        for _, text, repeats in fields:
+        for cell, repeats in row.cells.values():
             self.cells += row.repeats * repeats
-            self.characters += row.repeats * repeats * len(text)
+            self.characters += row.repeats * repeats * len(str(cell))
         if self.cells > MAX_CELLS:
             limit = f"{MAX_CELLS:,} cells that hold values"
         elif self.characters > MAX_CHARACTERS:
@@ -97,43 +87,21 @@ class _Budget:
         raise FileFormatError(f"{self.path} is too large: the limit is {limit}; {REMEDY}")
 
 
-def _text(cell: Cell) -> str:
-    if isinstance(cell, str):
-        return " ".join(plain(cell).replace('"', "'").split())
-    return repr(cell).removesuffix(".0").replace(".", _POINT)
+def _tidied(cell: Cell) -> Cell:
+    """Put text on one line, and without the quotes that would split a header."""
+    return " ".join(plain(cell).replace('"', "'").split()) if isinstance(cell, str) else cell
 
 
-def _line(fields: list[_Field]) -> str:
-    """Return a row as text. No part of a row that holds numbers may pass for a comment."""
-    line, position = [], 0
-    texts = [text for _, text, _ in fields]
-    at_risk = (COMMENT.match(texts[0]) or "#" in "".join(texts)) and any(
-        is_number(text.replace(_POINT, ".")) for text in texts
-    )
-    for column, text, repeats in fields:
-        if at_risk:
-            # An apostrophe is how a spreadsheet, too, marks a cell as plain text.
-            text = " ".join("'" * bool(COMMENT.match(word)) + word for word in text.split(" "))
-        line.append("\t" * (column - position) + f"{text}\t" * repeats)
-        position = column + repeats
-    return "".join(line)[:-1]
-
-
-def _as_text(rows: Iterable[Row], budget: _Budget) -> str:
-    """Return a line for each row of the sheet, without the empty columns on the left."""
-    lines = []
+def _cells(rows: Iterable[SheetRow], budget: _Budget) -> Cells:
+    """Return every row of the sheet, without the empty columns on the left."""
+    filled: dict[int, tuple[Cell, ...]] = {}
+    margin = MAX_COLUMNS
     for row in rows:
-        cells = sorted(row.cells.items())
-        if fields := [(i, text, n) for i, (cell, n) in cells if (text := _text(cell))]:
-            budget.spend(row, fields)
-            lines.append((row.number, _line(fields), row.repeats))
-    margin = min((len(line) - len(line.lstrip("\t")) for _, line, _ in lines), default=0)
-    parts, following = [], 1
-    for number, line, repeats in sorted(lines):
-        parts.append("\n" * (number - following) + f"{line[margin:]}\n" * repeats)
-        following = number + repeats
-    text = "".join(parts)
-    if "," in text and _DECIMAL_COMMA.search(text):
-        # Numbers stored as text have decimal commas, so true ones get no mark: 1.25 becomes 125e-2.
-        return _TRUE_NUMBER.sub(lambda m: f"{m[1]}e{int(m[2] or 0) - len(m[1])}", text)
-    return text.replace(_POINT, ".")
+        budget.spend(row)
+        cells: list[Cell] = []
+        for column, (value, repeats) in sorted(row.cells.items()):
+            if (cell := _tidied(value)) != "":
+                cells += [""] * (column - len(cells)) + [cell] * repeats
+                margin = min(margin, column)
+        filled |= dict.fromkeys(range(row.number, row.number + row.repeats), tuple(cells))
+    return [filled.get(number, ())[margin:] for number in range(1, max(filled, default=0) + 1)]
