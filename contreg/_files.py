@@ -29,15 +29,20 @@ def resolved(path: Path) -> Path:
     return real
 
 
+def check_place(path: Path, name: object) -> None:
+    """Refuse a path at which no file can stand. A message calls it by this name."""
+    if path.exists() and not path.is_file():
+        raise ValueError(f"{name} is not a regular file; give a file's name")
+    if not resolved(path).parent.is_dir():
+        raise FileNotFoundError(f"the folder of {name} does not exist; create it first")
+
+
 def write_all(contents: dict[Path, bytes]) -> None:
     """Write every file in full beside its place, and only then move them all there."""
     drafts = {path: resolved(path).with_name(f".{uuid.uuid4().hex}.part") for path in contents}
     try:
         for path, draft in drafts.items():
-            if path.exists() and not path.is_file():
-                raise ValueError(f"{path} is not a regular file; give a file's name")
-            if not draft.parent.is_dir():
-                raise FileNotFoundError(f"the folder of {path} does not exist; create it first")
+            check_place(path, path)
             with draft.open("wb") as file:
                 file.write(contents[path])
                 file.flush()

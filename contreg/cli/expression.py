@@ -30,47 +30,44 @@ _OPERATORS: dict[type, Any] = {
     ast.GtE: np.greater_equal,
 }
 
-Expression = Callable[..., Any]
+Evaluate = Callable[[dict[str, Any]], Any]
 
 
-def parse(text: str, variables: Sequence[str]) -> Expression:
-    """Return a function of the variables, in their order. Both ** and ^ mean a power."""
-    if len(text) > MAX_LENGTH:
-        raise ValueError(f"a formula can have at most {MAX_LENGTH} characters")
-    try:
-        return _build(ast.parse(text.strip().replace("^", "**"), mode="eval").body, variables)
-    except (SyntaxError, RecursionError, MemoryError, OverflowError):
-        raise ValueError(f"{text!r} is not a formula, such as exp(-s/t)") from None
+class Expression:
+    """A function of these variables, which it takes by name. Both ** and ^ mean a power."""
+
+    def __init__(self, text: str, variables: Sequence[str]) -> None:
+        if len(text) > MAX_LENGTH:
+            raise ValueError(f"a formula can have at most {MAX_LENGTH} characters")
+        try:
+            tree = ast.parse(text.strip().replace("^", "**"), mode="eval")
+            self._evaluate = _build(tree.body, [*variables, *CONSTANTS])
+        except (SyntaxError, RecursionError, MemoryError, OverflowError):
+            raise ValueError(f"{text!r} is not a formula, such as exp(-s/t)") from None
+        self.names = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+
+    def __call__(self, values: dict[str, Any]) -> Any:
+        return self._evaluate(CONSTANTS | values)
 
 
-def names_in(text: str) -> set[str]:
-    """Return the names that a formula uses. It has been parsed before."""
-    tree = ast.parse(text.strip().replace("^", "**"), mode="eval")
-    return {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
-
-
-def _build(node: ast.expr, variables: Sequence[str]) -> Expression:
-    def applied(function: Any, *operands: ast.expr) -> Expression:
-        parts = [_build(operand, variables) for operand in operands]
-        return lambda *values: 1.0 * function(*(part(*values) for part in parts))
+def _build(node: ast.expr, names: Sequence[str]) -> Evaluate:
+    def applied(function: Any, *operands: ast.expr) -> Evaluate:
+        parts = [_build(operand, names) for operand in operands]
+        return lambda values: 1.0 * function(*(part(values) for part in parts))
 
     match node:
         case ast.Constant(value=int() | float() | complex() as value):
             number = 1.0 * value  # a float overflows, where a whole number would fill the memory
-            return lambda *values: number
-        case ast.Name(id=name) if name in variables:
-            return lambda *values: values[variables.index(name)]
-        case ast.Name(id=name) if name in CONSTANTS:
-            return lambda *values: CONSTANTS[name]
-        case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
-            return applied(_OPERATORS[type(op)], operand)
-        case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]) if (
-            type(op) in _OPERATORS
-        ):  # type: ignore[assignment]
-            return applied(_OPERATORS[type(op)], left, right)
+            return lambda values: number
+        case ast.Name(id=name) if name in names:
+            return lambda values: values[name]
+        case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
+            return applied(_OPERATORS[type(sign)], operand)
+        case ast.BinOp(a, op, b) | ast.Compare(a, [op], [b]) if type(op) in _OPERATORS:
+            return applied(_OPERATORS[type(op)], a, b)
         case ast.Call(ast.Name(id=name), arguments, []) if FUNCTIONS.get(name) == len(arguments):
             return applied(getattr(scipy.special if name in _SCIPY else np, name), *arguments)
     raise ValueError(
         f"{ast.unparse(node)!r} is not allowed in a formula; use numbers, "
-        f"{', '.join([*variables, *CONSTANTS])}, + - * / ^ < >, and {', '.join(FUNCTIONS)}"
+        f"{', '.join(names)}, + - * / ^ < >, and {', '.join(FUNCTIONS)}"
     )

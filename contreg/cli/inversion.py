@@ -1,9 +1,8 @@
 """From the command's arguments to the solution of one file."""
 
-from __future__ import annotations
-
 import argparse
 import math
+from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,25 +14,16 @@ from ..files.matrices import read_kernel_table
 from ..files.reader import Reader, Reading
 from ..functions.coordinates import as_weight
 from ..functions.domain import as_interval
-from . import constraints, expression, reports
+from ..techniques.measurement import READING
+from . import constraints, reports
 from .arguments import KERNELS
+from .expression import CONSTANTS, FUNCTIONS, Expression
 from .ownership import kind_of
 
-READING = (
-    "columns",
-    "imag",
-    "sigma",
-    "separator",
-    "decimal",
-    "skip",
-    "missing",
-    "conjugate",
-    "sheet",
-)
 # The shift of a response is sought within this share of its width at half height, by default.
 SHIFTS = 2.0
-
-
+# These flags go to `solve` as they are.
+SOLVING = ("rule", "mu", "noise", "tol", "weights", "robust")
 # People call a kernel after the technique that uses it.
 TECHNIQUE_KERNELS = {
     "t2": "relaxation",
@@ -62,128 +52,114 @@ class Curve(NamedTuple):
 
 
 def reader_of(args: argparse.Namespace, file: Path) -> Reader:
-    return Reader(file, **{name: getattr(args, name) for name in READING})
+    return Reader(file, **{name: getattr(args, name) for name in READING if name != "block"})
 
 
 class Inversion:
     """The model, built once so that a mistake in it shows before any file is read."""
 
     def __init__(self, args: argparse.Namespace) -> None:
-        self.args, self.table = args, None
+        self.args = args
         self._reader = lru_cache(1)(partial(reader_of, args))  # the blocks of a file share one
-        if args.kernel_table:
-            self.table = read_kernel_table(args.kernel_table, args.separator, args.decimal)
-        ends = args.t or (self.table[1].min(), self.table[1].max())  # type: ignore[index]
-        self.t = as_interval(cr.LogInterval(*ends) if args.log else ends)
-        for ends in args.limits:
-            as_weight(ends, self.t)
         self.unknowns = _unknowns(args.unknown)
         names = [name for name in self.unknowns if name != "shift" or not args.response]
-        formulas = [*args.free, *(formula for _, formula, *_ in args.term)]
-        self.free = [expression.parse(text, ["s", *names]) for text in formulas]
-        self.marks: list[dict[str, Any]] = [{}] * len(args.free) + [
-            _marks(*term) for term in args.term
-        ]
-        self.blanks = [self._samples(reader_of(args, file).read()) for file in args.blank]
-        self.names = names
-        self.formula: Any = None if self.table else self._formula(names)
-        used = set().union(
-            *map(expression.names_in, [*formulas, *[args.kernel] * bool(self.formula)])
-        )
-        if unused := [
-            name for name in names if name not in used and (name, self.formula) != ("width", None)
-        ]:
+        self.kernel, used = _kernel(args, names)
+        self.terms = [(Expression(text, ["s", *names]), {}) for text in args.free]
+        self.terms += [_named_term(names, *words) for words in args.term]
+        used = used.union(*(formula.names for formula, _ in self.terms))
+        if unused := [name for name in names if name not in used]:
             raise ValueError(f"--unknown {unused[0]} appears in no formula of --kernel or --free")
-        self.response = None
+        self.blanks = [self._samples(reader_of(args, file).read()) for file in args.blank]
         if args.response:
             reading = {name: getattr(args, name) for name in ("separator", "decimal", "missing")}
-            self.response = self._scaled(
-                cr.Samples.read(
-                    args.response, columns=args.response_columns or args.columns, **reading
-                )
-            )
-            top = self.response.s[self.response.values.real >= self.response.values.real.max() / 2]
-            reach = SHIFTS * (top.max() - top.min() + abs(self.response.s[1] - self.response.s[0]))
-            self.unknowns.setdefault("shift", (-reach, reach))
-        if isinstance(args.penalty, str) and args.boundary:
-            raise ValueError(
-                f"--penalty {args.penalty} takes no --boundary; give the penalty's order"
-            )
-        self.options: dict[str, Any] = {
-            "penalty": args.penalty
-            if isinstance(args.penalty, str)
-            else cr.Penalty(args.penalty, boundary=args.boundary),
-            "bounds": (0, None) if args.nonnegative else (None, 0) if args.nonpositive else None,
-            "real": True,
-            "constraints": tuple(map(constraints.parse, args.constraint)),
-            "examples": list(map(_example, args.examples)) or None,
-            **{
-                name: getattr(args, name)
-                for name in ("rule", "mu", "noise", "tol", "weights", "robust")
-            },
-        }
+            reading["columns"] = args.response_columns or args.columns
+            self.response = self._scaled(cr.Samples.read(args.response, **reading))
+            self.unknowns.setdefault("shift", _shifts(self.response))
+        self.options = _options(args)
         self._fixed = None if self.unknowns else self.model()
 
-    def _formula(self, names: list[str]) -> Any:
-        args, name = self.args, self.args.kernel.lower().replace("-", "_")
-        if (name == "gaussian_blur") != (
-            args.width is not None or ("width" in names and name == "gaussian_blur")
-        ):
-            raise ValueError("--kernel gaussian_blur and --width go together")
-        if name in cr.kernels.__all__:
-            return None
-        if name.isidentifier() and name not in ("s", "t", *expression.CONSTANTS, *names):
-            raise ValueError(
-                f"unknown kernel {args.kernel!r}{_nearest_kernel(name)}; give a formula in s "
-                f"and t, or one of {KERNELS}"
-            )
-        return expression.parse(args.kernel, ["s", "t", *names])
+    def model(self, **unknowns: float) -> tuple[cr.Kernel, list[Any]]:
+        """Return the kernel and the free terms, for these values of the unknowns."""
+        args, kernel = self.args, self.kernel(unknowns)
+        if args.response:
+            causal = True if args.causal else False if args.two_sided else None
+            shift = unknowns["shift"]
+            kernel = kernel.convolved(self.response, shift, period=args.period, causal=causal)
+        free: list[Any] = [1.0] if args.baseline else []
+        for formula, marks in self.terms:
+            free.append(cr.Term(lambda s, f=formula: f(unknowns | {"s": s}), **marks))
+        return kernel, free + self.blanks
 
     def _scaled(self, data: cr.Samples) -> cr.Samples:
-        return (
-            data if self.args.s_unit is None else data.transform(s=lambda s: self.args.s_unit * s)
-        )
-
-    def model(self, **unknowns: float) -> tuple[cr.Kernel, list[Any]]:
-        args, values = self.args, [unknowns[name] for name in self.names]
-        if self.table:
-            kernel = cr.Kernel.from_table(*self.table, t=self.t)
-        elif self.formula:
-            kernel = cr.Kernel(lambda s, t: self.formula(s, t, *values), t=self.t)
-        else:
-            name = args.kernel.lower().replace("-", "_")
-            width = {"width": unknowns.get("width", args.width)} if name == "gaussian_blur" else {}
-            kernel = getattr(cr.kernels, name)(self.t, **width)
-        if self.response is not None:
-            kernel = kernel.convolved(
-                self.response, unknowns["shift"], period=args.period, causal=args.causal
-            )
-        pairs = zip(self.free, self.marks, strict=True)
-        terms = [cr.Term(lambda s, f=f: f(s, *values), **marks) for f, marks in pairs]
-        return kernel, [1.0] * args.baseline + terms + self.blanks
+        size = self.args.s_unit
+        return data if size is None else data.transform(s=lambda s: size * s)
 
     def _samples(self, reading: Reading) -> cr.Samples:
         if (end := self.args.bins_until) is None:
-            return self._scaled(
-                cr.Samples(reading.s, reading.values, reading.sigma, names=reading.labels)
-            )
-        return self._scaled(cr.Samples.binned([*reading.s, end], reading.values, reading.sigma))
+            data = cr.Samples(reading.s, reading.values, reading.sigma, names=reading.labels)
+        else:
+            data = cr.Samples.binned([*reading.s, end], reading.values, reading.sigma)
+        return self._scaled(data)
 
     def outcome(self, curve: Curve) -> reports.Outcome:
-        reading = self._reader(curve.file).read(
-            curve.block if self.args.block == "each" else self.args.block
-        )
-        solution = self._solve(reading)
-        return reports.Outcome(
-            solution, reports.source_line(reading, len(solution.data)), reports.source(reading)
-        )
-
-    def _solve(self, reading: Reading) -> cr.Solution:
-        args, data = self.args, self._samples(reading)
+        args = self.args
+        reading = self._reader(curve.file).read(curve.block if args.block == "each" else args.block)
+        data = self._samples(reading)
         data = data if args.window is None else data.window(*args.window)
         if self._fixed is None:
-            return cr.fit(self.model, data, self.unknowns, **self.options)
-        return cr.solve(self._fixed[0], data, free=self._fixed[1], **self.options)
+            solution = cr.fit(self.model, data, self.unknowns, **self.options)
+        else:
+            solution = cr.solve(self._fixed[0], data, free=self._fixed[1], **self.options)
+        return reports.with_source(solution, reading)
+
+
+def _options(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the options of `solve`."""
+    is_order = isinstance(args.penalty, int)
+    return {name: getattr(args, name) for name in SOLVING} | {
+        "penalty": cr.Penalty(args.penalty, boundary=args.boundary) if is_order else args.penalty,
+        "bounds": (0, None) if args.nonnegative else (None, 0) if args.nonpositive else None,
+        "real": True,
+        "constraints": tuple(map(constraints.parse, args.constraint)),
+        "examples": list(map(_example, args.examples)) or None,
+    }
+
+
+def _interval(args: argparse.Namespace, ends: Any) -> Any:
+    interval = as_interval(cr.LogInterval(*ends) if args.log else ends)
+    for stretch in args.limits:
+        as_weight(stretch, interval)  # refuses one that lies outside
+    return interval
+
+
+def _kernel(args: argparse.Namespace, names: list[str]) -> tuple[Callable[..., Any], set[str]]:
+    """Return what makes the kernel from a mapping of the unknowns, and the names that it uses."""
+    if args.kernel_table:
+        s, t, table = read_kernel_table(args.kernel_table, args.separator, args.decimal)
+        domain = _interval(args, args.t or (t.min(), t.max()))
+        return lambda known: cr.Kernel.from_table(s, t, table, t=domain), set()
+    name, domain = args.kernel.lower().replace("-", "_"), _interval(args, args.t)
+    if name == "gaussian_blur" and (args.width is not None or "width" in names):
+        blur = partial(cr.kernels.gaussian_blur, domain)
+        return lambda known: blur(width=known.get("width", args.width)), {"width"}
+    if name == "gaussian_blur" or args.width is not None:
+        raise ValueError("--kernel gaussian_blur and --width go together")
+    if name in cr.kernels.__all__:
+        return lambda known: getattr(cr.kernels, name)(domain), set()
+    if name.isidentifier() and name not in ("s", "t", *CONSTANTS, *names):
+        raise ValueError(
+            f"unknown kernel {args.kernel!r}{_nearest_kernel(name)}; give a formula in s "
+            f"and t, or one of {KERNELS}"
+        )
+    k = Expression(args.kernel, ["s", "t", *names])
+    return lambda known: cr.Kernel(lambda s, t: k(known | {"s": s, "t": t}), t=domain), k.names
+
+
+def _shifts(response: cr.Samples) -> tuple[float, float]:
+    s, heights = response.s, response.values.real
+    top = s[heights >= heights.max() / 2]
+    reach = SHIFTS * (top.max() - top.min() + abs(s[1] - s[0]))
+    return -reach, reach
 
 
 def _nearest_kernel(name: str) -> str:
@@ -193,14 +169,17 @@ def _nearest_kernel(name: str) -> str:
     return suggestion(starting[0] if starting else name, cr.kernels.__all__)
 
 
-def _marks(name: str, formula: str, *ends: str) -> dict[str, Any]:
-    """Return the name and the bounds of a --term."""
+def _pair(words: Sequence[str], fault: str) -> tuple[float, float]:
     try:
-        return {"name": name, "bounds": tuple(map(float, ends))}
+        return float(words[0]), float(words[1])
     except ValueError:
-        raise ValueError(
-            f"--term {name} needs two numbers as bounds, not {' '.join(ends)}"
-        ) from None
+        raise ValueError(f"{fault}, not {' '.join(map(str.strip, words))}") from None
+
+
+def _named_term(names: list[str], name: str, text: str, *ends: str) -> tuple[Expression, Any]:
+    """Return the formula of a --term, and its name and bounds."""
+    bounds = _pair(ends, f"--term {name} needs two numbers as bounds")
+    return Expression(text, ["s", *names]), {"name": name, "bounds": bounds}
 
 
 def _example(file: Path) -> Any:
@@ -210,21 +189,11 @@ def _example(file: Path) -> Any:
 def _unknowns(given: list[list[str]]) -> dict[str, tuple[float, float]]:
     unknowns: dict[str, tuple[float, float]] = {}
     for name, *ends in given:
-        if not name.isidentifier() or name in (
-            "s",
-            "t",
-            *expression.CONSTANTS,
-            *expression.FUNCTIONS,
-            *unknowns,
-        ):
+        if not name.isidentifier() or name in ("s", "t", *CONSTANTS, *FUNCTIONS, *unknowns):
             raise ValueError(f"--unknown {name}: that name is taken, or is no name; choose another")
-        try:
-            low, high = map(float, ends)
-        except ValueError:
-            low = high = math.nan
+        fault = f"--unknown {name} needs two finite numbers, the lower first"
+        low, high = _pair(ends, fault)
         if not -math.inf < low < high < math.inf:
-            raise ValueError(
-                f"--unknown {name} needs two numbers, the lower first, not {' '.join(ends)}"
-            )
+            raise ValueError(f"{fault}, not {low:g} {high:g}")
         unknowns[name] = (low, high)
     return unknowns

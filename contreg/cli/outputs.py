@@ -1,7 +1,5 @@
 """The files that the command writes: their names, their contents, and what they may replace."""
 
-from __future__ import annotations
-
 import argparse
 import os
 from collections.abc import Iterable, Iterator
@@ -10,7 +8,7 @@ from typing import NamedTuple
 
 import contreg as cr
 
-from .._files import resolved
+from .._files import check_place, resolved
 from ..errors import warn
 from ..files.writing import TABLE_SUFFIXES, names_a_format
 from ..results.storage.saving import as_json, as_table
@@ -50,12 +48,9 @@ class Output(NamedTuple):
         if self.kind == "plot":
             from ..plotting import analyses, solutions
 
-            kind = self.suffix[1:]
-            return (
-                analyses.rendered(analysis, title, kind)
-                if analysis
-                else solutions.rendered(solution, title, kind)
-            )
+            if analysis:
+                return analyses.rendered(analysis, title, self.suffix[1:])
+            return solutions.rendered(solution, title, self.suffix[1:])
         if analysis and self.kind == "report":
             return html_report(analysis)
         return as_table(solution, self.suffix) if self.kind == "curve" else as_json(solution)
@@ -94,20 +89,12 @@ def check_outputs(args: argparse.Namespace, curves: Iterable[Curve]) -> None:
             raise ValueError(f"{output} would overwrite {role}; choose another name")
         taken[identity(output.path)] = output.flag
     for output in outputs:
-        _check_place(output)
+        check_place(path := output.path, output)
+        if not os.access(path if path.exists() else resolved(path).parent, os.W_OK):
+            raise ValueError(f"{output} cannot be written; choose another place")
         _check_suffix(output)
-    for output in () if args.force else outputs:
-        _check_loss(output)
-
-
-def _check_place(output: Output) -> None:
-    path, folder = output.path, resolved(output.path).parent
-    if path.exists() and not path.is_file():
-        raise ValueError(f"{output} is not a regular file; give a file's name")
-    if not folder.is_dir():
-        raise ValueError(f"{output}: the folder {path.parent} does not exist; create it first")
-    if not os.access(path if path.exists() else folder, os.W_OK):
-        raise ValueError(f"{output} cannot be written; choose another place")
+        if not args.force:
+            _check_loss(output)
 
 
 def _check_suffix(output: Output) -> None:

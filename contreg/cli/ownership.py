@@ -1,18 +1,17 @@
 """Telling contreg's own earlier outputs from other files, by their contents and not their names."""
 
-from __future__ import annotations
-
 import re
 import struct
 from pathlib import Path
 
+import numpy as np
+
 from ..errors import FileFormatError
 from ..files.formats.workbook import SIGNATURES, sheets_of
+from ..files.reader import GLANCE
 from ..files.text import read_bytes
 from ..techniques.report import is_report
 
-# The bytes read from the start of a text file. Any header that we write is shorter.
-HEAD = 2**16
 # The headers of `--out` and `--table`, with commas between the names and without quotes.
 _HEADERS = {
     "curve": re.compile("t,x,lower,upper"),
@@ -22,8 +21,6 @@ _HEADERS = {
     ),
 }
 _SOLUTION = re.compile(rb'\{"format":"contreg solution","version":\d+,')
-# A plot has no mark but Matplotlib's and its unusual size, in inches, with three or four panels.
-PLOT_SIZES = ((12.6, 3.8), (16.8, 3.8))
 # A PNG has this many pixels to the inch, and a PDF or an SVG that many points.
 DOTS, POINTS = 120, 72
 _PAGE = re.compile(rb'(?:/MediaBox \[ 0 0|viewBox="0 0) (\d+\.?\d*) (\d+\.?\d*)')
@@ -32,7 +29,7 @@ _PAGE = re.compile(rb'(?:/MediaBox \[ 0 0|viewBox="0 0) (\d+\.?\d*) (\d+\.?\d*)'
 def kind_of(path: Path) -> str | None:
     """Return "curve", "table", "solution", "plot" or "report" for our own output, or None."""
     with path.open("rb") as file:
-        head = file.read(HEAD)
+        head = file.read(GLANCE)
     if _SOLUTION.match(head):
         return "solution"
     if is_report(path):
@@ -54,10 +51,13 @@ def kind_of(path: Path) -> str | None:
 
 
 def _is_our_plot(raw: bytes) -> bool:
-    if b"Matplotlib" not in raw:
-        return False
+    """A plot has no mark but Matplotlib's and its unusual size, with three or four panels."""
+    from ..plotting.style import figure_size
+
     if raw.startswith(b"\x89PNG"):
         sizes = [[pixels / DOTS for pixels in struct.unpack(">II", raw[16:24].ljust(8))]]
     else:
         sizes = [[float(points) / POINTS for points in page] for page in _PAGE.findall(raw)]
-    return len(sizes) == 1 and tuple(round(inches, 1) for inches in sizes[0]) in PLOT_SIZES
+    return b"Matplotlib" in raw and any(
+        np.array_equal(np.round(sizes, 1), np.round([figure_size(panels)], 1)) for panels in (3, 4)
+    )

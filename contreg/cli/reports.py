@@ -1,7 +1,5 @@
 """What the command prints and writes about a solution."""
 
-from __future__ import annotations
-
 import json
 import math
 import re
@@ -17,10 +15,11 @@ from ..files.columns import label
 from ..files.reader import Reading
 from ..files.writing import table_bytes
 from ..posterior.peaks.matching import matched
-from ..results.summary import free_terms
+from ..results.summary import feature_lines, free_terms
 from ..techniques import Analysis
 
 OWN_COLUMNS = ("file", "block", "residual", "notes", "failure")
+ENDINGS = {"value": "", "error": "_error", "unit": "_unit"}
 PEAK_MARKS = ("probability", "resolved")
 
 Record = dict[str, Any]
@@ -89,40 +88,48 @@ def record(solution: cr.Solution, analysis: Analysis | None) -> Record:
     }
 
 
-def source(reading: Reading) -> Record:
-    """Return how many rows were read, and from which columns."""
-    columns = {
-        role: {"index": index, "name": reading.names[role]}
-        for role, index in reading.indices.items()
-    }
-    return {"rows": len(reading.s), "columns": columns}
-
-
-def source_line(reading: Reading, solved: int) -> str:
-    """Say the same in words, and how many of the rows lie in the window."""
-    columns = (
-        f"{role} from {label(i, reading.names[role])}" for role, i in reading.indices.items()
-    )
-    window = f" ({solved} in the window)" if solved < len(reading.s) else ""
-    return f"{len(reading.s)} rows{window}: {', '.join(columns)}"
+def with_source(solution: cr.Solution, reading: Reading) -> Outcome:
+    """Say how many rows were read, how many of them lie in the window, and from which columns."""
+    rows, solved, names = len(reading.s), len(solution.data), reading.names
+    columns = {role: {"index": i, "name": names[role]} for role, i in reading.indices.items()}
+    origins = (f"{role} from {label(**column)}" for role, column in columns.items())
+    window = f" ({solved} in the window)" if solved < rows else ""
+    read = f"{rows} rows{window}: {', '.join(origins)}"
+    return Outcome(solution, read, {"rows": rows, "columns": columns})
 
 
 def as_json(records: list[Record]) -> str:
-    def strict(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {name: strict(part) for name, part in value.items()}
-        if isinstance(value, list):
-            return list(map(strict, value))
-        return None if isinstance(value, float) and not math.isfinite(value) else value
-
-    return json.dumps(strict(records), indent=2)
+    """JSON has no NaN or infinity, so they become null."""
+    strict = json.loads(json.dumps(records), parse_constant=lambda word: None)
+    return json.dumps(strict, indent=2)
 
 
-def _estimates_of(peak: Record) -> Record:
-    """On a map, a position or a width has one for each axis."""
-    pairs = {name: pair for name, pair in peak.items() if isinstance(pair, list)}
-    each = {f"{name}{i}": e for name, pair in pairs.items() for i, e in enumerate(pair, 1)}
-    return {name: e for name, e in (each | peak).items() if isinstance(e, dict)}
+def _columns(name: str, figure: Any) -> Record:
+    """Return the columns of an estimate, or on a map of one for each axis. Others have none."""
+    if isinstance(figure, list):
+        return _columns(f"{name}1", figure[0]) | _columns(f"{name}2", figure[1])
+    if not isinstance(figure, dict):
+        return {}
+    return {name + end: figure[part] for part, end in ENDINGS.items() if part in figure}
+
+
+def _row(record: Record, processes: Sequence[int]) -> Record:
+    """Return the figures of a curve by their columns. Its peaks belong to these processes."""
+    figures = {name: record[name] for name in ("total", "mean") if name in record}
+    figures |= record.get("quantities", {})
+    free = [(e["name"] or f"free{i}", e) for i, e in enumerate(record.get("free_estimates", ()), 1)]
+    for name, figure in [*record.get("parameters", {}).items(), *free]:
+        figures[f"{name}_" if name in (*figures, *OWN_COLUMNS) else name] = figure
+    row: Record = {}
+    for name, figure in figures.items():
+        row |= _columns(name, figure)
+    for i, ends in enumerate(record.get("limits", ()), 1):
+        row |= {f"limits{i}_{name}": value for name, value in ends.items()}
+    for i, peak in zip(processes, record.get("peaks", ()), strict=True):
+        for name, figure in peak.items():
+            row |= _columns(f"peak{i + 1}_{name}", figure)
+        row |= {f"peak{i + 1}_{name}": peak[name] + 0 for name in PEAK_MARKS}  # True becomes 1
+    return row
 
 
 def as_table(records: list[Record], peaks: dict[int, tuple[Any, Any]], suffix: str) -> bytes:
@@ -131,44 +138,16 @@ def as_table(records: list[Record], peaks: dict[int, tuple[Any, Any]], suffix: s
     `peaks` holds the peaks and the domain of each curve that did not fail, by its number.
     """
     numbers = dict(zip(peaks, matched(*zip(*peaks.values(), strict=True)), strict=True))
-    rows = []
-    for row_number, one in enumerate(records):
-        estimates: dict[str, Any] = {name: one[name] for name in ("total", "mean") if name in one}
-        estimates |= one.get("quantities", {})
-        estimates |= {
-            name + "_" * (name in estimates): e for name, e in one.get("parameters", {}).items()
-        }
-        for i, e in enumerate(one.get("free_estimates", ()), 1):
-            name = e["name"] or f"free{i}"
-            estimates[name + "_" * (name in (*estimates, *OWN_COLUMNS))] = e
-        plain: Record = {}
-        for i, peak in zip(numbers.get(row_number, ()), one.get("peaks", ()), strict=True):
-            prefix = f"peak{i + 1}_"
-            estimates |= {prefix + name: e for name, e in _estimates_of(peak).items()}
-            plain |= {prefix + name: peak[name] + 0 for name in PEAK_MARKS}
-        for i, ends in enumerate(one.get("limits", ()), 1):
-            plain |= {f"limits{i}_{name}": value for name, value in ends.items()}
-        row = {
-            name + end: e[part]
-            for name, e in estimates.items()
-            for end, part in (("", "value"), ("_error", "error"), ("_unit", "unit"))
-            if part in e
-        }
-        rows.append(row | plain)
+    rows = [_row(record, numbers.get(i, ())) for i, record in enumerate(records)]
     names = list(dict.fromkeys(name for row in rows for name in row))
     names.sort(key=lambda name: int(found[1]) if (found := re.match(r"peak(\d+)_", name)) else 0)
     keys = ["file", "block"] if any("block" in one for one in records) else ["file"]
-    cells = [
-        [
-            *(one.get(key, "") for key in keys),
-            *(row.get(name, "") for name in names),
-            one.get("residual", ""),
-            "; ".join([*one.get("notes", ()), *one.get("warnings", ())]),
-            one.get("error", ""),
-        ]
-        for one, row in zip(records, rows, strict=True)
-    ]
-    return table_bytes([*keys, *names, "residual", "notes", "failure"], cells, suffix)
+    for record, row in zip(records, rows, strict=True):
+        row |= {name: record.get(name, "") for name in (*keys, "residual")}
+        row["notes"] = "; ".join([*record.get("notes", ()), *record.get("warnings", ())])
+        row["failure"] = record.get("error", "")
+    header = [*keys, *names, "residual", "notes", "failure"]
+    return table_bytes(header, ([row.get(name, "") for name in header] for row in rows), suffix)
 
 
 def summary(solution: cr.Solution, limits: Sequence[Record]) -> str:
@@ -184,21 +163,14 @@ def summary(solution: cr.Solution, limits: Sequence[Record]) -> str:
         ("total", f"{solution.x.integrate():.6g} +/- {solution.uncertainty(1):.2g}"),
         ("peaks", ", ".join(f"{peak.position.value:.5g}" for peak in peaks) or "none"),
     ]
-    lines += [("free", free_terms(solution, solution.free))] if len(solution.free) else []
+    if len(solution.free):
+        lines.append(("free", free_terms(solution, solution.free)))
     lines += limit_lines(limits)
     lines += [(name, str(value)) for name, value in solution.parameters.items()]
-    lines += (
-        [("outliers", f"rows {', '.join(map(str, solution.outliers))}")]
-        if solution.outliers
-        else []
-    )
-    lines += [
-        ("model", f"{c.name} ({c.weight:.0%} of the average)") for c in solution.candidates[:1]
-    ]
-    lines += [
-        (f.kind, f"at {f.position}, of size {f.size}")
-        for f in solution.features
-        if f.kind != "peak"
-    ]
+    if solution.outliers:
+        lines.append(("outliers", f"rows {', '.join(map(str, solution.outliers))}"))
+    for best in solution.candidates[:1]:
+        lines.append(("model", f"{best.name} ({best.weight:.0%} of the average)"))
+    lines += [(kind, text) for kind, text in feature_lines(solution) if kind != "peak"]
     table = [f"  {line}" for line in repr(peaks).splitlines()] if peaks else []
     return "\n".join([f"{name:<9} {text}" for name, text in lines] + table)

@@ -1,7 +1,5 @@
 """``contreg TECHNIQUE FILE…``. Its flags and help come from a signature and a docstring."""
 
-from __future__ import annotations
-
 import argparse
 import inspect
 import re
@@ -11,11 +9,12 @@ from typing import Any, Literal, get_args, get_origin
 
 import contreg as cr
 
-from ..files.reader import FIRST_TWO, Reader
+from .._files import FIRST_TWO
+from ..files.reader import Reader
 from ..files.roles import with_roles
 from ..techniques import measurement
 from ..techniques.call import FLAGS
-from .arguments import TECHNIQUES, Parser, add_reading, add_regularization, add_results
+from .arguments import FILE, RANGE, TECHNIQUES, Parser, add_reading, add_regularization, add_results
 from .inversion import Curve
 from .reports import Outcome
 
@@ -29,7 +28,7 @@ def is_technique(words: list[str]) -> bool:
     return not (listed or flags & {"--kernel", "--kernel-table", "--version"})
 
 
-def own_options(name: str) -> dict[str, inspect.Parameter]:
+def _own_options(name: str) -> dict[str, inspect.Parameter]:
     parameters = inspect.signature(getattr(cr.techniques, name)).parameters.items()
     return {option: one for option, one in parameters if one.kind is one.KEYWORD_ONLY}
 
@@ -43,57 +42,46 @@ def _kind(annotation: Any) -> dict[str, Any]:
         return {"choices": get_args(first)}
     if first is bool:
         return {"action": argparse.BooleanOptionalAction}
-    return (
-        {"type": Path, "metavar": "FILE"} if first is str else {"type": first, "metavar": "VALUE"}
-    )
+    return FILE if first is str else {"type": first, "metavar": "VALUE"}
 
 
 def parse(words: list[str]) -> argparse.Namespace:
     name, *words = words
-    about, _, options = (inspect.getdoc(getattr(cr.techniques, name)) or "").partition(
-        "\nParameters"
-    )
+    docstring = (inspect.getdoc(getattr(cr.techniques, name)) or "").replace("`", "")
+    about, _, options = docstring.partition("\nParameters")
     helps = dict(re.findall(r"^(\w+)\n((?:    .*\n)+)", options, re.MULTILINE))
     example = f"example: contreg {name} FILE --report report.html"
-    parser = Parser(f"contreg {name}", about.replace("`", ""), example)
-    add = parser.add_argument_group(name).add_argument
-    for option, parameter in own_options(name).items():
-        text = helps.get(option, "").replace("`", "").replace("%", "%%")
-        add(f"--{option.replace('_', '-')}", help=text, **_kind(parameter.annotation))
-    ends: dict[str, Any] = {"nargs": 2, "type": float, "metavar": ("LOW", "HIGH")}
-    add("--t", help="find the distribution between these two values", **ends)
-    add("--bounds", help="keep the distribution between these, which may be -inf and inf", **ends)
+    parser = Parser(f"contreg {name}", about, example)
+    add = parser.group(name)
+    for option, parameter in _own_options(name).items():
+        text = helps.get(option, "").replace("%", "%%")
+        add(f"--{option.replace('_', '-')}", text, **_kind(parameter.annotation))
+    add("--t", "find the distribution between these two values", **RANGE)
+    add("--bounds", "keep the distribution between these, which may be -inf and inf", **RANGE)
     add = add_reading(parser)
-    add(
-        "--no-conjugate",
-        dest="conjugate",
-        action="store_false",
-        help="keep the sign of the imaginary part",
-    )
-    add("--unit", help="take this as the unit of s in the file, such as ms")
+    add("--no-conjugate", "keep the imaginary part's sign", dest="conjugate", action="store_false")
+    add("--unit", "take this as the unit of s in the file, such as ms")
     add_regularization(parser)
-    add_results(parser)("--report", type=Path, help="write a report as one HTML file")
-    parser.set_defaults(technique=name, conjugate=None, robust=None, missing=None, skip=None)
+    add_results(parser)("--report", "write a report as one HTML file", **FILE)
+    parser.set_defaults(technique=name, conjugate=None, robust=None)
     return parser.read(words)
 
 
-def options_of(args: argparse.Namespace) -> dict[str, Any]:
+def _options_of(args: argparse.Namespace) -> dict[str, Any]:
     """Return the options that flags gave."""
-    names = [*own_options(args.technique), *sorted(FLAGS)]
-    options = {name: value for name in names if (value := getattr(args, name)) is not None}
-    if options["columns"] is FIRST_TWO:
-        del options["columns"]
-    return options
+    names = [*_own_options(args.technique), *sorted(FLAGS)]
+    values = {name: getattr(args, name) for name in names}
+    return {name: one for name, one in values.items() if one is not None and one is not FIRST_TWO}
 
 
 def reader_of(args: argparse.Namespace, file: Path) -> Reader:
     """Return a reader of the columns that the technique would read."""
     roles = inspect.getmodule(getattr(cr.techniques, args.technique)).ROLES  # type: ignore[union-attr]
-    return with_roles(measurement.reader_of(file, options_of(args)), roles, None)[0]
+    return with_roles(measurement.reader_of(file, _options_of(args)), roles, None)[0]
 
 
 def analyse(args: argparse.Namespace, curve: Curve) -> Outcome:
-    options = options_of(args) | ({"block": curve.block} if args.block == "each" else {})
+    options = _options_of(args) | ({"block": curve.block} if args.block == "each" else {})
     analysis = getattr(cr.techniques, args.technique)(curve.file, **options)
     read = analysis.choices.get("columns") or analysis.choices["rows"]
     return Outcome(analysis.solution, read.reason, {}, analysis)

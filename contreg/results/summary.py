@@ -48,7 +48,7 @@ def _parts(solution: Any) -> tuple[str, list[tuple[str, str]], list[str]]:
     if len(free := np.concatenate(each_set(solution.free))):
         rows.append(("free terms", free_terms(solution, free)))
     rows += [(name, f"= {value}") for name, value in solution.parameters.items()]
-    rows += [(f.kind, f"at {f.position}, of size {f.size}") for f in solution.features]
+    rows += feature_lines(solution)
     if any(map(len, outliers := each_set(solution.outliers))):
         rows.append(("outliers", f"in rows {', '.join(str(list(own)) for own in outliers)}"))
     notes = [f"Note: {note}." for note in solution.notes]
@@ -59,10 +59,13 @@ def _noise(size: float, data: Any) -> str:
     """Describe a noise of this norm, for samples also by its standard deviation."""
     if not hasattr(data, "values"):
         return f"{size:.4g}"
-    parts = 1 + np.iscomplexobj(data.values)
-    each = f"{size / math.sqrt(parts * data.values.size):.3g}"
-    each += "" if data.sigma is None else " sigma"
-    return f"{size:.4g}, or {each} per sample{' in each part' * (parts - 1)}"
+    parts, where = (2, " in each part") if np.iscomplexobj(data.values) else (1, "")
+    each, unit = size / math.sqrt(parts * data.values.size), "" if data.sigma is None else " sigma"
+    return f"{size:.4g}, or {each:.3g}{unit} per sample{where}"
+
+
+def feature_lines(solution: Any) -> list[tuple[str, str]]:
+    return [(f.kind, f"at {f.position}, of size {f.size}") for f in solution.features]
 
 
 def free_terms(solution: Any, free: Any) -> str:
