@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from .text_tables import as_columns, as_html
+from .text_tables import Tabular
 
 Row = TypeVar("Row")
 
@@ -73,7 +73,7 @@ class Estimates(tuple[Estimate, ...]):
         return super().__getitem__(self.names.index(key) if isinstance(key, str) else key)
 
 
-class Listing(tuple[Row, ...]):
+class Listing(Tabular, tuple[Row, ...]):
     """A tuple that prints as a table, with a column for each name in its rows' `COLUMNS`."""
 
     def cell(self, row: Any, name: str) -> str:
@@ -83,12 +83,3 @@ class Listing(tuple[Row, ...]):
     def _rows(self) -> list[Sequence[str]]:
         names = self[0].COLUMNS  # type: ignore[attr-defined]
         return [names, *([self.cell(row, name) for name in names] for row in self)]
-
-    def _remarks(self) -> list[str]:
-        return []
-
-    def __repr__(self) -> str:
-        return "\n".join(as_columns(self._rows()) + self._remarks()) if self else "none"
-
-    def _repr_html_(self) -> str:
-        return as_html(self._rows(), remarks=self._remarks()) if self else "none"

@@ -96,9 +96,8 @@ class Samples:
             raise TypeError("values must be an array; evaluate the function first, as g(s)")
         if (rows := unmasked_rows(s, values, sigma)) is not None:
             s, values, sigma = (picked(array, rows) for array in (s, values, sigma))
-            covariance = (
-                covariance if covariance is None else picked(picked(covariance, rows).T, rows)
-            )
+            if covariance is not None:
+                covariance = picked(picked(covariance, rows).T, rows)
         s, values = _kept(s, "s", real=True), _kept(values, "values")
         if s.ndim == 2 and s.shape[1] == 1:
             s = s[:, 0]
@@ -302,16 +301,15 @@ class Samples:
                     parts = 2 if new.dtype.kind == "c" else 1
                     sigma = np.linalg.norm(changes, axis=0) / (2 * SLOPE_STEP * np.sqrt(parts))
         points = self.s if s is None else s(self.s.copy())
-        names = [name * (f is None) for name, f in zip(self.names, (s, values), strict=True)]
+        names = self.names[0] if s is None else "", self.names[1] if values is None else ""
         if self.covariance is None:
             bins = self.bins if s is None or self.bins is None else np.sort(s(self.bins.copy()))
             return Samples(points, new, sigma, names=names)._in_bins(bins)
         slopes = sigma / self.sigma  # type: ignore[operator]
         if values is not None:  # a falling function turns a correlation round
             slopes = slopes * np.where((changes[0] * changes[0][0].conj()).real < 0, -1, 1)
-        return Samples(
-            points, new, covariance=self.covariance * np.outer(slopes, slopes), names=names
-        )
+        covariance = self.covariance * np.outer(slopes, slopes)
+        return Samples(points, new, covariance=covariance, names=names)
 
     def with_sigma(self, sigma: Any) -> Samples:
         """Return the same samples with these standard deviations, or with none.

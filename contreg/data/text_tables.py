@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from html import escape
 
 Rows = Sequence[Sequence[str]]
+# A message or a printed table lists so many entries, and counts the rest.
+MOST_LISTED = 20
 # Notebooks would otherwise typeset any text between two dollar signs.
 _NO_MATH = "tex2jax_ignore mathjax_ignore"
 
@@ -29,3 +31,20 @@ def as_html(rows: Rows, title: str = "", remarks: Sequence[str] = (), header: bo
     parts += ["<table>", *(f"<tr>{line}</tr>" for line in lines), "</table>"]
     parts += [element("p", remark) for remark in remarks]
     return f'<div class="{_NO_MATH}">{"".join(parts)}</div>'
+
+
+class Tabular:
+    """Prints as a table with remarks below it, or as "none" if it is empty."""
+
+    def _rows(self) -> Rows:
+        """Return the header and the rows."""
+        raise NotImplementedError
+
+    def _remarks(self) -> list[str]:
+        return []
+
+    def __repr__(self) -> str:
+        return "\n".join(as_columns(self._rows()) + self._remarks()) if self else "none"
+
+    def _repr_html_(self) -> str:
+        return as_html(self._rows(), remarks=self._remarks()) if self else "none"

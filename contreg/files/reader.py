@@ -21,6 +21,7 @@ import numpy as np
 
 from .._arrays import Array, finite, suggestion, whole_number
 from .._files import FIRST_TWO
+from ..data.text_tables import MOST_LISTED
 from ..errors import FileFormatError, FileFormatWarning, OptionError, warn
 from .columns import QUOTED, Column, FoundTable, NeedsEveryLine, Numbers
 from .contents import Contents, contents_of
@@ -46,8 +47,6 @@ from .text import (
 
 # A first table with fewer rows than this, before one this many times longer, may not be the data.
 FEW_ROWS = 5
-# A message lists so many gaps or tables, and counts the rest.
-MOST_LISTED = 20
 # The start of a file, up to this length, shows what kind of file it is.
 GLANCE = 100_000
 MISSING = ("error", "skip")

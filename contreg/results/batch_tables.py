@@ -1,26 +1,23 @@
 """The errors and the peaks of every curve of a batch, as arrays."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Array, frozen, norm
+from .._progress import progress
 from ..data.estimate import Estimate
 from ..data.frames import flattened, frame
-from ..data.text_tables import as_columns, as_html
+from ..data.text_tables import MOST_LISTED, Rows, Tabular
 from ..posterior.peaks.matching import matched
 from ..posterior.peaks.table import Peak
 from .solution import Solution
 
 ESTIMATES = Peak.COLUMNS[:4]
 FIELDS = (*(name + end for name in ESTIMATES for end in ("", "_error")), "probability", "resolved")
-# A printed table shows at most so many curves.
-SHOWN_CURVES = 20
 
 
 def index_columns(shape: tuple[int, ...]) -> dict[str, Array]:
@@ -30,7 +27,7 @@ def index_columns(shape: tuple[int, ...]) -> dict[str, Array]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MatchedPeaks:
+class MatchedPeaks(Tabular):
     """The peaks of a batch. Each array has the batch's shape, and a last axis over the processes.
 
     A process is a peak that keeps its place from curve to curve, or drifts slowly. The main ones
@@ -66,8 +63,7 @@ class MatchedPeaks:
         """Return a `pandas.DataFrame` with a row for each curve, and columns such as peak1_area."""
         return frame(index_columns(self.area.shape[:-1]) | self._columns())
 
-    def _shown(self) -> tuple[list[list[str]], list[str]]:
-        """Return the rows that are printed, and a remark on any others."""
+    def _rows(self) -> Rows:
         columns, count = self._columns(), math.prod(self.area.shape[:-1])
         names = [f"peak{k + 1}_{name}" for k in range(len(self)) for name in ("position", "area")]
 
@@ -75,38 +71,33 @@ class MatchedPeaks:
             value, error = columns[name][i], columns[f"{name}_error"][i]
             return "" if np.isnan(value) else str(Estimate(value, error))
 
-        rows = [[str(i), *(cell(n, i) for n in names)] for i in range(min(count, SHOWN_CURVES))]
-        more = [f"and {count - len(rows)} more curves"] * (count > len(rows))
-        return [["curve", *names], *rows], more
+        rows = [[str(i), *(cell(n, i) for n in names)] for i in range(min(count, MOST_LISTED))]
+        return [["curve", *names], *rows]
 
-    def __repr__(self) -> str:
-        rows, more = self._shown()
-        return "\n".join(as_columns(rows) + more) if len(self) else "none"
-
-    def _repr_html_(self) -> str:
-        rows, more = self._shown()
-        return as_html(rows, remarks=more) if len(self) else "none"
+    def _remarks(self) -> list[str]:
+        rest = math.prod(self.area.shape[:-1]) - MOST_LISTED
+        return [f"and {rest} more curves"] if rest > 0 else []
 
 
-def errors_of(
-    solutions: Iterable[tuple[int, Solution]], shape: tuple[int, ...], free_count: int
-) -> dict[str, Array]:
-    """Return the `FIELDS` of the peaks, `total_error` and `free_error`, from numbered curves."""
-    count, found = math.prod(shape), {}
-    arrays = {
-        "total_error": np.full(count, np.nan),
-        "free_error": np.full((count, free_count), np.nan),
-    }
-    for row, solution in solutions:
-        found[row] = solution.peaks(), solution.x.domain
-        arrays["total_error"][row] = solution.uncertainty()
-        arrays["free_error"][row] = norm(solution._posterior().free_root, axis=1)
-    numbers = matched([peaks for peaks, _ in found.values()], [axis for _, axis in found.values()])
+def errors_of(curves: Callable[..., Solution], failed: Array, free_count: int) -> dict[str, Array]:
+    """Return the `FIELDS` of the peaks, `total_error` and `free_error`, for a batch of curves."""
+    total, free = np.full(failed.shape, np.nan), np.full((*failed.shape, free_count), np.nan)
+    indices, tables, domains = list(map(tuple, np.argwhere(~failed))), [], []
+    with progress("finding errors", "curves", len(indices)) as advance:
+        for index in indices:
+            solution = curves(index)
+            tables.append(solution.peaks())
+            domains.append(solution.x.domain)
+            total[index] = solution.uncertainty()
+            free[index] = norm(solution._posterior().free_root, axis=1)
+            advance(1)
+    numbers = matched(tables, domains)
     processes = max((k + 1 for own in numbers for k in own), default=0)
-    arrays |= {name: np.full((count, processes), np.nan) for name in FIELDS}
-    for (row, (peaks, _)), own in zip(found.items(), numbers, strict=True):
+    arrays = {name: np.full((*failed.shape, processes), np.nan) for name in FIELDS}
+    for index, peaks, own in zip(indices, tables, numbers, strict=True):
         for peak, k in zip(peaks, own, strict=True):
             values = flattened(vars(peak))
             for name in FIELDS:
-                arrays[name][row, k] = values[name]
-    return {name: frozen(a.reshape(shape + a.shape[1:])) for name, a in arrays.items()}
+                arrays[name][index][k] = values[name]
+    arrays |= {"total_error": total, "free_error": free}
+    return {name: frozen(array) for name, array in arrays.items()}

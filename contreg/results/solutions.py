@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
@@ -13,9 +13,8 @@ import numpy as np
 
 from .._arrays import Array, frozen, numeric, one_of
 from .._files import write_all
-from .._progress import progress
 from ..data.frames import frame
-from ..data.text_tables import as_html
+from ..data.text_tables import MOST_LISTED, as_html
 from ..files.writing import TABLE_SUFFIXES, table_bytes
 from ..functions.domain import Interval, inside
 from ..functions.fun import as_fun, from_coordinates
@@ -29,8 +28,11 @@ from .storage.saving import BATCH_FORMAT, FIGURES, as_file
 
 # Errors take about a second for each curve, so a larger batch gets them only if they are asked for.
 FEW_CURVES = 64
-# A notebook shows the figures of so many curves.
-SHOWN_CURVES = 10
+
+
+def _figure(name: str) -> "cached_property[Array]":
+    """Return the property of `Solutions` that gathers one of the `Figures` from its groups."""
+    return cached_property(lambda many: many._gather(lambda group: getattr(group.figures, name)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,36 +62,20 @@ class Solutions:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_solve": None}
 
-    def _figure(self, name: str) -> Array:
-        return self._gather(lambda group: getattr(group.figures, name))
+    noise = _figure("noise")
+    residual_norm = _figure("residual_norm")
+    penalty_norm = _figure("penalty_norm")
+    accuracy = _figure("accuracy")
+    freedom = _figure("freedom")
 
     @cached_property
     def mu(self) -> Array | None:
-        return None if self._shared["_options"].get("method") == "truncated" else self._figure("mu")
+        is_truncated = self._shared["_options"].get("method") == "truncated"
+        return None if is_truncated else self._gather(lambda group: group.figures.mu)
 
     @cached_property
     def terms(self) -> Array | None:
-        return self._figure("terms") if self.mu is None else None
-
-    @cached_property
-    def noise(self) -> Array:
-        return self._figure("noise")
-
-    @cached_property
-    def residual_norm(self) -> Array:
-        return self._figure("residual_norm")
-
-    @cached_property
-    def penalty_norm(self) -> Array:
-        return self._figure("penalty_norm")
-
-    @cached_property
-    def accuracy(self) -> Array:
-        return self._figure("accuracy")
-
-    @cached_property
-    def freedom(self) -> Array:
-        return self._figure("freedom")
+        return self._gather(lambda group: group.figures.terms) if self.mu is None else None
 
     @cached_property
     def failed(self) -> Array:
@@ -147,23 +133,13 @@ class Solutions:
         return self._gather(lambda group: group.free, (self._free_count,))
 
     def _errors(self) -> dict[str, Array]:
-        def each() -> Iterator[tuple[int, Solution]]:
-            with progress(
-                "finding errors", "curves", len(rows := np.flatnonzero(~self.failed))
-            ) as advance:
-                for row in rows.tolist():
-                    yield row, self[np.unravel_index(row, self.shape)]
-                    advance(1)
-
         if not self._known_errors:
             needs_kernel(self._solve)
-            self._known_errors.update(errors_of(each(), self.shape, self._free_count))
+            self._known_errors.update(errors_of(self.__getitem__, self.failed, self._free_count))
         return self._known_errors
 
     def _wants_errors(self, errors: bool | None) -> bool:
-        real = all(
-            np.isrealobj(part) for group in self._groups for part in (group.weights, group.columns)
-        )
+        real = all(np.isrealobj(g.weights) and np.isrealobj(g.columns) for g in self._groups)
         quick = self._solve is not None and self.failed.size <= FEW_CURVES and real
         return bool(self._known_errors or quick) if errors is None else errors
 
@@ -192,7 +168,7 @@ class Solutions:
         found |= {name: partial(getattr, self, name) for name in names}
         for i, name in enumerate(self._shared["_free_names"]):
             name = name or f"free{i + 1}"
-            found[name + "_" * (name in found)] = lambda i=i: self.free[..., i]
+            found[f"{name}_" if name in found else name] = lambda i=i: self.free[..., i]
         return found
 
     def _columns(self, errors: bool | None) -> dict[str, Array]:
@@ -239,9 +215,8 @@ class Solutions:
             for name, values in self._columns(errors).items():
                 columns[name] = values.real
                 columns |= {f"{name}_imag": values.imag} if np.iscomplexobj(values) else {}
-            rows = (
-                [None if v != v else v for v in row] for row in zip(*columns.values(), strict=True)
-            )
+            cells = ([None if np.isnan(v) else v for v in column] for column in columns.values())
+            rows = zip(*cells, strict=True)
             write_all({Path(path): table_bytes(list(columns), rows, suffix)})
             return
         if self._wants_errors(errors):
@@ -300,24 +275,22 @@ class Solutions:
         group = self._groups[number]
         own = Figures(*(float(values[i]) for values in group.figures))
         figures: dict[str, Any] = {name: getattr(own, name) for name in FIGURES}
+        coordinates = group.columns @ group.weights[i] + group.offset
+        details = StoredDetails if self._solve is None else partial(self._solve, int(group.rows[i]))
         return Solution(
-            x=from_coordinates(
-                self._domain, group.space, group.columns @ group.weights[i] + group.offset
-            ),
+            x=from_coordinates(self._domain, group.space, coordinates),
             free=frozen(group.free[i]),
             mu=None if self.mu is None else float(own.mu),
             terms=None if self.terms is None else int(own.terms),
             **figures,
             **self._shared,
             _known_noise=own.noise,
-            _get_details=StoredDetails
-            if self._solve is None
-            else partial(self._solve, int(group.rows[i])),
+            _get_details=details,
         )
 
     def _repr_html_(self) -> str:
         columns = self._columns(bool(self._known_errors))
-        shown = zip(*(values[:SHOWN_CURVES] for values in columns.values()), strict=True)
+        shown = zip(*(values[:MOST_LISTED] for values in columns.values()), strict=True)
         rows = [list(columns), *([f"{value:.4g}" for value in row] for row in shown)]
         return as_html(rows, remarks=[repr(self).strip("<>")])
 

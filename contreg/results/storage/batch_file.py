@@ -9,8 +9,7 @@ import scipy
 from ...functions.domain import Interval
 from ..groups import Figures, Group
 from . import encoding
-from .encoding import Json, array, to_array
-from .saving import plain, to_option
+from .encoding import Json, array, plain, to_array, to_settings
 
 # A file may describe at most so many curves, whose figures then take a gigabyte.
 MAX_CURVES = 2**24
@@ -20,9 +19,8 @@ def _matrix(columns: Any) -> Json:
     if not scipy.sparse.issparse(columns):
         return array(columns, packed=True)
     entries = columns.tocoo()
-    return {"sparse": columns.shape} | array(
-        np.array([entries.row, entries.col, entries.data]), True
-    )
+    triplets = np.array([entries.row, entries.col, entries.data])
+    return {"sparse": columns.shape} | array(triplets, packed=True)
 
 
 def _to_matrix(value: Json, rows: int, columns: int) -> Any:
@@ -44,11 +42,8 @@ def encode(
         basis = {"space": encoding.space(group.space), "columns": _matrix(group.columns)}
         basis["offset"] = array(np.asarray(group.offset))
         number = bases.setdefault(repr(basis).encode(), basis | {"number": len(bases)})["number"]
-        parts = {
-            "weights": group.weights,
-            "free": group.free,
-            "figures": np.array(group.figures, float),
-        }
+        figures = np.array(group.figures, float)
+        parts = {"weights": group.weights, "free": group.free, "figures": figures}
         arrays = {name: array(part, packed=True) for name, part in parts.items()}
         stored.append({"basis": number, "rows": group.rows.tolist()} | arrays)
     return {
@@ -60,7 +55,7 @@ def encode(
         "penalty": encoding.penalty(shared["penalty"]),
         "free_names": shared["_free_names"],
         "noise_given": shared["_noise_given"],
-        "options": {name: plain(value) for name, value in shared["_options"].items()},
+        "options": plain(shared["_options"]),
         "errors": {name: array(values, packed=True) for name, values in errors.items()},
     }
 
@@ -68,7 +63,7 @@ def encode(
 def decode(body: Json) -> tuple[Any, ...]:
     """Return the fields of the `Solutions`."""
     shape, domain = tuple(map(int, body["shape"])), encoding.to_interval(body["domain"])
-    names, groups = tuple(name and str(name) for name in body["free_names"]), []
+    shared, groups = to_settings(body), []
     if min(shape, default=0) < 0 or math.prod(shape) > MAX_CURVES:
         raise ValueError(f"it has the shape {shape}")
     for stored in body["groups"]:
@@ -83,12 +78,5 @@ def decode(body: Json) -> tuple[Any, ...]:
             raise ValueError("a group's arrays do not match its curves")
         offset = to_array(basis["offset"])
         groups.append(Group(rows, space, columns, offset, weights, free, Figures(*figures)))
-    shared = {
-        "rule": body["rule"] and str(body["rule"]),
-        "penalty": encoding.to_penalty(body["penalty"]),
-        "_free_names": names,
-        "_noise_given": bool(body["noise_given"]),
-        "_options": {name: to_option(value) for name, value in body["options"].items()},
-    }
     errors = {name: to_array(values, finite=False) for name, values in body["errors"].items()}
-    return shape, domain, groups, len(names), shared, None, errors
+    return shape, domain, groups, len(shared["_free_names"]), shared, None, errors

@@ -2,6 +2,7 @@
 
 import base64
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -34,11 +35,35 @@ def number(value: Any) -> Json:
 
 
 def to_number(value: Json) -> float:
-    if isinstance(value, bool) or not (
-        isinstance(value, int | float) or value in ("inf", "-inf", "nan")
-    ):
+    if type(value) not in (int, float) and value not in ("inf", "-inf", "nan"):
         raise ValueError(f"{value!r:.40} is not a number")
     return float(value)
+
+
+def plain(value: Any) -> Json:
+    """Encode the numbers in a list or a mapping, such as the options, and keep all else."""
+    if isinstance(value, Mapping):
+        return {name: plain(part) for name, part in value.items()}
+    if isinstance(value, list):
+        return list(map(plain, value))
+    return number(value) if isinstance(value, float) else value
+
+
+def _to_option(value: Json) -> Any:
+    if isinstance(value, list):
+        return list(map(_to_option, value))
+    return float(value) if value in ("inf", "-inf") else value
+
+
+def to_settings(body: Json) -> dict[str, Any]:
+    """Decode the fields of a `Solution` that all the curves of a batch have in common."""
+    return {
+        "rule": body["rule"] and str(body["rule"]),
+        "penalty": to_penalty(body["penalty"]),
+        "_free_names": tuple(name and str(name) for name in body["free_names"] or ()),
+        "_noise_given": bool(body["noise_given"]),
+        "_options": {name: _to_option(value) for name, value in body["options"].items()},
+    }
 
 
 def array(values: Array | None, packed: bool = False) -> Json:
@@ -159,11 +184,10 @@ def to_content(value: Json) -> Any:
             values, sigma = to_array(value["values"]), to_array(value["sigma"])
             return GridSamples(list(map(to_array, value["s"])), values, sigma)
         case "samples":
-            s, values, sigma, covariance = (
-                to_array(value.get(name)) for name in ("s", "values", "sigma", "covariance")
-            )
+            values, sigma = to_array(value["values"]), to_array(value.get("sigma"))
             if "bins" in value:
                 return Samples.binned(to_array(value["bins"], 2), values, sigma)
+            s, covariance = to_array(value["s"]), to_array(value.get("covariance"))
             return Samples(s, values, sigma, covariance=covariance, names=value.get("names"))
         case "array":
             return to_array(value)
@@ -192,18 +216,14 @@ def to_penalty(value: Json) -> Penalty | str | None:
     def coefficient(c: Json) -> Any:
         return to_array(c, 0).item() if c["kind"] == "array" else to_content(c)
 
-    terms = [
-        (
-            to_number(term["weight"]),
-            {int(j): coefficient(c) for j, c in term["coefficients"].items()},
-        )
-        for term in value["terms"]
-    ]
+    terms = []
+    for term in value["terms"]:
+        coefficients = {int(j): coefficient(c) for j, c in term["coefficients"].items()}
+        terms.append((to_number(term["weight"]), coefficients))
     lower, upper = (frozenset(map(str, kinds)) for kinds in value["ends"])
     axes = value["axes"] and tuple(map(to_number, value["axes"]))
-    return Penalty._of(
-        terms, (lower, upper), to_content(value["unpenalized"]), bool(value["log"]), axes
-    )
+    unpenalized = to_content(value["unpenalized"])
+    return Penalty._of(terms, (lower, upper), unpenalized, bool(value["log"]), axes)
 
 
 def posterior(spread: Posterior) -> Json:

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Callable
 from typing import Any
 
 from ..._files import read_at_most
@@ -18,17 +19,11 @@ from ..solution import Solution
 from ..solutions import Solutions
 from . import batch_file, encoding
 from .encoding import MAX_BYTES, Json, to_array, to_number
-from .saving import (
-    BATCH_FORMAT,
-    FEATURE_ESTIMATES,
-    FIGURES,
-    FORMAT,
-    SHARED,
-    VERSION,
-    checksum,
-    to_option,
-)
+from .saving import BATCH_FORMAT, FEATURE_ESTIMATES, FIGURES, FORMAT, VERSION, checksum
 
+# The keys that a candidate takes from its average, where it does not have them.
+_SHARED = {"terms", "rule", "noise", "noise_given", "options"}
+_SHARED |= {"outliers", "resolution", "free_names"}
 # What version 1 left out of a candidate.
 _NOT_IN_VERSION_1: Json = dict.fromkeys(("penalty", "fit", "spread", "modes"))
 _NOT_IN_VERSION_1 |= {"notes": (), "parameters": (), "candidates": ()}
@@ -40,31 +35,33 @@ def _to_estimate(value: Json) -> Any:
     return None if value is None else Estimate(to_number(value["value"]), to_number(value["error"]))
 
 
+def _to_modes(value: Json) -> Modes:
+    gamma, beta = to_array(value["gamma"], 1), to_array(value["beta"], 1)
+    return Modes(gamma, beta, to_number(value["outside"]))
+
+
 def _to_solution(body: Json, parent: Json, data: Any) -> Solution:
     """Decode a solution. A candidate takes from its `parent` the keys that they share."""
-    body = {name: parent.get(name) for name in SHARED} | _NOT_IN_VERSION_1 | body
+    body = {name: parent.get(name) for name in _SHARED} | _NOT_IN_VERSION_1 | body
     x = encoding.to_content(body["x"])
     free = encoding.to_content(body["free"])
-    modes = body["modes"]
     if not isinstance(x, Fun | NdFun):
         raise ValueError("x is not a function")
     if not isinstance(resolution := encoding.to_content(body["resolution"]), Fun | None):
         raise ValueError("the resolution is not a function")
-    several, noise, outliers = isinstance(free, list), body["noise"], body["outliers"]
-    options = {name: to_option(value) for name, value in body["options"].items()}
+    several = isinstance(free, list)
+
+    def each_set(decode: Callable[[Json], Any], name: str) -> Any:
+        return list(map(decode, body[name])) if several else decode(body[name])
+
     candidates = [(c, _to_solution(c, body, data)) for c in body["candidates"]]
     details = StoredDetails(
         data=data,
         fit=encoding.to_content(body["fit"]),
-        noise=list(map(to_number, noise)) if several else to_number(noise),
+        noise=each_set(to_number, "noise"),
         notes=tuple(map(str, body["notes"])),
-        modes=modes
-        and Modes(
-            to_array(modes["gamma"], 1), to_array(modes["beta"], 1), to_number(modes["outside"])
-        ),
-        outliers=[tuple(map(int, rows)) for rows in outliers]
-        if several
-        else tuple(map(int, outliers)),
+        modes=body["modes"] and _to_modes(body["modes"]),
+        outliers=each_set(lambda rows: tuple(map(int, rows)), "outliers"),
         candidates=Listing(
             Candidate(str(c["name"]), to_number(c["weight"]), own.freedom, own.residual_norm, own)
             for c, own in candidates
@@ -81,13 +78,9 @@ def _to_solution(body: Json, parent: Json, data: Any) -> Solution:
         free=free,
         mu=None if body["mu"] is None else to_number(body["mu"]),
         terms=None if body["terms"] is None else int(body["terms"]),
-        rule=body["rule"] and str(body["rule"]),
-        penalty=encoding.to_penalty(body["penalty"]),
+        **encoding.to_settings(body),
         **{name: to_number(body[name]) for name in FIGURES},
-        _options=options,
         _parameters={str(entry["name"]): _to_estimate(entry) for entry in body["parameters"]},
-        _free_names=tuple(name and str(name) for name in body["free_names"] or ()),
-        _noise_given=bool(body["noise_given"]),
         _get_details=lambda: details,
     )
 

@@ -20,7 +20,7 @@ from ...functions.fun import Fun
 from ...posterior.statistics import Z95
 from ..details import needs_kernel
 from . import encoding
-from .encoding import MAX_BYTES, Json, array, number
+from .encoding import MAX_BYTES, Json, array, number, plain
 
 FORMAT, BATCH_FORMAT = "contreg solution", "contreg solutions"
 # Version 2 added the penalty, the candidates' own fits and draws, arrays in base64, infinite
@@ -28,17 +28,6 @@ FORMAT, BATCH_FORMAT = "contreg solution", "contreg solutions"
 VERSION = 2
 FIGURES = ("residual_norm", "penalty_norm", "freedom", "accuracy")
 FEATURE_ESTIMATES = ("position", "size", "width")
-# The keys that a candidate takes from its average, where it does not have them.
-SHARED = (
-    "terms",
-    "rule",
-    "noise",
-    "noise_given",
-    "options",
-    "outliers",
-    "resolution",
-    "free_names",
-)
 # x and its 95% band are tabulated at this many points along each axis, by dimension.
 TABLE_POINTS = {1: 501, 2: 97, 3: 21}
 
@@ -54,18 +43,6 @@ def checksum(body: Json) -> int:
 
 def _estimate(e: Estimate | None) -> Json:
     return None if e is None else {"value": number(e.value), "error": number(e.error)}
-
-
-def plain(option: Any) -> Json:
-    if isinstance(option, list):
-        return list(map(plain, option))
-    return number(option) if isinstance(option, float) else option
-
-
-def to_option(value: Json) -> Any:
-    if isinstance(value, list):
-        return list(map(to_option, value))
-    return float(value) if value in ("inf", "-inf") else value
 
 
 def _body(solution: Any) -> Json:
@@ -116,7 +93,7 @@ def as_json(solution: Any) -> bytes:
         "terms": solution.terms,
         "rule": solution.rule,
         "noise_given": solution._noise_given,
-        "options": {name: plain(value) for name, value in solution.options.items()},
+        "options": plain(solution.options),
         "outliers": solution.outliers,
         "free_names": list(solution._free_names),
         "resolution": encoding.content(solution._details.resolution),
