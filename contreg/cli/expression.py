@@ -34,7 +34,7 @@ Evaluate = Callable[[dict[str, Any]], Any]
 
 
 class Expression:
-    """A function of these variables, which it takes by name. Both ** and ^ mean a power."""
+    """A function of these variables, given in a mapping. Both ** and ^ mean a power."""
 
     def __init__(self, text: str, variables: Sequence[str]) -> None:
         if len(text) > MAX_LENGTH:

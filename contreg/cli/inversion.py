@@ -64,7 +64,7 @@ class Inversion:
         self.unknowns = _unknowns(args.unknown)
         names = [name for name in self.unknowns if name != "shift" or not args.response]
         self.kernel, used = _kernel(args, names)
-        self.terms = [(Expression(text, ["s", *names]), {}) for text in args.free]
+        self.terms: list[Any] = [(Expression(text, ["s", *names]), {}) for text in args.free]
         self.terms += [_named_term(names, *words) for words in args.term]
         used = used.union(*(formula.names for formula, _ in self.terms))
         if unused := [name for name in names if name not in used]:

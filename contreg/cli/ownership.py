@@ -4,8 +4,6 @@ import re
 import struct
 from pathlib import Path
 
-import numpy as np
-
 from ..errors import FileFormatError
 from ..files.formats.workbook import SIGNATURES, sheets_of
 from ..files.reader import GLANCE
@@ -55,9 +53,9 @@ def _is_our_plot(raw: bytes) -> bool:
     from ..plotting.style import figure_size
 
     if raw.startswith(b"\x89PNG"):
-        sizes = [[pixels / DOTS for pixels in struct.unpack(">II", raw[16:24].ljust(8))]]
+        pages, per_inch = [struct.unpack(">II", raw[16:24].ljust(8))], DOTS
     else:
-        sizes = [[float(points) / POINTS for points in page] for page in _PAGE.findall(raw)]
-    return b"Matplotlib" in raw and any(
-        np.array_equal(np.round(sizes, 1), np.round([figure_size(panels)], 1)) for panels in (3, 4)
-    )
+        pages, per_inch = _PAGE.findall(raw), POINTS
+    inches = [round(float(side) / per_inch, 1) for page in pages for side in page]
+    ours = ([round(side, 1) for side in figure_size(panels)] for panels in (3, 4))
+    return b"Matplotlib" in raw and inches in ours

@@ -92,7 +92,7 @@ def with_source(solution: cr.Solution, reading: Reading) -> Outcome:
     """Say how many rows were read, how many of them lie in the window, and from which columns."""
     rows, solved, names = len(reading.s), len(solution.data), reading.names
     columns = {role: {"index": i, "name": names[role]} for role, i in reading.indices.items()}
-    origins = (f"{role} from {label(**column)}" for role, column in columns.items())
+    origins = (f"{role} from {label(i, names[role])}" for role, i in reading.indices.items())
     window = f" ({solved} in the window)" if solved < rows else ""
     read = f"{rows} rows{window}: {', '.join(origins)}"
     return Outcome(solution, read, {"rows": rows, "columns": columns})
@@ -115,7 +115,7 @@ def _columns(name: str, figure: Any) -> Record:
 
 def _row(record: Record, processes: Sequence[int]) -> Record:
     """Return the figures of a curve by their columns. Its peaks belong to these processes."""
-    figures = {name: record[name] for name in ("total", "mean") if name in record}
+    figures: Record = {name: record[name] for name in ("total", "mean") if name in record}
     figures |= record.get("quantities", {})
     free = [(e["name"] or f"free{i}", e) for i, e in enumerate(record.get("free_estimates", ()), 1)]
     for name, figure in [*record.get("parameters", {}).items(), *free]:

@@ -13,7 +13,7 @@ from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, wraps
-from itertools import takewhile
+from itertools import chain, takewhile
 from numbers import Integral
 from typing import Any, NamedTuple, TypeVar
 
@@ -116,7 +116,7 @@ class Reader:
 
     def __post_init__(self) -> None:
         if hasattr(self.path, "read"):
-            vars(self).update(path=OpenFile.of(self.path))
+            vars(self).update(path=OpenFile(self.path))
         columns, separator = self.columns, self.separator
         if isinstance(columns, str) or not np.iterable(columns) or len(columns) != 2:
             reason = f"columns must name those of s and the values, as (0, 1), not {columns!r}"
@@ -231,13 +231,11 @@ class Reader:
     @_with_care
     def read(self, block: int | str | None = None) -> Reading:
         """Return the samples of a block, with a warning for whatever was left out or chosen."""
-        blocks, warning_texts = self._chosen(block)
+        blocks, doubts = self._chosen(block)
         table, found = blocks[0].table, np.vstack([block.numbers.values for block in blocks])
         self._report_gaps(blocks, len(found))
-        for part in blocks:
-            warning_texts += _left_out(part)
-        for warning_text in filter(None, [blocks[0].doubt, *warning_texts]):
-            warn(f"{self.path}{warning_text}", FileFormatWarning)
+        for remark in filter(None, chain([blocks[0].doubt], doubts, *map(_left_out, blocks))):
+            warn(f"{self.path}{remark}", FileFormatWarning)
         indices = blocks[0].numbers.indices
         columns = dict(zip(indices, found.T, strict=True))
         values = columns["g"]
@@ -314,20 +312,17 @@ class Reader:
             for table in tables[1:]:  # a table that goes on after a pause has no header of its own
                 table.headers = table.headers or tables[0].headers
             return [self._table(i) for i in range(len(tables))], []
-        if block is None:
-            position, warning_text = self._likeliest()
-        elif (position := whole_number(block, "block")) in self._sweeps:
+        position, doubt = self._likeliest() if block is None else (whole_number(block, "block"), "")
+        if block is not None and position in self._sweeps:
             return [self._sweeps[position]], []
-        elif position < len(tables):
-            warning_text = ""
-        else:
+        if position >= len(tables):
             if len(tables) == 1:
                 self._table(0)  # a damaged row may be why no sweeps were found
             counted = f" with {len(self._sweeps)} sweeps" if self._sweeps else ""
             reason = f"has {len(tables)} table(s){counted}, counted from 0, and so no block={block}"
             raise NotInFileError("block", f"{self.path} {reason}")
         whole = self._table(position)
-        return [whole], [warning_text, self._restarts(whole)]
+        return [whole], [doubt, self._restarts(whole)]
 
     def _restarts(self, whole: Block) -> str:
         """Return what to say about a table whose sweeps are read as one curve."""
@@ -364,11 +359,11 @@ class Reader:
                 f"{self.path} has no column named or numbered as in {columns} in "
                 f"{'any one' if by_name else 'its first'} table. Its tables are: {listed}"
             )
-        warning_text = (
+        doubt = (
             f" has several tables that could be meant, and block={tables.index(first)} "
             f"was read. Choose one with block=, or name its columns: {listed}"
         )
-        return tables.index(first), warning_text if len(suitable) > 1 else ""
+        return tables.index(first), doubt if len(suitable) > 1 else ""
 
 
 def _as_text(content: str | Cells) -> str:
@@ -379,12 +374,9 @@ def _as_text(content: str | Cells) -> str:
 
 def _left_out(block: Block) -> list[str]:
     """Return a remark on each kind of line that looks like a row, but was not read as one."""
-    kinds = {
-        "a total, a mean or another summary of the rows": block.numbers.summaries,
-        "a comment, though it has the form of a row; remove its mark if it is one": (
-            block.table.commented_rows()
-        ),
-    }
+    summary = "a total, a mean or another summary of the rows"
+    comment = "a comment, though it has the form of a row; remove its mark if it is one"
+    kinds = {summary: block.numbers.summaries, comment: block.table.commented_rows()}
     return [
         f": left out {_listed([f'line {line}' for line in lines], ', ')}{block.table.place} as "
         f"{kind}. A line that is given to skip= is left out without this warning"

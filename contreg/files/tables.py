@@ -6,7 +6,7 @@ out would lose data silently.
 
 import re
 from dataclasses import dataclass, field
-from itertools import compress, groupby, pairwise
+from itertools import accumulate, compress, groupby, pairwise
 
 import numpy as np
 
@@ -127,11 +127,8 @@ def _may_be_row(line: Line, model: Line, nearest: list[Line]) -> bool:
 def find_tables(lines: list[Line], raw: list[str]) -> list[Table]:
     runs = [list(run) for _, run in groupby(lines, key=lambda line: line.shape)]
     longest = max((len(run) for run in runs if _has_numbers(run)), default=0)
-    position = {line.number: i for i, line in enumerate(lines)}
-    tables: list[Table] = []
-    taken = 0
-    for run in runs:
-        start = position[run[0].number]
+    tables, taken = list[Table](), 0
+    for run, start in zip(runs, accumulate(map(len, runs), initial=0), strict=False):
         if start < taken or not _has_numbers(run) or len(run) < min(SHORTEST_RUN, longest):
             continue
         model, stop = run[0], start + len(run)
@@ -212,12 +209,8 @@ def _note_stray_ends(table: Table, before: list[Line], after: list[Line]) -> Non
         whole = [all(f.isdigit() for f in row.fields) for row in (end, *rest)]
         if whole[0] and not any(whole[1:]) and _direction(rest) and not _direction([end, *rest]):
             table.doubts.append((end, "may be a count and not a row; leave it out with skip="))
-        if (
-            len(outside) == 2
-            and outside[1].shape == table.model.shape
-            and _continues(outside[1], ordered)
-            and any(f.strip("0") for f in outside[1].fields)
-        ):
+        beyond = outside[1] if len(outside) == 2 and outside[1].shape == table.model.shape else None
+        if beyond and _continues(beyond, ordered) and any(f.strip("0") for f in beyond.fields):
             table.doubts.append((outside[0], _INTERRUPTS))
 
 

@@ -5,7 +5,6 @@ import csv
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from .._files import read_at_most
@@ -77,15 +76,10 @@ def fields_of(row: Sequence[Cell]) -> list[str]:
     ]
 
 
-@dataclass(frozen=True)
 class OpenFile:
     """What was left to read in an open file, under a name that stands in for its path."""
 
-    name: str
-    raw: bytes
-
-    @classmethod
-    def of(cls, file: Any) -> "OpenFile":
+    def __init__(self, file: Any) -> None:
         try:
             name, raw = getattr(file, "name", None), file.read(MAX_BYTES + 1)
         except UnicodeDecodeError:
@@ -94,7 +88,7 @@ class OpenFile:
             ) from None
         if isinstance(raw, str):
             raw = raw.removeprefix("\ufeff").encode("utf-8-sig", "replace")
-        return cls(name if isinstance(name, str) else "the open file", raw)
+        self.name, self.raw = name if isinstance(name, str) else "the open file", raw
 
     def __fspath__(self) -> str:
         return self.name

@@ -97,6 +97,11 @@ def test_options_reach_the_solver_and_a_name_stays_text(folder):
         ("--kernel s*9**9**9**9", "NaN|infinite"),
         ("--kernel gaussian_blur", "--width"),
         ("--columns 1 9", "no column 9"),
+        ("--sigma spread", "error: argument --sigma: decay.txt has no column named 'spread'"),
+        ("--sheet 1", "error: argument --sheet: "),
+        ("--separator ab", "error: argument --separator: "),
+        ("--conjugate", "needs --imag"),
+        ("--term a 1 -inf x", "not -inf x"),
         ("--t 5 1", "reversed"),
         ("--t 1", "expected 2"),
         ("--rule gvc", "gcv"),
@@ -126,3 +131,9 @@ def test_a_missing_file_and_a_warning_are_one_line_each(folder, capsys):
     assert main([*USUAL, "--mu", "0", "--tol", "1e-12"]) == 0
     first, second = capsys.readouterr().err.splitlines()
     assert "absent.txt" in first and second.startswith("contreg: warning")
+
+
+def test_files_and_numbers_may_start_with_a_minus_sign(folder):
+    (folder / "decay.txt").rename("-5C.txt")
+    words = ["-5C.txt", *USUAL[1:], "--window", "-inf", "1e2", "--mu", "1", "--save", "-5C.json"]
+    assert main(words) == 0 and len(cr.load("-5C.json").data) == (S <= 100).sum()

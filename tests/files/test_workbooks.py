@@ -72,7 +72,9 @@ def test_rows_of_errors_or_of_uncalculated_formulas_are_named(book, bad, places)
     for i in places:
         rows.insert(i, bad)
     path, named = book([HEADER, *rows]), ".*".join(f"line {i + 2} " for i in places)
-    with pytest.raises(cr.FileFormatError, match=named + ".*no stored value" * ("=2+2" in bad)):
+    if "=2+2" in bad:
+        named += ".*no stored value"
+    with pytest.raises(cr.FileFormatError, match=named):
         cr.Samples.read(path)
     with pytest.warns(cr.FileFormatWarning, match=f"skipped {len(places)} row"):
         assert_clean(cr.Samples.read(path, missing="skip"))
@@ -207,3 +209,34 @@ def test_cells_are_those_that_calamine_finds(tmp_path):
         for i, value in enumerate(row)
         if value != ""
     }
+
+
+@pytest.mark.parametrize("decimal", [None, ","])
+def test_a_stored_number_keeps_its_value_under_any_decimal_mark(book, decimal):
+    rows = [HEADER, [0.125, 1.234], ["0,5", 2.5], [1.125, "1 234,5"], [2.0, 1e-7]]
+    data = cr.Samples.read(book(rows), decimal=decimal)
+    assert data.s.tolist() == [0.125, 0.5, 1.125, 2]
+    assert data.values.tolist() == [1.234, 2.5, 1234.5, 1e-7]
+
+
+def test_nothing_hides_in_the_middle_of_a_long_sheet(book):
+    rows = [["run A", i / 8, 1 / (i + 1)] for i in range(900)]
+    rows[200][0], rows[400][2], rows[600][2] = "Total", "#REF!", "0.25"
+    path = book([["id", *HEADER], *rows])
+    with pytest.warns(cr.FileFormatWarning) as caught:
+        data = cr.Samples.read(path, columns=HEADER, missing="skip", skip=[752])
+    kept = [row for i, row in enumerate(rows) if i not in (200, 400, 750)]
+    assert data.s.tolist() == [row[1] for row in kept]
+    assert data.values == pytest.approx([float(row[2]) for row in kept], rel=1e-15)
+    gap, total = (str(warning.message) for warning in caught)
+    assert "line 402 " in gap and "line 202 " in total
+
+
+@pytest.mark.parametrize(
+    ("option", "value"),
+    [("sheet", "Other"), ("block", 3), ("columns", (0, 7)), ("sigma", "error"), ("imag", 5)],
+)
+def test_an_option_that_asks_for_what_the_file_lacks_is_named(book, option, value):
+    with pytest.raises(cr.FileFormatError) as caught:
+        cr.Samples.read(book([HEADER, *PAIRS]), **{option: value})
+    assert caught.value.option == option

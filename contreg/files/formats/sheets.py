@@ -139,14 +139,12 @@ class Xlsx:
                 yield SheetRow(number, cells)
 
     def _value(self, cell: Element) -> Cell:
-        kind, text, is_formula = cell.get("t", "n"), None, False
-        for part in cell:
-            if (name := _local(part.tag)) == "is":
-                return _string(part)
-            text = part.text or "" if name == "v" else text
-            is_formula |= name == "f"
+        kind, parts = cell.get("t", "n"), {_local(part.tag): part for part in cell}
+        if "is" in parts:
+            return _string(parts["is"])
+        text = (parts["v"].text or "") if "v" in parts else None
         is_stored = bool(text) or (text == "" and kind == "str")
-        if is_formula and (not is_stored or (text == "0" and self.uncalculated)):
+        if "f" in parts and (not is_stored or (text == "0" and self.uncalculated)):
             return NO_VALUE
         if not text:
             return ""

@@ -78,8 +78,7 @@ def _to_solution(body: Json, parent: Json, data: Any) -> Solution:
         free=free,
         mu=None if body["mu"] is None else to_number(body["mu"]),
         terms=None if body["terms"] is None else int(body["terms"]),
-        **encoding.to_settings(body),
-        **{name: to_number(body[name]) for name in FIGURES},
+        **(encoding.to_settings(body) | {name: to_number(body[name]) for name in FIGURES}),
         _parameters={str(entry["name"]): _to_estimate(entry) for entry in body["parameters"]},
         _get_details=lambda: details,
     )
