@@ -73,12 +73,14 @@ def _to_solution(body: Json, parent: Json, data: Any) -> Solution:
         posterior=body["spread"] and encoding.to_posterior(body["spread"], x),
         resolution=resolution,
     )
+    figures: dict[str, Any] = {name: to_number(body[name]) for name in FIGURES}
     return Solution(
         x=x,
         free=free,
         mu=None if body["mu"] is None else to_number(body["mu"]),
         terms=None if body["terms"] is None else int(body["terms"]),
-        **(encoding.to_settings(body) | {name: to_number(body[name]) for name in FIGURES}),
+        **figures,
+        **encoding.to_settings(body),
         _parameters={str(entry["name"]): _to_estimate(entry) for entry in body["parameters"]},
         _get_details=lambda: details,
     )
