@@ -10,9 +10,7 @@ from typing import IO, TYPE_CHECKING, Any
 import numpy as np
 
 from .._arrays import Array, finite, frozen
-from ..files.formats.spinsolve import read_spinsolve
-from ..files.reader import FIRST_TWO, Reader
-from ..files.text import OpenFile
+from .._files import FIRST_TWO
 from .labelled import index_of, name_of, picked, unmasked_rows
 from .whitening import Whitening
 
@@ -98,9 +96,8 @@ class Samples:
             raise TypeError("values must be an array; evaluate the function first, as g(s)")
         if (rows := unmasked_rows(s, values, sigma)) is not None:
             s, values, sigma = (picked(array, rows) for array in (s, values, sigma))
-            covariance = (
-                covariance if covariance is None else picked(picked(covariance, rows).T, rows)
-            )
+            if covariance is not None:
+                covariance = picked(picked(covariance, rows).T, rows)
         s, values = _kept(s, "s", real=True), _kept(values, "values")
         if s.ndim == 2 and s.shape[1] == 1:
             s = s[:, 0]
@@ -223,14 +220,13 @@ class Samples:
         FileFormatError
             If a row is damaged or the file is ambiguous. It names the line and the remedy.
         """
-        path = OpenFile.of(path) if hasattr(path, "read") else path
+        from ..files.reader import Reader  # on use, since that folder lies above this one
+
         reader = Reader(
             path, columns, imag, sigma, separator, decimal, skip, missing, conjugate, sheet
         )
-        if block is None and columns is FIRST_TWO and os.path.isdir(os.fspath(path)):
-            axes, values = read_spinsolve(path)
-            if len(axes) > 1:
-                return GridSamples(list(axes.values()), values)  # type: ignore[return-value]
+        if block is None and (grid := reader.grid()):
+            return GridSamples(*grid)  # type: ignore[return-value]
         reading = reader.read(block)
         return cls(reading.s, reading.values, reading.sigma, names=reading.labels)
 
@@ -305,16 +301,15 @@ class Samples:
                     parts = 2 if new.dtype.kind == "c" else 1
                     sigma = np.linalg.norm(changes, axis=0) / (2 * SLOPE_STEP * np.sqrt(parts))
         points = self.s if s is None else s(self.s.copy())
-        names = [name * (f is None) for name, f in zip(self.names, (s, values), strict=True)]
+        names = self.names[0] if s is None else "", self.names[1] if values is None else ""
         if self.covariance is None:
             bins = self.bins if s is None or self.bins is None else np.sort(s(self.bins.copy()))
             return Samples(points, new, sigma, names=names)._in_bins(bins)
         slopes = sigma / self.sigma  # type: ignore[operator]
         if values is not None:  # a falling function turns a correlation round
             slopes = slopes * np.where((changes[0] * changes[0][0].conj()).real < 0, -1, 1)
-        return Samples(
-            points, new, covariance=self.covariance * np.outer(slopes, slopes), names=names
-        )
+        covariance = self.covariance * np.outer(slopes, slopes)
+        return Samples(points, new, covariance=covariance, names=names)
 
     def with_sigma(self, sigma: Any) -> Samples:
         """Return the same samples with these standard deviations, or with none.

@@ -4,10 +4,11 @@ import codecs
 import csv
 import os
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any
 
-from ..errors import FileFormatError
+from .._files import read_at_most
+from ..errors import FileFormatError, OptionError
 
 # Some two million rows. A larger file is more likely a mistake than a measurement.
 MAX_BYTES = 64 * 2**20
@@ -28,7 +29,8 @@ _GROUPING_BLANK = re.compile(r"(?<=\d)\xa0(?=\d{3}(?!\d))")
 
 # Fortran writes D for the exponent, and drops the letter when the exponent has three digits.
 _NUMBER = re.compile(
-    r"([+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+|[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?|[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?))"
+    r"([+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+"
+    r"|[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?|[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?))"
     r"(?:[EeDdQq]([+-]?\d+)|(?<=[.,\d]\d\d)([+-]\d{3}))?",
     re.ASCII,
 )
@@ -40,6 +42,8 @@ _GROUPED = {
 _STRAY_QUOTE = re.compile(r'[^,;\t|" ]"|"[^,;\t|" ]|\n')
 _TWO_NUMBERS = re.compile(r"\n.*\d[,;\t| ]+[+-]?\d")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_PLAIN_SIGNS = {"\u2212": "-", "\ufeff": "", "\u200b": ""}
+_PLAIN_SIGNS |= dict.fromkeys("\u202f\u2009\u2007", "\xa0")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -49,15 +53,33 @@ _MARKS = (
 )
 
 
-@dataclass(frozen=True)
+Cell = float | str
+# The rows of a sheet or of an instrument's file. An empty cell is "", and none ends a row.
+Cells = Sequence[Sequence[Cell]]
+
+
+class NotInFileError(OptionError, FileFormatError):
+    """An option asks for a sheet, a block or a column that the file does not have."""
+
+
+class StoredNumber(str):
+    """A field that its file holds as a number, so that no decimal mark is in doubt."""
+
+    __slots__ = ()
+
+
+def fields_of(row: Sequence[Cell]) -> list[str]:
+    """Return a row's cells as fields. A number keeps every digit."""
+    return [
+        _ungrouped(cell) if isinstance(cell, str) else StoredNumber(repr(cell).removesuffix(".0"))
+        for cell in row
+    ]
+
+
 class OpenFile:
     """What was left to read in an open file, under a name that stands in for its path."""
 
-    name: str
-    raw: bytes
-
-    @classmethod
-    def of(cls, file: Any) -> "OpenFile":
+    def __init__(self, file: Any) -> None:
         try:
             name, raw = getattr(file, "name", None), file.read(MAX_BYTES + 1)
         except UnicodeDecodeError:
@@ -66,7 +88,7 @@ class OpenFile:
             ) from None
         if isinstance(raw, str):
             raw = raw.removeprefix("\ufeff").encode("utf-8-sig", "replace")
-        return cls(name if isinstance(name, str) else "the open file", raw)
+        self.name, self.raw = name if isinstance(name, str) else "the open file", raw
 
     def __fspath__(self) -> str:
         return self.name
@@ -75,13 +97,8 @@ class OpenFile:
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
-    if isinstance(path, OpenFile):
-        large, raw = False, path.raw
-    else:
-        with open(os.fspath(path), "rb") as file:
-            large = os.fstat(file.fileno()).st_size > MAX_BYTES
-            raw = b"" if large else file.read(MAX_BYTES + 1)
-    if large or len(raw) > MAX_BYTES:
+    raw = path.raw if isinstance(path, OpenFile) else read_at_most(path, MAX_BYTES)
+    if raw is None or len(raw) > MAX_BYTES:
         raise FileFormatError(
             f"{path} is too large: the limit is {MAX_BYTES >> 20} MB. Load it with NumPy, and pass "
             "the arrays to Samples"
@@ -119,10 +136,8 @@ def _rejoined(text: str) -> str:
 
 def plain(text: str) -> str:
     """Replace typeset signs by plain ones, and all unbreakable blanks by one kind."""
-    if not text.isascii():
-        for old, new in zip("\u2212\u202f\u2009\u2007", "-\xa0\xa0\xa0", strict=True):
-            text = text.replace(old, new)
-        text = text.replace("\ufeff", "").replace("\u200b", "")
+    for typeset, sign in _PLAIN_SIGNS.items():  # far faster than str.translate
+        text = text.replace(typeset, sign)
     return text
 
 
@@ -158,9 +173,12 @@ def split(line: str, separator: str) -> list[str]:
 
 def _ungrouped(field: str) -> str:
     match = _SPACED.fullmatch(field) if len(field) > 4 else None
-    if match is None:
-        return field
-    return field.replace(match[1], "")
+    return field.replace(match[1], "") if match else field
+
+
+def is_blank(line: str) -> bool:
+    """Say whether a line holds nothing but separators and quotes."""
+    return not line.strip(' \t,;|"')
 
 
 def is_gap(field: str, dashes: bool = True) -> bool:
@@ -182,6 +200,8 @@ def to_float(field: str, decimal: str) -> float | None:
     """Return the number in a field, or None if it holds none under this decimal mark."""
     if not is_number(field):
         return None
+    if isinstance(field, StoredNumber):
+        return float(field)
     other = "," if decimal == "." else "."
     if other in field:
         if not could_be_grouped(field, other):
@@ -191,3 +211,9 @@ def to_float(field: str, decimal: str) -> float | None:
     if match is None or match[1].count(".") > 1:
         return None
     return float(f"{match[1]}e{match[2] or match[3] or 0}")
+
+
+def likely_float(field: str) -> float | None:
+    """Return the number in a field under the decimal mark that suits it, before that is settled."""
+    value = to_float(field, ".") if "." in field else None
+    return to_float(field, ",") if value is None else value

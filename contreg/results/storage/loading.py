@@ -2,8 +2,10 @@
 
 import json
 import os
+from collections.abc import Callable
 from typing import Any
 
+from ..._files import read_at_most
 from ...data.estimate import Estimate, Listing
 from ...errors import FileFormatError
 from ...files.writing import TABLE_SUFFIXES
@@ -17,17 +19,11 @@ from ..solution import Solution
 from ..solutions import Solutions
 from . import batch_file, encoding
 from .encoding import MAX_BYTES, Json, to_array, to_number
-from .saving import (
-    BATCH_FORMAT,
-    FEATURE_ESTIMATES,
-    FIGURES,
-    FORMAT,
-    SHARED,
-    VERSION,
-    checksum,
-    to_option,
-)
+from .saving import BATCH_FORMAT, FEATURE_ESTIMATES, FIGURES, FORMAT, VERSION, checksum
 
+# The keys that a candidate takes from its average, where it does not have them.
+_SHARED = {"terms", "rule", "noise", "noise_given", "options"}
+_SHARED |= {"outliers", "resolution", "free_names"}
 # What version 1 left out of a candidate.
 _NOT_IN_VERSION_1: Json = dict.fromkeys(("penalty", "fit", "spread", "modes"))
 _NOT_IN_VERSION_1 |= {"notes": (), "parameters": (), "candidates": ()}
@@ -39,31 +35,33 @@ def _to_estimate(value: Json) -> Any:
     return None if value is None else Estimate(to_number(value["value"]), to_number(value["error"]))
 
 
+def _to_modes(value: Json) -> Modes:
+    gamma, beta = to_array(value["gamma"], 1), to_array(value["beta"], 1)
+    return Modes(gamma, beta, to_number(value["outside"]))
+
+
 def _to_solution(body: Json, parent: Json, data: Any) -> Solution:
     """Decode a solution. A candidate takes from its `parent` the keys that they share."""
-    body = {name: parent.get(name) for name in SHARED} | _NOT_IN_VERSION_1 | body
+    body = {name: parent.get(name) for name in _SHARED} | _NOT_IN_VERSION_1 | body
     x = encoding.to_content(body["x"])
     free = encoding.to_content(body["free"])
-    modes = body["modes"]
     if not isinstance(x, Fun | NdFun):
         raise ValueError("x is not a function")
     if not isinstance(resolution := encoding.to_content(body["resolution"]), Fun | None):
         raise ValueError("the resolution is not a function")
-    several, noise, outliers = isinstance(free, list), body["noise"], body["outliers"]
-    options = {name: to_option(value) for name, value in body["options"].items()}
+    several = isinstance(free, list)
+
+    def each_set(decode: Callable[[Json], Any], name: str) -> Any:
+        return list(map(decode, body[name])) if several else decode(body[name])
+
     candidates = [(c, _to_solution(c, body, data)) for c in body["candidates"]]
     details = StoredDetails(
         data=data,
         fit=encoding.to_content(body["fit"]),
-        noise=list(map(to_number, noise)) if several else to_number(noise),
+        noise=each_set(to_number, "noise"),
         notes=tuple(map(str, body["notes"])),
-        modes=modes
-        and Modes(
-            to_array(modes["gamma"], 1), to_array(modes["beta"], 1), to_number(modes["outside"])
-        ),
-        outliers=[tuple(map(int, rows)) for rows in outliers]
-        if several
-        else tuple(map(int, outliers)),
+        modes=body["modes"] and _to_modes(body["modes"]),
+        outliers=each_set(lambda rows: tuple(map(int, rows)), "outliers"),
         candidates=Listing(
             Candidate(str(c["name"]), to_number(c["weight"]), own.freedom, own.residual_norm, own)
             for c, own in candidates
@@ -75,18 +73,15 @@ def _to_solution(body: Json, parent: Json, data: Any) -> Solution:
         posterior=body["spread"] and encoding.to_posterior(body["spread"], x),
         resolution=resolution,
     )
+    figures: dict[str, Any] = {name: to_number(body[name]) for name in FIGURES}
     return Solution(
         x=x,
         free=free,
         mu=None if body["mu"] is None else to_number(body["mu"]),
         terms=None if body["terms"] is None else int(body["terms"]),
-        rule=body["rule"] and str(body["rule"]),
-        penalty=encoding.to_penalty(body["penalty"]),
-        **{name: to_number(body[name]) for name in FIGURES},
-        _options=options,
+        **figures,
+        **encoding.to_settings(body),
         _parameters={str(entry["name"]): _to_estimate(entry) for entry in body["parameters"]},
-        _free_names=tuple(name and str(name) for name in body["free_names"] or ()),
-        _noise_given=bool(body["noise_given"]),
         _get_details=lambda: details,
     )
 
@@ -117,10 +112,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     FileFormatError
         If the file is damaged, too large, or from a newer release.
     """
-    with open(os.fspath(path), "rb") as file:
-        large = os.fstat(file.fileno()).st_size > MAX_BYTES
-        raw = b"" if large else file.read(MAX_BYTES + 1)
-    if large or len(raw) > MAX_BYTES:
+    if (raw := read_at_most(path, MAX_BYTES)) is None:
         raise FileFormatError(
             f"{path} is too large for a saved solution: the limit is {MAX_BYTES >> 20} MB"
         )
