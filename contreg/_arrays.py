@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .errors import OptionError
+
 Array = NDArray[Any]
 Seed = int | np.random.Generator | None
 
@@ -71,7 +73,7 @@ def whole_number(value: Any, name: str, least: int = 0) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise TypeError(f"{name} must be a whole number, not {value!r}")
     if int(value) < least:
-        raise ValueError(f"{name} must be at least {least}, not {value}")
+        raise OptionError(name, f"{name} must be at least {least}, not {value}")
     return int(value)
 
 
@@ -82,21 +84,21 @@ def non_negative(value: Any, name: str, *, infinite: bool = False) -> float:
         raise TypeError(f"{name} must be one real number, not {type(value).__name__}")
     number = float(value)
     if not number >= 0:
-        raise ValueError(f"{name} must be a number that is not negative, not {number}")
+        raise OptionError(name, f"{name} must be a number that is not negative, not {number}")
     if math.isinf(number) and not infinite:
-        raise ValueError(f"{name} must be finite")
+        raise OptionError(name, f"{name} must be finite")
     return number
 
 
 def positive(value: Any, name: str) -> float:
     if isinstance(value, Real) and not float(value) > 0:
-        raise ValueError(f"{name} must be positive, not {value}")
+        raise OptionError(name, f"{name} must be positive, not {value}")
     return non_negative(value, name)
 
 
 def tolerance(value: Any) -> float | None:
     if value is not None and positive(value, "tol") >= 1:
-        raise ValueError(f"tol is relative, so it must lie between 0 and 1, not {value}")
+        raise OptionError("tol", f"tol is relative, so it must lie between 0 and 1, not {value}")
     return None if value is None else float(value)
 
 
@@ -110,7 +112,7 @@ def one_of(value: Any, name: str, choices: Collection[str]) -> str:
     if isinstance(value, str) and value in choices:
         return value
     guess = suggestion(value, choices)
-    raise ValueError(f"unknown {name} {value!r}{guess}; choose from {', '.join(choices)}")
+    raise OptionError(name, f"unknown {name} {value!r}{guess}; choose from {', '.join(choices)}")
 
 
 def norm(values: Array, axis: int | None = None) -> Any:

@@ -1,7 +1,5 @@
 """What samples show of their noise before any model is fitted."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

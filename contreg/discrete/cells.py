@@ -1,7 +1,5 @@
 """A differential penalty on functions that are constant in each cell, by finite differences."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 

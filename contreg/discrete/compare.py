@@ -1,7 +1,5 @@
 """`compare`: the continuous solution beside discretize-first ones, in error and in time."""
 
-from __future__ import annotations
-
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence

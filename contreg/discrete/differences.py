@@ -1,7 +1,5 @@
 """Square difference matrices, after Donatelli and Reichel (2014)."""
 
-from __future__ import annotations
-
 from functools import partial
 from typing import Any
 

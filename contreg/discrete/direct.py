@@ -1,7 +1,5 @@
 """Tikhonov regularization of a matrix problem that is small enough to factor."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The matrix-function filter of Cipolla, Donatelli and Durastante: x = f(A)b."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import partial
 from typing import Any

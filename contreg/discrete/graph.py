@@ -1,7 +1,5 @@
 """Graphs as operators and as penalties, after Bianchi and Donatelli."""
 
-from __future__ import annotations
-
 import itertools
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """Hybrid methods: Tikhonov regularization of the problem projected on a Krylov space of A."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

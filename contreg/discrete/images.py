@@ -1,7 +1,5 @@
 """Imaging problems as matrices: a generated picture, its blur, and its projections."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

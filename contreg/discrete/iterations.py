@@ -1,7 +1,5 @@
 """Classical iterations that regularize by stopping early, at the discrepancy principle."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any

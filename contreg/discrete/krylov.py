@@ -1,7 +1,5 @@
 """Krylov spaces: the Arnoldi and Golub–Kahan processes, and the small problems that they give."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any

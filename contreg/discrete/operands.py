@@ -1,7 +1,5 @@
 """Matrices and vectors as users pass them, checked, and Kronecker products of them."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from functools import partial

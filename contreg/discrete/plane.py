@@ -1,7 +1,5 @@
 """Penalties for images and volumes from one-dimensional ones, after Donatelli and Reichel."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

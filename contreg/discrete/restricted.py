@@ -1,7 +1,5 @@
 """Range-restricted Arnoldi methods on the standard form, after Donatelli and Reichel (2014)."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """What every matrix solver returns, and the loop that every iterative one runs."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """Turning a kernel into a matrix on a chosen grid."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any

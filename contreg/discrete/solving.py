@@ -1,7 +1,5 @@
 """`solve` on a grid that the user chooses, through the same machinery as the continuous path."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, fields, replace
 from typing import Any
 

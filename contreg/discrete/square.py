@@ -1,7 +1,5 @@
 """Square penalty matrices that know their null spaces, and apply their pseudoinverses quickly."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 from numbers import Real

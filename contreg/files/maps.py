@@ -25,9 +25,6 @@ class GridReading(NamedTuple):
     layout: str
 
 
-Map = GridReading
-
-
 def read_map(reader: Reader, first_axis: str, roles: Roles) -> GridReading:
     """Read a map. `first_axis` is the pattern of that column's name; `roles` has the others'."""
     path = Path(reader.path)

@@ -1,7 +1,5 @@
 """Tensor products of one-dimensional spaces, and the adaptive choice of their sizes."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any

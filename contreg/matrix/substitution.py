@@ -12,8 +12,6 @@ and a convex z is a sum of terms of one sign. Anchored at an end, it would be a 
 of large terms, and a solve with some hundreds of unknowns would lose most of its digits.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

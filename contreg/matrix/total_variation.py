@@ -13,8 +13,6 @@ reconciles the copies. The degrees of freedom come from solving for slightly cha
 (Monte Carlo SURE; Ramani, Blu and Unser, IEEE Trans. Image Process. 17, 2008).
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

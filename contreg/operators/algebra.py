@@ -1,7 +1,5 @@
 """Sums and scalings of kernels, as formulas that keep what is known of their kinks."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """Kernels that polynomials resolve in s and in t: finding both degrees, and then the rank."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import cache, lru_cache, partial
 

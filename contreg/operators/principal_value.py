@@ -9,8 +9,6 @@ function of the second kind (Davis and Rabinowitz, Methods of Numerical Integrat
 On a log axis, read ln t and ln s for t and s.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial

@@ -4,8 +4,6 @@ A cross approximation gives k as a short sum of products. Once its left factors 
 SVD of the right ones gives the expansion. Without a finite rank, `Rough.singular` finds its start.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple

@@ -3,8 +3,6 @@
 The weight wₛ is a box for a bin of a histogram, and the reflected response for a `convolution`.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace

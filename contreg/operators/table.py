@@ -4,8 +4,6 @@ It is linear between the table's entries, in s and in t (or ln t). So it never o
 table that is not negative gives a kernel that is not negative.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

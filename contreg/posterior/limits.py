@@ -15,8 +15,6 @@ side of the minimum. With no penalty the active sets are tiny, and SciPy's `nnls
 times as fast as `matrix.constrained` does. So the user's constraints are heavy rows too.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -9,8 +9,6 @@ The statistics do not depend on the number of dimensions. How the draws are made
 model: see `matrix.sampling` and `posterior.mixture`.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """The problem that every prior is fitted to: the reduced operator, the data and their noise."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any

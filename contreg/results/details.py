@@ -4,10 +4,8 @@ A fresh solution has `solving.details.LiveDetails`, which computes them when the
 One that was loaded or unpickled has `StoredDetails`, which holds them under the same names.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -16,9 +14,6 @@ from ..functions.fun import Fun
 from ..posterior.statistics import Posterior
 from ..priors.features import Feature
 from ..tikhonov.model import Modes
-
-if TYPE_CHECKING:
-    from .solution import Solution
 
 Part = TypeVar("Part")
 
@@ -44,7 +39,7 @@ class Candidate:
     weight: float
     freedom: float
     residual_norm: float
-    solution: Solution
+    solution: Any
 
 
 def needs_kernel(part: Part | None) -> Part:

@@ -1,7 +1,5 @@
 """`Analysis`: what a technique found, and how."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field

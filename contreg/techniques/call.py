@@ -1,7 +1,5 @@
 """The decorator that gives an analysis its warnings as notes, and the command that repeats it."""
 
-from __future__ import annotations
-
 import inspect
 import os
 import shlex

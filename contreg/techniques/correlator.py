@@ -17,8 +17,6 @@ The last line is from dividing by the measured mean intensity. It cancels much o
     2[y(a − b) + 2β²g(a)g(b)g(a − b)]/(nT),    plus (1 + y(a))/(n²ΔT) where a = b.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import product
 from typing import Any

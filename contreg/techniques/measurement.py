@@ -4,8 +4,6 @@ It finds the columns and their units, keeps a record of the choices and notes, l
 options override each choice, and builds the `Analysis`.
 """
 
-from __future__ import annotations
-
 import inspect
 import os
 import re
@@ -19,7 +17,7 @@ import contreg as cr
 from .._arrays import one_of
 from ..errors import held_warnings as held_warnings
 from ..files.columns import label
-from ..files.maps import Map, read_map
+from ..files.maps import GridReading, read_map
 from ..files.reader import Reader
 from ..files.roles import Roles as Roles
 from ..files.roles import column_named, labels_of, unit_of, with_roles
@@ -126,7 +124,7 @@ def image_in(source: Source, options: Mapping[str, Any]) -> Any:
     return reader_of(source, options).matrix(FEWEST_PIXELS)
 
 
-def map_in(source: Any, options: Mapping[str, Any], first_axis: str, roles: Roles) -> Map:
+def map_in(source: Any, options: Mapping[str, Any], first_axis: str, roles: Roles) -> GridReading:
     found = read_map(reader := reader_of(source, options), first_axis, roles)
     unit = "" if os.path.isdir(source) else format_of(reader.head).unit
     return found._replace(names=[f"{name} ({unit})" for name in found.names]) if unit else found

@@ -1,7 +1,5 @@
 """What the techniques of NMR share: their columns, their options and their quantities."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any

@@ -1,7 +1,5 @@
 """Steps that several techniques take: finding a phase or a centre, and taking a mean."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

@@ -8,8 +8,6 @@ in one dimension. A maximum that fails is merged with that neighbour, the least 
 x is an array of values at the middles of even cells, and the draws have one more axis.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import product

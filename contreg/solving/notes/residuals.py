@@ -5,8 +5,6 @@ correlation. Where a test fails, the usual mistakes are tried, to see whether on
 blame.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any

@@ -5,8 +5,6 @@ serves every basis. A kernel with kinks or singularities has no such space. It i
 against ever finer panels, which a `Mesher` lays out.
 """
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
