@@ -26,14 +26,15 @@ from .path import MIN_LAMBDA, RegularizationPath
 from .spectrum import Spectrum
 from .white_noise import NoiseEstimate
 
-# c₁. With 6, errors under bounds are 6% larger (benchmarks `fields` and `truths`).
+# c₁. With 4.5, errors are 3% larger (benchmark `truths --tuning`). With 2 they are 3% smaller
+# there, but a third more runs are ruined (benchmark `rules`).
 DOF_PRICE = 3.0
 # Between models, a degree of freedom costs twice as much. That is about the ln m of Schwarz's
 # criterion, BIC, for some hundreds of samples. With 3, `fit` has errors a third larger
 # (benchmark `experiment`).
 MODEL_DOF_PRICE = 2 * DOF_PRICE
 # c₂. With 1, the last term is that of the first mode in −2 ln(marginal likelihood). With 0, errors
-# under bounds are up to 13% larger (benchmarks `fields` and `truths`).
+# are 20% larger, and with 2 they are 3% larger (benchmark `truths --tuning`).
 AMPLIFICATION_PRICE = 1.0
 # Differences in risk below this, a tenth of a degree of freedom, decide nothing.
 TIE = DOF_PRICE / 10

@@ -33,6 +33,11 @@ def draw_on_path(
     return np.transpose(draws)
 
 
+def streams(rng: np.random.Generator, count: int) -> list[np.random.Generator]:
+    """Return independent generators, so that how much one is used cannot shift the others."""
+    return np.random.default_rng(rng.integers(2**63)).spawn(count)
+
+
 def systematic_counts(shares: Array, count: int, rng: np.random.Generator) -> Array:
     """Share out draws among the parts of a mixture, so that each gets its due to within one."""
     marks = np.floor(count * np.cumsum(shares[:-1]) + rng.uniform()).clip(max=count)
@@ -61,6 +66,6 @@ def normal_draws(root: Array, count: int, rng: np.random.Generator, exact: bool)
     With `exact`, the second moments have no sampling error. That may take more than `count` draws.
     """
     count = max(count, root.shape[1]) if exact else count
-    own_stream = np.random.default_rng(rng.integers(2**63))  # the number of rows must not shift rng
-    normals = adjoint(polar(root)) @ own_stream.standard_normal((len(root), count))
+    white = np.transpose([own.standard_normal(len(root)) for own in streams(rng, count)])
+    normals = adjoint(polar(root)) @ white
     return np.sqrt(count) * polar(normals) if exact else normals

@@ -10,8 +10,7 @@ Barron, IEEE Trans. Inf. Theory 52, 2006), and we take T = MODEL_DOF_PRICE.
 
 The data cannot show an error where the kernel sees little, so a wild candidate may score well. The
 mean is therefore a robust one, an M-estimate of location in the L² norm, in which a candidate loses
-weight with its distance from the others. Without that, errors are a third larger (benchmarks
-`fields`, `shapes` and `truths`).
+weight with its distance from the others.
 
 The posterior is a mixture of the candidates' own, so the band includes their disagreement.
 """
@@ -40,8 +39,9 @@ NOTABLE_WEIGHT = 0.05
 # The rounds of reweighting for the robust mean. Their number is fixed, so that x is a continuous
 # function of the data.
 ROBUST_ROUNDS = 8
-# A candidate at the typical distance keeps 2^−ROBUST_POWER of its weight (benchmark `shapes`).
-ROBUST_POWER = 3
+# A candidate at the typical distance keeps 2^−ROBUST_POWER of its weight. With 0, errors are 5%
+# larger, and with 1 or 3 about 1% larger (benchmark `truths --tuning`).
+ROBUST_POWER = 2
 # The second derivative's notes speak for the average, unless the leader's χ² is lower by this much.
 CLEARLY_BETTER = 20.0
 
@@ -55,11 +55,11 @@ class Average(PriorModel):
 
     @classmethod
     def of(cls, reduced: ReducedProblem, candidates: Sequence[Fitted]) -> Average:
-        names, models, extra_dof = zip(*candidates, strict=True)
+        names, models, discounts = zip(*candidates, strict=True)
         residuals, dof = np.transpose([(model.residual_norm, model.dof) for model in models])
         least = residuals.min()
         chi2 = (residuals - least) * (residuals + least) / reduced.plain.sigma**2
-        scores = score(chi2, dof + extra_dof)
+        scores = score(chi2, dof - discounts)
         weights = _robust(models, _exponential_weights(scores / MODEL_DOF_PRICE), reduced.plain)
         # A needlessly rich model predicts worse, but the data do not rule it out. So half of the
         # posterior goes by Akaike's criterion, χ² + 2·dof, at the least T of Leung and Barron.

@@ -21,11 +21,8 @@ ORDERS = (1, 2, 3, 4)
 MAX_FEATURES = 4
 # The most peaks in a sum of peaks. Ill-posed data seldom tell more apart.
 MAX_PEAKS = 5
-# The best of several kinds of feature fits some of the noise too, and is charged this much for it.
-# Without the charge, errors on random processes are up to 5% larger (benchmark `truths`).
-SEARCH_DOF = 0.5
-# The rough process is charged this many degrees of freedom fewer than it has. That lowers the error
-# on neutron spectra by 11% (benchmark `truths`), and raises it on some smooth peaks (`fields`).
+# The rough process is charged this many degrees of freedom fewer than it has. With 0, errors are 5%
+# larger, and with 4 they are 2% larger (benchmark `truths --tuning`).
 PROCESS_DISCOUNT = 2.0
 # A candidate that misses a constraint by more than this share of its size is dropped.
 CONSTRAINT_ERROR = 1e-11
@@ -35,7 +32,7 @@ PEAKS = {"Gaussian": GAUSSIAN, "heavy-tailed": HEAVY, "free-tailed": TAILED, "sk
 class Fitted(NamedTuple):
     name: str
     model: Model
-    extra_dof: float = 0.0  # charged in its score, beyond the model's own
+    discount: float = 0.0  # so many of its degrees of freedom are not charged in its score
 
 
 def derivatives(reduced: ReducedProblem) -> Iterator[Fitted]:
@@ -54,14 +51,12 @@ def _counted(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count} {noun}s"
 
 
-def _if_feasible(
-    name: str, search: FeatureSearch, state: ScoredFeatures, extra_dof: float = 0
-) -> Iterator[Fitted]:
+def _if_feasible(name: str, search: FeatureSearch, state: ScoredFeatures) -> Iterator[Fitted]:
     """The search ignores the user's constraints, so its features may be unable to obey them."""
     with suppress(InfeasibleError):
         model = FeatureModel.of(search, state)
         if search.reduced.constraints.hold_for(model.x._pieces, CONSTRAINT_ERROR):
-            yield Fitted(name, model, extra_dof)
+            yield Fitted(name, model)
 
 
 def features(
@@ -86,7 +81,7 @@ def features(
             continue  # it would sharpen a few of many like lines, and blur the rest
         kinds = ", ".join(_counted(n, kind) for kind, n in sorted(counts.items()))
         background = f"derivative {search.order}" if search.order else "zero"
-        yield from _if_feasible(f"{kinds} on {background}", search, best, SEARCH_DOF)
+        yield from _if_feasible(f"{kinds} on {background}", search, best)
 
 
 def peaks(reduced: ReducedProblem, shapes: Sequence[str] = tuple(PEAKS)) -> Iterator[Fitted]:
@@ -106,14 +101,17 @@ def rough(reduced: ReducedProblem) -> Iterator[Fitted]:
     """x is of one sign, and varies most where it is largest."""
     plain = reduced.plain
     if reduced.sign and reduced.allows_nodes and not plain.noise_is_unknown and plain.x.norm():
-        yield Fitted("rough process", reweighted(reduced), -PROCESS_DISCOUNT)
+        yield Fitted("rough process", reweighted(reduced), PROCESS_DISCOUNT)
 
 
 FAMILIES = (derivatives, features, peaks, rough)
 
 
 def rivals(reduced: ReducedProblem) -> Iterator[Fitted]:
-    """The few candidates that best show the errors of a fixed penalty (benchmark `peaks`)."""
+    """The few candidates that best show the errors of a fixed penalty.
+
+    Without them, the intervals of the areas of peaks cover RIVALS points less (benchmark `peaks`).
+    """
     if not reduced.is_detailed:
         yield from features(reduced, [2], [BUMP])
         yield from peaks(reduced, ["free-tailed"])

@@ -224,8 +224,7 @@ class FeatureModel(PriorModel):
 
     def draw(self, count: int, rng: np.random.Generator) -> list[Draws]:
         root = self.laplace.root
-        all_moves = rng.standard_normal((count, len(root))) @ root.T
-        return [self._draw(moves, rng) for moves in all_moves]
+        return [self._draw(root @ rng.standard_normal(len(root)), rng) for _ in range(count)]
 
     def _draw(self, moves: Array, rng: np.random.Generator) -> Draws:
         """Move θ. Where that goes far past the reach of the tangent, the move is shortened."""

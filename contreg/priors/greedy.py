@@ -21,10 +21,9 @@ from .._arrays import Array, triangle
 from .._memo import Memo
 from ..matrix.gauss_newton import CHI2_TOLERANCE, gauss_newton
 from ..matrix.gsvd import decompose
-from ..matrix.path import MAX_LAMBDA
 from ..matrix.risk import MU_STEP, risk, score
 from ..matrix.subproblems import nonnegative_fit
-from ..matrix.tolerances import MAX_ITERATIONS, MIN_PIVOT
+from ..matrix.tolerances import MAX_ITERATIONS, MIN_PIVOT, SOLVER_ERROR
 from ..tikhonov.bases.bsplines import BSplines
 from .images import Atom
 from .profiles import Profile
@@ -32,8 +31,9 @@ from .reduced_problem import ReducedProblem
 
 # The background has at least this many spans, and more if x has more degrees of freedom.
 MIN_SPANS = 48
-# The values of μ/γ₁² that it may take, from ∞ down to the limit of double precision.
-LAMBDAS = np.append(MAX_LAMBDA, MU_STEP ** np.arange(2, -30, -1))
+# The values of μ/γ₁² that it may take, down to the limit of double precision. The first stands for
+# ∞. A larger one leaves a solve under bounds so few digits that rounding shows in its dof.
+LAMBDAS = np.append(1 / SOLVER_ERROR, MU_STEP ** np.arange(2, -30, -1))
 # Rival proposals get this many Gauss–Newton steps, and only the best of them goes on to converge.
 TRIAL_STEPS = 8
 # The prior standard deviations of a position, of ln(width) and of a shape, where data say nothing.

@@ -29,15 +29,15 @@ MATERN = {
     1.5: lambda d: (1 + 3**0.5 * d) * np.exp(-(3**0.5) * d),
     np.inf: lambda d: np.exp(-d * d / 2),
 }
-# ℓ, as a share of the interval. Steps of 2 take longer, and gain nothing (benchmark `truths`).
+# ℓ, as a share of the interval. Steps of 2 take longer, and gain nothing.
 LENGTHS = (0.8 / 3.0 ** np.arange(5)).tolist()
 # The envelope is blurred over this share of the interval for each degree of freedom. With 0.3 it
-# keeps the solution's ripples, and bands cover 2 points less (benchmark `truths`).
+# keeps the solution's ripples, and bands cover a point less (benchmark `truths --tuning`).
 BLUR = 0.5
 # The envelope stays above this share of its top, so that x may be where the solution is not.
 ENVELOPE_FLOOR = 0.02
-# `reweighted` takes so many rounds, with this blur (neutron spectra of the benchmark `truths`).
-ROUNDS, ROUND_BLUR = 4, 0.15
+# `reweighted` takes so many rounds, with this blur. More gain nothing (`truths --tuning`).
+ROUNDS, ROUND_BLUR = 2, 0.15
 
 
 @lru_cache(maxsize=len(MATERN) * len(LENGTHS))

@@ -69,7 +69,8 @@ class SolveOptions:
             allowed = " or ".join(f'rule="{rule}"' for rule in kind.rules)
             raise OptionError("rule", f"{kind.name} needs {allowed}, or no rule")
         if self.x_range or self.has_constraints:
-            self.refuse(("method", "basis"), "does not go with bounds or constraints")
+            self.refuse(["method"], 'must be "tikhonov" under bounds or constraints')
+            self.refuse(["basis"], 'must be "complete" under bounds or constraints')
         is_constrained = self.x_range or self.has_constraints or kind.needs_real_x
         if is_constrained and self.real is not None and not self.real:
             raise OptionError(

@@ -31,14 +31,6 @@ class Draws(NamedTuple):
     def columns(self) -> int:
         return self.coordinates.shape[-1]
 
-    def select(self, mask: Array) -> Draws:
-        return Draws(self.spaces, self.coordinates[..., mask], self.free[:, mask])
-
-    def sizes(self) -> Array:
-        """Return about ∫|x| for each, in one dimension."""
-        (space,) = self.spaces
-        return space.weights @ np.abs(self.on_grid([space.nodes]))
-
     def on_grid(self, axes: Sequence[Array]) -> Array:
         return on_each(
             lambda space, c, u: space.sparse_basis_at(u) @ c, self.coordinates, self.spaces, axes

@@ -30,7 +30,10 @@ def test_a_low_peak_is_listed_and_keeps_its_area():
     solution = spectrum(5 + 10 / (1 + (1e-4 * W) ** 0.7) + 50 / (1 + 0.1 * W), 0.01, penalty="auto")
     low, high = solution.peaks()
     assert covers(low.area, 10, 0.5) and covers(low.position, 1e-4, 2e-5) and low.probability > 0.95
-    assert covers(high.area, 50, 0.5) and covers(high.position, 0.1, 0.005)
+    # The arc's tail reaches under the line. Cole and Cole's distribution gives its area there.
+    angle = np.arctan(np.tan(0.35 * np.pi) * np.tanh(0.35 * np.log(high.interval[0] / 1e-4)))
+    tail = 10 * (1 / 2 - angle / (0.7 * np.pi))
+    assert covers(high.area, 50 + tail, 0.5) and covers(high.position, 0.1, 0.005)
     assert solution.peaks(0.02) == (high,)
 
 

@@ -68,10 +68,6 @@ class CurveObservations(Observations):
         """A few values of v at which the data are known."""
 
     @property
-    def complex_data(self) -> bool:
-        return any(part.complex_data for part in self.parts)
-
-    @property
     def parts(self) -> Sequence[Any]:
         """The `SampleObservations` of each set of samples."""
         return ()
@@ -130,7 +126,7 @@ class CurveObservations(Observations):
             return None if self.exact_space else basis.space
         return max(self.fine_space, unconstrained.space, key=lambda space: space.size)
 
-    def _operator(self, space: Space, A: Array, F: Array, projector: Any) -> ReducedOperator:
+    def _operator(self: Any, space: Space, A: Array, F: Array, projector: Any) -> ReducedOperator:
         operator = ReducedOperator(space, A, F, projector, self.free_bounds)
         is_complex = self.complex_data or np.iscomplexobj(A) or np.iscomplexobj(F)
         return operator.for_real_unknowns() if self.real and is_complex else operator
