@@ -110,7 +110,7 @@ FAMILIES = (derivatives, features, peaks, rough)
 def rivals(reduced: ReducedProblem) -> Iterator[Fitted]:
     """The few candidates that best show the errors of a fixed penalty.
 
-    Without them, the intervals of the areas of peaks cover RIVALS points less (benchmark `peaks`).
+    Without them, the intervals of the areas of peaks cover about ten points less (`peaks`).
     """
     if not reduced.is_detailed:
         yield from features(reduced, [2], [BUMP])
