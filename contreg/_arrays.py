@@ -111,8 +111,17 @@ def suggestion(value: Any, choices: Collection[str]) -> str:
 def one_of(value: Any, name: str, choices: Collection[str]) -> str:
     if isinstance(value, str) and value in choices:
         return value
-    guess = suggestion(value, choices)
-    raise OptionError(name, f"unknown {name} {value!r}{guess}; choose from {', '.join(choices)}")
+    raise OptionError(name, _unknown(value, name, choices))
+
+
+def known_keywords(keywords: Iterable[str], name: str, choices: Collection[str]) -> None:
+    for keyword in keywords:
+        if keyword not in choices:
+            raise TypeError(_unknown(keyword, name, choices))
+
+
+def _unknown(value: Any, name: str, choices: Collection[str]) -> str:
+    return f"unknown {name} {value!r}{suggestion(value, choices)}; choose from {', '.join(choices)}"
 
 
 def norm(values: Array, axis: int | None = None) -> Any:

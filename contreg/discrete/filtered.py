@@ -122,9 +122,8 @@ def _apply_function(share: Any, matrix: Array, vector: Array, symmetric: bool) -
     for size, gain in zip(sizes, gains, strict=True):
         here, later = slice(start, start + size), slice(start + size, None)
         if size and start + size < len(T):  # decouple this block from those after it
-            X, scale, _ = scipy.linalg.lapack.ztrsyl(
-                T[here, here], T[later, later], T[here, later], isgn=-1
-            )
+            blocks = T[here, here], T[later, later], T[here, later]
+            X, scale, _ = scipy.linalg.lapack.ztrsyl(*blocks, isgn=-1)
             y[here] += X @ y[later] / scale
             back[:, later] -= back[:, here] @ X / scale
         if size:

@@ -24,11 +24,8 @@ def _names(text: str, separator: str, count: int) -> list[str] | None:
     text = re.sub(r"^ *(#|%|//|!)+ *", "", text)
     texts = [text, *re.findall(r'^\s*"([^"]*)"[\s,;]*$', text)]
     ways = [split(text, mark) for text in texts for mark in (separator, *SEPARATORS)]
-    ways += [
-        re.split(rule, t.strip())
-        for t in texts[::-1]
-        for rule in (r"\s{2,}", r"\s+(?![(\[/])(?<!/ )")
-    ]
+    gaps = r"\s{2,}", r"\s+(?![(\[/])(?<!/ )"
+    ways += [re.split(gap, text.strip()) for text in texts[::-1] for gap in gaps]
     found = [names for names in ways if len(names) == count]
     if separator != " " and len(ways[0]) > count:  # the last columns may be empty
         found.insert(0, ways[0])

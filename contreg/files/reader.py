@@ -19,7 +19,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._arrays import Array, finite, suggestion, whole_number
+from .._arrays import Array, finite, one_of, whole_number
 from .._files import FIRST_TWO
 from ..data.text_tables import MOST_LISTED
 from ..errors import FileFormatError, FileFormatWarning, OptionError, warn
@@ -49,7 +49,6 @@ from .text import (
 FEW_ROWS = 5
 # The start of a file, up to this length, shows what kind of file it is.
 GLANCE = 100_000
-MISSING = ("error", "skip")
 UNCALCULATED = "formulas with no stored value; recalculate them in a spreadsheet and save the file"
 
 _NUMERIC_FIELD = re.compile(r'(^|[,;\t])[ "]*[+-]?[.,]?\d')
@@ -133,9 +132,7 @@ class Reader:
             raise OptionError("decimal", f'unknown decimal mark {self.decimal!r}; give "." or ","')
         if separator is not None and (not isinstance(separator, str) or len(separator) != 1):
             raise OptionError("separator", f"separator must be one character, not {separator!r}")
-        if self.missing not in MISSING:
-            reason = f"unknown missing {self.missing!r}{suggestion(self.missing, MISSING)}"
-            raise OptionError("missing", f"{reason}; choose from {', '.join(MISSING)}")
+        one_of(self.missing, "missing", ("error", "skip"))
 
     @property
     def other_columns(self) -> dict[str, Column]:

@@ -125,9 +125,8 @@ def _rejoined(text: str) -> str:
     for last in unbalanced:
         parts = "\n".join(lines[first : last + 1]).split('"')
         # Quotes that are no whole field, or that enclose rows, are inch or ditto marks.
-        if not _STRAY_QUOTE.search('"'.join(parts[::2])) and not any(
-            map(_TWO_NUMBERS.search, parts[1::2])
-        ):
+        outside_quotes, quoted = '"'.join(parts[::2]), parts[1::2]
+        if not _STRAY_QUOTE.search(outside_quotes) and not any(map(_TWO_NUMBERS.search, quoted)):
             lines[first : last + 1] = [" ".join(lines[first : last + 1])] + [""] * (last - first)
             last = next(unbalanced, 0)
         first = last

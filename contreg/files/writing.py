@@ -29,10 +29,7 @@ def table_bytes(header: Sequence[str], rows: Iterable[Sequence[Any]], suffix: st
     A cell is a number, a string, or None for an empty one. Numbers keep every digit in text, and
     16 digits in a workbook. Strings never become formulas.
     """
-    table = [
-        [cell.item() if isinstance(cell, np.generic) else cell for cell in row]
-        for row in (header, *rows)
-    ]
+    table = [[c.item() if isinstance(c, np.generic) else c for c in row] for row in (header, *rows)]
     if suffix.lower() == ".xlsx":
         return _workbook(table)
     return _delimited(table, "\t" if suffix.lower() == ".tsv" else ",")

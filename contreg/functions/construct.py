@@ -262,9 +262,8 @@ class _Builder:
         # Rounding the points changes the values by their slope, here the mean slope.
         slope = magnitudes(values[1:] - values[:-1]).sum(axis=0) / width
         from_points = EPS * np.maximum(np.abs(lo), np.abs(hi)) * slope
-        allowed = max(TAIL_ROUNDING, self.tol / 4) * self.scale + n**0.5 * (
-            from_points + self.noise
-        )
+        from_values = max(TAIL_ROUNDING, self.tol / 4) * self.scale
+        allowed = from_values + n**0.5 * (from_points + self.noise)
         good = error <= allowed
         if not good.all():
             flat = sizes[n // 2 : 3 * n // 4].sum(axis=0) < 1.7 * error

@@ -387,9 +387,8 @@ class Fun(Arithmetic):
         height = non_negative(prominence, "prominence") * np.ptp(values)
         # Rounding makes a flat top, and the two sides of a kink, exactly level.
         step = 1e-13 * np.abs(values).max() or 1.0
-        _, tops = scipy.signal.find_peaks(
-            np.round(values / step), prominence=max(height / step, 4), plateau_size=1
-        )
+        levels, least = np.round(values / step), max(height / step, 4)
+        _, tops = scipy.signal.find_peaks(levels, prominence=least, plateau_size=1)
         return (places[tops["left_edges"]] + places[tops["right_edges"]]) / 2
 
     def restrict(self, a: float, b: float) -> Fun:

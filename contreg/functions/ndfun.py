@@ -111,10 +111,8 @@ class NdFun(Arithmetic):
     def _u(self, points: Sequence[Any]) -> list[Array]:
         if len(points) != self.ndim:
             raise ValueError(f"a function of {self.ndim} dimensions got {len(points)} coordinates")
-        return [
-            inside(d, t, f"variable {i + 1}")
-            for i, (d, t) in enumerate(zip(self._domain, points, strict=True))
-        ]
+        axes = enumerate(zip(self._domain, points, strict=True), 1)
+        return [inside(interval, t, f"variable {number}") for number, (interval, t) in axes]
 
     def _axis(self, axis: int) -> int:
         if not whole_number(axis, "axis", -self.ndim) < self.ndim:
@@ -170,10 +168,8 @@ class NdFun(Arithmetic):
             nodes = [space.nodes for space in spaces]
             first, second = (on_each(Space.values, f._coordinates, f._spaces, nodes) for f in funs)
             return wrap_nd(self._domain, spaces, on_each(Space.from_values, first * second, spaces))
-        box = [
-            type(d)(d[0], *d.map.to_t(s.edges[1:-1]), d[-1])
-            for d, s in zip(self._domain, spaces, strict=True)
-        ]
+        axes = zip(self._domain, spaces, strict=True)
+        box = [type(d)(d[0], *d.map.to_t(space.edges[1:-1]), d[-1]) for d, space in axes]
         return NdFun(
             lambda *t: ufunc(*(x(*t) if isinstance(x, NdFun) else x for x in operands)), box
         )

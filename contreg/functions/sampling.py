@@ -53,9 +53,8 @@ class Vectorised:
         except Exception:  # it may still take flat arrays
             self.broadcasts = False
             return None
-        self.broadcasts = values.shape == shape and (
-            self.broadcasts or self._as_when_alone(args, values)
-        )
+        has_shape = values.shape == shape
+        self.broadcasts = has_shape and (self.broadcasts or self._as_when_alone(args, values))
         self.uses_all_points = False if self.broadcasts else None
         return values if self.broadcasts else None
 
@@ -105,9 +104,8 @@ class Vectorised:
     def _check_pointwise(self, args: tuple[Any, ...], values: Array) -> None:
         again = partial(self._alone, args, values.shape, _a_few(values.size))
         # A function with random noise differs from itself too, and gets a warning of its own.
-        uses_all_points = not self._as_when_alone(args, values) and np.array_equal(
-            again(), again(), equal_nan=True
-        )
+        differs = not self._as_when_alone(args, values)
+        uses_all_points = differs and np.array_equal(again(), again(), equal_nan=True)
         if uses_all_points and self.pointwise:
             raise ValueError(
                 f"{self.name} gives a value that depends on which other points it is given, as "

@@ -146,9 +146,8 @@ class BoxSampler:
             return f"{self.name}, where variable {axis + 1} is {self.box[axis].map.to_t(u):.6g},"
 
         edges = edges_of(self.box[axis])
-        fit = construct(
-            sample, edges, describe, tol=tol, largest=largest, max_pieces=MAX_PANELS + len(edges)
-        )
+        most = MAX_PANELS + len(edges)
+        fit = construct(sample, edges, describe, tol=tol, largest=largest, max_pieces=most)
         if fit.unbounded_at is not None:
             raise ResolutionError(
                 f"{describe(fit.unbounded_at)} is unbounded; keep the pole outside"

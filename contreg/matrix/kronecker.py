@@ -70,9 +70,9 @@ class KroneckerDesign(Design):
         (lefts, gamma, _), (kept, lost) = self._svd, self._order
         B, outside_norm = project_axes(lefts, data.b[0], data.outside_norm[0])
         beta = B.ravel()
-        norms = np.hypot([[norm(beta[lost])], [norm(beta)]], outside_norm)
+        rest, whole = np.hypot([[norm(beta[lost])], [norm(beta)]], outside_norm)
         return Spectrum(
-            gamma[kept], beta[None, kept], norms[0], norms[1], data.size, self.null, data.sigma
+            gamma[kept], beta[None, kept], rest, whole, data.size, self.null, data.sigma
         )
 
     def expansion(self, filtered: Array, data: Data) -> tuple[Array, None]:

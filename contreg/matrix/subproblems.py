@@ -96,9 +96,8 @@ class BoxSystem:
 
     @cached_property
     def diagonals(self) -> tuple[Array, Array]:
-        return np.einsum("ij,ij->j", self.A, self.A), np.bincount(
-            self.L.indices, self.L.data**2, len(self.lower)
-        )
+        of_penalty = np.bincount(self.L.indices, self.L.data**2, len(self.lower))
+        return np.einsum("ij,ij->j", self.A, self.A), of_penalty
 
     @cached_property
     def L_triangle(self) -> Array:
@@ -318,9 +317,8 @@ class ByQR(Subproblem):
             limits = ((limit - z)[doubtful] * scales[doubtful] for limit in (lower, upper))
             step, side = bounded_fit(rest[:, :-1], rest[:, -1], *limits)
             inner = np.clip(z[doubtful] + step / scales[doubtful], lower[doubtful], upper[doubtful])
-            new[doubtful] = np.select(
-                [side < 0, side > 0], [lower[doubtful], upper[doubtful]], inner
-            )
+            on_bound = np.where(side < 0, lower[doubtful], upper[doubtful])
+            new[doubtful] = np.where(side == 0, inner, on_bound)
             load = top[:, -1] - top[:, :-1] @ step
             new[eliminated] += scipy.linalg.solve_triangular(T, load) / scales[eliminated]
             if not (outside := (new < lower) | (new > upper)).any():

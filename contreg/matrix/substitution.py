@@ -81,9 +81,8 @@ class Substitution:
         lower, upper = on_z.lower.copy(), on_z.upper.copy()
         _, lower[replaced], upper[replaced] = on_z.differences
         G = None if on_z.G is None else on_z.G @ self.inverse
-        return Constraints(lower, upper, G, on_z.h, on_z.equalities).with_rows(
-            self.inverse[replaced], on_z.lower[replaced], on_z.upper[replaced]
-        )
+        as_rows = self.inverse[replaced], on_z.lower[replaced], on_z.upper[replaced]
+        return Constraints(lower, upper, G, on_z.h, on_z.equalities).with_rows(*as_rows)
 
     def system(self, on_z: BoxSystem) -> BoxSystem:
         # A penalty on the same or a higher difference stays banded, but for rounding.

@@ -54,9 +54,8 @@ class VariationDesign(Design):
 
     @cached_property
     def free_space(self) -> Array:
-        return (
-            np.empty((math.prod(map(len, self.A)), 0)) if self.F is None else column_space(self.F)
-        )
+        rows = math.prod(map(len, self.A))
+        return np.empty((rows, 0)) if self.F is None else column_space(self.F)
 
     @cached_property
     def svd(self) -> tuple[Sequence[Array], Array, Sequence[Array]]:
@@ -75,9 +74,8 @@ class VariationDesign(Design):
         lefts, values, rights = self.svd
         z = np.random.default_rng(0).standard_normal((1, *self.shape))
         normals = _times(rights, z).ravel()
-        _, group, sizes = np.unique(
-            np.log(values).ravel().round(6), return_inverse=True, return_counts=True
-        )
+        levels = np.log(values).ravel().round(6)
+        _, group, sizes = np.unique(levels, return_inverse=True, return_counts=True)
         signs = normals / np.sqrt(np.bincount(group, normals**2) / sizes)[group]
         return _times(lefts, signs[None]).ravel() if len(signs) else np.zeros(len(self.free_space))
 
@@ -108,9 +106,8 @@ class VariationPath(RegularizationPath):
         rest = self._misfit(np.zeros(self.size), b)
         rest = rest - flat * (flat @ rest) / (flat @ flat or 1)
         g = _times([matrix.T for matrix in design.A], rest[None]).reshape(shape)
-        super().__init__(
-            b, outside_norm, start, 2 * norm(g) ** 2 / (self._variation(g) or 1) or 1.0
-        )
+        mu_scale = 2 * norm(g) ** 2 / (self._variation(g) or 1)
+        super().__init__(b, outside_norm, start, mu_scale or 1.0)
 
     def residual_bound(self) -> float:
         return self.outside_norm
@@ -147,9 +144,8 @@ class VariationPath(RegularizationPath):
         residual = math.hypot(norm(self._misfit(z, b)), self.outside_norm)
         found = Minimum(z, residual, math.sqrt(self._variation(z)), optimal)
         if design.F is not None:
-            found = found._replace(
-                unknowns=np.append(z, np.linalg.lstsq(design.F, b - design.A[0] @ z)[0])
-            )
+            free = np.linalg.lstsq(design.F, b - design.A[0] @ z)[0]
+            found = found._replace(unknowns=np.append(z, free))
         return found, lambda: float(dof) + design.free_space.shape[1] if probed else math.nan
 
     def _iterate(self, mu: float, start: Array, data: Array) -> tuple[Array, bool]:
@@ -171,10 +167,8 @@ class VariationPath(RegularizationPath):
         closed_forms: list[Callable[[Array], Array]] = [shrunk, fitted]
         if np.isfinite([lower, upper]).any():
             closed_forms.append(lambda y: np.clip(y, lower, upper))
-        waves = (
-            4 * (w * np.sin(np.pi * np.arange(n) / (2 * n))) ** 2
-            for w, n in zip(self.weights, shape, strict=True)
-        )
+        axes = zip(self.weights, shape, strict=True)
+        waves = (4 * (w * np.sin(np.pi * np.arange(n) / (2 * n))) ** 2 for w, n in axes)
         spectrum = reduce(np.add.outer, waves) + coupling * (len(closed_forms) - 1)
         z = np.broadcast_to(start[: self.size].reshape(shape), (len(data), *shape))
         # Each copy is kept plus its multiplier. Those of the nearest μ are the best start.

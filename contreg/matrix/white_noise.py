@@ -105,9 +105,8 @@ def _change_point(spectrum: Spectrum, d: Array) -> tuple[Array, Array]:
     before = np.cumsum(np.ones(spectrum.modes) if multiplicity is None else multiplicity)
     after, power = m - before, spectrum.power * d
     head = np.cumsum(power, axis=1) + 1e-300
-    tail = (
-        np.cumsum(power[:, ::-1], axis=1)[:, ::-1] - power + spectrum.noisy_power(0 * power[:1])
-    )  # ρ²
+    outside = spectrum.noisy_power(0 * power[:1])  # ρ²
+    tail = np.cumsum(power[:, ::-1], axis=1)[:, ::-1] - power + outside
     loud, quiet = head / before, np.abs(tail) / np.maximum(after, 1) + 1e-300
     gain = m * np.log((head + tail)[:, :1] / m) - before * np.log(loud) - after * np.log(quiet)
     gain *= (loud > quiet) & (after >= max(TAIL_SHARE * m, MIN_NOISE_SAMPLES))

@@ -166,9 +166,8 @@ class NoiseModel:
                 whitenings = [Whitening(w.sigma * np.exp(damping * own)) for w, own in sigmas]
                 model = replace(model, whitenings=whitenings)
             if self.robust:
-                each = list(
-                    zip(observations.parts, each_set(found.fit), before.outliers, strict=True)
-                )
+                fits = each_set(found.fit)
+                each = list(zip(observations.parts, fits, before.outliers, strict=True))
                 rows = [_more_outliers(found, *one) for one in each]
                 if rows == before.outliers and trials and not readmitted:
                     rows = [_with_suspect_run(*one) for one in each]

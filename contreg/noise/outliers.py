@@ -56,9 +56,8 @@ def suspect_run(samples: SampleObservations, fitted: Array) -> list[int]:
     steps = np.abs(np.gradient(residuals)) * np.sqrt(2) / MEDIAN_SIZE
     scale = np.maximum(_running_median(steps), max(np.median(steps), samples.are_counts, 1e-300))
     lengths = np.arange(2, NEIGHBOURHOOD // 2 + 1)
-    sums = [
-        np.abs(np.convolve(residuals / scale, np.ones(n), "same")) / np.sqrt(n) for n in lengths
-    ]
+    scores = residuals / scale
+    sums = [np.abs(np.convolve(scores, np.ones(n), "same")) / np.sqrt(n) for n in lengths]
     which, middle = np.unravel_index(np.argmax(sums), np.shape(sums))
     if sums[which][middle] < outlier_limit(len(order), samples.count):
         return []

@@ -50,9 +50,8 @@ class Magnitudes:
     ) -> Magnitudes:
         """Start from the squares, whose mean is ν² + 2σ²."""
         level = np.full(len(y), guess) if sigma is None else sigma
-        return cls(
-            y, np.sqrt(np.maximum(y**2 - 2 * level**2, 0)), level, sigma is not None, outliers
-        )
+        signal = np.sqrt(np.maximum(y**2 - 2 * level**2, 0))
+        return cls(y, signal, level, sigma is not None, outliers)
 
     def working_values(self) -> tuple[Array, Array]:
         """Return the values to fit next, and their standard deviations."""

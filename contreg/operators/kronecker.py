@@ -122,10 +122,8 @@ class Kronecker(NdOperator):
         return wrap_nd(tuple(f._s_domain("K @ x") for f in self.factors), spaces, coordinates)
 
     def _at_points(self, x: NdFun, columns: Sequence[Array]) -> Array:
-        rows = [
-            partial(_factor_rows, f, space)
-            for f, space in zip(self.factors, x._spaces, strict=True)
-        ]
+        axes = zip(self.factors, x._spaces, strict=True)
+        rows = [partial(_factor_rows, factor, space) for factor, space in axes]
         return values_at(rows, x._coordinates, columns)
 
     def _on_grid(self, x: NdFun, axes: Sequence[Array]) -> Array:

@@ -167,10 +167,8 @@ def _expand(field: BoxSampler, tol: float) -> NdExpansion:
     points[::2, d:] = field.ends[d:, 0] + shares * np.ptp(field.ends[d:], axis=1)
     expected, through = field(*points.T), points[:LINES]
     for _ in range(MAX_ROUNDS):
-        found = [
-            field.space_along(axis, through, min(LINE_LEEWAY * tol, 0.5), MAX_DEGREE)
-            for axis in range(2 * d)
-        ]
+        line_tol = min(LINE_LEEWAY * tol, 0.5)
+        found = [field.space_along(axis, through, line_tol, MAX_DEGREE) for axis in range(2 * d)]
         spaces = [space for space, _ in found if space is not None]
         if len(spaces) < 2 * d or math.prod(space.size for space in spaces) > MAX_SAMPLES:
             sizes = " × ".join(str(space.size) if space else "too many" for space, _ in found)

@@ -169,7 +169,6 @@ def _ends(boundary: Any) -> Ends:
     pair = boundary_pair(boundary)
     if pair.count("periodic") == 1:
         raise ValueError('"periodic" ties the two ends together; write boundary="periodic"')
-    lower, upper = (
-        frozenset([] if kind is None else [one_of(kind, "boundary", BOUNDARIES)]) for kind in pair
-    )
+    checked = ([] if kind is None else [one_of(kind, "boundary", BOUNDARIES)] for kind in pair)
+    lower, upper = map(frozenset, checked)
     return lower, upper

@@ -85,9 +85,8 @@ def log_axis(ax: Axes) -> None:
     ax.set_xscale("log")
     low, high = ax.dataLim.intervalx
     if 0 < low < high < 50 * low:
-        ax.xaxis.set_major_locator(
-            ticker.LogLocator(subs=(1, 2, 5)) if high > 5 * low else _RoomyTicks()
-        )
+        locator = ticker.LogLocator(subs=(1, 2, 5)) if high > 5 * low else _RoomyTicks()
+        ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:.8g}"))
         ax.xaxis.set_minor_formatter(ticker.NullFormatter())
 

@@ -61,15 +61,12 @@ class Chi2Profile:
         self.heavy = ROW_WEIGHT * gain / norm(w)
         self.step = norm(w) / gain  # no error of φ is smaller
 
-        M = scipy.linalg.block_diag(
-            np.vstack([self.heavy * w, A]), np.empty((0, operator.F.shape[1]))
-        )
+        M = np.pad(np.vstack([self.heavy * w, A]), [(0, 0), (0, operator.F.shape[1])])
         M[1:, len(w) :] = operator.F / reduced.sigma
         b = np.append(0, reduced.data.b[0] / reduced.sigma)
         # A derivative at one point says nothing of an x that need not be smooth, and is left out.
-        constraints = (
-            reduced.on_hats(hats, slopes=False).scaled(1 / sizes).extended(operator.free_bounds)
-        )
+        on_values = reduced.on_hats(hats, slopes=False)
+        constraints = on_values.scaled(1 / sizes).extended(operator.free_bounds)
         if constraints.differences:
             substitution = Substitution(constraints, anchor_for(constraints, None))
             M, constraints = M @ substitution.inverse, substitution.on_y
@@ -77,12 +74,8 @@ class Chi2Profile:
         if constraints.G is not None and constraints.h is not None:
             weights = ROW_WEIGHT * norm(M[1:]) / column_norms(constraints.G.T)
             slacks = -np.diag(weights)[:, constraints.equalities :]
-            M = np.block(
-                [
-                    [M, np.zeros((len(M), slacks.shape[1]))],
-                    [weights[:, None] * constraints.G, slacks],
-                ]
-            )
+            heavy_rows = np.hstack([weights[:, None] * constraints.G, slacks])
+            M = np.vstack([np.pad(M, [(0, 0), (0, slacks.shape[1])]), heavy_rows])
             b = np.append(b, weights * constraints.h)
             box = np.hstack([box, np.tile([[0], [np.inf]], slacks.shape[1])])
         loose, fixed = np.isinf(box).all(axis=0), box[0] == box[1]

@@ -46,6 +46,5 @@ def _pooled(like: Sequence[tuple[Feature, float]], name: str) -> Estimate | None
         return None
     known = [(e.value, e.error, w) for f, w in like if (e := getattr(f, name))]
     values, errors, shares = np.transpose(known)
-    return Estimate(
-        first.value, np.sqrt(np.average((values - first.value) ** 2 + errors**2, weights=shares))
-    )
+    mean_square = np.average((values - first.value) ** 2 + errors**2, weights=shares)
+    return Estimate(first.value, np.sqrt(mean_square))

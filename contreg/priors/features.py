@@ -119,9 +119,8 @@ class FeatureBasis:
         splines = self.search.splines
         corners = np.array([theta[0] for profile, theta in self.atoms if not profile.max_width])
         edges = piecewise.merge_edges(np.array([0.0, 1.0]), corners)
-        edges = piecewise.merge_edges(
-            edges, np.linspace(0, 1, (splines.space.panels if splines else 8) + 1)
-        )
+        panels = splines.space.panels if splines else 8
+        edges = piecewise.merge_edges(edges, np.linspace(0, 1, panels + 1))
         offsets = np.append(PANEL_EDGES, -PANEL_EDGES)
         marks = [theta[0] + np.exp(theta[1]) * offsets for p, theta in self.atoms if p.max_width]
         edges = piecewise.merge_edges(edges, np.concatenate([[], *marks]), MIN_WIDTH / 5)
@@ -156,17 +155,14 @@ class Laplace:
         """The derivatives of the fit by the linear unknowns, and then by θ."""
         design, images = self.basis.design, self.basis.search.reduced.images
         slopes = [images.of_atoms((atom,), slopes=True) for atom in self.basis.atoms]
-        return np.hstack(
-            [design.A, self.basis.search.reduced.operator.F, self._weighted_slopes(slopes)]
-        )
+        return np.hstack([design.A, images.operator.F, self._weighted_slopes(slopes)])
 
     @cached_property
     def root(self) -> Array:
         """An upper triangle S, such that SSᵀ is the covariance of the linear unknowns and θ."""
         J, L, n = self.jacobian, self.basis.search.L, len(self.unknowns)
-        rows = np.vstack(
-            [J, np.pad(math.sqrt(self.mu) * L, [(0, 0), (0, J.shape[1] - L.shape[1])])]
-        )
+        penalty_rows = np.pad(math.sqrt(self.mu) * L, [(0, 0), (0, J.shape[1] - L.shape[1])])
+        rows = np.vstack([J, penalty_rows])
         rows /= self.basis.search.reduced.plain.sigma
         # A trace of ridge keeps the errors finite where two features coincide.
         prior = [1e3 * EPS * column_norms(rows[:, :n])]
@@ -251,9 +247,8 @@ class FeatureModel(PriorModel):
         for i, (profile, theta) in enumerate(self.state.atoms):
             if profile is JUMP:
                 front = Atom(FRONT, np.append(theta, np.log(START_WIDTHS[1])))
-                other = search.refined(
-                    search.scored(*state.atoms[:i], front, *state.atoms[i + 1 :])
-                )
+                atoms = *state.atoms[:i], front, *state.atoms[i + 1 :]
+                other = search.refined(search.scored(*atoms))
                 # The score has charged for the width, and the test is on χ² alone.
                 state = other if other.score - MODEL_DOF_PRICE < state.score - WIDTH_CHI2 else state
         return (self if state is self.state else self.of(search, state))._listed()

@@ -140,9 +140,8 @@ class GaussianPriors:
             minimum = self._path(self._design(self.priors[i]), mu).at(mu)
             _, coordinates, free = self._as_draws(self.priors[i], minimum.unknowns[:, None])
             fits.append((coordinates[:, 0], free[:, 0], mu, minimum.penalty_norm, minimum.dof))
-        coordinates, free, mu, roughness, dof = (
-            np.average(column, axis=0, weights=totals[used]) for column in zip(*fits, strict=True)
-        )
+        means = (np.average(each, axis=0, weights=totals[used]) for each in zip(*fits, strict=True))
+        coordinates, free, mu, roughness, dof = means
         x = from_coordinates(reduced.observations.domain, reduced.hats.space, coordinates)
         # A curve differs from its chords by about an eighth of its second differences.
         values = reduced.at_nodes(x)

@@ -140,10 +140,8 @@ class FeatureSearch:
         b, prior = root * self.b, np.concatenate([PRIOR_SCALES[:count] for count in counts]) ** -2
 
         def evaluate(theta: Array) -> _FeatureFit:
-            atoms = tuple(
-                Atom(p, theta[end - n : end])
-                for p, n, end in zip(profiles, counts, ends, strict=True)
-            )
+            parts = zip(profiles, counts, ends, strict=True)
+            atoms = tuple(Atom(profile, theta[end - n : end]) for profile, n, end in parts)
             images = root[:, None] * self._images(atoms, slopes=True)
             amplitudes = self._amplitudes(columns := images[:, ~is_slope], b)
             residual, slopes = b - columns @ amplitudes, images[:, is_slope] * amplitudes[owner]
@@ -190,10 +188,8 @@ class FeatureSearch:
         for i, (profile, theta) in enumerate(state.atoms):
             position, log_width = np.eye(len(theta))[:2]
             # Two such Gaussians have the mean and the variance of the one.
-            halves = (
-                theta + side * 0.8 * np.exp(theta[1]) * position + np.log(0.6) * log_width
-                for side in (-1, 1)
-            )
+            narrower, shift = theta + np.log(0.6) * log_width, 0.8 * np.exp(theta[1]) * position
+            halves = narrower - shift, narrower + shift
             pair = (Atom(profile, np.clip(half, *profile.ranges)) for half in halves)
             yield self.scored(*state.atoms[:i], *pair, *state.atoms[i + 1 :])
 

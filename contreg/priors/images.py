@@ -93,12 +93,10 @@ class Images:
 
     def of_atoms(self, atoms: tuple[Atom, ...], slopes: bool = False) -> Array:
         """Return each atom's image as a column; with `slopes`, followed by its derivatives."""
-        columns = (
-            differenced(self.of(atom.profile, atom.stencil()))
-            if slopes
-            else self.of(atom.profile, atom.parameters[:, None])
-            for atom in atoms
-        )
+        if slopes:
+            columns = [differenced(self.of(atom.profile, atom.stencil())) for atom in atoms]
+        else:
+            columns = [self.of(atom.profile, atom.parameters[:, None]) for atom in atoms]
         return np.concatenate([self.operator.A[:, :0], *columns], axis=1)
 
     def starts(self, profile: Profile) -> tuple[Array, Array]:

@@ -207,6 +207,5 @@ class LiveDetails:
     def stored(self) -> dict[str, Any]:
         """Return the fields of `StoredDetails`; the costly ones only if the draws are made."""
         costly = () if "posterior" in vars(self) else ("posterior", "resolution")
-        return {
-            f.name: getattr(self, f.name) for f in fields(StoredDetails) if f.name not in costly
-        }
+        names = (field.name for field in fields(StoredDetails))
+        return {name: getattr(self, name) for name in names if name not in costly}

@@ -39,9 +39,8 @@ def _as_function(example: Any, domain: Interval, name: str) -> Fun:
             own = piecewise.polyline(uncut(domain).map.to_u(kept.s), kept.values)
         else:  # steps, each of which reaches to the next bin
             bins = uncut(domain).map.to_u(kept.bins)
-            own = piecewise.Pieces(
-                np.append(bins[:, 0], bins[-1, 1]), kept.values[None] / np.diff(bins).T
-            )
+            edges = np.append(bins[:, 0], bins[-1, 1])
+            own = piecewise.Pieces(edges, kept.values[None] / np.diff(bins).T)
     elif isinstance(example, Fun):
         if example.domain.map.axis != domain.map.axis:
             raise ValueError(

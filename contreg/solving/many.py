@@ -253,9 +253,8 @@ class _Batch:
         return len(chunk.rows), groups, +troubles
 
     def _all_at_once(self, chunk: Chunk, good: Array, troubles: Counter[Concern]) -> list[Group]:
-        solver = replace(
-            self.solver, observations=self.observations.with_values(chunk.values[good])
-        )
+        curves = self.observations.with_values(chunk.values[good])
+        solver = replace(self.solver, observations=curves)
         groups = []
         for final in solver.solve(self.mu_rule):
             reached = ~np.isnan(final.fit.mu)
@@ -322,11 +321,8 @@ class _Batch:
             if self.mu_rule.name == "auto":
                 troubles[SMOOTH] += int(report.model.plain.spectrum.noise.smooth[0])
             model = report.model
-            if (
-                isinstance(model, PenalizedModel)
-                and model.solver.quadratic
-                and model.final.is_bounded
-            ):
+            in_splines = model.plain.solver.quadratic and model.plain.final.is_bounded
+            if isinstance(model, PenalizedModel) and in_splines:
                 groups.append(self._group(model.final, chunk.rows[[i]]))  # splines take less room
                 continue
             norms = report.noise, model.residual_norm, model.penalty_norm, model.accuracy

@@ -46,10 +46,8 @@ def observe_all(kernels: Any, data: Any, options: SolveOptions) -> list[Any]:
         return [observe(kernels, data, options)]
     if not isinstance(data, list | tuple) or len(data) != len(kernels):
         raise ValueError(f"{len(kernels)} kernels need a list of as many data sets")
-    if not all(
-        isinstance(K, Kernel) and isinstance(one, Samples)
-        for K, one in zip(kernels, data, strict=True)
-    ):
+    of_one_variable = all(isinstance(K, Kernel) for K in kernels)
+    if not (of_one_variable and all(isinstance(one, Samples) for one in data)):
         raise TypeError("several data sets must each be Samples, with a Kernel of one variable")
     free = as_list(options.free) or [()] * len(data)
     if len(free) != len(data) or not all(isinstance(terms, list | tuple) for terms in free):
@@ -63,10 +61,8 @@ def observe_all(kernels: Any, data: Any, options: SolveOptions) -> list[Any]:
         )
     for kernel in kernels:
         require_same(kernels[0].t, kernel.t, "the kernels' solutions")
-    return [
-        observe(K, one, replace(options, free=terms))
-        for K, one, terms in zip(kernels, data, free, strict=True)
-    ]
+    sets = zip(kernels, data, free, strict=True)
+    return [observe(K, one, replace(options, free=terms)) for K, one, terms in sets]
 
 
 def curve_data(kernel: Kernel, data: Any) -> Fun | Samples:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import as_list, bounds_pair, one_of, tolerance
+from .._arrays import as_list, bounds_pair, known_keywords, one_of, tolerance
 from ..errors import OptionError
 from ..matrix import rules
 from ..noise.noise_model import WEIGHTS, NoiseModel, Parts
@@ -44,11 +44,7 @@ class SolveOptions:
 
     @classmethod
     def given(cls, keywords: dict[str, Any]) -> SolveOptions:
-        for name in keywords:
-            try:
-                one_of(name, "option", cls.__dataclass_fields__)
-            except ValueError as error:
-                raise TypeError(str(error)) from None
+        known_keywords(keywords, "option", cls.__dataclass_fields__)
         return cls(**keywords)
 
     def __post_init__(self) -> None:
@@ -88,15 +84,8 @@ class SolveOptions:
 
     @cached_property
     def penalty_kind(self) -> PenaltyKind:
-        return kind_of(self.penalty)(
-            self.penalty,
-            self.prior,
-            self.x_range,
-            self.constraints,
-            self.basis,
-            self.real,
-            self.tol,
-        )
+        about_x = self.prior, self.x_range, self.constraints, self.basis, self.real, self.tol
+        return kind_of(self.penalty)(self.penalty, *about_x)
 
     @property
     def x_range(self) -> Bounds | None:

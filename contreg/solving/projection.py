@@ -86,9 +86,8 @@ class Experiment:
     def end_shifts(self) -> Array:
         """How far each parameter, over its range, moves an end of x's interval. Mostly it is 0."""
         middle, steps = np.full(len(self.ranges), 0.5), DIFFERENCE_STEP * np.eye(len(self.ranges))
-        first, *others = (
-            edges_of(self.parts(s)[0].domain)[[0, -1]] for s in (middle, *middle + steps)
-        )
+        domains = (self.parts(shares)[0].domain for shares in (middle, *middle + steps))
+        first, *others = (edges_of(domain)[[0, -1]] for domain in domains)
         return np.abs(others - first).max(axis=1) / DIFFERENCE_STEP
 
     def describe(self, shares: Array) -> str:
@@ -325,9 +324,8 @@ def _starts(projection: Projection) -> list[ParameterPoint]:
         sequence = scipy.stats.qmc.Halton(count, scramble=False).fast_forward(1)
         places = sequence.random(SCAN_POINTS * count)
     first = projection.at(places[len(places) // 2])
-    points = sorted(
-        (projection.at(place, first) for place in places), key=lambda point: point.score
-    )
+    points = [projection.at(place, first) for place in places]
+    points.sort(key=lambda point: point.score)
     minima = [
         point
         for i, point in enumerate(points)

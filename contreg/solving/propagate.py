@@ -200,9 +200,8 @@ def _quadrature(marginal: Any, order: int) -> tuple[Array, Array, bool]:
     # The orthonormal polynomials at the nodes, by QR: their monomial form loses all digits when
     # a distribution is narrow.
     standard, roots = np.interp(nodes, [nodes.min(), nodes.max()], [-1, 1]), np.sqrt(weights)
-    q, r = np.linalg.qr(
-        roots[:, None] * np.polynomial.chebyshev.chebvander(standard, len(nodes) - 1)
-    )
+    chebyshev = np.polynomial.chebyshev.chebvander(standard, len(nodes) - 1)
+    q, r = np.linalg.qr(roots[:, None] * chebyshev)
     return nodes, (q * np.where(r.diagonal() < 0, -1, 1)).T * roots, discrete
 
 

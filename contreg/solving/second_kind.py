@@ -38,9 +38,8 @@ def _solved(space: Space, matrix: Array, error: float, g: Pieces, factor: comple
     with np.errstate(all="ignore"):
         y = inverse @ (scaled @ known)
         # Each entry of M may be wrong by a share of the largest in its block of two panels.
-        blocks = (
-            np.abs(scaled).reshape(space.panels, space.n, space.panels, space.n).max(axis=(1, 3))
-        )
+        by_panel = np.abs(scaled).reshape(space.panels, space.n, space.panels, space.n)
+        blocks = by_panel.max(axis=(1, 3))
         sizes = norm((known + y).reshape(space.panels, space.n), axis=1)
         growth = norm(np.abs(inverse) @ np.repeat(blocks @ sizes, space.n)) / space.n**0.5
         growth /= norm(sizes) + 1e-300

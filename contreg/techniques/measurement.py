@@ -14,7 +14,7 @@ import numpy as np
 
 import contreg as cr
 
-from .._arrays import one_of
+from .._arrays import known_keywords
 from ..errors import held_warnings as held_warnings
 from ..files.columns import label
 from ..files.maps import GridReading, read_map
@@ -143,11 +143,7 @@ class Measurement:
     ) -> None:
         """`data` are for a technique that has read the file in a way of its own."""
         own = list(inspect.signature(getattr(cr.techniques, technique)).parameters)[1:-1]
-        for name in options:
-            try:
-                one_of(name, f"option of {technique}", [*own, *COMMON])
-            except ValueError as error:
-                raise TypeError(str(error)) from None
+        known_keywords(options, f"option of {technique}", [*own, *COMMON])
         if str(options.get("weights")) == "none":
             options = options | {"weights": None}
         self.technique, self.options, self.header, self._file_unit = technique, options, "", ""

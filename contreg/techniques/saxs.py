@@ -110,9 +110,8 @@ def _largest_distance(
     main = _end_of_main_part(p)
     # Aggregates leave a plateau after the main part, and it grows with any longer interval.
     plateau = abs(p(min(1.4 * main, p.domain[-1]))) > MAIN_HEIGHT / 3 * p.norm(np.inf)
-    if plateau and _radius(trial(_kernel_up_to(1.5 * D.value), data, **smooth).x) > 1.05 * _radius(
-        p
-    ):
+    longer = trial(_kernel_up_to(1.5 * D.value), data, **smooth).x if plateau else p
+    if plateau and _radius(longer) > 1.05 * _radius(p):
         m.notes.append(
             f"p has a low tail from r = {main:.3g} to {D.value:.3g} and beyond, as aggregates "
             "give. It was cut off, so the largest distance is rough, and the radius may be a "

@@ -162,9 +162,8 @@ class Solver:
         tol: Array | float = self.tol or current.basis.tolerance(problem.design)
         unseen_tol: Array | float = self.tol or UNSEEN_TOLERANCE
         if self.bounds and not current.is_bounded:
-            final = may_obey(
-                current.basis.spaces, current.coordinates, self.bounds, PILOT_TOLERANCE
-            )
+            spaces = current.basis.spaces
+            final = may_obey(spaces, current.coordinates, self.bounds, PILOT_TOLERANCE)
             tol = np.where(final & self.only_bounds, tol, max(tol, PILOT_TOLERANCE))
             unseen_tol = np.where(final & self.only_bounds, unseen_tol, tol)
         now, before = current.fit, current.coarser.fit

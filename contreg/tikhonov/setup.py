@@ -95,6 +95,5 @@ def field_solver(
         bases = row_spaces(observations, penalty.weight)
     else:
         bases = tensor_bases(observations.operator(panels), penalty, prior, iterate=structured)
-    return Solver(
-        observations, penalty.source, BasisSequence(bases), bounds, BasisSequence(surfaces()), tol
-    )
+    splines = BasisSequence(surfaces())
+    return Solver(observations, penalty.source, BasisSequence(bases), bounds, splines, tol)

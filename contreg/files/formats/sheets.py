@@ -94,10 +94,8 @@ class Xlsx:
         self.strings = [_string(item) for item in self._read("sharedStrings.xml", "si")]
         self.date_styles = self._date_styles()
         # A program that cannot calculate may store 0 for each formula, and set this flag.
-        self.uncalculated = any(
-            setting.get("fullCalcOnLoad") in ("1", "true")
-            for setting in self._read("workbook.xml", "calcPr")
-        )
+        settings = self._read("workbook.xml", "calcPr")
+        self.uncalculated = any(one.get("fullCalcOnLoad") in ("1", "true") for one in settings)
 
     def _read(self, part: str, *names: str) -> Iterable[Element]:
         member = self.members.get(posixpath.normpath(posixpath.join("/xl", part))[1:].lower())
@@ -120,10 +118,8 @@ class Xlsx:
     def sheets(self) -> Sheets:
         links = self._read("_rels/workbook.xml.rels", "Relationship")
         parts = {link.attrib["Id"]: link.attrib["Target"] for link in links}
-        sheets = (
-            {_local(name): value for name, value in sheet.items()}
-            for sheet in self._read("workbook.xml", "sheet")
-        )
+        elements = self._read("workbook.xml", "sheet")
+        sheets = ({_local(name): value for name, value in one.items()} for one in elements)
         return {sheet["name"]: self._rows(parts[sheet["id"]]) for sheet in sheets}
 
     def _rows(self, part: str) -> Iterator[SheetRow]:

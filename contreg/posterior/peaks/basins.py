@@ -40,9 +40,8 @@ class Basins:
         """For each cell, its maximum. Where x is zero, that of the nearest cell where it is not."""
         numbers = np.pad(np.arange(self.x.size).reshape(self.x.shape), 1, "edge")
         rows, columns = self.x.shape
-        beside = np.array(
-            [numbers[i : i + rows, j : j + columns].ravel() for i, j in product(range(3), repeat=2)]
-        )
+        shifts = product(range(3), repeat=2)
+        beside = np.array([numbers[i : i + rows, j : j + columns].ravel() for i, j in shifts])
         signs, top = np.sign(self.x).ravel(), self._sizes.max()
         # A slight tilt gives a flat top a single maximum.
         heights = self._sizes + LEVEL * top * np.linspace(0, 1, self.x.size)
@@ -118,9 +117,8 @@ class Basins:
         owners = self.peaks[0]
         first, second = self.neighbours[:, (owners[self.neighbours] == top).sum(axis=0) == 1]
         reach = np.minimum(*(self.distances(owners[cells], cells) for cells in (first, second)))
-        return float(
-            self._sizes[first] @ np.minimum(reach, self.distances(*owners[[first, second]]) / 2)
-        )
+        halfway = self.distances(*owners[[first, second]]) / 2
+        return float(self._sizes[first] @ np.minimum(reach, halfway))
 
     def ripples(self, top: int) -> float:
         """Return the volume of the low hills that are merged with a peak, or that ring around it.

@@ -26,8 +26,6 @@ def with_peaks(features: Sequence[tuple[Feature, bool]], posterior: Posterior) -
         if distances.min() < peak.width.value / 2:
             i = int(distances.argmin())
             error = max(features[i][0].size.error, *posterior.deviation([to_u(t[[i]])]))
-            listed[i] = (
-                Feature("peak", peak.position, Estimate(heights[i], error), peak.width),
-                True,
-            )
+            size = Estimate(heights[i], error)
+            listed[i] = Feature("peak", peak.position, size, peak.width), True
     return [feature for feature, agreed in listed if agreed]

@@ -151,9 +151,8 @@ def _on_map(posterior: Posterior, prominence: float) -> list[Peak]:
     basins = Basins(x, draws)
     owners, probabilities = basins.peaks
     regions = {top: (owners == top).reshape(x.shape) for top in np.unique(owners).tolist()}
-    areas, drawn = (
-        np.array([a[region].sum(axis=0) for region in regions.values()]) for a in (x, draws)
-    )
+    areas = np.array([x[region].sum() for region in regions.values()])
+    drawn = np.array([draws[region].sum(axis=0) for region in regions.values()])
 
     def along(k: int, own: Array) -> tuple[Estimate, Estimate, tuple[float, ...]]:
         """Return the position, width and interval on axis k. `own` is ±1 on the peak's region."""
@@ -206,9 +205,8 @@ def find_peaks(
         sign = np.sign(land.x[top])
         curve = sign * land.x[start:end]
         valley = max(curve[0], curve[-1], 0)
-        position, width, widths = _shape(
-            domain, edges[start:], curve, sign * draws[start:end], valley
-        )
+        drawn = sign * draws[start:end]
+        position, width, widths = _shape(domain, edges[start:], curve, drawn, valley)
         line = 0.0 if resolution is None else resolution(position.value)
         resolved = bool(width.value > RESOLVED_RATIO * line and np.quantile(widths, 0.1) > line)
         area, share = _area_and_share(areas, drawn_areas, i, cell, biases[i])

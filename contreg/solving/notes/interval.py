@@ -60,15 +60,13 @@ def _pile_ups(model: Model, blamed: Collection[str]) -> Iterator[str]:
     if isinstance(x, Fun) and x.domain.map.infinite:  # x falls from its finite end, by assumption
         return
     # A radial profile may well be largest on its axis, and a density of rates at zero.
-    starts_at_origin = isinstance(observations, CurveObservations) and (
-        observations.kernel._starts_at_origin(observations.some_points)
-    )
+    of_curve = isinstance(observations, CurveObservations)
+    starts_at_origin = of_curve and observations.kernel._starts_at_origin(observations.some_points)
     ends = {"upper": -1} if starts_at_origin else {"lower": 0, "upper": -1}
     for marginal in _marginals(x):
         pieces = marginal._pieces
-        sizes = np.abs(
-            piecewise.evaluate(pieces, np.linspace(pieces.edges[0], pieces.edges[-1], 512))
-        )
+        points = np.linspace(pieces.edges[0], pieces.edges[-1], 512)
+        sizes = np.abs(piecewise.evaluate(pieces, points))
         for name, end in ends.items():
             # One who constrains x at an end knows that it ends there.
             excused = name in blamed or pieces.edges[end] in model.plain.solver.constraints.places

@@ -126,9 +126,10 @@ def _on_constraints(model: PenalizedModel) -> str:
     allowed = least**2 + sigma**2 * scipy.special.chdtri(max(model.likeliest_dof, 1), FALSE_ALARM)
     if (own := residual(constraints)) ** 2 <= allowed:
         return ""
-    guilty = [
-        i.source for i in constraints.items if residual(constraints.without(i)) ** 2 <= allowed
-    ]
+    mending = (
+        one for one in constraints.items if residual(constraints.without(one)) ** 2 <= allowed
+    )
+    guilty = [one.source for one in mending]
     return (
         f"the data reject {' or '.join(map(str, guilty)) or constraints}: the residual is "
         f"{own:.4g}, and {least:.4g} without constraints. Check their values, and the "

@@ -29,13 +29,16 @@ class DerivativePenalty(PenaltyKind):
         return self
 
     def solver(self, observations: CurveObservations, is_pilot: bool = False) -> Solver:
+        penalty = resolve_penalty(self.penalty, observations.domain, self.prior)
+        constraints = ResolvedConstraints.of(self.constraints, observations.domain)
+        singular = self.basis == "singular"
         return curve_solver(
             observations,
-            resolve_penalty(self.penalty, observations.domain, self.prior),
+            penalty,
             self.bounds,
-            ResolvedConstraints.of(self.constraints, observations.domain),
+            constraints,
             self.tol,
-            singular=self.basis == "singular",
+            singular=singular,
             is_pilot=is_pilot,
         )
 
@@ -51,10 +54,8 @@ class DerivativePenalty(PenaltyKind):
         given = self.penalty if isinstance(self.penalty, Penalty) else Penalty(self.penalty)
         refuse_periodic(given, domain)
         conditions = frozenset(("dirichlet", "neumann")[: given.order])
-        lower, upper = (
-            own | conditions if math.isinf(end) else own
-            for own, end in zip(given._ends, (domain[0], domain[-1]), strict=True)
-        )
+        ends = zip(given._ends, (domain[0], domain[-1]), strict=True)
+        lower, upper = (own | conditions if math.isinf(end) else own for own, end in ends)
         return given._of(given._terms, (lower, upper), given._unpenalized, False, given._axes)
 
 

@@ -128,9 +128,8 @@ class Energy:
         matrix = np.zeros((self.penalized.size,) * 2)
         for weight, factors, _ in self._terms():
             matrix += reduce(np.kron, [weight * factors[0], *factors[1:]])
-        return scipy.linalg.cholesky(
-            matrix[np.ix_(self.penalized, self.penalized)].T, overwrite_a=True, check_finite=False
-        )
+        block = matrix[np.ix_(self.penalized, self.penalized)]
+        return scipy.linalg.cholesky(block.T, overwrite_a=True, check_finite=False)
 
     def _divide(self, columns: Array, trans: int) -> Array:
         if self._root.ndim == 1:

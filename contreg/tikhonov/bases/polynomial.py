@@ -181,9 +181,8 @@ def spanned_basis(
 ) -> PolynomialBasis:
     """Return a basis of the span of orthonormal functions, which the penalty differentiates."""
     if penalty.gain is not None and not penalty.order:
-        return PolynomialBasis(
-            space, penalty, columns / penalty.gain, scale=1 / penalty.gain, key=key
-        )
+        scale = 1 / penalty.gain
+        return PolynomialBasis(space, penalty, scale * columns, scale=scale, key=key)
     pieces = space.pieces(columns)
     derivatives = [space.project(piecewise.derivative(pieces, j)) for j in range(penalty.order + 1)]
     # Late singular functions are far rougher than early ones; equal sizes keep the digits of both.
@@ -197,9 +196,8 @@ def _general_basis(
     space: Space, derivatives: list[Array], penalty: ResolvedPenalty, rule: Space, key: Hashable
 ) -> PolynomialBasis:
     """Integrate the penalty by the Gauss points of `rule`, and impose the boundary conditions."""
-    L = np.vstack(
-        penalty.rows(lambda j: space.values(derivatives[j], rule.nodes), rule.nodes, rule.weights)
-    )
+    at_nodes = [space.values(derivative, rule.nodes) for derivative in derivatives]
+    L = np.vstack(penalty.rows(at_nodes.__getitem__, rule.nodes, rule.weights))
     at_ends = [space.values(d, space.edges[[0, -1]]) for d in derivatives]
     conditions = [
         at_ends[j][end]

@@ -104,9 +104,8 @@ class OrthogonalColumns(Design):
     @cached_property
     def factors(self) -> Decomposition:
         gamma, right = np.linalg.norm(self.A, axis=0), np.eye(self.A.shape[1])
-        return Decomposition(
-            gamma, self.A / gamma, right, self.A[:, :0], right[:, :0], right[:, :0]
-        )
+        no_rows, no_unknowns = self.A[:, :0], right[:, :0]
+        return Decomposition(gamma, self.A / gamma, right, no_rows, no_unknowns, no_unknowns)
 
 
 def _of_samples(operator: Scattered, gain: float) -> Span:
@@ -116,9 +115,8 @@ def _of_samples(operator: Scattered, gain: float) -> Span:
     values, vectors = np.linalg.eigh(gram * np.outer(weights, weights))
     kept = np.flatnonzero(values > 50 * EPS * values[-1])[::-1]
     sigma, left = np.sqrt(values[kept]), vectors[:, kept]
-    problem = SmallProblem(
-        OrthogonalColumns(left * sigma / gain), operator.data(operator.values, 0)
-    )
+    design = OrthogonalColumns(left * sigma / gain)
+    problem = SmallProblem(design, operator.data(operator.values, 0))
 
     def combine(z: Array) -> Array:
         shares = weights * (left @ (z / sigma))

@@ -68,9 +68,8 @@ class SplineBasis(Basis):
             _, first, unknown = np.unique(ties[tied], return_index=True, return_inverse=True)
             shape = len(ties), len(first)
             self.tying = scipy.sparse.coo_array((np.ones(len(tied)), (tied, unknown)), shape)
-            self.synthesis, self.L = (
-                scipy.sparse.csr_array(m @ self.tying) for m in (self.synthesis, L)
-            )
+            self.synthesis = scipy.sparse.csr_array(self.synthesis @ self.tying)
+            self.L = scipy.sparse.csr_array(L @ self.tying)
             self.sites = splines.sites[tied[first]]
         self.size = len(self.sites)
 
@@ -84,9 +83,8 @@ class SplineBasis(Basis):
             columns = [
                 -self.untied_L @ nearest(self.space.project(f) @ synthesis) for f in functions
             ]
-            L = scipy.sparse.hstack(
-                [L, scipy.sparse.csr_array(np.transpose(columns))], format="csr"
-            )
+            of_functions = scipy.sparse.csr_array(np.transpose(columns))
+            L = scipy.sparse.hstack([L, of_functions], format="csr")
             A = np.pad(A, [(0, 0), (0, len(columns))])
             constraints = constraints.extended(unbounded(len(columns)))
         prior_image = operator.image(self.penalty.prior)
@@ -187,9 +185,8 @@ def spline_parts(
     periodic, degree = "periodic" in penalty.ends[0], max(3, penalty.order + 1, order + 1)
     if periodic and len(penalty.ends[0] | penalty.ends[1]) > 1:
         raise ValueError("with bounds, periodic ends can have no other condition; drop one")
-    repeats = np.where(
-        np.isin(edges[1:-1], breaks), degree + 1 - max(penalty.order, order and order + 1), 1
-    )
+    smoothness = max(penalty.order, order + 1 if order else 0)
+    repeats = np.where(np.isin(edges[1:-1], breaks), degree + 1 - smoothness, 1)
     splines = BSplines(edges, degree, repeats, clamped=not periodic)
     if penalty.gain is not None:
         return splines, splines.derivative(penalty.order, penalty.gain), None

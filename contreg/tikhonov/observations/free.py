@@ -41,9 +41,8 @@ class MeasuredCurve:
         self._check(s)
         if self.bins is None:
             return np.interp(s, self.s, self.values)
-        return (self.values / np.ptp(self.bins, axis=1))[
-            np.searchsorted(self.bins[1:, 0], s, "right")
-        ]
+        densities = self.values / np.ptp(self.bins, axis=1)
+        return densities[np.searchsorted(self.bins[1:, 0], s, "right")]
 
     def over(self, bins: Array) -> Array:
         """Return its integral over each bin, if it has bins itself."""
@@ -62,9 +61,8 @@ class FreeTerms:
                 "for a constant, or leave it out"
             )
         self.terms = [term if isinstance(term, Term) else Term(term) for term in as_list(terms)]
-        self.shapes = [
-            MeasuredCurve(t.shape) if isinstance(t.shape, Samples) else t.shape for t in self.terms
-        ]
+        given = [term.shape for term in self.terms]
+        self.shapes = [MeasuredCurve(one) if isinstance(one, Samples) else one for one in given]
         for shape in self.shapes:
             if not callable(shape) and finite(shape, "a free term").ndim:
                 raise TypeError(
@@ -75,12 +73,7 @@ class FreeTerms:
             raise ValueError(f"two free terms have the same name, among {named}; rename one")
         pairs = [bounds_pair(term.bounds) or (-np.inf, np.inf) for term in self.terms]
         self.bounds = np.reshape(pairs, (-1, 2)).T
-        self._calls = [
-            Vectorised(shape, "a free term", pointwise=False)
-            if callable(shape) and not isinstance(shape, MeasuredCurve)
-            else shape
-            for shape in self.shapes
-        ]
+        self._calls = list(map(_vectorised, self.shapes))
 
     def __len__(self) -> int:
         return len(self.terms)
@@ -103,6 +96,11 @@ class FreeTerms:
                 "value at other points; use solution.fit, or write that number into the term"
             )
         return self.at_samples(s)
+
+
+def _vectorised(shape: Any) -> Any:
+    is_users = callable(shape) and not isinstance(shape, MeasuredCurve)
+    return Vectorised(shape, "a free term", pointwise=False) if is_users else shape
 
 
 def _at(call: Any, s: Array) -> Array:

@@ -107,16 +107,12 @@ class FunctionObservations(CurveObservations):
 
     def _sigma(self, basis: Any, problem: SmallProblem, operator: ReducedOperator) -> Array:
         """Estimate the noise in each mode. It is 0 if what the fit leaves cannot be noise."""
-        g, spectrum_of = (
-            self.data._pieces,
-            partial(self._as_samples, basis, problem.design, operator),
-        )
+        g = self.data._pieces
+        spectrum_of = partial(self._as_samples, basis, problem.design, operator)
         level = sigma_of_function([space_of(g)], space_of(g).project(g), spectrum_of)
-        if not self.residual_is_noise or could_be_noise(
-            self._residual(problem, operator, level), g
-        ):
+        if not self.residual_is_noise:
             return level
-        return np.zeros(1)
+        return level if could_be_noise(self._residual(problem, operator, level), g) else 0 * level
 
     def _residual(self, problem: SmallProblem, operator: ReducedOperator, sigma: Array) -> Pieces:
         """Return the data less their likeliest fit, if their noise has this level."""

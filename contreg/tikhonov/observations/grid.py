@@ -69,9 +69,8 @@ class GridObservations(Observations):
         It comes with the data, or with a free `term` in their place.
         """
         data = self.target if term is None else self._in_place_of_data(self.columns[..., term])
-        return self._operators(
-            (panels, term), lambda: _reduce(self.kernel, data, panels, self.real)
-        )
+        reduced = partial(_reduce, self.kernel, data, panels, self.real)
+        return self._operators((panels, term), reduced)
 
     def problem(self, basis: Any, curves: Array, space: Space | None) -> SmallProblem:
         problem = basis.pose(self.operator(basis.panels))

@@ -53,9 +53,8 @@ def _significant_products(
     matrices: Sequence[Array], bases: Sequence[Array], cut: float
 ) -> tuple[list[Array], tuple[Array, ...], list[Array]]:
     """Factor each axis; return the left vectors, which products of them matter, and their rows."""
-    lefts, sigmas, rights = zip(
-        *(thin_svd(m @ e) for m, e in zip(matrices, bases, strict=True)), strict=True
-    )
+    factored = (thin_svd(matrix @ basis) for matrix, basis in zip(matrices, bases, strict=True))
+    lefts, sigmas, rights = zip(*factored, strict=True)
     products = reduce(np.multiply.outer, sigmas)
     index = np.nonzero(products > cut * products.max(initial=0))
     rows = [(s[:, None] * vh)[i] for s, vh, i in zip(sigmas, rights, index, strict=True)]
