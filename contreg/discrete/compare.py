@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import norm
-from ..data.text_tables import as_columns, as_html
+from ..data.text_tables import Tabular
 from ..errors import UnreachableNoiseError, held_warnings
 from ..functions.fun import Fun, as_fun
 from ..operators.kernel import Kernel
 from ..results.solution import Solution
 from ..solving.observing import curve_data
-from ..solving.options import SolveOptions, check_operator
+from ..solving.options import SolveOptions, check_kernel
 from ..solving.solve import solve
 from . import solving
 from .schemes import Discretization
@@ -41,7 +41,7 @@ class Row(_RowFields):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Tabular):
     """The result of `compare`, which prints as a table.
 
     Each of its `rows` has a `scheme`, `n`, `l2_error`, `error`, `seconds` and `solution`. The first
@@ -74,8 +74,7 @@ class Comparison:
 
         return comparisons.overview(self, ax)
 
-    def _table(self) -> tuple[list[list[str]], list[str]]:
-        """Return the rows, and the remarks below them."""
+    def _rows(self) -> list[list[str]]:
         rows = [["scheme", "n", self.measure, "mu", "time (ms)"]]
         for row in self.rows:
             cells = ["too coarse to fit within the noise", "", ""]
@@ -83,18 +82,13 @@ class Comparison:
                 mu = "" if row.solution.mu is None else f"{row.solution.mu:.3e}"
                 cells = [f"{row.l2_error:.3e}", mu, f"{1e3 * row.seconds:.1f}"]
             rows.append([row.scheme, str(row.n or ""), *cells])
+        return rows
+
+    def _remarks(self) -> list[str]:
         remarks = [f"The {self.measure} is relative, in L2."]
         if (first := self.rows[0].solution) and first.penalty == "auto":
             remarks.append('The continuous row has penalty="auto", and the grids the default one.')
-        return rows, remarks
-
-    def __repr__(self) -> str:
-        rows, remarks = self._table()
-        return "\n".join(as_columns(rows) + remarks)
-
-    def _repr_html_(self) -> str:
-        rows, remarks = self._table()
-        return as_html(rows, remarks=remarks)
+        return remarks
 
 
 def _timed(solver: Callable[[Kernel], Solution], K: Kernel) -> tuple[Solution, float]:
@@ -159,9 +153,7 @@ def compare(
     >>> rows[2].l2_error < rows[1].l2_error
     True
     """
-    check_operator(K, data)
-    if not isinstance(K, Kernel):
-        raise TypeError("compare takes a Kernel of one variable")
+    check_kernel("compare", K, data)
     chosen, data = SolveOptions.given(options), curve_data(K, data)
     schemes = list(scheme) if isinstance(scheme, list | tuple) else [scheme]
     if chosen.x_range:

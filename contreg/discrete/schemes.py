@@ -13,7 +13,7 @@ from ..functions.legendre import Space
 from ..functions.piecewise import locate, merge_edges, subdivide
 from ..operators.kernel import Kernel
 from ..operators.singular_value_expansion import Expansion
-from ..solving.options import check_operator
+from ..solving.options import check_kernel
 from .graph import GraphScheme
 from .operands import MAX_DENSE
 
@@ -27,11 +27,7 @@ class Discretization:
     """
 
     def __init__(self, kernel: Kernel, n: int, scheme: str | GraphScheme) -> None:
-        check_operator(kernel)
-        if not isinstance(kernel, Kernel):
-            raise TypeError(
-                "discretize takes a Kernel of one variable; discretize each factor of a product"
-            )
+        check_kernel("discretize", kernel, remedy="discretize each factor of a product")
         kernel._require_finite("a grid")
         if whole_number(n, "n", 1) ** 2 > MAX_DENSE:
             raise ValueError(f"n can be at most {MAX_DENSE**0.5:.0f}, since the matrix is dense")

@@ -62,13 +62,8 @@ class Spectrum:
 
     def select(self, mask: Array) -> Spectrum:
         """Return some of the curves."""
-        return replace(
-            self,
-            beta=self.beta[mask],
-            outside_norm=self.outside_norm[mask],
-            data_norm=self.data_norm[mask],
-            subset_of=(self, mask),
-        )
+        rows = {name: getattr(self, name)[mask] for name in ("beta", "outside_norm", "data_norm")}
+        return replace(self, subset_of=(self, mask), **rows)
 
     @cached_property
     def as_samples(self) -> Spectrum:

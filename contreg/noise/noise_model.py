@@ -38,6 +38,7 @@ from .outliers import dead_rows, outlier_limit, outlying_rows, suspect_run
 from .rician import Magnitudes
 
 Parts = Sequence[SampleObservations]
+RowNumbers = tuple[int, ...]
 # A quick fit of whitened observations. With ``constrained=False``, it leaves x without bounds.
 Pilot = Callable[..., Any]
 
@@ -86,7 +87,7 @@ class NoiseModel:
     robust: bool
     several: bool  # the user gave a list of data sets, and gets lists back
     whitenings: list[Whitening]
-    outliers: list[tuple[int, ...]]
+    outliers: list[RowNumbers]
     levels: list[float]
     concerns: tuple[Concern, ...] = ()
     working: Sequence[Array] = ()  # values to fit in place of the data, if any
@@ -275,19 +276,17 @@ def _alone(part: SampleObservations, pilot: Pilot) -> PenalizedModel | None:
 
 
 def _more_outliers(
-    found: PenalizedModel, part: SampleObservations, fit: Array, known: tuple[int, ...]
-) -> tuple[int, ...]:
+    found: PenalizedModel, part: SampleObservations, fit: Array, known: RowNumbers
+) -> RowNumbers:
     dead = {row for run in dead_rows(part, fit) for row in run.tolist()} - set(known)
     return tuple(sorted({*known, *(dead or outlying_rows(part, found.final, fit))}))
 
 
-def _with_suspect_run(
-    part: SampleObservations, fit: Array, known: tuple[int, ...]
-) -> tuple[int, ...]:
+def _with_suspect_run(part: SampleObservations, fit: Array, known: RowNumbers) -> RowNumbers:
     return tuple(sorted({*known, *suspect_run(part, fit)}))
 
 
-def _still_outliers(part: SampleObservations, fit: Array, rows: tuple[int, ...]) -> tuple[int, ...]:
+def _still_outliers(part: SampleObservations, fit: Array, rows: RowNumbers) -> RowNumbers:
     sizes = np.abs(part.weighted_residuals(fit))
     limit = outlier_limit(len(sizes), part.count) * np.sqrt(sizes @ sizes / part.count)
     dead = part.are_counts & (part.values[0] == 0)

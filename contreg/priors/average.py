@@ -19,7 +19,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,10 +46,16 @@ ROBUST_POWER = 2
 CLEARLY_BETTER = 20.0
 
 
+class Member(NamedTuple):
+    name: str
+    weight: float  # in x
+    share: float  # of the posterior
+    model: Model
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Average(PriorModel):
-    members: Sequence[tuple[str, float, Model]]  # the name, weight and model of each, best first
-    mixture: Array  # each one's share of the posterior
+    members: Sequence[Member]  # the best first
     noted: Model  # the one whose notes are given
     own_notes: tuple[str, ...] = ()
 
@@ -66,29 +72,19 @@ class Average(PriorModel):
         mixture = (weights + _exponential_weights((chi2 + 2 * dof) / 4)) / 2
         order = np.lexsort((scores, -weights))
         plain_fits = chi2[models.index(reduced.plain)] - chi2[order[0]] < CLEARLY_BETTER
-        names, ordered = zip(*((names[i], models[i]) for i in order), strict=True)
-        noted = reduced.plain if plain_fits else ordered[0]
-        return cls.weighted(reduced, names, ordered, weights[order], mixture[order], noted)
+        members = [Member(names[i], float(weights[i]), mixture[i], models[i]) for i in order]
+        return cls.weighted(reduced, members, reduced.plain if plain_fits else members[0].model)
 
     @classmethod
-    def weighted(
-        cls,
-        reduced: ReducedProblem,
-        names: Sequence[str],
-        models: Sequence[Model],
-        weights: Array,
-        mixture: Array,
-        noted: Model,
-    ) -> Average:
-        """`weights` make x, and `mixture` makes the posterior."""
-        order = np.argsort(-weights, kind="stable")
-        used, leader = [i for i in order if weights[i]], models[order[0]]
+    def weighted(cls, reduced: ReducedProblem, members: Sequence[Member], noted: Model) -> Average:
+        members = sorted(members, key=lambda member: -member.weight)
+        used, leader = [member for member in members if member.weight], members[0].model
 
         def mean(name: str) -> Any:
-            return sum(weights[i] * getattr(models[i], name) for i in used)
+            return sum(member.weight * getattr(member.model, name) for member in used)
 
-        x = piecewise.combination([models[i].x._pieces for i in used], list(weights[used]))
-        notable = [c for i in used if weights[i] > NOTABLE_WEIGHT for c in models[i].concerns]
+        x = piecewise.combination([m.model.x._pieces for m in used], [m.weight for m in used])
+        notable = [c for m in used if m.weight > NOTABLE_WEIGHT for c in m.model.concerns]
         return cls.of_pieces(
             reduced,
             x,
@@ -99,40 +95,24 @@ class Average(PriorModel):
             dof=float(mean("dof")),
             accuracy=float(mean("accuracy")),
             concerns=(*kernel_concerns(reduced.observations), *notable),
-            members=[(names[i], float(weights[i]), models[i]) for i in order],
-            mixture=mixture[order],
+            members=members,
             noted=noted,
         )
 
     def components(self) -> list[Component]:
-        shares = zip(self.members, self.mixture.tolist(), strict=True)
-        return mixed([(share, model) for (_, _, model), share in shares])
+        return mixed((member.share, member.model) for member in self.members)
 
     def agreed_features(self) -> list[tuple[Feature, bool]]:
         """Return each of the leader's features, and whether the other candidates agree on it."""
-        used = np.flatnonzero(self.mixture).tolist()
-        listings = [self.members[i][2].features() for i in used]
+        listings = [(m.model.features(), m.share) for m in self.members if m.share]
         reach = np.ptp(self.reduced.images.ends) / max(self.plain.likeliest_dof, 1) / 2
-        return list(agreed(listings, self.mixture[used], self.x.domain, reach))
-
-    def candidates(self) -> Sequence[tuple[str, float, Model]]:
-        return self.members
-
-    def with_mu(self, mu: float) -> Model:
-        raise ValueError(
-            "in an average each candidate has its own mu; use with_mu on the solution of one "
-            "in `candidates`, or give the penalty's order"
-        )
+        return list(agreed(listings, self.x.domain, reach))
 
 
 def mixed(sources: Iterable[tuple[float, Any]]) -> list[Component]:
     """Return the components of several posteriors, each of which has a share of the whole."""
-    return [
-        Component(share * weight, draw)
-        for share, source in sources
-        if share
-        for weight, draw in source.components()
-    ]
+    parts = ((share, one) for share, source in sources if share for one in source.components())
+    return [one._replace(weight=share * one.weight) for share, one in parts]
 
 
 def reduced_problem_of(model: Model) -> ReducedProblem:

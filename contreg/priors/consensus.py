@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Array
 from ..data.estimate import Estimate
 from ..functions.domain import Interval
 from .features import Feature
@@ -21,13 +20,14 @@ FAMILY = {"front": "jump"}
 
 
 def agreed(
-    listings: Sequence[Sequence[Feature]], shares: Array, domain: Interval, reach: float
+    listings: Sequence[tuple[Sequence[Feature], float]], domain: Interval, reach: float
 ) -> Iterator[tuple[Feature, bool]]:
     """Yield each feature of the first listing with its full errors, and whether enough agree.
 
-    Two features are the same if they lie within `reach`, in t or ln t.
+    Each listing comes with its share of the posterior. Two features are the same if they lie
+    within `reach`, in t or ln t.
     """
-    for feature in listings[0]:
+    for feature in listings[0][0]:
 
         def distance(other: Feature, own: Feature = feature) -> float:
             alike = FAMILY.get(own.kind, own.kind) == FAMILY.get(other.kind, other.kind)
@@ -35,8 +35,8 @@ def agreed(
             u = domain.map.to_u(np.array([own.position.value, other.position.value]))
             return float(np.ptp(u)) if alike else np.inf
 
-        nearest = [min(listing, key=distance, default=None) for listing in listings]
-        like = [(f, w) for f, w in zip(nearest, shares, strict=True) if f and distance(f) < reach]
+        nearest = [(min(listing, key=distance), share) for listing, share in listings if listing]
+        like = [(other, share) for other, share in nearest if distance(other) < reach]
         pooled = {name: _pooled(like, name) for name in ("position", "size", "width")}
         yield replace(feature, **pooled), sum(w for _, w in like) > MIN_SUPPORT  # type: ignore[arg-type]
 

@@ -22,7 +22,7 @@ from .._arrays import Array, norm
 from ..errors import OptionError
 from ..functions.fun import Fun
 from ..tikhonov.model import Model
-from .average import Average, normalised, reduced_problem_of
+from .average import Average, Member, normalised, reduced_problem_of
 from .gaussian import Correlation, GaussianPriors, Prior
 from .process import general_priors, matern
 from .reduced_problem import ReducedProblem
@@ -66,9 +66,11 @@ def with_examples(ordinary: Model, examples: list[Fun]) -> Average:
     general = GaussianPriors(reduced, general_priors(reduced, powers=(0,)))
     log_bayes_factor = (general.likelihoods.deviance - own.likelihoods.deviance) / 2
     share = float(scipy.special.expit(log_bayes_factor + np.log(PRIOR_ODDS)))
-    others = ordinary.candidates() or [("without examples", 1.0, ordinary)]
-    names, weights, models = zip(("examples", 1.0, own.model()), *others, strict=True)
-    shares = normalised(np.append(share, (1 - share) * np.array(weights[1:])))
-    noted = ordinary.noted if isinstance(ordinary, Average) else ordinary
-    average = Average.weighted(reduced, names, models, shares, shares, noted)
+    others, noted = [Member("without examples", 1.0, 1.0, ordinary)], ordinary
+    if isinstance(ordinary, Average):
+        others, noted = list(ordinary.members), ordinary.noted
+    members = [Member("examples", 1.0, 1.0, own.model()), *others]
+    weights = normalised(np.array([share, *((1 - share) * member.weight for member in others)]))
+    pairs = zip(members, weights.tolist(), strict=True)
+    average = Average.weighted(reduced, [m._replace(weight=w, share=w) for m, w in pairs], noted)
     return replace(average, penalty=None, own_notes=(NO_MATCH,) if share < 0.5 else ())

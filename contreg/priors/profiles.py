@@ -17,7 +17,7 @@ MIN_WIDTH = 1e-3
 # A peak of this width already spans the whole interval.
 MAX_WIDTH = 0.4
 # On a smooth background a feature is at most this wide, since the background can be the rest.
-# Without this and the next limit, errors are 4% larger (benchmarks `shapes` and `truths`).
+# Without this and the next limit, errors are 4% larger (benchmark `shapes`).
 MAX_FEATURE_WIDTH = 0.13
 # A jump, kink or front stays this far from the ends, where it would be a part of the background.
 MARGIN = 0.02

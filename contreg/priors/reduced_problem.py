@@ -184,14 +184,9 @@ class PriorModel(Model):
     @classmethod
     def of_pieces(cls, reduced: ReducedProblem, x: Pieces, free: Array, **fields: Any) -> Any:
         """Return the model with this x, and the residual that follows from it."""
-        return cls(
-            reduced=reduced,
-            space=reduced.space,
-            x=wrap(reduced.observations.domain, x),
-            free=free,
-            residual_norm=reduced.residual(x, free)[1],
-            **fields,
-        )
+        fields["residual_norm"] = reduced.residual(x, free)[1]
+        function = wrap(reduced.observations.domain, x)
+        return cls(reduced=reduced, space=reduced.space, x=function, free=free, **fields)
 
     @property
     def plain(self) -> PenalizedModel:

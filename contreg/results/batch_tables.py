@@ -13,11 +13,8 @@ from ..data.estimate import Estimate
 from ..data.frames import flattened, frame
 from ..data.text_tables import MOST_LISTED, Rows, Tabular
 from ..posterior.peaks.matching import matched
-from ..posterior.peaks.table import Peak
+from ..posterior.peaks.table import FIELDS
 from .solution import Solution
-
-ESTIMATES = Peak.COLUMNS[:4]
-FIELDS = (*(name + end for name in ESTIMATES for end in ("", "_error")), "probability", "resolved")
 
 
 def index_columns(shape: tuple[int, ...]) -> dict[str, Array]:

@@ -78,14 +78,10 @@ class StoredDetails:
     def draw(self, count: int, rng: np.random.Generator) -> list[Any]:
         return needs_kernel(self.posterior).resampled(count, rng)
 
-    def limits(self, weight: Fun, level: float) -> Any:
+    def _missing(self, *arguments: Any) -> Any:
         return needs_kernel(None)
 
-    def predict(self, s: Any) -> Any:
-        return needs_kernel(None)
-
-    def with_mu(self, mu: float) -> Any:
-        return needs_kernel(None)
+    limits = predict = with_mu = _missing
 
     def stored(self) -> dict[str, Any]:
         return {one.name: getattr(self, one.name) for one in fields(self)}

@@ -19,7 +19,8 @@ from ..files.writing import TABLE_SUFFIXES, table_bytes
 from ..functions.domain import Interval, inside
 from ..functions.fun import as_fun, from_coordinates
 from ..functions.legendre import Space
-from .batch_tables import FIELDS, MatchedPeaks, errors_of, index_columns
+from ..posterior.peaks.table import FIELDS
+from .batch_tables import MatchedPeaks, errors_of, index_columns
 from .details import StoredDetails, needs_kernel
 from .groups import Figures, Group
 from .solution import Solution

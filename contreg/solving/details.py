@@ -144,7 +144,7 @@ class LiveDetails:
     @cached_property
     def candidates(self) -> Listing[Candidate]:
         listed = []
-        for name, weight, model in self.model.candidates():
+        for name, weight, _, model in self.model.members if isinstance(self.model, Average) else ():
             own = replace(self, model=model, parameters=None, parent=self).solution()
             listed.append(Candidate(name, weight, own.freedom, own.residual_norm, own))
         return Listing(listed)

@@ -13,7 +13,7 @@ from ..tikhonov.bases.polynomial import polynomial_bases
 from ..tikhonov.penalty import resolve_penalty
 from ..tikhonov.refine import NOT_UNIQUE
 from .observing import observe
-from .options import SolveOptions, check_operator
+from .options import SolveOptions, check_kernel
 from .penalties import kind_of
 
 # The values have converged when a larger basis changes them by less than this share of γ₁.
@@ -57,9 +57,7 @@ def gsvd(K: Kernel, penalty: Any = 2, n: int | None = None) -> GeneralizedExpans
     >>> len(null), np.allclose(right.derivative(2).gram(), np.eye(5))
     (2, True)
     """
-    check_operator(K)
-    if not isinstance(K, Kernel):
-        raise TypeError("gsvd takes a Kernel of one variable; in more dimensions use K.sve(n)")
+    check_kernel("gsvd", K, remedy="in more dimensions use K.sve(n)")
     K._require_finite("gsvd")
     domain = K._s_domain("gsvd")
     if n is None and K.rank is None:
@@ -93,9 +91,5 @@ def gsvd(K: Kernel, penalty: Any = 2, n: int | None = None) -> GeneralizedExpans
     n, columns = how_many(n, len(factors.gamma)), basis.synthesize(factors.modes)
     left = projector.space.pieces(projector.coordinates(factors.left[:, :n]))
     right, null = columns[:, :n], np.linalg.qr(columns[:, len(factors.gamma) :])[0]
-    return GeneralizedExpansion(
-        wrap_columns(domain, left),
-        gamma.copy(),
-        wrap_columns(K.t, basis.spaces[0].pieces(right)),
-        wrap_columns(K.t, basis.spaces[0].pieces(null)),
-    )
+    right, null = (wrap_columns(K.t, basis.spaces[0].pieces(part)) for part in (right, null))
+    return GeneralizedExpansion(wrap_columns(domain, left), gamma.copy(), right, null)

@@ -36,7 +36,7 @@ from ..tikhonov.refine import Solver, accuracy
 from .details import LiveDetails
 from .examples import resolved_examples
 from .notes.residuals import SMOOTH_NOISE
-from .options import SolveOptions, check_operator
+from .options import SolveOptions, check_kernel
 from .solve import solve_samples
 from .workers import shared_map
 
@@ -110,9 +110,7 @@ def solve_many(
     >>> cr.solve_many(K, s, values).integrate().round(2)
     array([1., 2., 3.])
     """
-    check_operator(K)
-    if not isinstance(K, Kernel):
-        raise TypeError("solve_many takes a Kernel of one variable; call solve for each data set")
+    check_kernel("solve_many", K, remedy="call solve for each data set")
     chosen = SolveOptions.given(options)
     if isinstance(s, Samples) or np.ndim(s) != 1:
         raise ValueError("s must be one list of points: write solve_many(K, s, values)")

@@ -15,6 +15,7 @@ from ..errors import OptionError
 from ..matrix import rules
 from ..noise.noise_model import WEIGHTS, NoiseModel, Parts
 from ..operators.constraints import Term
+from ..operators.kernel import Kernel
 from ..operators.operator import Operator
 from ..tikhonov.bounds import Bounds
 from .penalties import PenaltyKind, kind_of
@@ -151,3 +152,10 @@ def check_operator(K: Any, data: Any = None) -> None:
     raise TypeError(
         f"K must be a Kernel, not {type(K).__name__}; for a matrix, use contreg.discrete.tikhonov"
     )
+
+
+def check_kernel(user: str, K: Any, data: Any = None, remedy: str = "") -> None:
+    """Do the same for a function of this name, which works in one variable only."""
+    check_operator(K, data)
+    if not isinstance(K, Kernel):
+        raise TypeError(f"{user} takes a Kernel of one variable{remedy and '; '}{remedy}")

@@ -18,6 +18,7 @@ from ..errors import RegularizationWarning
 from ..functions.domain import Interval, as_interval, edges_of
 from ..posterior.mixture import own_posterior
 from ..posterior.statistics import free_root
+from ..priors.average import Average
 from ..results.solution import Solution
 from .details import FittedParameters, LiveDetails
 from .options import SolveOptions
@@ -96,7 +97,7 @@ def _solution(point: ParameterPoint, converged: bool) -> Solution:
     options = experiment.options
     solved = partial(solve_whitened, noise_model=noise_model, options=options)
     tangent = solved(point.tangent(identifiable))
-    is_average = bool(tangent.candidates())
+    is_average = isinstance(tangent, Average)
     draws = own_posterior(tangent).survey()
     step, errors = 0 * point.shares, np.full(len(identifiable), np.inf)
     step[identifiable] = tangent.free[own:].real

@@ -261,7 +261,7 @@ class ParameterPoint:
 
         Under bounds, x can often take over a parameter's work, with degrees of freedom that the
         score counts and the objective does not. With the objective's minimum instead, x is 10 to
-        20% further from the truth (benchmarks `experiment` and `truths`).
+        20% further from the truth (benchmark `experiment`).
         """
         shares = self.shares.copy()
         for i in np.flatnonzero(self.identifiable).tolist():
@@ -326,12 +326,11 @@ def _starts(projection: Projection) -> list[ParameterPoint]:
     first = projection.at(places[len(places) // 2])
     points = [projection.at(place, first) for place in places]
     points.sort(key=lambda point: point.score)
-    minima = [
-        point
-        for i, point in enumerate(points)
-        if all(np.abs(p.shares - point.shares).max() > START_DISTANCE for p in points[:i])
-    ]
-    return minima[:2]
+    best, *others = points
+    for i, point in enumerate(others, 1):
+        if all(np.abs(p.shares - point.shares).max() > START_DISTANCE for p in points[:i]):
+            return [best, point]
+    return [best]
 
 
 def search(experiment: Experiment) -> tuple[ParameterPoint, bool]:

@@ -110,13 +110,11 @@ def propagate(
         raise TypeError("write propagate(model, distribution), where the model is a function")
     count = len(marginals := _marginals(distribution))
     order = DEFAULT_ORDER.get(count, 2) if order is None else whole_number(order, "order", 1)
-    if (order + 1) ** count > MAX_SOLVES:
-        raise _too_many((order + 1) ** count)
+    _check_solves((order + 1) ** count)
     rules = (_quadrature(marginal, order) for marginal in marginals)
     nodes, transforms, exact = zip(*rules, strict=True)
     shape, runs = tuple(map(len, nodes)), []
-    if (solves := math.prod(shape)) > MAX_SOLVES:
-        raise _too_many(solves)
+    _check_solves(solves := math.prod(shape))  # a discrete parameter may have more values
     with progress("propagating", "solves", solves) as advance:
         for point in itertools.product(*(n.tolist() for n in nodes)):
             result = model(*point)
@@ -149,8 +147,9 @@ def propagate(
     )
 
 
-def _too_many(solves: int) -> ValueError:
-    return ValueError(f"this would take {solves} solves; lower order=, or fix some parameters")
+def _check_solves(solves: int) -> None:
+    if solves > MAX_SOLVES:
+        raise ValueError(f"this would take {solves} solves; lower order=, or fix some parameters")
 
 
 def _marginals(distribution: Any) -> list[Any]:

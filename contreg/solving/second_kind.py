@@ -19,7 +19,7 @@ from ..functions.legendre import Space
 from ..functions.piecewise import Pieces
 from ..operators.kernel import Kernel
 from ..operators.square import TERMS, Answer, converged
-from .options import check_operator
+from .options import check_kernel
 
 # The error of x over that of M: up to the first figure it is harmless, and the second is warned of.
 HARMLESS, LOSS = 30.0, 1e4
@@ -81,9 +81,7 @@ def solve_second_kind(K: Kernel, g: Any, factor: complex = 1) -> Fun:
     >>> round(cr.solve_second_kind(K, 1)(1.0), 12)  # x(s) = exp(s)
     2.718281828459
     """
-    check_operator(K, g)
-    if not isinstance(K, Kernel):
-        raise TypeError("solve_second_kind takes a Kernel of one variable")
+    check_kernel("solve_second_kind", K, g)
     if finite(factor, "factor").ndim:
         raise TypeError("factor is one number")
     if hasattr(g, "sigma"):

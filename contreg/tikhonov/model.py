@@ -94,17 +94,16 @@ class Model(ABC):
         """Return the parts of the posterior. Their weights add up to 1."""
 
     def with_mu(self, mu: float) -> Model:
-        raise ValueError("this model's shape depends on its mu; solve again with a penalty's order")
+        raise ValueError(
+            "in an average each candidate has its own mu, and only a derivative's can be changed; "
+            "use with_mu on the solution of such a one in `candidates`, or give the penalty's order"
+        )
 
     @cached_property
     def fit(self) -> Any:
         return self.plain.observations.fitted(self.x, self.free, self.space)
 
     def features(self) -> Sequence[Any]:
-        return ()
-
-    def candidates(self) -> Sequence[tuple[str, float, Model]]:
-        """Return the name, the weight and the model of each, if this is an average."""
         return ()
 
 

@@ -73,14 +73,11 @@ class ResolvedPenalty:
 
     def rows(self, derivative: Callable[[int], Any], nodes: Array, weights: Array) -> list[Any]:
         """Return each term's matrix under a quadrature rule, from the derivatives at its nodes."""
-        roots = np.sqrt(weights)
-        return [
-            sum(
-                derivative(j) * (roots * piecewise.evaluate(c, nodes))[:, None]
-                for j, c in term.items()
-            )
-            for term in self.terms
-        ]
+
+        def weighted(order: int, c: Pieces) -> Any:
+            return derivative(order) * (np.sqrt(weights) * piecewise.evaluate(c, nodes))[:, None]
+
+        return [sum(weighted(order, c) for order, c in term.items()) for term in self.terms]
 
 
 @lru_cache(maxsize=64)

@@ -70,6 +70,10 @@ class Peak:
     interval: Any
 
 
+# The columns of a curve's peak, when a table has one for each value and each error.
+FIELDS = (*(n + end for n in Peak.COLUMNS[:4] for end in ("", "_error")), "probability", "resolved")
+
+
 class PeakTable(Listing[Peak]):
     """The peaks in order of t. It prints as a table, with a key to its units."""
 
@@ -90,11 +94,8 @@ class PeakTable(Listing[Peak]):
 
     def to_frame(self) -> Any:
         """Return the table as a `pandas.DataFrame`, with a column for each value and each error."""
-        names = [f"{name}{end}" for name in Peak.COLUMNS[:4] for end in ("", "_error")]
-        rows = [
-            flattened({n: v for n, v in vars(peak).items() if n != "interval"}) for peak in self
-        ]
-        return frame(rows or {name: [] for name in (*names, "probability", "resolved")})
+        rows = [flattened({n: v for n, v in vars(p).items() if n != "interval"}) for p in self]
+        return frame(rows or {name: [] for name in FIELDS})
 
     def _remarks(self) -> list[str]:
         key = f"Positions are in t, widths at half height in {self.variable}, and areas in x times "

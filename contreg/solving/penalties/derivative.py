@@ -25,9 +25,6 @@ class DerivativePenalty(PenaltyKind):
         """Return the penalty of this order, with the other one's options."""
         return replace(cls(**vars(other)), penalty=order)
 
-    def stand_in(self) -> PenaltyKind:
-        return self
-
     def solver(self, observations: CurveObservations, is_pilot: bool = False) -> Solver:
         penalty = resolve_penalty(self.penalty, observations.domain, self.prior)
         constraints = ResolvedConstraints.of(self.constraints, observations.domain)

@@ -36,9 +36,9 @@ class PenaltyKind(ABC):
     needs_real_x: ClassVar = False
     is_quadratic: ClassVar = False  # in x, so that one small problem serves for any data
 
-    @abstractmethod
     def stand_in(self) -> PenaltyKind:
-        """Return a quadratic penalty that gives about the same fit of the data."""
+        """Return a quadratic penalty that gives about the same fit. Other kinds override this."""
+        return self
 
     @abstractmethod
     def solver(self, observations: CurveObservations, is_pilot: bool = False) -> Solver:

@@ -8,7 +8,6 @@ from ...functions.domain import Interval
 from ...tikhonov.bases.knots import SplineSequence
 from ...tikhonov.bases.spline import LogSplineBasis
 from ...tikhonov.bounds import ONE_SIGN
-from ...tikhonov.constraints import NO_CONSTRAINTS
 from ...tikhonov.observations.curves import CurveObservations
 from ...tikhonov.penalty import resolve_penalty
 from ...tikhonov.refine import Solver
@@ -32,7 +31,9 @@ class LogarithmPenalty(PenaltyKind):
         first, domain = self.stand_in().solver(observations), observations.domain
         penalty, bounds = resolve_penalty(self.penalty, domain), self.bounds or ONE_SIGN[0]
         check_penalty(penalty, real=True, bounded=bool(self.bounds))
-        splines = SplineSequence(domain, penalty, bounds, NO_CONSTRAINTS, is_pilot, LogSplineBasis)
+        splines = SplineSequence(
+            domain, penalty, bounds, first.constraints, basis_type=LogSplineBasis
+        )
         return replace(first, penalty=penalty.source, splines=splines, quadratic=False)
 
     def decaying(self, domain: Interval) -> Any:

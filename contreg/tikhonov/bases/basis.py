@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import count, takewhile
 from typing import Any
 
 import numpy as np
@@ -133,10 +134,7 @@ class BasisSequence:
         return self._made[level] if level < len(self._made) else None
 
     def __iter__(self) -> Iterator[Basis]:
-        level = 0
-        while basis := self.at(level):
-            yield basis
-            level += 1
+        return takewhile(bool, map(self.at, count()))  # type: ignore[arg-type]
 
     def contradiction(self) -> str | None:
         """Say why no x obeys the conditions of these bases, if that can be told."""

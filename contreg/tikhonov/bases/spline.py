@@ -6,6 +6,7 @@ a, and the penalty becomes ‖L(x − a·f)‖².
 """
 
 from collections.abc import Hashable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -87,15 +88,8 @@ class SplineBasis(Basis):
             L = scipy.sparse.hstack([L, of_functions], format="csr")
             A = np.pad(A, [(0, 0), (0, len(columns))])
             constraints = constraints.extended(unbounded(len(columns)))
-        prior_image = operator.image(self.penalty.prior)
-        return Design(
-            A,
-            operator.F,
-            L,
-            constraints=constraints,
-            prior_image=prior_image,
-            free_bounds=operator.free_bounds,
-        )
+        design = Design(A, operator.F, L, constraints=constraints, free_bounds=operator.free_bounds)
+        return replace(design, prior_image=operator.image(self.penalty.prior))
 
     @cached_property
     def all_constraints(self) -> Constraints:

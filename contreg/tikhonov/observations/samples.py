@@ -196,11 +196,8 @@ class SampleObservations(CurveObservations):
     def unreduced(self, space: Space, index: Array) -> tuple[ReducedOperator, Data]:
         """Return the operator and the data with a row for each of some samples, divided by σ."""
         sigma = 1 if self.whitening.sigma is None else self.whitening.sigma[index, None]
-        found = self.sampled.combine(
-            lambda batches: (np.vstack(list(batches)), None),
-            None if self.exact_space else self._integrated_space(space),
-            index,
-        )
+        used = None if self.exact_space else self._integrated_space(space)
+        found = self.sampled.combine(lambda batches: (np.vstack(list(batches)), None), used, index)
         assert found is not None
         operator = self._operator(found[0], found[1] / sigma, self.columns[index] / sigma, None)
         data = Data((self.values.T[index] / sigma).T, np.zeros(len(self)), len(index))
