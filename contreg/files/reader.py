@@ -49,6 +49,7 @@ from .text import (
 FEW_ROWS = 5
 # The start of a file, up to this length, shows what kind of file it is.
 GLANCE = 100_000
+MISSING = ("error", "skip")
 UNCALCULATED = "formulas with no stored value; recalculate them in a spreadsheet and save the file"
 
 _NUMERIC_FIELD = re.compile(r'(^|[,;\t])[ "]*[+-]?[.,]?\d')
@@ -132,7 +133,7 @@ class Reader:
             raise OptionError("decimal", f'unknown decimal mark {self.decimal!r}; give "." or ","')
         if separator is not None and (not isinstance(separator, str) or len(separator) != 1):
             raise OptionError("separator", f"separator must be one character, not {separator!r}")
-        one_of(self.missing, "missing", ("error", "skip"))
+        one_of(self.missing, "missing", MISSING)
 
     @property
     def other_columns(self) -> dict[str, Column]:

@@ -167,8 +167,8 @@ class VariationPath(RegularizationPath):
         closed_forms: list[Callable[[Array], Array]] = [shrunk, fitted]
         if np.isfinite([lower, upper]).any():
             closed_forms.append(lambda y: np.clip(y, lower, upper))
-        axes = zip(self.weights, shape, strict=True)
-        waves = (4 * (w * np.sin(np.pi * np.arange(n) / (2 * n))) ** 2 for w, n in axes)
+        sides = zip(self.weights, shape, strict=True)
+        waves = (4 * (w * np.sin(np.pi * np.arange(n) / (2 * n))) ** 2 for w, n in sides)
         spectrum = reduce(np.add.outer, waves) + coupling * (len(closed_forms) - 1)
         z = np.broadcast_to(start[: self.size].reshape(shape), (len(data), *shape))
         # Each copy is kept plus its multiplier. Those of the nearest μ are the best start.

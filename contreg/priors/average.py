@@ -61,11 +61,11 @@ class Average(PriorModel):
 
     @classmethod
     def of(cls, reduced: ReducedProblem, candidates: Sequence[Fitted]) -> Average:
-        names, models, discounts = zip(*candidates, strict=True)
+        names, models, extra_dof = zip(*candidates, strict=True)
         residuals, dof = np.transpose([(model.residual_norm, model.dof) for model in models])
         least = residuals.min()
         chi2 = (residuals - least) * (residuals + least) / reduced.plain.sigma**2
-        scores = score(chi2, dof - discounts)
+        scores = score(chi2, dof + extra_dof)
         weights = _robust(models, _exponential_weights(scores / MODEL_DOF_PRICE), reduced.plain)
         # A needlessly rich model predicts worse, but the data do not rule it out. So half of the
         # posterior goes by Akaike's criterion, χ² + 2·dof, at the least T of Leung and Barron.

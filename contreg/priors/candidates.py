@@ -21,6 +21,9 @@ ORDERS = (1, 2, 3, 4)
 MAX_FEATURES = 4
 # The most peaks in a sum of peaks. Ill-posed data seldom tell more apart.
 MAX_PEAKS = 5
+# The best of several kinds of feature fits some of the noise too, and is charged this much for it.
+# The truths for tuning cannot tell 0 from 2. With 0, smooth `shapes` have errors 8% larger.
+SEARCH_DOF = 0.5
 # The rough process is charged this many degrees of freedom fewer than it has. With 0, errors are 5%
 # larger, and with 4 they are 2% larger (benchmark `truths --tuning`).
 PROCESS_DISCOUNT = 2.0
@@ -32,7 +35,7 @@ PEAKS = {"Gaussian": GAUSSIAN, "heavy-tailed": HEAVY, "free-tailed": TAILED, "sk
 class Fitted(NamedTuple):
     name: str
     model: Model
-    discount: float = 0.0  # so many of its degrees of freedom are not charged in its score
+    extra_dof: float = 0.0  # charged in its score, beyond the model's own
 
 
 def derivatives(reduced: ReducedProblem) -> Iterator[Fitted]:
@@ -51,12 +54,12 @@ def _counted(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count} {noun}s"
 
 
-def _if_feasible(name: str, search: FeatureSearch, state: ScoredFeatures) -> Iterator[Fitted]:
+def _if_feasible(search: FeatureSearch, state: ScoredFeatures) -> Iterator[Model]:
     """The search ignores the user's constraints, so its features may be unable to obey them."""
     with suppress(InfeasibleError):
         model = FeatureModel.of(search, state)
         if search.reduced.constraints.hold_for(model.x._pieces, CONSTRAINT_ERROR):
-            yield Fitted(name, model)
+            yield model
 
 
 def features(
@@ -81,7 +84,8 @@ def features(
             continue  # it would sharpen a few of many like lines, and blur the rest
         kinds = ", ".join(_counted(n, kind) for kind, n in sorted(counts.items()))
         background = f"derivative {search.order}" if search.order else "zero"
-        yield from _if_feasible(f"{kinds} on {background}", search, best)
+        name = f"{kinds} on {background}"
+        yield from (Fitted(name, model, SEARCH_DOF) for model in _if_feasible(search, best))
 
 
 def peaks(reduced: ReducedProblem, shapes: Sequence[str] = tuple(PEAKS)) -> Iterator[Fitted]:
@@ -94,14 +98,15 @@ def peaks(reduced: ReducedProblem, shapes: Sequence[str] = tuple(PEAKS)) -> Iter
         states = sorted(search.run([profile], MAX_PEAKS), key=lambda state: state.score)
         # The runner-up stays too, so that the band shows where one peak may be two.
         for state in states[: 2 if profile is GAUSSIAN else 1]:
-            yield from _if_feasible(_counted(len(state.atoms), f"{shape} peak"), search, state)
+            name = _counted(len(state.atoms), f"{shape} peak")
+            yield from (Fitted(name, model) for model in _if_feasible(search, state))
 
 
 def rough(reduced: ReducedProblem) -> Iterator[Fitted]:
     """x is of one sign, and varies most where it is largest."""
     plain = reduced.plain
     if reduced.sign and reduced.allows_nodes and not plain.noise_is_unknown and plain.x.norm():
-        yield Fitted("rough process", reweighted(reduced), PROCESS_DISCOUNT)
+        yield Fitted("rough process", reweighted(reduced), -PROCESS_DISCOUNT)
 
 
 FAMILIES = (derivatives, features, peaks, rough)

@@ -51,7 +51,7 @@ class Profile:
 
     def at_even_positions(self, count: int, width: float) -> Array:
         """Return parameters to start a search from, as columns."""
-        positions = np.linspace(*self.ranges[:, 0], count)
+        positions = np.linspace(self.ranges[0, 0], self.ranges[1, 0], count)
         log_width = [np.log(width)] if self.max_width else []
         shape = [self.shape[0]] if self.shape else []
         return np.array(np.broadcast_arrays(positions, *log_width, *shape))

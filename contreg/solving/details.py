@@ -50,14 +50,12 @@ class LiveDetails:
 
     def solution(self) -> Solution:
         model, mu_rule = self.model, self.model.plain.mu_rule
-        free: Any = self._free
         sets = self._observations.parts if self._several else [self._observations]
         names = tuple(name for one in sets if one.free_count for name in one.free.names)
-        if self._several:
-            free = np.split(free, np.cumsum([p.free_count for p in self._observations.parts]))[:-1]
+        each_free = np.split(self._free, np.cumsum([one.free_count for one in sets]))[:-1]
         return Solution(
             x=model.x,
-            free=free,
+            free=each_free if self._several else self._free,
             mu=model.mu,
             terms=model.terms,
             rule=mu_rule.name,

@@ -90,6 +90,6 @@ def gsvd(K: Kernel, penalty: Any = 2, n: int | None = None) -> GeneralizedExpans
     factors, projector = design.factors, observations.operator(basis.space).projector
     n, columns = how_many(n, len(factors.gamma)), basis.synthesize(factors.modes)
     left = projector.space.pieces(projector.coordinates(factors.left[:, :n]))
-    right, null = columns[:, :n], np.linalg.qr(columns[:, len(factors.gamma) :])[0]
-    right, null = (wrap_columns(K.t, basis.spaces[0].pieces(part)) for part in (right, null))
+    parts = columns[:, :n], np.linalg.qr(columns[:, len(factors.gamma) :])[0]
+    right, null = (wrap_columns(K.t, basis.spaces[0].pieces(part)) for part in parts)
     return GeneralizedExpansion(wrap_columns(domain, left), gamma.copy(), right, null)

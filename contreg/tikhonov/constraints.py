@@ -120,9 +120,7 @@ class ResolvedConstraints:
         """Add the integrals and values, for x = prior + ``synthesis @ z`` in this space."""
         for item in self.items:
             if not item.is_stretch:
-                known = 0.0
-                if prior is not None:
-                    known = item.row(space_of(prior)) @ space_of(prior).project(prior)
+                known = item.row(space_of(prior)) @ space_of(prior).project(prior) if prior else 0
                 low, high = np.array(item.source._range)[:, None] - known
                 whole = item.row(space)
                 row = whole @ synthesis

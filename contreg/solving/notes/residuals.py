@@ -21,7 +21,7 @@ from ...noise.correlation import autoregression
 from ...noise.outliers import FALSE_ALARM, dead_rows, outlying_rows
 from ...priors.average import Average
 from ...tikhonov.bounds import ONE_SIGN
-from ...tikhonov.constraints import ResolvedConstraints
+from ...tikhonov.constraints import NO_CONSTRAINTS, ResolvedConstraints
 from ...tikhonov.model import EXCESS, Model, PenalizedModel
 from ...tikhonov.observations.curves import CurveObservations
 from ...tikhonov.observations.function import FunctionObservations
@@ -120,7 +120,7 @@ def _on_constraints(model: PenalizedModel) -> str:
         solver = replace(model.solver, constraints=kept, splines=splines.with_constraints(kept))
         return _usual_residual(solver)
 
-    spectrum, least = model.spectrum, residual(ResolvedConstraints())
+    spectrum, least = model.spectrum, residual(NO_CONSTRAINTS)
     # A likelihood-ratio test. True constraints remove at most all of the fit's degrees of freedom.
     sigma = noise_level(spectrum, 0, 0.0, model.stated_sigma)
     allowed = least**2 + sigma**2 * scipy.special.chdtri(max(model.likeliest_dof, 1), FALSE_ALARM)

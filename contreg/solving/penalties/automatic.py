@@ -25,8 +25,8 @@ class AutomaticPenalty(PenaltyKind):
     def stand_in(self) -> PenaltyKind:
         return DerivativePenalty.in_place_of(self, 2)
 
-    def solver(self, observations: CurveObservations, is_pilot: bool = False) -> Solver:
-        return replace(self.stand_in().solver(observations, is_pilot), penalty_name="auto")
+    def solver(self, observations: CurveObservations) -> Solver:
+        return replace(self.stand_in().solver(observations), penalty_name="auto")
 
     def all_solvers(self, observations: CurveObservations) -> list[Solver]:
         return [DerivativePenalty.in_place_of(self, n).solver(observations) for n in ORDERS]

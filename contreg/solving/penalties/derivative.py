@@ -25,19 +25,11 @@ class DerivativePenalty(PenaltyKind):
         """Return the penalty of this order, with the other one's options."""
         return replace(cls(**vars(other)), penalty=order)
 
-    def solver(self, observations: CurveObservations, is_pilot: bool = False) -> Solver:
+    def solver(self, observations: CurveObservations) -> Solver:
         penalty = resolve_penalty(self.penalty, observations.domain, self.prior)
         constraints = ResolvedConstraints.of(self.constraints, observations.domain)
-        singular = self.basis == "singular"
-        return curve_solver(
-            observations,
-            penalty,
-            self.bounds,
-            constraints,
-            self.tol,
-            singular=singular,
-            is_pilot=is_pilot,
-        )
+        kinds = {"singular": self.basis == "singular", "is_pilot": self.is_pilot}
+        return curve_solver(observations, penalty, self.bounds, constraints, self.tol, **kinds)
 
     def field_solver(self, observations: GridObservations, mu_rule: MuRule) -> Solver:
         # A given μ refers to the axes as they are. A chosen one must not depend on their units.

@@ -29,6 +29,7 @@ class PenaltyKind(ABC):
     basis: str
     real: bool | None
     tol: float | None
+    is_pilot: bool = False  # its bases may then be coarser
 
     name: ClassVar[str]  # as a message calls it
     refused_options: ClassVar[tuple[str, ...]] = ()  # these must keep their defaults
@@ -41,8 +42,8 @@ class PenaltyKind(ABC):
         return self
 
     @abstractmethod
-    def solver(self, observations: CurveObservations, is_pilot: bool = False) -> Solver:
-        """Return the bases in which x is sought. A pilot's may be coarser."""
+    def solver(self, observations: CurveObservations) -> Solver:
+        """Return the bases in which x is sought."""
 
     def all_solvers(self, observations: CurveObservations) -> list[Solver]:
         """Return every solver that `model` may use."""
@@ -60,10 +61,10 @@ class PenaltyKind(ABC):
         self, observations: CurveObservations, mu: float | None = None, constrained: bool = True
     ) -> PenalizedModel:
         """Return a quick fit, from which weights or parameters are found."""
-        quick = replace(self.stand_in(), tol=max(self.tol or 0, PILOT_TOLERANCE))
+        quick = replace(self.stand_in(), tol=max(self.tol or 0, PILOT_TOLERANCE), is_pilot=True)
         if not constrained:
             quick = replace(quick, bounds=None, constraints=())
-        return PenalizedModel.solve(quick.solver(observations, is_pilot=True), MuRule.at(mu))
+        return PenalizedModel.solve(quick.solver(observations), MuRule.at(mu))
 
     def posterior(self, model: Model, reduced: ReducedProblem) -> Mixture | PenalizedModel:
         """Return what draws for a solution in one dimension.

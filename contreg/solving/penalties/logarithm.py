@@ -27,7 +27,7 @@ class LogarithmPenalty(PenaltyKind):
             raise OptionError("bounds", f"{self.name} takes no bounds but (0, None) or (None, 0)")
         return replace(DerivativePenalty.in_place_of(self, 2), bounds=self.bounds or ONE_SIGN[0])
 
-    def solver(self, observations: CurveObservations, is_pilot: bool = False) -> Solver:
+    def solver(self, observations: CurveObservations) -> Solver:
         first, domain = self.stand_in().solver(observations), observations.domain
         penalty, bounds = resolve_penalty(self.penalty, domain), self.bounds or ONE_SIGN[0]
         check_penalty(penalty, real=True, bounded=bool(self.bounds))

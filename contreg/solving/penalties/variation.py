@@ -34,7 +34,7 @@ class VariationPenalty(PenaltyKind):
     def stand_in(self) -> PenaltyKind:
         return DerivativePenalty.in_place_of(self, 1)
 
-    def solver(self, observations: CurveObservations, is_pilot: bool = False) -> Solver:
+    def solver(self, observations: CurveObservations) -> Solver:
         cells = cell_bases([observations.domain], [1.0], self.bounds or UNBOUNDED)
         return self._on_cells(self.stand_in().solver(observations), cells)
 

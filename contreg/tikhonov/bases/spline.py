@@ -23,7 +23,7 @@ from ...matrix.exponential import ExponentialDesign
 from ...matrix.problem import Design
 from ...matrix.tolerances import SOLVER_ERROR
 from ..bounds import Bounds
-from ..constraints import ResolvedConstraints
+from ..constraints import NO_CONSTRAINTS, ResolvedConstraints
 from ..observations.reduced import ReducedOperator
 from ..penalty import ResolvedPenalty
 from .basis import Approximation, Basis
@@ -53,9 +53,9 @@ class SplineBasis(Basis):
         bounds: Bounds,
         key: Hashable = None,
         partial: bool = False,  # some spans of the basis before have yet to be tested by halving
-        constraints: ResolvedConstraints | None = None,
+        constraints: ResolvedConstraints = NO_CONSTRAINTS,
     ) -> None:
-        self.user_constraints = constraints or ResolvedConstraints()
+        self.user_constraints = constraints
         self.equated: Array | None
         # Differences need all the coefficients, so there the ties become equations.
         ties, self.equated = (None, ties) if self.user_constraints.stretches else (ties, None)
