@@ -1,6 +1,6 @@
 """``examples=``: earlier solutions of the same kind as the prior.
 
-One Gaussian fitted to all examples gains little, so each example xᵢ has priors of its own for
+One Gaussian fitted to all examples gains little, so each example xᵢ has a prior of its own for
 `gaussian`, with the covariance
 
     a²·[xᵢ(t)xᵢ(t′) + share·(Sᵢ(t, t′) + eᵢ(t)eᵢ(t′)·M(|t − t′|/ℓ))],    eᵢ = |xᵢ| + a floor.
@@ -27,12 +27,12 @@ from .gaussian import Correlation, GaussianPriors, Prior
 from .process import general_priors, matern
 from .reduced_problem import ReducedProblem
 
-# A prior stays close to its example, or strays well away from it (benchmark `examples`).
-SHARES = (0.02, 0.3)
+# The share of the last two terms. Several shares gain under 1% (benchmark `examples --tuning`).
+SHARE = 0.1
 # The order of M, its length as a share of the interval, and the floor as a share of the mean of xᵢ.
-ORDER, LENGTH, FLOOR = 0.5, 0.15, 0.1
-# Sᵢ comes from so many examples, with this weight. With all of them, errors are 4% larger.
-NEIGHBOURS, NEIGHBOUR_WEIGHT = 8, 0.3
+ORDER, LENGTH, FLOOR = 0.5, 0.05, 0.1
+# Sᵢ comes from so many examples. Without it, errors are 5% larger (the same benchmark).
+NEIGHBOURS = 8
 # Before the data are seen, the examples are taken to be of the right kind with these odds.
 PRIOR_ODDS = 5.0
 NO_MATCH = (
@@ -49,8 +49,8 @@ def _priors(reduced: ReducedProblem, examples: list[Fun]) -> list[Prior]:
     for x, root in zip(values, roots, strict=True):
         nearest = np.argsort(norm(roots - root, axis=1))[1 : NEIGHBOURS + 1]  # Hellinger's distance
         steps, e = values[nearest] - x, np.abs(x) + FLOOR
-        change = NEIGHBOUR_WEIGHT * steps.T @ steps / NEIGHBOURS + np.outer(e, e) * local
-        priors += [Prior(np.ones(nodes), Correlation(np.outer(x, x) + s * change)) for s in SHARES]
+        change = steps.T @ steps / NEIGHBOURS + np.outer(e, e) * local
+        priors.append(Prior(np.ones(nodes), Correlation(np.outer(x, x) + SHARE * change)))
     return priors
 
 

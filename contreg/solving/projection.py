@@ -260,8 +260,8 @@ class ParameterPoint:
         """Average each parameter along the tangent, with the weight exp(−score/2).
 
         Under bounds, x can often take over a parameter's work, with degrees of freedom that the
-        score counts and the objective does not. With the objective's minimum instead, x is 10 to
-        20% further from the truth (benchmark `experiment`).
+        score counts and the objective does not. With the objective's minimum instead, x is 60%
+        further from the truth on dipolar traces (benchmark `truths --tuning`).
         """
         shares = self.shares.copy()
         for i in np.flatnonzero(self.identifiable).tolist():
