@@ -8,7 +8,7 @@ end. Likewise, both agree on a truncation that asks for more terms than they hav
 
 So the part of x beyond the converged modes is measured, T(γ). For a truncation that is the error.
 For Tikhonov's method it is continued to γ = √μ as a power of γ, which is a source condition of
-Hölder type (Engl, Hanke and Neubauer, Regularization of Inverse Problems, 1996, section 4.2).
+Hölder type (Engl, Hanke and Neubauer, Regularization of Inverse Problems, 1996).
 """
 
 import numpy as np
