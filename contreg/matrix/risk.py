@@ -102,10 +102,8 @@ def least_risk_on_path(path: RegularizationPath, sigma: float, start: float) -> 
     for power in range(first, lowest - 1, -2):
         rise, room = visit(power)
         # Further down, χ² can fall by `room` at most; half of that is a fair hope.
-        if (
-            rise > MODEL_DOF_PRICE + min(room / 2, 4 * MODEL_DOF_PRICE)
-            or room < AMPLIFICATION_PRICE
-        ):
+        hope = min(room / 2, 4 * MODEL_DOF_PRICE)
+        if rise > MODEL_DOF_PRICE + hope or room < AMPLIFICATION_PRICE:
             break
     above: float = first
     while above < math.inf and risks[above] <= min(risks.values()) + MODEL_DOF_PRICE:

@@ -127,11 +127,8 @@ class SolveOptions:
             return "a function" if callable(value) else repr(value)
 
         values = {field.name: (getattr(self, field.name), field.default) for field in fields(self)}
-        return {
-            name: plain(value)
-            for name, (value, default) in values.items()
-            if value is not default and plain(value) != plain(default)
-        }
+        given = {name: pair for name, pair in values.items() if pair[0] is not pair[1]}
+        return {name: plain(v) for name, (v, usual) in given.items() if plain(v) != plain(usual)}
 
     def mu_rule(self, unit_noises: int = 0) -> rules.MuRule:
         """`unit_noises` counts the real numbers in the data, if error bars give their σ."""

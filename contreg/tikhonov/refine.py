@@ -10,6 +10,7 @@ bounds, a second run in splines enforces them.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,10 +22,10 @@ from ..matrix.gsvd import deflation_threshold
 from ..matrix.path import MAX_LAMBDA
 from ..matrix.problem import SmallProblem
 from ..matrix.risk import MU_STEP
-from ..matrix.rules import MuRule
+from ..matrix.rules import NORM_DEVIATIONS, MuRule
 from ..operators.penalty import Penalty
 from .bases.basis import Approximation, Basis, BasisSequence, norms
-from .bounds import Bounds, may_obey, obeys
+from .bounds import ONE_SIGN, Bounds, may_obey, obeys
 from .constraints import NO_CONSTRAINTS, ResolvedConstraints
 from .convergence import unseen_error
 from .observations.observations import Observations
@@ -136,6 +137,9 @@ class Solver:
         plain = earlier.without_bounds if earlier and basis.constrained else None
         space = observations.space_for(basis, plain.basis if plain else None)
         problem = observations.problem(basis, curves, space)
+        if self.bounds in ONE_SIGN and self.quadratic and problem.noise_estimator:
+            estimator = partial(self._noise_under_bounds, problem.noise_estimator, basis, curves)
+            problem = replace(problem, noise_estimator=estimator)
         if not basis.determines_x(problem.design):
             raise InfeasibleError(NOT_UNIQUE)
         start, zero = None, np.zeros(len(curves))
@@ -155,6 +159,16 @@ class Solver:
             basis, level, space, curves, found, x, change, unresolved, zero, zero, coarser, plain
         )
         return problem, replace(current, unseen=unseen_error(current, problem))
+
+    def _noise_under_bounds(self, estimate: Any, basis: Basis, curves: Array, spectrum: Any) -> Any:
+        """What looks like smooth noise is signal, if an x of one sign leaves only white noise."""
+        if not (noise := estimate(spectrum)).smooth.any() or spectrum.sigma or not self.splines:
+            return noise
+        splines: Any = self.splines.at(2)
+        space, white = self.observations.space_for(splines, basis), spectrum.white_noise()
+        problem = self.observations.problem(splines, curves, space)
+        least = [problem.path(i, None, 1.0).residual_bound() for i in range(len(curves))]
+        return noise.replaced(least < white.sigma * (spectrum.count**0.5 + NORM_DEVIATIONS), white)
 
     def _converged(self, current: Approximation, problem: SmallProblem, mu_rule: MuRule) -> Array:
         if current.coarser is None:

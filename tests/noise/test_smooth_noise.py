@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import contreg as cr
+from benchmarks import simulated
 from tests.support import differentiation, normal, problem
 
 S = np.linspace(0, 1, 200)
@@ -69,3 +70,11 @@ def test_fine_structure_in_x_is_not_taken_for_it(x):
     K = differentiation(1)
     solution = cr.solve(K, cr.Samples(S, K.apply(x, S) + 1e-5 * normal(len(S), 0)))
     assert solution.error(x) < 0.05 and not is_told(solution)
+
+
+def test_a_sharp_distance_beside_an_unknown_background_is_no_smooth_noise():
+    """The slope of the background is one more free term, and with it the first modes look level."""
+    run = [run for run in simulated.dipolar() if run.name == "narrow+broad"][2]
+    unknowns = {"rate": (0, 1)}
+    found = cr.fit(simulated.dipolar_model, run.data, unknowns, bounds=(0, None), penalty="auto")
+    assert run.error(found.x) < 0.15 and not any("smooth" in note for note in found.notes)
