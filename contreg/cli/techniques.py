@@ -2,6 +2,7 @@
 
 import argparse
 import inspect
+import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,9 +12,8 @@ import contreg as cr
 
 from .._files import FIRST_TWO
 from ..files.reader import Reader
-from ..files.roles import with_roles
-from ..techniques import measurement
 from ..techniques.call import FLAGS
+from ..techniques.sources import reader_with_roles
 from .arguments import FILE, RANGE, TECHNIQUES, Parser, add_reading, add_regularization, add_results
 from .inversion import Curve
 from .reports import Outcome
@@ -42,7 +42,11 @@ def _kind(annotation: Any) -> dict[str, Any]:
         return {"choices": get_args(first)}
     if first is bool:
         return {"action": argparse.BooleanOptionalAction}
-    return FILE if first is str else {"type": first, "metavar": "VALUE"}
+    return (
+        FILE
+        if first is str and os.PathLike[str] in get_args(annotation)
+        else {"type": first, "metavar": "VALUE"}
+    )
 
 
 def parse(words: list[str]) -> argparse.Namespace:
@@ -77,7 +81,7 @@ def _options_of(args: argparse.Namespace) -> dict[str, Any]:
 def reader_of(args: argparse.Namespace, file: Path) -> Reader:
     """Return a reader of the columns that the technique would read."""
     roles = inspect.getmodule(getattr(cr.techniques, args.technique)).ROLES  # type: ignore[union-attr]
-    return with_roles(measurement.reader_of(file, _options_of(args)), roles, None)[0]
+    return reader_with_roles(file, _options_of(args), roles)
 
 
 def analyse(args: argparse.Namespace, curve: Curve) -> Outcome:

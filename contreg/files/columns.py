@@ -53,6 +53,13 @@ class Numbers(NamedTuple):
     gaps: dict[int, str]  # what stands in the place of a number
     summaries: list[int]
 
+    def without(self, rows: Array) -> Numbers:
+        return (
+            self._replace(values=self.values[~rows], lines=self.lines[~rows])
+            if rows.any()
+            else self
+        )
+
     def part(self, rows: slice) -> Numbers:
         """Return these rows, with what was left out between them and the next."""
         low = self.lines[rows.start] if rows.start else 0

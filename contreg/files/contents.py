@@ -1,4 +1,4 @@
-"""Any file or folder as a text, or as cells: those of a workbook or of an instrument's format."""
+"""Any file or folder as its `Contents`, from the first format that claims it."""
 
 import bz2
 import gzip
@@ -6,33 +6,77 @@ import io
 import os
 import re
 import zlib
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
 
 from ..errors import FileFormatError
-from .formats.spinsolve import spinsolve_cells
-from .formats.vendors import vendor_cells
+from .formats import (
+    alv,
+    becker_hickl,
+    bes3t,
+    biologic,
+    cansas,
+    gamry,
+    gnom,
+    marked,
+    picoquant,
+    spinsolve,
+    tiff,
+    topspin,
+    topspin_report,
+    zetasizer,
+)
+from .formats.interface import Contents, InputFile
 from .formats.workbook import SIGNATURES, sheets_of
-from .text import MAX_BYTES, Cells, NotInFileError, read_bytes, text_of
+from .text import MAX_BYTES, NotInFileError, read_bytes
 
+# These go by a file's bytes, or by its neighbours.
+BINARY_FORMATS = (
+    spinsolve.read,
+    topspin.read,
+    biologic.read,
+    bes3t.read,
+    becker_hickl.read,
+    picoquant.read,
+    tiff.read,
+)
+TEXT_FORMATS = (
+    alv.read,
+    zetasizer.read,
+    gamry.read,
+    gnom.read,
+    cansas.read,
+    picoquant.read_text,
+    topspin_report.read,
+    marked.read,
+)
 _PACKED = {rb"\x1f\x8b\x08": gzip.open, rb"BZh\d1AY&SY": bz2.open}
 
 
-class Contents(NamedTuple):
-    sheets: Mapping[str, str | Cells]  # by name, which is empty if the file is no workbook
-    from_vendor: bool = False
-
-
-def contents_of(path: str | os.PathLike[str], sheet: int | str | None, unpack: bool) -> Contents:
-    folder = os.path.isdir(os.fspath(path))
-    raw = b"" if folder else read_bytes(path)
-    if raw.startswith(SIGNATURES):
-        return Contents(sheets_of(raw, path, sheet))
+def contents_of(
+    path: Any, sheet: int | str | None, unpack: bool, separator: str | None, skip: Collection[int]
+) -> Contents:
+    is_folder = os.path.isdir(os.fspath(path))
+    file = InputFile(path, b"" if is_folder else read_bytes(path), separator, skip)
+    if file.raw.startswith(SIGNATURES):
+        return Contents(sheets_of(file.raw, path, sheet))
     if sheet is not None:
         raise NotInFileError("sheet", f"{path} is a text file, so it has no sheets; drop sheet=")
-    if cells := spinsolve_cells(path) if folder else vendor_cells(path, raw):
-        return Contents({"": cells}, from_vendor=True)
-    return Contents({"": text_of(_unpacked(raw, path) if unpack else raw, path)})
+    for read in BINARY_FORMATS:
+        if contents := read(file):
+            return contents
+    if is_folder:
+        raise FileFormatError(
+            f"{path} is a folder, but has no acqu.par as a Spinsolve folder does, and no acqus as "
+            "a TopSpin experiment does; name one of those, or a file"
+        )
+    if unpack:
+        file = replace(file, raw=_unpacked(file.raw, path))
+    for read in TEXT_FORMATS:
+        if contents := read(file):
+            return contents
+    return Contents({"": file.text})
 
 
 def _unpacked(raw: bytes, path: str | os.PathLike[str]) -> bytes:

@@ -5,13 +5,17 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from .text import SEPARATORS, is_blank, is_number, split
+from .units import is_unit
 
 # Names are looked for in this many lines above a table; units may stand between.
 HEADER_LINES = 6
+# What a line of units may hold, beside the units that `units.py` can convert.
 _UNIT = re.compile(
     r"|[-=_#%1]+|[(\[].*[)\]]|a\.?u\.?|arb\.?( u.*)?|counts?|cps|deg.*|sec|min|rad|ohms?|"
     r"(1/)?[pnuµμmckMG]?(s|Hz|V|A|Ω|Ohm|m|Å|F|S|K|°C?|Pa|T|eV)([/*·^ -].{0,8}|[²³⁻¹]+)?"
 )
+# Words between blanks are a sentence, and no names, if one of these is among them.
+_PROSE = re.compile(r"[=:]|of|the|and|for|with|by|from|at|is|are|was|were|on|to", re.IGNORECASE)
 
 
 class Header(NamedTuple):
@@ -26,10 +30,19 @@ def _names(text: str, separator: str, count: int) -> list[str] | None:
     ways = [split(text, mark) for text in texts for mark in (separator, *SEPARATORS)]
     gaps = r"\s{2,}", r"\s+(?![(\[/])(?<!/ )"
     ways += [re.split(gap, text.strip()) for text in texts[::-1] for gap in gaps]
-    found = [names for names in ways if len(names) == count]
+
+    def is_prose(names: list[str]) -> bool:
+        return " ".join(names) in text and any(map(_PROSE.fullmatch, names))
+
+    found = [names for names in ways if len(names) == count and not is_prose(names)]
     if separator != " " and len(ways[0]) > count:  # the last columns may be empty
         found.insert(0, ways[0])
     return found[0] if found and not all(map(is_number, found[0])) else None
+
+
+def _is_unit(cell: str) -> bool:
+    """A letter or two, such as t or T2, is more likely a name."""
+    return bool(_UNIT.fullmatch(cell)) or (len(cell) > 2 and is_unit(cell))
 
 
 def headers_above(lines: Sequence[str], separator: str, count: int) -> list[Header]:
@@ -48,7 +61,7 @@ def headers_above(lines: Sequence[str], separator: str, count: int) -> list[Head
         cells = names or split(text, separator)
         # A line with the separator is a setting, and one without is a remark or a rule.
         remark = names is None and (separator == " " or separator not in text)
-        own &= remark or all(_UNIT.fullmatch(cell) for cell in cells)
+        own &= remark or all(map(_is_unit, cells))
     return found
 
 
@@ -82,6 +95,6 @@ def header_for(headers: Sequence[Header], targets: Sequence[str]) -> list[str] |
         # Two names together are no accident, also further up, where one may be a setting's value.
         if all(found) and (own or len(set(targets)) > 1):
             return names
-        if any(found) and not all(_UNIT.fullmatch(name) for name in names):
+        if any(found) and not all(map(_is_unit, names)):
             break
     return None

@@ -8,7 +8,8 @@ import numpy as np
 from .._arrays import Array
 from ..data.samples import GridSamples
 from ..errors import FileFormatError
-from .formats.spinsolve import read_spinsolve
+from .formats.interface import Contents, InputFile
+from .formats.spinsolve import contents_of_folder
 from .matrices import read_matrix
 from .reader import FIRST_TWO, Reader
 from .roles import Roles, column_named, labels_of, with_roles
@@ -28,23 +29,25 @@ class GridReading(NamedTuple):
 def read_map(reader: Reader, first_axis: str, roles: Roles) -> GridReading:
     """Read a map. `first_axis` is the pattern of that column's name; `roles` has the others'."""
     path = Path(reader.path)
-    if path.is_dir():
-        return _from_spinsolve(path)
+    if reader.contents.curves and (reader.columns is FIRST_TWO or path.is_dir()):
+        return _from_format(reader.contents, path)
     if reader.columns is FIRST_TWO and max(t.model.cells for t in reader.tables) >= FEWEST_COLUMNS:
         header, column, values = read_matrix(reader)
         if header is not None:
             return _with_axes(column, header, values, path)
         if not reader.tables[0].names:  # all of it is numbers
             if (path.parent / "acqu.par").is_file():
-                return _from_spinsolve(path)
+                folder = contents_of_folder(InputFile(path, b""), path.parent, [path])
+                return _from_format(folder, path)
             return _with_axes(column[1:], values[0], values[1:], path)
     return _listed(reader, first_axis, roles)
 
 
-def _from_spinsolve(path: Path) -> GridReading:
-    axes, values = read_spinsolve(path)
-    if len(axes) < 2:
-        raise FileFormatError(f"{path} holds one curve and no map; use t1 or t2")
+def _from_format(contents: Contents, path: Path) -> GridReading:
+    if contents.grid is None:
+        others = " or ".join(contents.techniques) or "another technique"
+        raise FileFormatError(f"{path} is {contents.title}, and holds no map; use {others}")
+    axes, values = contents.grid
     data = GridSamples(list(axes.values()), values)
     return GridReading(data, list(axes), "the axes from acqu.par")
 

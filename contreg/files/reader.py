@@ -1,58 +1,36 @@
 """Columns of numbers from a file: exactly what it holds, or an error that names the line.
 
-A file holds tables, and a table may hold several sweeps of s. Both are blocks, which `block=`
-chooses by number. The sweeps of a file's only table count from 0. Otherwise the tables count from 0
-and the sweeps follow them, so that a table's number does not depend on the columns that are read.
+A file holds tables. A table may hold several sweeps of s, and several curves side by side. All are
+blocks, which `block=` chooses by number. The sweeps of a file's only table count from 0. Otherwise
+the tables count from 0 and the sweeps follow them, so that a table's number does not depend on the
+columns that are read. A table stands for its first curve, and its other curves come last.
 """
 
 from __future__ import annotations
 
-import os
-import re
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, wraps
-from itertools import chain, takewhile
+from itertools import chain
 from numbers import Integral
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._arrays import Array, finite, one_of, whole_number
+from .._arrays import Array, one_of, whole_number
 from .._files import FIRST_TWO
 from ..data.text_tables import MOST_LISTED
 from ..errors import FileFormatError, FileFormatWarning, OptionError, warn
-from .columns import QUOTED, Column, FoundTable, NeedsEveryLine, Numbers
-from .contents import Contents, contents_of
+from .columns import Column, FoundTable, NeedsEveryLine, Numbers
+from .contents import contents_of
 from .default_columns import default_columns
-from .formats.spinsolve import read_spinsolve
-from .formats.vendors import IMAGINARY
-from .headers import HEADER_LINES
-from .pages import page_of_cells, page_of_text
-from .sweeps import sweeps
-from .tables import find_tables, parse
-from .text import (
-    COMMENT,
-    NO_VALUE,
-    SEPARATORS,
-    Cells,
-    NotInFileError,
-    OpenFile,
-    fields_of,
-    is_blank,
-    is_gap,
-    is_number,
-)
+from .finding import FEW_ROWS, UNCALCULATED, as_text, tables_in
+from .formats.interface import Contents, StoredCurve, cut_short
+from .sweeps import padding, sweeps
+from .text import GLANCE, NO_VALUE, NotInFileError, OpenFile
 
-# A first table with fewer rows than this, before one this many times longer, may not be the data.
-FEW_ROWS = 5
-# The start of a file, up to this length, shows what kind of file it is.
-GLANCE = 100_000
 MISSING = ("error", "skip")
-UNCALCULATED = "formulas with no stored value; recalculate them in a spreadsheet and save the file"
-
-_NUMERIC_FIELD = re.compile(r'(^|[,;\t])[ "]*[+-]?[.,]?\d')
 T = TypeVar("T")
 
 
@@ -64,6 +42,8 @@ class Reading(NamedTuple):
     sigma: Array | None
     indices: dict[str, int]
     names: dict[str, str | None]
+    table: FoundTable
+    curve: StoredCurve | None  # the one that has these columns, if the file's curves are known
 
     @property
     def labels(self) -> tuple[str, str]:
@@ -77,6 +57,7 @@ class Block(NamedTuple):
     table: FoundTable
     numbers: Numbers
     doubt: str
+    padding: Sequence[int] = ()  # the lines that were left out as such
 
     def __str__(self) -> str:
         lines = self.numbers.lines
@@ -113,6 +94,7 @@ class Reader:
     fast: bool = True
     unpack: bool = False  # what gzip or bzip2 has packed
     zero_sigma: bool = False  # is no error, since the caller leaves such rows out
+    found_curves: Sequence[StoredCurve] = ()  # in place of any that the format knows
 
     def __post_init__(self) -> None:
         if hasattr(self.path, "read"):
@@ -142,13 +124,13 @@ class Reader:
         return {role: column for role, column in roles.items() if column is not None}
 
     @cached_property
-    def _contents(self) -> Contents:
-        return contents_of(self.path, self.sheet, self.unpack)
+    def contents(self) -> Contents:
+        return contents_of(self.path, self.sheet, self.unpack, self.separator, self.skip)
 
     @cached_property
     def text(self) -> str:
         """The whole file, or its first sheet."""
-        return _as_text(next(iter(self._contents.sheets.values()), ""))
+        return as_text(next(iter(self.contents.sheets.values()), ""))
 
     @property
     def head(self) -> str:
@@ -158,30 +140,56 @@ class Reader:
     def with_columns(self, **columns: Any) -> Reader:
         """Return a reader of other columns, which does not parse the file again."""
         other = replace(self, **columns)
-        vars(other).update(_contents=self._contents, tables=self.tables)
+        vars(other).update(contents=self.contents, tables=self.tables)
+        return other
+
+    def with_contents(self, contents: Contents, **options: Any) -> Reader:
+        other = replace(self, **options)
+        vars(other).update(contents=contents)
         return other
 
     @cached_property
     def tables(self) -> list[FoundTable]:
         """The tables of every sheet, or of the text; there is at least one."""
-        found: list[FoundTable] = []
-        for sheet, content in self._contents.sheets.items():
-            if isinstance(content, str):
-                page = page_of_text(content, self.separator, set(self.skip), self.fast)
-            else:
-                page = page_of_cells(content, set(self.skip), self.fast)
-            above = 0
-            for table in find_tables(page.lines, page.texts):
-                new = FoundTable(self.path, sheet, page, table, above)
-                if above and new.lacks_header and new.model.shape == found[-1].model.shape:
-                    new.headers += found[-1].headers[-HEADER_LINES:]
-                found.append(new)
-                above = table.rows[-1].number
-        if not found:
-            text = "\n".join(map(_as_text, self._contents.sheets.values()))
-            separators = SEPARATORS if not text or page.guessed else [page.separator]
-            raise FileFormatError(f"{self.path} {_why_no_table(text, separators)}")
-        return found
+        if self.contents.images:
+            raise FileFormatError(
+                f"{self.path} is {self.contents.title}, and no table; only abel reads it, and "
+                "without columns="
+            )
+        return tables_in(self.path, self.contents.sheets, self.separator, self.skip, self.fast)
+
+    @cached_property
+    def _known_curves(self) -> list[StoredCurve]:
+        """The curves of the format, or those that were found, each with its table's position."""
+        positions = {table.sheet: i for i, table in enumerate(self.tables)}
+        curves = []
+        for curve in self.found_curves or self.contents.curves:
+            if isinstance(curve.table, str) and curve.table not in positions:
+                raise FileFormatError(f"{self.path} has no samples in {curve.name or 'its table'}")
+            position = positions[curve.table] if isinstance(curve.table, str) else curve.table
+            curves.append(curve._replace(table=position))
+        return curves
+
+    @cached_property
+    def _first_curves(self) -> dict[int, StoredCurve]:
+        """The curve that each table stands for. Columns that were chosen override them all."""
+        firsts: dict[int, StoredCurve] = {}
+        for curve in self._known_curves if self.columns is FIRST_TWO else ():
+            firsts.setdefault(int(curve.table), curve)
+        return firsts
+
+    @cached_property
+    def _other_curves(self) -> dict[int, StoredCurve]:
+        """The curves that stand beside a first one, by their numbers as blocks."""
+        if not self._first_curves:
+            return {}
+        others = [c for c in self._known_curves if c is not self._first_curves[int(c.table)]]
+        return dict(enumerate(others, max([len(self.tables) - 1, *self._sweeps]) + 1))
+
+    @_with_care
+    def curves(self) -> dict[int, StoredCurve]:
+        """Return the curves that are known, by their numbers as blocks."""
+        return self._first_curves | self._other_curves
 
     @_with_care
     def listing(self) -> str:
@@ -190,46 +198,36 @@ class Reader:
         names = [""] if 0 in self._sweeps else names
         parts = [name + table.preview() for name, table in zip(names, self.tables, strict=True)]
         parts += ["\n".join(f"block {i}: a sweep of {s}" for i, s in self._sweeps.items())]
+        if len(curves := self.curves()) > 1:
+            parts.append("\n".join(f"block {i}: {curve.name}" for i, curve in curves.items()))
         return "\n\n".join(filter(None, parts))
 
     def grid(self) -> tuple[list[Array], Array] | None:
         """Return the axes and the values of a folder that holds a map, unless columns are given."""
-        if self.columns is not FIRST_TWO or not os.path.isdir(os.fspath(self.path)):
+        if self.columns is not FIRST_TWO or self.contents.grid is None:
             return None
-        axes, values = read_spinsolve(self.path)
-        return (list(axes.values()), values) if len(axes) > 1 else None
+        axes, values = self.contents.grid
+        return list(axes.values()), values
 
-    def lone_column(self) -> Array | None:
-        """Return the counts of a file that has one on each line, below a short header."""
-        lines = self.text.strip().splitlines()
-        fields = list(takewhile(str.isdigit, (line.strip() for line in reversed(lines))))
-        is_lone = len(fields) > max(len(lines) - 4 * HEADER_LINES, FEW_ROWS)
-        return np.array(fields[::-1], float) if is_lone else None
-
-    def matrix(self, fewest_columns: int) -> Array | None:
-        """Return the numbers of a file that holds nothing else, if its rows have so many."""
-        lines = [line for line in self.text.splitlines() if line.strip()]
-        rows = [re.sub("[,;]", " ", line) for line in lines if not COMMENT.match(line)]
-        first = rows[0].split() if rows else []
-        if len(first) < fewest_columns or not all(map(is_number, first)):
-            return None
-        try:
-            return finite(np.loadtxt(rows, ndmin=2), "it")
-        except ValueError as error:
-            reason = str(error).partition(";")[0]
-            raise FileFormatError(f"{self.path} is no whole image: {reason}; correct it") from None
+    def check_whole(self) -> None:
+        """Refuse a text that its format finds cut short, unless columns are given."""
+        if self.contents.fault and self.columns is FIRST_TWO:
+            remedy = cut_short(self.path, self.contents.fault)
+            raise FileFormatError(f"{remedy}, or read what is left with columns=")
 
     @_with_care
     def blocks(self) -> list[int]:
         """Return the number of every curve: each sweep, and each other table with these columns."""
         swept = {block.table for block in self._sweeps.values()}
         whole = [i for i in self._suitable or [0] if self.tables[i] not in swept]
-        return whole + list(self._sweeps)
+        return [*whole, *self._sweeps, *self._other_curves]
 
     @_with_care
     def read(self, block: int | str | None = None) -> Reading:
         """Return the samples of a block, with a warning for whatever was left out or chosen."""
+        self.check_whole()
         blocks, doubts = self._chosen(block)
+        doubts += [f": {remark}" for remark in self.contents.remarks]
         table, found = blocks[0].table, np.vstack([block.numbers.values for block in blocks])
         self._report_gaps(blocks, len(found))
         for remark in filter(None, chain([blocks[0].doubt], doubts, *map(_left_out, blocks))):
@@ -240,7 +238,9 @@ class Reader:
         if "imag" in columns:
             values = values + (-1j if self.conjugate else 1j) * columns["imag"]
         names = {role: table.name(index) or None for role, index in indices.items()}
-        return Reading(columns["s"], values, columns.get("sigma"), indices, names)
+        place = self.tables.index(table), indices["g"]
+        curve = next((c for c in self._known_curves if (c.table, c.columns["g"]) == place), None)
+        return Reading(columns["s"], values, columns.get("sigma"), indices, names, table, curve)
 
     def _report_gaps(self, blocks: list[Block], size: int) -> None:
         gaps = [
@@ -268,27 +268,30 @@ class Reader:
     @cached_property
     def _careful(self) -> Reader:
         """The same reader, but one that parses no rows in bulk."""
-        return replace(self, fast=False)
+        return self.with_contents(self.contents, fast=False)
 
     def _wanted(self) -> dict[str, Column]:
-        """Return the column of each role. An instrument's own format may add an imaginary part."""
-        wanted = {"s": self.columns[0], "g": self.columns[1]}
-        is_default = self.columns is FIRST_TWO and self._contents.from_vendor
-        if is_default and self.tables[0].name(2) in IMAGINARY:
-            wanted["imag"] = 2
-        return wanted | self.other_columns
+        """Return the column of each role, as the options give them."""
+        return {"s": self.columns[0], "g": self.columns[1]} | self.other_columns
 
-    def _table(self, position: int) -> Block:
-        """Read a whole table."""
+    def _table(self, position: int, curve: StoredCurve | None = None) -> Block:
+        """Read a whole table, by default in the columns of its first curve."""
         table, wanted, doubt = self.tables[position], self._wanted(), ""
-        if self.columns is FIRST_TWO and not self._contents.from_vendor:
+        if curve := curve or self._first_curves.get(position):
+            wanted = {**curve.columns, **self.other_columns}
+        elif self.columns is FIRST_TWO:
             wanted["s"], wanted["g"], doubt = default_columns(table, self.other_columns)
         numbers = table.columns(wanted, self.decimal, self.missing == "skip", self.zero_sigma)
-        return Block(table, numbers, doubt)
+        if self.contents.pauses and table.name(numbers.indices["s"]) == self.contents.pauses:
+            numbers = numbers.without(numbers.values[:, 0] == 0)
+        pads = padding(numbers.values)
+        return Block(table, numbers.without(pads), doubt, numbers.lines[pads].tolist())
 
     @cached_property
     def _suitable(self) -> list[int]:
         """The positions of the tables that have the columns."""
+        if self._first_curves:
+            return list(self._first_curves)
         return [i for i, table in enumerate(self.tables) if table.has(self._wanted().values())]
 
     @cached_property
@@ -307,16 +310,21 @@ class Reader:
         """Return the blocks to read, and what to say if another may have been meant."""
         tables = self.tables
         if block == "all":
+            if self._first_curves:
+                return [self._table(i) for i in self._suitable], []
             for table in tables[1:]:  # a table that goes on after a pause has no header of its own
                 table.headers = table.headers or tables[0].headers
             return [self._table(i) for i in range(len(tables))], []
         position, doubt = self._likeliest() if block is None else (whole_number(block, "block"), "")
         if block is not None and position in self._sweeps:
             return [self._sweeps[position]], []
+        if position >= len(tables) and (curve := self._other_curves.get(position)):
+            return [self._table(int(curve.table), curve)], []
         if position >= len(tables):
             if len(tables) == 1:
                 self._table(0)  # a damaged row may be why no sweeps were found
             counted = f" with {len(self._sweeps)} sweeps" if self._sweeps else ""
+            counted += f" and {len(self._other_curves)} more curves" if self._other_curves else ""
             reason = f"has {len(tables)} table(s){counted}, counted from 0, and so no block={block}"
             raise NotInFileError("block", f"{self.path} {reason}")
         whole = self._table(position)
@@ -334,8 +342,18 @@ class Reader:
             f"They are: {_listed(own, '; ')}"
         )
 
+    def _first_of(self, curves: dict[int, StoredCurve]) -> tuple[int, str]:
+        position = next(iter(curves))
+        if doubts := self.tables[position].doubts:
+            raise self.tables[position].fault(*doubts[0])
+        listed = _listed([f"block={i}, {curve.name}" for i, curve in curves.items()], "; ")
+        doubt = f" holds {len(curves)} curves, and the first was read. Choose one: {listed}"
+        return position, doubt if len(curves) > 1 else ""
+
     def _likeliest(self) -> tuple[int, str]:
         """Return the position of the table that is read by default, and any doubt about it."""
+        if curves := self.curves():
+            return self._first_of(curves)
         tables, columns = self.tables, tuple(self._wanted().values())
         by_name = any(isinstance(column, str) for column in columns)
         suitable = [tables[i] for i in self._suitable]
@@ -364,46 +382,25 @@ class Reader:
         return tables.index(first), doubt if len(suitable) > 1 else ""
 
 
-def _as_text(content: str | Cells) -> str:
-    if isinstance(content, str):
-        return content
-    return "\n".join("\t".join(fields_of(row)) for row in content)
-
-
 def _left_out(block: Block) -> list[str]:
     """Return a remark on each kind of line that looks like a row, but was not read as one."""
     summary = "a total, a mean or another summary of the rows"
     comment = "a comment, though it has the form of a row; remove its mark if it is one"
     kinds = {summary: block.numbers.summaries, comment: block.table.commented_rows()}
-    return [
+    remarks = [
         f": left out {_listed([f'line {line}' for line in lines], ', ')}{block.table.place} as "
         f"{kind}. A line that is given to skip= is left out without this warning"
         for kind, lines in kinds.items()
         if lines
     ]
+    if len(block.padding):
+        remarks.append(
+            f": left out {len(block.padding)} equal rows from line {block.padding[0]}"
+            f"{block.table.place}, which only pad the recorder's buffer"
+        )
+    return remarks
 
 
 def _listed(entries: list[str], joint: str) -> str:
     rest = len(entries) - MOST_LISTED
     return joint.join(entries[:MOST_LISTED]) + (f" and {rest} more" if rest > 0 else "")
-
-
-def _why_no_table(text: str, separators: Sequence[str]) -> str:
-    lines = [line for line in text[:GLANCE].split("\n") if not is_blank(line)]
-    if not lines:
-        return "is empty, so it holds no table"
-    if NO_VALUE in text:
-        return f"holds no table of numbers, but {UNCALCULATED}"
-    numeric = [line for line in lines if _NUMERIC_FIELD.search(line)]
-    if len(numeric) < FEW_ROWS and not any(map(_NUMERIC_FIELD.match, numeric)):
-        return "holds only a header, and no table of numbers below it"
-    if all(map(COMMENT.match, numeric)):
-        return "has numbers only in comments; remove the mark, such as #, that starts each row"
-    for separator in separators:
-        rows = [row for row in parse(numeric, separator) if sum(map(is_number, row.fields)) == 1]
-        if 2 * len(rows) > len(numeric):
-            words = [f for f in rows[-1].fields if not is_number(f) and not is_gap(f)]
-            other = f", or is text such as {words[-1][:QUOTED]!r}" if words else ""
-            lack = "has only one column of numbers, and s and g need two"
-            return f"{lack}: the other is empty or missing{other}"
-    return "holds no table with two or more columns of numbers; check separator="

@@ -21,6 +21,16 @@ def sweeps(s: Array) -> list[slice]:
     return [slice(*ends) for ends in pairwise([0, *starts, len(s)])]
 
 
+def padding(rows: Array) -> Array:
+    """Return a mask of the rows that only fill a buffer: equal ones, back at an s of 0 or less."""
+    s, mask = rows[:, 0], np.zeros(len(rows), bool)
+    for start in np.flatnonzero((s[1:] <= 0) & (s[:-1] > 0)) + 1:
+        if (rows[start : start + SHORTEST_RUN] == rows[start]).all(axis=1).sum() == SHORTEST_RUN:
+            differs = np.append((rows[start:] != rows[start]).any(axis=1), True)
+            mask[start : start + differs.argmax()] = True
+    return mask
+
+
 def _monotonic_runs(s: Array) -> list[slice]:
     """Split s where it stops rising or falling. Return nothing if it is in no order."""
     moves = np.flatnonzero(s[1:] != s[:-1])  # move i leads from row i to row i + 1

@@ -1,17 +1,22 @@
 """From the bytes of a file to lines, fields and numbers."""
 
-import codecs
 import csv
 import os
 import re
 from collections.abc import Sequence
 from typing import Any
 
+import charset_normalizer
+import numpy as np
+
+from .._arrays import Array
 from .._files import read_at_most
 from ..errors import FileFormatError, OptionError
 
 # Some two million rows. A larger file is more likely a mistake than a measurement.
 MAX_BYTES = 64 * 2**20
+# The start of a file, up to this length, shows what kind of file it is.
+GLANCE = 100_000
 SEPARATORS = ("\t", ";", ",", "|", " ")
 _ERROR_NAME = r"[A-ZÄÖÜ¡¿/0_]{3,}[!?]|N/[AD]|NV\b|#{3}|GETTING_DATA"
 COMMENT = re.compile(rf"\s*\"?(#(?!{_ERROR_NAME})|%|//|!)")
@@ -44,13 +49,8 @@ _TWO_NUMBERS = re.compile(r"\n.*\d[,;\t| ]+[+-]?\d")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _PLAIN_SIGNS = {"\u2212": "-", "\ufeff": "", "\u200b": ""}
 _PLAIN_SIGNS |= dict.fromkeys("\u202f\u2009\u2007", "\xa0")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# Among all encodings, a short table's µ or Å would be taken for a letter of another alphabet.
+ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 
 
 Cell = float | str
@@ -107,7 +107,8 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
 
 
 def text_of(raw: bytes, path: str | os.PathLike[str]) -> str:
-    text = _decode(raw).rstrip("\x00\x1a")
+    text = str(charset_normalizer.from_bytes(raw, cp_isolation=ENCODINGS, threshold=10).best())
+    text = text.rstrip("\x00\x1a")
     if ("\x00" in text or len(_CONTROL.findall(text[:4096])) > 8) or (not text and b"\x00" in raw):
         raise FileFormatError(
             f"{path} is a binary file, not a text table; unpack it, or save it as CSV"
@@ -138,17 +139,6 @@ def plain(text: str) -> str:
     for typeset, sign in _PLAIN_SIGNS.items():  # far faster than str.translate
         text = text.replace(typeset, sign)
     return text
-
-
-def _decode(raw: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
-    even, odd = raw[0:4096:2], raw[1:4096:2]
-    if encoding == "utf-8" and abs(even.count(0) - odd.count(0)) > len(even) / 2:
-        encoding = "utf-16-le" if odd.count(0) > even.count(0) else "utf-16-be"
-    try:
-        return raw.decode(encoding)
-    except UnicodeDecodeError:
-        return raw.removeprefix(codecs.BOM_UTF8).decode("latin-1")
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -216,3 +206,13 @@ def likely_float(field: str) -> float | None:
     """Return the number in a field under the decimal mark that suits it, before that is settled."""
     value = to_float(field, ".") if "." in field else None
     return to_float(field, ",") if value is None else value
+
+
+def matrix_of(lines: Sequence[str]) -> Array:
+    """Return lines that hold only numbers as a matrix, or raise a ValueError.
+
+    A comma is a decimal mark if tabs or semicolons part the columns.
+    """
+    comma = "." if re.search("[;\t]", lines[0].strip()) else " "
+    rows = [line.replace(",", comma).replace(";", " ").replace('"', "") for line in lines]
+    return np.loadtxt(rows, ndmin=2)

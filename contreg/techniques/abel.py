@@ -7,11 +7,12 @@ import scipy
 
 import contreg as cr
 
+from ..files.units import is_unit, unit_like
 from .analysis import Analysis, Axis, Labels
 from .call import technique
-from .measurement import Measurement, Roles, Source, image_in
+from .measurement import Measurement, Roles, Source
 from .signals import centre_of_symmetry, total_of
-from .units import LENGTH
+from .sources import FileData, image_in
 
 ROLES = Roles(
     r"pos\w* or offset or pixels? or px or [xyr] or radius", r"int(ens\w*)? or counts? or signal"
@@ -42,7 +43,7 @@ def abel(source: Source, *, centre: float | None = None, rows: int = 9, **option
     ----------
     source
         A file or `Samples`, with one or both sides of a projection. A file may also hold an image,
-        as a table of pixels whose rows cross the axis of symmetry.
+        as a TIFF or a table of pixels, whose rows cross the axis of symmetry.
     centre
         c. By default it is the s about which the profile is symmetric, or 0 if it has one side.
     rows
@@ -85,13 +86,18 @@ def abel(source: Source, *, centre: float | None = None, rows: int = 9, **option
 def _read_profile(source: Source, rows: int, options: dict[str, Any]) -> tuple[Measurement, str]:
     """Read a projection, or sum the rows about an image's middle. Also return the unit of s."""
     image = image_in(source, options)
-    m = Measurement("abel", source, options, ROLES, None if image is None else _profile(image))
+    read = None if image is None else FileData(_profile(image))
+    m = Measurement("abel", source, options, ROLES, read)
     if image is not None:
         axis = _mirror(_profile(image.T))
         first = max(round((axis.value if axis else len(image) / 2) - (rows - 1) / 2), 0)
         m.choose("rows", rows, f"summed about the middle of the image, from row {first}")
         m.data = _profile(image[first : first + max(rows, 1)])
-    return m, m.unit(LENGTH | {"px": 1}) or (m.keep_unit() if image is None else "px")
+    # A position's unit only names the results, so one that is unknown will do.
+    written = str(options.get("unit") or m.file.units.get("s", ""))
+    if written and (not is_unit(written) or unit_like(written, "°", "channel")):
+        return m, m.choose("unit", written, "from the file")
+    return m, str(m.unit("mm", "px") or (m.keep_unit() if image is None else "px"))
 
 
 def _choose_centre(m: Measurement, step: float, given: float | None) -> cr.Estimate:

@@ -13,7 +13,8 @@ import numpy as np
 
 from ..errors import held_warnings, warn
 from .analysis import Analysis
-from .measurement import READING, with_infinite_ends
+from .measurement import with_infinite_ends
+from .sources import READING
 
 Arguments = ParamSpec("Arguments")
 # The options of all techniques that the command has a flag for.

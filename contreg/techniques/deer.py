@@ -13,7 +13,6 @@ from .call import technique
 from .measurement import Measurement, Roles, Source, held_warnings, score, trial
 from .nmr import IMAGINARY, SIGNAL
 from .signals import centre_of_symmetry, mean_of, real_part
-from .units import TIME
 
 ROLES = Roles("time or t or x", SIGNAL + " or v", IMAGINARY, "imag")
 # ν·r³, in MHz·nm³.
@@ -100,8 +99,8 @@ def _read_trace(m: Measurement, dimension: float) -> None:
     """Bring the times to µs, and check that they can be those of a trace."""
     # Traces last from 0.2 to 100 µs, so their numbers show which of the two units is meant.
     likely = "ns" if np.ptp(m.data.s) > 150 else "µs"
-    unit = m.unit(TIME) or m.assume_unit(likely, "by the length of the trace")
-    times = m.use(m.convert(lambda s: s * (TIME[unit] / TIME["µs"]), "µs")).s
+    unit = m.unit("µs") or m.assume_unit(likely, "by the length of the trace")
+    times = m.use(m.convert(lambda s: s * unit.size_in("µs"), "µs")).s
     if not 0.1 < np.ptp(times) < 150 or not 1 <= dimension <= 6:
         raise m.fault("needs a trace of 0.1 to 150 µs, and a dimension= from 1 to 6; check unit=")
     if np.diff(times).max() > np.ptp(times) / 10:

@@ -5,15 +5,16 @@ from typing import Any
 
 import contreg as cr
 
+from ..files.formats.nmr import GYROMAGNETIC_RATIOS, b_value
+from ..files.units import Unit, standard
 from . import nmr
 from .analysis import Analysis, Axis
 from .call import technique
 from .measurement import Measurement, Roles, Source
 from .signals import real_part
-from .units import B_VALUE, GRADIENT
 
 ROLES = Roles(r"b([ _-]?(val|fact)\w*)? or g(rad\w*)? or x", nmr.SIGNAL, nmr.IMAGINARY, "imag")
-PROTON = 2.6752218744e8  # its gyromagnetic ratio, in rad/(s·T)
+PROTON = GYROMAGNETIC_RATIOS["1H"]
 
 
 @technique
@@ -39,7 +40,7 @@ def diffusion(
     Parameters
     ----------
     source
-        A file or `Samples`, with b (such as s/mm²) or with G (T/m, mT/m or G/cm) as s.
+        A file, an instrument's folder or `Samples`, against b (such as s/mm²) or G (such as T/m).
     cutoffs
         Values of D. Each adds the fractions of the total below and above it.
     phase
@@ -51,15 +52,16 @@ def diffusion(
     diffusion_time
         Δ, the time from the start of one gradient pulse to that of the next, in ms.
     gyromagnetic_ratio
-        γ in rad/(s·T). The default is that of the proton.
+        γ in rad/(s·T). The default is that of the file's nucleus, or else of the proton.
     **options
         Those that all techniques take.
     """
     m = Measurement("diffusion", source, options, ROLES)
-    unit = m.unit(B_VALUE | GRADIENT)
-    if unit in GRADIENT or pulse_length or diffusion_time or m.names.get("s", "")[:1] in ("g", "G"):
-        unit = _convert_gradient(m, unit, pulse_length, diffusion_time, gyromagnetic_ratio)
-    unit = unit or m.keep_unit()
+    stated = m.unit("s/mm²", "T/m")
+    named_gradient = m.file.names.get("s", "").lower().startswith("g")
+    if (stated and stated.is_like("T/m")) or pulse_length or diffusion_time or named_gradient:
+        stated = _convert_gradient(m, stated, pulse_length, diffusion_time, gyromagnetic_ratio)
+    unit, inverse = m.unit_and_inverse(stated)
     m.use(m.data, m.data.s >= 0, "at values of b that are not negative")
     b = real_part(m, phase).s
 
@@ -67,22 +69,23 @@ def diffusion(
     t = m.interval(1 / (nmr.REACH * b[-1]), 1 / b[b > 0][0], reason, log=True)
     solution = nmr.solve_decay(m, cr.kernels.laplace(t), baseline, "all spins are taken to move")
 
-    inverse = "/".join(unit.split("/")[::-1]) if unit in B_VALUE else f"1/({unit})"
     labels = nmr.labels(Axis("D", inverse), Axis("b", unit))
     return m.analysis(solution, nmr.quantities(solution, inverse, cutoffs), labels)
 
 
 def _convert_gradient(
-    m: Measurement, unit: str | None, length: float | None, time: float | None, gamma: float
-) -> str:
-    """Replace G by b = (γ·G·δ)²·(Δ − δ/3), for the `length` δ and the `time` Δ. Return its unit."""
-    if unit not in GRADIENT or not 0.01 < (length or 0) <= (time or 0):
+    m: Measurement, unit: Unit | None, length: float | None, time: float | None, gamma: float
+) -> Unit:
+    """Replace G by b, for the `length` δ and the `time` Δ. Return the unit of b."""
+    length = m.choose("pulse_length", m.setting("pulse_length"), "in ms; from the file", length)
+    time = m.choose("diffusion_time", m.setting("diffusion_time"), "in ms; from the file", time)
+    if not (unit and unit.is_like("T/m") and length and time and 0.01 < length <= time):
         raise m.fault(
             "turns a gradient into b only with its unit=, and with a pulse_length= and a "
             "longer diffusion_time= that are both in ms"
         )
-    delta = 1e-3 * m.choose("pulse_length", None, "in ms;", length)
-    effective_time = 1e-3 * m.choose("diffusion_time", None, "in ms;", time) - delta / 3
-    size = m.choose("gyromagnetic_ratio", gamma, "in rad/(s·T)") * delta * GRADIENT[unit]
-    m.convert(lambda gradient: (size * gradient) ** 2 * effective_time, "s/m²")
-    return "s/m²"
+    if gamma is PROTON:  # the default, which the file's nucleus overrides
+        gamma = m.setting("gyromagnetic_ratio") or PROTON
+    m.choose("gyromagnetic_ratio", gamma, "in rad/(s·T)")
+    m.convert(lambda G: b_value(G * unit.size_in("T/m"), gamma, length, time), "s/m²")
+    return standard("s/m²")

@@ -9,12 +9,13 @@ import scipy
 
 import contreg as cr
 
+from ..errors import OptionError
 from . import correlator
 from .analysis import Analysis, Axis, Labels, Quantities
 from .call import technique
 from .measurement import Measurement, Roles, Source, trial
 from .signals import mean_of
-from .units import TIME
+from .sources import curves_in
 
 ROLES = Roles(
     r"lag( ?time)? or tau|τ or (delay|corr\w*) ?time or time or t",
@@ -69,8 +70,8 @@ def dls(
     Parameters
     ----------
     source
-        An ALV .ASC file, whose header has the settings below; or a table or `Samples` of g₂ − 1 or
-        of g₂, with a `unit` for the lags.
+        An ALV .ASC file, whose header has the settings below; a Zetasizer's export; or a table or
+        `Samples` of g₂ − 1 or of g₂, with a `unit` for the lags.
     temperature
         T, in K.
     viscosity
@@ -80,14 +81,14 @@ def dls(
     wavelength
         λ of the laser in a vacuum, in nm.
     angle
-        θ, the scattering angle in degrees.
+        θ, the scattering angle in degrees. In a file of several detectors, it chooses one.
     duration
         How long photons were counted, in s, over all runs.
     **options
         Those that all techniques take.
     """
     given = {name: value for name, value in locals().items() if name in SETTINGS}
-    m = Measurement("dls", source, options, ROLES)
+    m = Measurement("dls", source, options | _detector_at(angle, source, options), ROLES)
     rate, time = _settings(m, given)  # Γ·R in nm/ms, and the duration in ms
     data = _correlation(m)
 
@@ -98,6 +99,24 @@ def dls(
 
     labels = Labels(Axis("R", "nm"), Axis("intensity per ln R"), Axis("lag", "ms"), Axis("g₂ − 1"))
     return m.analysis(solution, _sizes(solution), labels, (data, fit))
+
+
+def _detector_at(angle: float | None, source: Source, options: dict[str, Any]) -> dict[str, int]:
+    """Return the block of the detector at this angle, if the file has several angles."""
+    if angle is None or "block" in options:
+        return {}
+    curves = curves_in(source, options, ROLES).items()
+    angles = {
+        block: curve.settings["angle"] for block, curve in curves if "angle" in curve.settings
+    }
+    if len(set(angles.values())) < 2:
+        return {}
+    block = min(angles, key=lambda block: abs(angles[block] - angle))
+    if abs(angles[block] - angle) > 0.5:  # a user may round it to whole degrees
+        listed = ", ".join(f"{one:g}" for one in dict.fromkeys(angles.values()))
+        reason = f"has no detector at {angle:g}°, but at {listed}; give one of those, or block="
+        raise OptionError("angle", f"{source} {reason}")
+    return {"block": block}
 
 
 def _solve_for_square(
@@ -149,9 +168,9 @@ def _sizes(solution: cr.Solution) -> Quantities:
 
 def _settings(m: Measurement, given: dict[str, Any]) -> tuple[float, float]:
     """Return the decay rate of a radius of 1 nm, in 1/ms, and the duration in ms."""
-    header = {name: m.setting(pattern) for name, (_, pattern) in SETTINGS.items()}
+    header = {name: m.setting(name, pattern) for name, (_, pattern) in SETTINGS.items()}
     if header["duration"]:  # that is the time of one run
-        header["duration"] *= m.setting("Runs") or 1
+        header["duration"] *= max(m.setting("runs", "Runs") or 1, m.setting("summed_runs") or 1)
     values = {
         name: m.choose(name, header[name], f"{unit}; from the file", given[name])
         for name, (unit, _) in SETTINGS.items()
@@ -168,12 +187,18 @@ def _settings(m: Measurement, given: dict[str, Any]) -> tuple[float, float]:
 
 def _correlation(m: Measurement) -> cr.Samples:
     """Return g₂ − 1 against the lag in ms, as far as it stands out from the noise."""
-    if not (unit := m.unit(TIME)):
+    if not (unit := m.unit("ms")):
         raise m.fault("needs the unit of the lags, as unit=")
-    m.convert(lambda s: s * TIME[unit] / TIME["ms"], "ms")
+    m.convert(lambda s: s * unit.size_in("ms"), "ms")
     s, first = np.unique(m.data.s, return_index=True)
     y = m.data.values[first]
-    if re.fullmatch(r"\|?g_?\(?[1₁]\)?\|?(\(.*\))?", m.names.get("g", "").lower()):
+    if (runs := m.setting("summed_runs") or 1) > 1:
+        m.notes.append(
+            f"g₂ − 1 starts above {runs - 1}, so it was taken as the sum of {runs} runs, which is "
+            "what the ALV software saves as their average. The sizes do not depend on that"
+        )
+        y = y / runs
+    if re.fullmatch(r"\|?g_?\(?[1₁]\)?\|?(\(.*\))?", m.file.names.get("g", "").lower()):
         m.notes.append("the column is named g₁, so its square was taken as g₂ − 1")
         y = y**2
     if abs(np.median(y[-len(y) // 8 :]) - 1) < 0.05 * y.max() and y.min() > 0.8:  # it is g₂

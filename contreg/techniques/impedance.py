@@ -1,7 +1,6 @@
 """The distribution of relaxation times of an electrochemical impedance spectrum."""
 
 import math
-import re
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -11,15 +10,9 @@ import contreg as cr
 
 from .analysis import Analysis, Axis, Labels, Quantities
 from .call import technique
-from .measurement import Measurement, Roles, Source, score, trial
-from .units import FREQUENCY
+from .measurement import Measurement, Source, score, trial
+from .spectrum import ROLES, read_spectrum
 
-ROLES = Roles(
-    r"freq\w* or f or ω or omega",
-    r"z ?[_(]?re(al)? or re(al)?[ _(]*z or z ?['′]|z_?r|z1 or re(al)?",
-    r"[-−]? ?(z ?[_(]?im(ag|g)?|im(ag)?[ _(]*z|z ?(''|\"|″|′′)|z_?i|z2) or [-−]?im(ag\w*)?",
-    "imag",
-)
 SERIES = [
     cr.Term(1, bounds=(0, None), name="series_resistance"),
     cr.Term(lambda f: 2j * np.pi * f, name="inductance"),
@@ -58,6 +51,7 @@ def impedance(
     *,
     tail: Tail | None = None,
     loops: bool | None = None,
+    impedance_unit: str | None = None,
     **options: Any,
 ) -> Analysis:
     """Find the distribution of relaxation times (DRT) from an impedance spectrum.
@@ -82,12 +76,14 @@ def impedance(
         What Z does at low frequencies. By default the data decide.
     loops
         Let x be negative, as it is for an inductive loop. By default the data decide.
+    impedance_unit
+        The unit of the values in the file, such as kOhm, or mS for an admittance.
     **options
         Those that all techniques take. `conjugate` says that the file holds −Z″.
     """
     conjugate = options.pop("conjugate", None)
     m = Measurement("impedance", source, options, ROLES)
-    whole, ohm = _read_spectrum(m)
+    whole, ohm = read_spectrum(m, impedance_unit)
 
     whole, causal = _with_physical_sign(m, whole, conjugate)
     residual = _kramers_kronig(m, causal)
@@ -114,27 +110,11 @@ def impedance(
     return m.analysis(solution, found, labels, peak_columns=peaks)
 
 
-def _read_spectrum(m: Measurement) -> tuple[cr.Samples, str]:
-    """Return Z against the frequency in Hz, and its unit, which has no prefix."""
-    if not np.iscomplexobj(m.data.values):
-        raise m.fault("needs f, Z′ and Z″; name their columns with columns= and imag=")
-    if re.search(r"\(Y\)|ohm\^?-1|siemens|^Y\b", m.names.get("g", ""), re.I):
-        raise m.fault("needs the impedance Z, but these columns hold the admittance 1/Z")
-    hertz = FREQUENCY[m.unit(FREQUENCY) or m.assume_unit("Hz", "as is usual")]
-    prefix, ohm = _unit_of_z(m.names.get("g", ""))
-    data = m.convert(lambda f: hertz * f, "Hz")
-    if re.search("pha?[sz]|angle|deg", angle := m.names.get("imag", "").lower()):
-        radians = 1 if "rad" in angle else np.pi / 180  # the two columns are |Z| and its phase
-        data = data.transform(lambda z: z.real * np.exp(1j * radians * z.imag))
-    data = data.transform(lambda z: prefix * z)
-    return m.use(data, (data.s > 0) & (data.values != 0), "with a frequency and an impedance"), ohm
-
-
 def _with_physical_sign(
     m: Measurement, data: cr.Samples, given: bool | None
 ) -> tuple[cr.Samples, cr.Solution]:
     """Return the data with the sign of Z″ that is causal, and their causal fit."""
-    named = m.names.get("imag", "")[:1] in ("-", "−")
+    named = m.file.names.get("imag", "")[:1] in ("-", "−")
     versions = {False: data, True: data.transform(np.conj)}
     fits = {conjugate: _causal_fit(version) for conjugate, version in versions.items()}
     ratio = fits[not named].residual_norm / (fits[named].residual_norm + 1e-300)
@@ -191,13 +171,6 @@ def _kernel_for_tail(m: Measurement, data: cr.Samples, tail: str) -> cr.Kernel:
     reason = f"in s, the times 1/(2πf) of the data{words}"
     t = m.interval(fastest, max(reach * slowest, 2 * fastest), reason, log=True)
     return cr.kernels.impedance(t)
-
-
-def _unit_of_z(name: str) -> tuple[float, str]:
-    """Return the size of the prefix in a column's name, and the unit without it."""
-    found = re.search(r"(?:\b|_)([mkM]?) ?(?:(?i:ohms?)|[Ω\u2126])(\W*cm)?", name)
-    prefix, area = found.groups() if found else ("", "")
-    return {"": 1.0, "m": 1e-3, "k": 1e3, "M": 1e6}[prefix], "Ω·cm²" if area else "Ω"
 
 
 def _ratio(a: cr.Estimate, b: cr.Estimate) -> cr.Estimate:

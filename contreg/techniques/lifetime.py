@@ -1,5 +1,6 @@
 """Fluorescence lifetimes, from time-correlated single photon counting."""
 
+import os
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,12 @@ import scipy
 
 import contreg as cr
 
-from .analysis import Analysis, Axis, Labels
+from ..files.units import unit_like
+from .analysis import Analysis, Axis, Choice, Labels
 from .call import technique
-from .measurement import READING, Measurement, Roles, Source
+from .measurement import Measurement, Roles, Source, held_warnings
 from .signals import mean_of
-from .units import TIME
+from .sources import READING, curves_in, read_file, reader_with_roles
 
 ROLES = Roles("time or t or chan(nel)?", r"decay or counts? or data or int(ens\w*)?", alone=True)
 RESPONSE_ROLES = ROLES._replace(g=f"irf or prompt or response or {ROLES.g}")
@@ -50,7 +52,7 @@ def lifetime(
         A file or `Samples`, with the counts against the time or the number of the channel.
     response
         The instrument's response, as from a scattering sample, in the same form as the decay. It
-        may be the same file, if that has a column named IRF.
+        may be the same file, whose column named IRF is then taken, or else its narrowest curve.
     channel_width
         The width of a channel in ns, if s numbers the channels and the header does not give it.
     period
@@ -63,10 +65,12 @@ def lifetime(
     **options
         Those that all techniques take.
     """
+    if blocks := _blocks_in_one_file(source, response, options):
+        options["block"] = blocks[1]
     m = Measurement("lifetime", source, options, ROLES)
     if response is None:
         raise m.fault("needs the instrument's response, as response=")
-    data, measured_response = _read_histograms(m, response, channel_width)
+    data, measured_response = _read_histograms(m, response, channel_width, blocks)
     pulse, width, dark = _pulse(measured_response)
 
     top, excess = pulse.s[pulse.values.argmax()], data.values - np.quantile(data.values, 0.1)
@@ -125,7 +129,7 @@ def lifetime(
 
 
 def _read_histograms(
-    m: Measurement, response: Source, channel_width: float | None
+    m: Measurement, response: Source, channel_width: float | None, blocks: list[int]
 ) -> tuple[cr.Samples, cr.Samples]:
     """Return the decay's live channels, and the response, both against the time in ns."""
     data, unit = _in_nanoseconds(m, channel_width)
@@ -136,12 +140,46 @@ def _read_histograms(
         raise m.fault("needs a row for each channel, with its time or number; check columns=")
     data = m.use(data, _alive(data), "without the dead channels")
     reading = {name: m.options[name] for name in READING if name in m.options}
-    is_file = not isinstance(response, cr.Samples)
-    other = Measurement("lifetime", response, reading if is_file else {}, RESPONSE_ROLES)
+    if isinstance(response, cr.Samples):
+        reading = {}
+    elif blocks:
+        reading["block"] = blocks[0]
+    elif "block" in reading and len(reader_with_roles(response, reading, ROLES).blocks()) == 1:
+        del reading["block"]  # one response serves all decays of a file
+    other = Measurement("lifetime", response, reading, RESPONSE_ROLES)
     if np.array_equal(other.data.values, counts):
         raise m.fault("needs a response= that differs from the decay; name its column IRF")
     m.choose("response", None, "", other.path or "samples")
-    return data, _in_nanoseconds(other, channel_width, unit)[0]
+    if blocks:
+        m.choices["block"] = Choice(str(blocks[1]), f"the response is the narrowest, {blocks[0]}")
+    if len(blocks) > 2:
+        others = ", ".join(map(str, blocks[2:]))
+        m.notes.append(f"the file holds other decays too; block= picks one of {others}")
+    measured = _in_nanoseconds(other, channel_width, unit)[0]
+    # A file may hold several histograms end to end, so the response ends where the window does.
+    if "window" in m.options and measured.s[0] < data.s[-1]:
+        measured = measured.window(None, data.s[-1])
+    return data, measured
+
+
+def _blocks_in_one_file(source: Source, response: Any, options: dict[str, Any]) -> list[int]:
+    """If a file's curves are both, return the blocks of the response, the decay, and any others."""
+    paths = [os.path.realpath(p) for p in (source, response) if isinstance(p, str | os.PathLike)]
+    if len(paths) < 2 or paths[0] != paths[1]:
+        return []
+    if len(curves := curves_in(source, options, ROLES)) < 2:
+        return []
+
+    def width(block: int) -> float:
+        """Return the time for which a curve is above a tenth of its height."""
+        with held_warnings():
+            data = read_file("lifetime", source, options | {"block": block}, ROLES).data
+        excess = data.values - np.quantile(data.values, 0.1)
+        return np.ptp(data.s) * np.mean(excess > excess.max() / 10)
+
+    narrowest = min(curves, key=width)
+    decays = [options["block"]] if "block" in options else [b for b in curves if b != narrowest]
+    return [narrowest, *decays]
 
 
 def _without_afterpulses(pulse: cr.Samples, dark: float) -> cr.Samples:
@@ -153,13 +191,19 @@ def _in_nanoseconds(
     m: Measurement, given: float | None, otherwise: float | None = None
 ) -> tuple[cr.Samples, float]:
     """Return the samples with s in ns, and the factor that made it so."""
-    if given is None and (unit := m.unit(TIME)):
-        size = TIME[unit] / TIME["ns"]
-    elif given is None and otherwise is None and (m.data.s % 1).any():
-        size = TIME[m.assume_unit("ns", "as is usual")] / TIME["ns"]
+    written = str(m.options.get("unit") or m.file.units.get("s", ""))
+    is_time = unit_like(written, "ns") is not None
+    if given is not None:
+        step = np.median(np.diff(np.unique(m.data.s))) if is_time else 1
+        size = m.choose("channel_width", None, "in ns;", given) / step
+    elif (unit := m.unit("ns", "channel")) and is_time:
+        size = unit.size_in("ns")
+    elif otherwise is None and (m.data.s % 1).any():
+        size = m.assume_unit("ns", "as is usual").size_in("ns")
     else:
-        stated = m.setting(HEADER_WIDTH) or otherwise
-        size = m.choose("channel_width", stated, "in ns, from the file", given)
+        stated = m.setting("channel_width", HEADER_WIDTH) or otherwise
+        size = m.choose("channel_width", stated, "in ns, from the file")
+        m.choices.pop("unit", None)
     if not (size or 0) > 0:
         raise m.fault("needs the width of a channel in ns, as channel_width=, or the times' unit=")
     return m.convert(lambda s: size * s, "ns")[np.argsort(m.data.s)], size

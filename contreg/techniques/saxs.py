@@ -10,7 +10,6 @@ from .analysis import Analysis, Axis, Labels
 from .call import technique
 from .measurement import Measurement, Roles, Source, held_warnings, trial
 from .signals import total_of
-from .units import SCATTERING_VECTOR
 
 ROLES = Roles("[qs] or x", r"i|i\(q\)|i_?exp or int(ens\w*)? or y", third="sigma")
 # D is sought between these multiples of Guinier's radius. A thin shell has 2, and a long rod 3.5.
@@ -44,8 +43,7 @@ def saxs(source: Source, *, background: bool = True, **options: Any) -> Analysis
         Those that all techniques take.
     """
     m = Measurement("saxs", source, options, ROLES)
-    unit = m.unit(SCATTERING_VECTOR) or m.keep_unit()
-    length = unit[2:] if unit in SCATTERING_VECTOR else f"1/({unit})"
+    unit, length = m.unit_and_inverse(m.unit("1/Å"))
     data = m.use(m.data, m.data.s > 0, "at positive q")
 
     m.choose("background", True, "a constant is fitted", None if background else False)

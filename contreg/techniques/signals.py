@@ -10,6 +10,9 @@ import contreg as cr
 
 from .measurement import Measurement
 
+# Up to this phase in degrees, the imaginary part changes the signal by less than 1%.
+HARMLESS_PHASE = 8.0
+
 
 def real_part(measurement: Measurement, phase: float | None, pattern: Any = 1.0) -> cr.Samples:
     """Return Re(z·e^(−iφ)) of the samples z, for the phase φ in degrees.
@@ -26,13 +29,11 @@ def real_part(measurement: Measurement, phase: float | None, pattern: Any = 1.0)
     reason = "in degrees; it leaves the least in the imaginary part"
     angle = measurement.choose("phase", angle, reason, phase)
     turn = np.exp(-1j * np.radians(angle))
-    rest = (data.values * turn).imag
-    # Two runs of one decay look like a phase of 45°. Any other column leaves more than noise.
-    doubtful = abs(angle - 45) < 3 or np.std(rest) > 2 * np.std(np.diff(rest))
-    if measurement.guessed_imag and doubtful:
+    # A second, weaker curve of the same shape looks just like a phase between 0 and 90°.
+    if measurement.file.guessed_imag and HARMLESS_PHASE < angle < 90:
         measurement.notes.append(
-            "the column after the signal was taken as its imaginary part, but may be something "
-            'else; if so, give imag="none"'
+            "the column after the signal was taken as its imaginary part, but may be another "
+            'curve; if so, give imag="none"'
         )
     measurement.data = data.transform(lambda z: (z * turn).real)
     return measurement.data

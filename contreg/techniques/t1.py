@@ -12,7 +12,6 @@ from .analysis import Analysis, Axis, Quantities
 from .call import technique
 from .measurement import Measurement, Source
 from .signals import real_part
-from .units import TIME
 
 ROLES = nmr.TIME_ROLES
 # A factor within this share of 2 or of 1 is taken to be that. An offset of the receiver, or a
@@ -41,7 +40,7 @@ def t1(
     Parameters
     ----------
     source
-        A file, a Spinsolve folder or `Samples`, with real or complex values that keep their sign.
+        A file, an instrument's folder or `Samples`, with real or complex values.
     cutoffs
         Values of T1. Each adds the fractions of the total below and above it.
     phase
@@ -52,7 +51,7 @@ def t1(
         Those that all techniques take.
     """
     m = Measurement("t1", source, options, ROLES)
-    unit = m.unit(TIME) or m.keep_unit()
+    unit = str(m.unit("ms") or m.keep_unit())
     data = m.use(m.data, m.data.s >= 0, "at delays that are not negative")
     data = real_part(m, phase, np.linspace(-1, 1, len(data)))  # a recovery rises
 

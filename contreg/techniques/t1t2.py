@@ -8,12 +8,13 @@ import scipy
 
 import contreg as cr
 
+from ..files.units import unit_like, unit_text
 from . import nmr
-from .analysis import Analysis, Axis, Labels
+from .analysis import Analysis, Axis, Choice, Labels
 from .call import technique
-from .measurement import FEWEST_SAMPLES, Measurement, Source, map_in, stated_unit, trial
+from .measurement import FEWEST_SAMPLES, Measurement, Source, trial
 from .signals import real_part, total_of
-from .units import TIME, known_as
+from .sources import FileData, map_in
 
 DELAY = r".*delay or tau\s*_?1? or (recovery|inversion)( time)? or t_?[1i] or s_?1"
 ROLES = nmr.TIME_ROLES._replace(s=r"echo time or t_?[2e] or tau\s*_?2 or s_?2 or time or t")
@@ -116,7 +117,8 @@ def _prepared(
         sigma = None if grid.sigma is None else grid.sigma.T
         grid, names = cr.GridSamples(grid.s[::-1], grid.values.T, sigma), names[::-1]
         layout += "; the first axis is taken as the echo time, since the signal decays along it"
-    units = [known_as(stated_unit(name), TIME) for name in names]
+    written = list(map(unit_text, names))
+    units = [unit_like(text, "ms") for text in written]
     if len(grid.s) != 2 or min(grid.values.shape) < FEWEST_SAMPLES or min(map(np.min, grid.s)) < 0:
         raise ValueError(
             f"t1t2 needs {FEWEST_SAMPLES} or more delays and echo times, none of them negative, "
@@ -124,21 +126,23 @@ def _prepared(
         )
     order, echoes = np.argsort(grid.s[0]), grid.s[1]
     if units[0] and units[1]:
-        echoes = echoes * TIME[units[1]] / TIME[units[0]]
+        echoes = echoes * units[1].size / units[0].size
     # The steps that all techniques share take one list of samples, here of every echo.
     sigma = None if grid.sigma is None else grid.sigma[order].ravel()
     listed = cr.Samples(np.tile(echoes, len(order)), grid.values[order].ravel(), sigma)
-    m = Measurement("t1t2", listed if given else source, options, ROLES, listed)
-    if not given:
-        m.was_read(layout, units[0] or units[1] or "")
-    unit = m.unit(TIME) or m.keep_unit()
+    unknown = [text for text, unit in zip(written, units, strict=True) if text and not unit]
+    stated = next(filter(None, [*unknown, *written]), "")
+    read = FileData(listed, {"columns": Choice("all", layout)}, units={"s": stated})
+    m = Measurement("t1t2", listed if given else source, options, ROLES, read)
+    unit = str(m.unit("ms") or m.keep_unit())
+    factor = np.ptp(m.data.s) / np.ptp(listed.s)  # any that the unit had
     m.use(m.data)
     kept = real_part(m, phase, np.resize(np.linspace(-1, 1, len(order)), len(m.data)))
 
     def on_grid(values: Any) -> Any:
         return None if values is None else values.reshape(-1, len(order)).T
 
-    axes = grid.s[0][order], on_grid(kept.s)[0]
+    axes = factor * grid.s[0][order], on_grid(kept.s)[0]
     return m, cr.GridSamples(axes, on_grid(kept.values), on_grid(kept.sigma)), unit
 
 

@@ -10,7 +10,6 @@ from .analysis import Analysis, Axis
 from .call import technique
 from .measurement import Measurement, Source
 from .signals import real_part
-from .units import TIME
 
 ROLES = nmr.TIME_ROLES
 
@@ -35,7 +34,7 @@ def t2(
     Parameters
     ----------
     source
-        A file, a Spinsolve folder or `Samples`, with real or complex echoes.
+        A file, an instrument's folder or `Samples`, with real or complex echoes.
     cutoffs
         Values of T2. Each adds the fractions of the total below and above it.
     phase
@@ -46,7 +45,7 @@ def t2(
         Those that all techniques take.
     """
     m = Measurement("t2", source, options, ROLES)
-    unit = m.unit(TIME) or m.keep_unit()
+    unit = str(m.unit("ms") or m.keep_unit())
     m.use(m.data, m.data.s >= 0, "at times that are not negative")
     times = real_part(m, phase).s
 

@@ -193,6 +193,7 @@ def test_a_panic_in_calamine_is_an_ordinary_error(tmp_path, monkeypatch):
         cr.Samples.read(tmp_path / "bad.xlsx")
 
 
+@pytest.mark.filterwarnings("ignore:.*load_merged_cells:DeprecationWarning")
 def test_cells_are_those_that_calamine_finds(tmp_path):
     book = openpyxl.Workbook()
     rich = CellRichText("T", TextBlock(InlineFont(vertAlign="subscript"), "2"))

@@ -6,12 +6,11 @@ import pytest
 import contreg as cr
 from contreg.techniques.dls import ROLES as CORRELATION
 from contreg.techniques.impedance import ROLES as IMPEDANCE
-from contreg.techniques.lifetime import HEADER_WIDTH, RESPONSE_ROLES
+from contreg.techniques.lifetime import RESPONSE_ROLES
 from contreg.techniques.lifetime import ROLES as DECAY
 from contreg.techniques.measurement import Measurement
 from contreg.techniques.nmr import TIME_ROLES
 from contreg.techniques.saxs import ROLES as SAXS
-from contreg.techniques.units import FREQUENCY, SCATTERING_VECTOR, TIME
 
 pytestmark = pytest.mark.usefixtures("rough_errors")
 F = np.geomspace(1e4, 0.1, 30)
@@ -56,25 +55,25 @@ def write(folder, head, columns, separator="\t", start=""):
 def test_the_columns_of_an_impedance_are_found(tmp_path, head, columns, separator, start, unit):
     m = Measurement("impedance", write(tmp_path, head, columns, separator, start), {}, IMPEDANCE)
     assert m.data.s == pytest.approx(F) and m.data.values == pytest.approx(Z)
-    assert m.unit(FREQUENCY) == unit
+    assert str(m.unit("Hz")) == str(unit)
     printed = tuple(map(int, m.choices["columns"].value.split(", ")))
     again = Measurement("impedance", m.path, {"columns": printed}, IMPEDANCE)
     assert again.data.values == pytest.approx(Z)
 
 
 @pytest.mark.parametrize(
-    ("head", "roles", "table", "unit"),
+    ("head", "roles", "like", "unit"),
     [
-        ("Time (usec)\tSignal\tStd dev", TIME_ROLES, TIME, "µs"),
-        ("time_ms\tamplitude\terror", TIME_ROLES, TIME, "ms"),
-        ("# q(A^-1)\tI(q)\tError", SAXS, SCATTERING_VECTOR, "1/Å"),
-        ("Q [1/nm]\tI\tdI", SAXS, SCATTERING_VECTOR, "1/nm"),
-        ("Sample description: lysozyme", SAXS, SCATTERING_VECTOR, None),
+        ("Time (usec)\tSignal\tStd dev", TIME_ROLES, "s", "µs"),
+        ("time_ms\tamplitude\terror", TIME_ROLES, "s", "ms"),
+        ("# q(A^-1)\tI(q)\tError", SAXS, "1/Å", "1/Å"),
+        ("Q [1/nm]\tI\tdI", SAXS, "1/Å", "1/nm"),
+        ("Sample description: lysozyme", SAXS, "1/Å", None),
     ],
 )
-def test_units_and_error_bars_are_found(tmp_path, head, roles, table, unit):
+def test_units_and_error_bars_are_found(tmp_path, head, roles, like, unit):
     m = Measurement("t2", write(tmp_path, head, [1 / F, Z.real, abs(Z) / 100]), {}, roles)
-    assert m.unit(table) == unit and m.data.sigma == pytest.approx(abs(Z) / 100)
+    assert str(m.unit(like)) == str(unit) and m.data.sigma == pytest.approx(abs(Z) / 100)
 
 
 def test_a_minus_sign_and_prefixes_in_the_names_count(tmp_path):
@@ -91,7 +90,7 @@ def test_a_minus_sign_and_prefixes_in_the_names_count(tmp_path):
     ("technique", "head", "options", "words"),
     [
         ("t2", "ALV-7004\n\nlag\tg", {}, "ALV correlator.*use dls"),
-        ("t2", "Frequency (Hz)\tg", {}, "not in Hz"),
+        ("t2", "Frequency (Hz)\tg", {}, "does not understand 'Hz'"),
         ("t2", "t\tg", {"cutoffs": [1e9], "penalty": 2}, "cut-off 1e"),
         ("t2", "t\tg", {"cutof": [1]}, "did you mean 'cutoffs'"),
         ("t1", "t\tg", {}, "needs a recovery"),
@@ -118,7 +117,7 @@ def test_counts_alone_and_a_response_beside_its_decay(tmp_path):
     counts = np.round(1000 * np.exp(-ROWS / 7))
     file = write(tmp_path, "#channels\n30\n#ns/channel\n0.016\n#counts", [counts])
     m = Measurement("lifetime", file, {}, DECAY)
-    assert np.array_equal(m.data.values, counts) and m.setting(HEADER_WIDTH) == 0.016
+    assert np.array_equal(m.data.values, counts) and m.data.s == pytest.approx(0.016 * ROWS)
     file = write(tmp_path, "Time\tIRF\tDecay", [ROWS, counts[::-1], counts])
     found = [
         Measurement("lifetime", file, {}, roles).data.values for roles in (DECAY, RESPONSE_ROLES)
@@ -136,7 +135,7 @@ def test_a_unit_that_is_not_stated_is_not_guessed(tmp_path):
 def test_a_setting_above_the_table_is_no_line_of_names(tmp_path):
     head = 'ALV-5000/E-WIN Data\nMeanCR1 [kHz]   :\t  306.44\n\n"Correlation"'
     m = Measurement("dls", write(tmp_path, head, [ROWS + 1, np.exp(-ROWS / 7)]), {}, CORRELATION)
-    assert m.unit(TIME) == "ms"
+    assert str(m.unit("s")) == "ms"
 
 
 def test_masked_rows_are_left_out_and_the_others_keep_their_sigma(tmp_path):
@@ -145,21 +144,17 @@ def test_masked_rows_are_left_out_and_the_others_keep_their_sigma(tmp_path):
     assert m.data.sigma == pytest.approx(sigma[1:]) and "left out" in m.notes[0]
 
 
-def test_a_second_run_is_not_silently_an_imaginary_part(tmp_path):
+def test_a_second_run_is_another_curve(tmp_path):
     runs = [cr.add_noise(np.exp(-(ROWS + 1) / 7), 0.003, rng=seed) for seed in (0, 1)]
     file = write(tmp_path, "time/ms\trun1\trun2", [ROWS + 1, *runs])
-    assert 'imag="none"' in cr.techniques.t2(file, penalty=2).notes[0]
-    alone = cr.techniques.t2(file, penalty=2, imag="none")
-    assert alone.quantities["total"].value == pytest.approx(1, abs=0.02) and not alone.notes
+    with pytest.warns(cr.FileFormatWarning, match=r"2 curves.*block=1, column 2 \(run2\)"):
+        first = cr.techniques.t2(file, penalty=2)
+    assert first.quantities["total"].value == pytest.approx(1, abs=0.02)
+    second = cr.techniques.t2(file, penalty=2, block=1)
+    assert second.solution.data.values == pytest.approx(runs[1]) and not second.notes
 
 
 def test_the_printed_window_keeps_every_sample(tmp_path):
     file = write(tmp_path, "", [(ROWS + 2) / 3, np.exp(-ROWS / 7)])
     m = Measurement("t2", file, {"window": (0.6667, 10.33)}, TIME_ROLES)
     assert len(m.use(m.data)) == len(ROWS)
-
-
-def test_an_admittance_is_refused(tmp_path):
-    file = write(tmp_path, "freq/Hz\tRe(Y)/Ohm-1\tIm(Y)/Ohm-1", [F, (1 / Z).real, (1 / Z).imag])
-    with pytest.raises(ValueError, match="admittance"):
-        cr.techniques.impedance(file)

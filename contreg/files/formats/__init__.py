@@ -1,1 +1,1 @@
-"""The formats that are no plain text table: workbooks, and the files of instruments."""
+"""A module for each format that is more than a plain table. `interface.py` says what one does."""

@@ -11,6 +11,7 @@ libraries for them either fill that rectangle or cannot tell such cells from emp
 import io
 import posixpath
 import re
+import warnings
 from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
 from functools import cache
@@ -221,7 +222,11 @@ def xlsb(raw: bytes) -> Sheets:
     book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
 
     def rows(name: str) -> Iterator[Iterable[Cell]]:
-        for row in book.get_sheet_by_name(name).to_python(skip_empty_area=False):
+        with warnings.catch_warnings():
+            # Newer releases ask for this option and older ones reject it. Either value suits us.
+            warnings.filterwarnings("ignore", ".*load_merged_cells", DeprecationWarning)
+            sheet = book.get_sheet_by_name(name)
+        for row in sheet.to_python(skip_empty_area=False):
             yield (cell if isinstance(cell, float) else str(cell) for cell in row)
 
     return {name: _sparse(rows(name)) for name in book.sheet_names}
