@@ -1,7 +1,9 @@
 """The exceptions and warnings of the library."""
 
 import os
+import signal
 import sys
+import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -44,6 +46,20 @@ class ResolutionWarning(UserWarning):
 
 class RegularizationWarning(UserWarning):
     """A rule for μ, or for stopping an iteration, had no proper answer."""
+
+
+def raise_if_interruption(error: BaseException) -> None:
+    """Raise again an error that says nothing about the code in which it arose.
+
+    That is a timeout, or whatever a signal's handler raised, as for a caller's alarm. Call this
+    first wherever every exception is caught.
+    """
+    handlers = map(signal.getsignal, signal.valid_signals())
+    functions = (getattr(handler, "func", handler) for handler in handlers)  # past any `partial`
+    codes = {getattr(function, "__code__", None) for function in functions}
+    in_handler = any(frame.f_code in codes for frame, _ in traceback.walk_tb(error.__traceback__))
+    if in_handler or isinstance(error, TimeoutError):
+        raise error
 
 
 @contextmanager

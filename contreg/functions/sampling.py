@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import EPS, Array, numeric
-from ..errors import ResolutionError
+from ..errors import ResolutionError, raise_if_interruption
 
 Sampler = Callable[[Array], Array]  # from points to the values there
 
@@ -50,7 +50,8 @@ class Vectorised:
             return None
         try:
             values = numeric(self.function(*own), self.name)
-        except Exception:  # it may still take flat arrays
+        except Exception as error:  # it may still take flat arrays
+            raise_if_interruption(error)
             self.broadcasts = False
             return None
         has_shape = values.shape == shape
@@ -70,7 +71,8 @@ class Vectorised:
             if size == 1:
                 flat = [arg.repeat(repeats) for arg in flat]
             values = numeric(self.function(*flat), self.name)
-        except Exception:  # Scalar code fails in many ways; a true fault recurs point by point.
+        except Exception as error:  # scalar code fails in many ways; a true fault recurs pointwise
+            raise_if_interruption(error)
             self._check_arity()
             self.takes_arrays = False
             return None
@@ -91,7 +93,8 @@ class Vectorised:
         points = [_flat_copy(arg, shape)[some] for arg in args]
         try:
             return (numeric(self.function(*points), self.name) + 0 * some).reshape(len(some))
-        except Exception:  # it needs just the points that it had
+        except Exception as error:  # it needs just the points that it had
+            raise_if_interruption(error)
             return np.full(len(some), np.inf)
 
     def _as_when_alone(self, args: tuple[Any, ...], values: Array) -> bool:

@@ -9,25 +9,21 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import scipy
 
 from .._arrays import Array
 from .._memo import Memo
 from ..errors import RegularizationWarning, warn
 from ..functions import piecewise
 from ..functions.fun import Fun
-from ..functions.legendre import Space
+from ..functions.legendre import Space, gauss
 from ..functions.maps import Map
-from ..functions.piecewise import Pieces, merge_edges
+from ..functions.piecewise import Pieces
 from .formula import Formula
+from .moments import window_moments
 from .smearing import KERNEL_TERMS, TOL, Binning, Smearing
 
 # On each of its pieces, the response has at most so many terms.
 RESPONSE_TERMS = 16
-# Points within this share of the response's spacing of a lattice are taken to lie on it.
-ON_LATTICE = 1e-9
-# A lattice pays for at least so many points, and may have up to so many cells.
-FEWEST_ON_LATTICE, LONGEST_LATTICE = 4, 2**17
 # A response is centred on zero if this share of its area lies on either side. Losing a fifth as
 # much of it to the cut at u = 0 then draws a warning.
 CENTRED_SHARE = 0.25
@@ -108,46 +104,27 @@ class Convolution(Smearing):
         return Pieces(s - edges[::-1], (-1.0) ** np.arange(len(coefs))[:, None] * coefs[:, ::-1])
 
     def _table(self, points: Array, space: Space, cells: Array) -> Array:
-        edges, coefs = self.response
-        step = np.ptp(edges) / (len(edges) - 1)
-        places = (points - edges[0]) / step
-        even = len(coefs) == 2 and np.abs(np.diff(edges) - step).max() < ON_LATTICE * step
-        # Points at the same offset between two samples of the response share one FFT.
-        phases = np.round(places % 1 / ON_LATTICE) * ON_LATTICE % 1
-        if even and self.causal and places.max() < LONGEST_LATTICE:
-            groups = np.unique(phases.round(7) % 1, return_inverse=True)[1]
-        else:
-            groups = np.arange(len(points))
-        order, parts = np.argsort(groups, kind="stable"), []
-        for members in np.split(order, np.cumsum(np.bincount(groups))[:-1]):
-            if len(members) >= FEWEST_ON_LATTICE:
-                parts.append(self._on_lattice(places[members], step, space, cells))
-            else:
-                parts.append(super()._table(points[members], space, cells))
-        return np.concatenate(parts)[np.argsort(order)]
+        return _convolve(self.response, self.inner, points, space, cells)
 
-    def _on_lattice(self, places: Array, step: float, space: Space, cells: Array) -> Array:
-        """For points that lie alike between the response's samples, the sum is a discrete one."""
-        index = np.round(places - places[0] % 1).astype(int)
-        phase = float(np.mean(places - index))
-        count = max(index.max(), 0) + 1
-        lattice = step * np.maximum(phase + np.arange(-1, count), 0)
-        if not lattice[-1]:
-            return np.zeros((len(places), space.size))
-        # On a share of a cell, each term of k's series is smaller by that share again.
-        share = min(step / np.diff(cells).min(), 1)
-        terms = KERNEL_TERMS / (1 + KERNEL_TERMS * np.log(share) / np.log(TOL))
-        edges = merge_edges(lattice[[0, -1]], np.append(lattice, cells))
-        rule = Space(edges, int(np.ceil(terms / 2)) + 1)
-        cell = np.clip(np.ceil(rule.nodes / step - phase).astype(int), 0, count - 1)
-        # r's own variable runs from −1 to 1 across each of its pieces, as u falls.
-        local, spots = 1 - 2 * (rule.nodes / step - phase - cell + 1), (cell, np.arange(rule.size))
-        values, total = self.inner(rule.nodes[:, None], space.nodes), 0
-        for degree, coefs in enumerate(self.response.coefs):
-            weights = rule.weights * local**degree
-            moments = scipy.sparse.csr_array((weights, spots), (count, rule.size)) @ values
-            total = total + scipy.signal.fftconvolve(coefs[:count, None], moments, axes=0)
-        return np.where(index[:, None] >= 0, np.asarray(total)[np.maximum(index, 0)], 0)
+
+def _convolve(r: Pieces, k: Formula, points: Array, space: Space, cells: Array) -> Array:
+    """Return ∫ r(s − u) k(u, t) du over the cells, for s at rising points, and t at the nodes.
+
+    On each cell k is a polynomial in u, so its integral follows from the moments of r there.
+    """
+    nodes = gauss(KERNEL_TERMS)[0]
+    middles, halves = (cells[1:] + cells[:-1]) / 2, np.diff(cells) / 2
+    values = k((middles[:, None] + halves[:, None] * nodes)[..., None], space.nodes)
+    series = np.linalg.solve(np.vander(nodes, increasing=True), values)
+
+    table = np.zeros((len(points), space.size), np.result_type(series, r.coefs))
+    for middle, half, coefficients in zip(middles, halves, series, strict=True):
+        centres = points - middle
+        first, last = np.searchsorted(centres, [r.edges[0] - half, r.edges[-1] + half])
+        if first < last:  # for the other points, r is zero throughout this cell
+            moments = window_moments(r, centres[first:last], half, KERNEL_TERMS)
+            table[first:last] += moments.T @ coefficients
+    return table
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,12 +177,27 @@ class BinnedConvolution(Binning):
     def span(self, s: Array) -> tuple[float, float]:
         return (0.0, self.period) if self.period else self.convolution.span(self.bins)
 
-    def weight(self, s: float) -> Pieces:
-        edges = super().weight(s).edges[None]
+    def _for_each_pulse(self, edges: Array) -> Array:
+        """Return the edges of bins as seen from each pulse that reaches them, on a first axis."""
+        if not (P := self.period):
+            return edges[None]
         first, last = self.convolution.response.edges[[0, -1]]
-        if P := self.period:
-            pulses = np.arange((first - edges.max()) // P, (last - edges.min()) / P + 1)
-            edges = edges + P * pulses[:, None]
+        pulses = np.arange((first - edges.max()) // P, (last - edges.min()) / P + 1)
+        return np.add.outer(P * pulses, edges)
+
+    def _table(self, points: Array, space: Space, cells: Array) -> Array:
+        """With R′ = r, the integral over a bin is the change in R ∗ k from one edge to the next."""
+        edges = self._for_each_pulse(self.edges_at(points))
+        response = self.convolution.response
+        ends = np.array([response.edges[0], max(response.edges[-1], edges.max() - cells[0])])
+        R = piecewise.antiderivative(piecewise.extended(response, ends))
+        rising, places = np.unique(edges, return_inverse=True)
+        at_edges = _convolve(R, self.inner, rising, space, cells)
+        return sum(at_edges[upper] - at_edges[lower] for lower, upper in places.reshape(edges.shape))
+
+    def weight(self, s: float) -> Pieces:
+        edges = self._for_each_pulse(self.edges_at(s))
+        first, last = self.convolution.response.edges[[0, -1]]
         ends = np.array([edges.min() - last, edges.max() - first])
         # For the bin from a to b, w′(u) = r(a − u) − r(b − u).
         terms = [piecewise.extended(self.convolution.weight(edge), ends) for edge in edges.flat]

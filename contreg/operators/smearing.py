@@ -140,9 +140,12 @@ class Binning(Smearing):
     def span(self, s: Array) -> tuple[float, float]:
         return self.bins.min(), self.bins.max()
 
+    def edges_at(self, s: Any) -> Array:
+        """Return the lower and the upper edges of the bins with these midpoints."""
+        return np.array([np.interp(s, self.bins.mean(axis=1), side) for side in self.bins.T])
+
     def weight(self, s: float) -> Pieces:
-        ends = [np.interp(s, self.bins.mean(axis=1), side) for side in self.bins.T]
-        return Pieces(np.array(ends), np.ones((1, 1)))
+        return Pieces(self.edges_at(s), np.ones((1, 1)))
 
 
 class RoughSmearing(Rough):

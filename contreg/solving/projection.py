@@ -24,6 +24,7 @@ import scipy
 from .._arrays import Array, as_list, norm
 from .._memo import Memo
 from ..data.samples import Samples
+from ..errors import raise_if_interruption
 from ..functions.domain import Interval, edges_of
 from ..functions.fun import Fun, wrap
 from ..functions.piecewise import Pieces
@@ -98,6 +99,7 @@ class Experiment:
         try:
             result = self.model(**self.values(shares))
         except Exception as error:
+            raise_if_interruption(error)
             kind = TypeError if isinstance(error, TypeError) else ValueError
             raise kind(f"the model raised {error!r} at {self.describe(shares)}") from error
         kernels, free = _kernels_and_terms(result, self.several)
