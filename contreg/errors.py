@@ -48,6 +48,13 @@ class RegularizationWarning(UserWarning):
     """A rule for μ, or for stopping an iteration, had no proper answer."""
 
 
+def cause_of(error: Exception) -> str:
+    """Return an error's message. Python's own for an overflow would mean nothing to a user."""
+    if isinstance(error, OverflowError):
+        return "the numbers are too large or too small to compute with; check the values and sigma"
+    return str(error)
+
+
 def raise_if_interruption(error: BaseException) -> None:
     """Raise again an error that says nothing about the code in which it arose.
 

@@ -193,7 +193,8 @@ class BinnedConvolution(Binning):
         R = piecewise.antiderivative(piecewise.extended(response, ends))
         rising, places = np.unique(edges, return_inverse=True)
         at_edges = _convolve(R, self.inner, rising, space, cells)
-        return sum(at_edges[upper] - at_edges[lower] for lower, upper in places.reshape(edges.shape))
+        lower, upper = places.reshape(edges.shape).swapaxes(0, 1)
+        return (at_edges[upper] - at_edges[lower]).sum(axis=0)
 
     def weight(self, s: float) -> Pieces:
         edges = self._for_each_pulse(self.edges_at(s))
