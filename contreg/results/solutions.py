@@ -15,6 +15,7 @@ from .._arrays import Array, frozen, numeric, one_of
 from .._files import write_all
 from ..data.frames import frame
 from ..data.text_tables import MOST_LISTED, as_html
+from ..errors import cause_of
 from ..files.writing import TABLE_SUFFIXES, table_bytes
 from ..functions.domain import Interval, inside
 from ..functions.fun import as_fun, from_coordinates
@@ -49,7 +50,7 @@ class Solutions:
     free
         The coefficients of the free terms, along a last axis.
     failed
-        Which curves held NaN, or had a noise that could not be reached.
+        Which curves could not be solved. Asking for one of them gives an error that says why.
     """
 
     shape: tuple[int, ...]
@@ -270,9 +271,7 @@ class Solutions:
         if np.ndim(i):
             raise TypeError(f"pick one curve, with a whole number for each axis of {self.shape}")
         if i < 0:
-            raise ValueError(
-                f"the curve at {index} failed: it holds NaN, or its noise cannot be reached"
-            )
+            raise ValueError(f"the curve at {index} failed: {self._fault_of(index)}")
         group = self._groups[number]
         own = Figures(*(float(values[i]) for values in group.figures))
         figures: dict[str, Any] = {name: getattr(own, name) for name in FIGURES}
@@ -288,6 +287,15 @@ class Solutions:
             _known_noise=own.noise,
             _get_details=details,
         )
+
+    def _fault_of(self, index: Any) -> str:
+        """A batch keeps no messages, so the curve is tried again."""
+        if self._solve is not None:
+            try:
+                self._solve(int(np.arange(self.failed.size).reshape(self.shape)[index]))
+            except (ValueError, ArithmeticError) as error:
+                return cause_of(error)
+        return "it holds NaN or another fault; solve it alone to see which"
 
     def _repr_html_(self) -> str:
         columns = self._columns(bool(self._known_errors))

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -20,7 +20,14 @@ from .._arrays import Array, as_list, numeric, whole_number
 from .._progress import progress
 from ..data.samples import Samples, checked_sigma
 from ..data.whitening import Whitening
-from ..errors import RegularizationWarning, UnreachableNoiseError, warn
+from ..errors import (
+    RegularizationWarning,
+    UnreachableNoiseError,
+    cause_of,
+    held_warnings,
+    raise_if_interruption,
+    warn,
+)
 from ..matrix.rules import MuRule
 from ..noise.counts import AGREEMENT, CellPilot
 from ..operators.kernel import Kernel
@@ -49,6 +56,8 @@ SINGLE_CHUNK = 4
 # An array that is not NumPy's own, such as Dask's, is computed at once up to this size: 2 GB.
 MAX_COMPUTED = 2**28
 
+# The errors that the numbers of one curve can cause.
+CURVE_FAULTS = (ValueError, ArithmeticError)
 UNREACHED = (
     "the noise is below any reachable residual, so they are marked as failed; give a larger noise, "
     'or leave it out to let rule="auto" estimate it',
@@ -65,6 +74,14 @@ class Chunk(NamedTuple):
     rows: Array  # the curves' numbers
     values: Array
     sigma: Array | None  # if each curve has its own
+
+
+@dataclass
+class Troubles:
+    """What went wrong in some curves."""
+
+    concerns: Counter[Concern] = field(default_factory=Counter)  # how many curves have each
+    faults: dict[int, str] = field(default_factory=dict)  # why a curve failed, by its number
 
 
 def solve_many(
@@ -87,8 +104,8 @@ def solve_many(
         The sample points, the same for all curves.
     values
         An array whose `axis` runs over s. It is read in chunks, so it may be memory-mapped. A
-        curve that holds NaN or a masked value, or whose noise cannot be reached, is marked as
-        failed.
+        curve that cannot be solved is marked as failed, and harms no other. That brings a warning,
+        unless the curve holds NaN or a masked value.
     sigma
         The standard deviation at each s, or one for all; or an array with all the axes of
         `values`, for each curve's own. That takes a factorization for each curve.
@@ -130,21 +147,29 @@ def solve_many(
     of_counts = observations.are_counts and sigma is None and not observations.complex_data
     quick = CellPilot(observations) if of_counts and plain_but_for_weights else None
     mu_rule = chosen.mu_rule(observations.real_numbers if quick or sigma is not None else 0)
-    batch = _Batch(observations, chosen, mu_rule, curves.sigma is None and chosen.is_plain, quick)
+    batch = _Batch(observations, chosen, mu_rule, curves.sigma is not None, quick)
     step, count = batch.chunk_size, math.prod(curves.shape)
     chunks = (curves.read(np.arange(i, min(i + step, count))) for i in range(0, count, step))
-    groups, troubles = list[Group](), Counter[Concern]()
+    groups, doubts, faults = list[Group](), Counter[Concern](), dict[int, str]()
     with progress("solving", "curves", count) as advance:
         results = shared_map(batch.detached(), chunks, executor) if executor else map(batch, chunks)
-        for done, found, trouble in results:
+        for done, found, troubles in results:
             groups += found
-            troubles += trouble
+            doubts += troubles.concerns
+            faults |= troubles.faults
             advance(done)
     for concern in kernel_concerns(observations):
         warn(*concern)
-        del troubles[concern]
-    for (text, category), affected in troubles.items():
+        del doubts[concern]
+    for (text, category), affected in doubts.items():
         warn(f"for {affected} curve(s), {text}", category)
+    if faults:
+        index = ", ".join(map(str, np.unravel_index(min(faults), curves.shape or 1)))
+        warn(
+            f"{len(faults)} curve(s) could not be solved, and are marked as failed; for the first, "
+            f"at [{index}], {faults[min(faults)]}",
+            RegularizationWarning,
+        )
     shared = {
         "rule": batch.mu_rule.name,
         "penalty": batch.solver.penalty_name or batch.solver.penalty,
@@ -215,8 +240,12 @@ class _Batch:
     observations: SampleObservations
     options: SolveOptions
     mu_rule: MuRule
-    together: bool
+    own_sigma: bool  # each curve has its own
     quick: CellPilot | None  # for counts
+
+    @property
+    def together(self) -> bool:
+        return not self.own_sigma and self.options.is_plain
 
     @cached_property
     def solver(self) -> Solver:
@@ -242,28 +271,55 @@ class _Batch:
         bases: list[Any] = [basis for solver in solvers for basis in solver.bases]
         return replace(self, observations=rows.detached(b.space for b in bases), options=options)
 
-    def __call__(self, chunk: Chunk) -> tuple[int, list[Group], Counter[Concern]]:
-        """Return the number of curves, their solutions, and how many have each concern."""
-        good = np.isfinite(chunk.values + (0 if chunk.sigma is None else chunk.sigma)).all(axis=1)
-        troubles = Counter[Concern]({ZERO: int((~chunk.values.any(axis=1)).sum())})
-        solve = self._all_at_once if self.together else self._one_by_one
-        groups = solve(chunk, np.flatnonzero(good), troubles) if good.any() else []
-        return len(chunk.rows), groups, +troubles
+    def __call__(self, chunk: Chunk) -> tuple[int, list[Group], Troubles]:
+        """Return the number of curves, their solutions, and what went wrong."""
+        finite = np.isfinite(chunk.values + (0 if chunk.sigma is None else chunk.sigma))
+        good = np.flatnonzero(finite.all(axis=1))
+        groups, troubles = self._solved(chunk, good) if len(good) else ([], Troubles())
+        zero = chunk.rows[good][~chunk.values[good].any(axis=1)]
+        troubles.concerns[ZERO] = len(set(zero.tolist()) - troubles.faults.keys())
+        return len(chunk.rows), groups, troubles
 
-    def _all_at_once(self, chunk: Chunk, good: Array, troubles: Counter[Concern]) -> list[Group]:
+    def _solved(self, chunk: Chunk, good: Array) -> tuple[list[Group], Troubles]:
+        if self.together:
+            try:
+                return self._all_at_once(chunk, good)
+            except CURVE_FAULTS as error:  # one by one, the curve at fault fails alone
+                self._raise_if_shared(error)
+        return self._one_by_one(chunk, good)
+
+    def _raise_if_shared(self, error: Exception) -> None:
+        """Raise an error that a harmless curve meets too: the kernel or an option is at fault."""
+        raise_if_interruption(error)
+        if str(error) == self._shared_fault:
+            raise error
+
+    @cached_property
+    def _shared_fault(self) -> str | None:
+        shape, dtype = (1, len(self.observations.s)), self.observations.values.dtype
+        sigma = np.ones(shape) if self.own_sigma else None
+        try:
+            with held_warnings():
+                self.one(Chunk(np.array([0]), np.ones(shape, dtype), sigma), 0)
+        except CURVE_FAULTS as error:
+            raise_if_interruption(error)
+            return str(error)
+        return None
+
+    def _all_at_once(self, chunk: Chunk, good: Array) -> tuple[list[Group], Troubles]:
         curves = self.observations.with_values(chunk.values[good])
         solver = replace(self.solver, observations=curves)
-        groups = []
+        groups, doubts = [], Counter[Concern]()
         for final in solver.solve(self.mu_rule):
             reached = ~np.isnan(final.fit.mu)
-            troubles[UNREACHED] += int((~reached).sum())
+            doubts[UNREACHED] += int((~reached).sum())
             if self.mu_rule.name == "auto":
-                troubles[SMOOTH] += int(final.fit.spectrum.noise.smooth.sum())
+                doubts[SMOOTH] += int(final.fit.spectrum.noise.smooth.sum())
             for has, text, category in concerns(final, self.mu_rule, solver.tol, figures=False):
-                troubles[text, category] += int(has.sum())
+                doubts[text, category] += int(has.sum())
             if reached.any():
                 groups.append(self._group(final.select(reached), chunk.rows[good]))
-        return groups
+        return groups, Troubles(doubts)
 
     def _group(self, final: Approximation, rows: Array) -> Group:
         """Keep the solutions in whichever form takes the least memory."""
@@ -307,17 +363,21 @@ class _Batch:
     def _unshared(self) -> SampledKernel:
         return replace(self.observations.sampled, shared=False)
 
-    def _one_by_one(self, chunk: Chunk, good: Array, troubles: Counter[Concern]) -> list[Group]:
-        groups = []
+    def _one_by_one(self, chunk: Chunk, good: Array) -> tuple[list[Group], Troubles]:
+        groups, troubles = [], Troubles()
         for i in good:
             try:
                 report = self.one(chunk, i)
             except UnreachableNoiseError:
-                troubles[UNREACHED] += 1
+                troubles.concerns[UNREACHED] += 1
                 continue
-            troubles.update(set(report.concerns))
+            except CURVE_FAULTS as error:
+                self._raise_if_shared(error)
+                troubles.faults[int(chunk.rows[i])] = cause_of(error)
+                continue
+            troubles.concerns.update(set(report.concerns))
             if self.mu_rule.name == "auto":
-                troubles[SMOOTH] += int(report.model.plain.spectrum.noise.smooth[0])
+                troubles.concerns[SMOOTH] += int(report.model.plain.spectrum.noise.smooth[0])
             model = report.model
             in_splines = model.plain.solver.quadratic and model.plain.final.is_bounded
             if isinstance(model, PenalizedModel) and in_splines:
@@ -328,4 +388,4 @@ class _Batch:
             (space,), columns, _ = Draws.of(model.x)
             one, free = np.ones((1, 1)), model.free[None]
             groups.append(Group(chunk.rows[[i]], space, columns, 0.0, one, free, figures))
-        return groups
+        return groups, troubles

@@ -182,3 +182,45 @@ def test_workers_need_no_kernel_of_infinite_rank():
     with ThreadPoolExecutor(2) as pool:
         shared = cr.solve_many(rough, s, values, bounds=(0, None), executor=pool)
     assert shared[1].error(cr.solve(rough, cr.Samples(s, values[1]), bounds=(0, None)).x) < 1e-6
+
+
+COUNTS = np.random.default_rng(0).poisson(300 * CLEAN[:3] + 5).astype(float)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize(
+    ("spoilt", "value", "options", "cause"),
+    [
+        ("values", -1, {"weights": "poisson", "bounds": (0, None)}, "not negative"),
+        ("values", -1, {"weights": "rician"}, "not negative"),
+        ("values", 1e300, {"bounds": (0, None)}, "too large"),
+        ("sigma", 0, {}, "sigma must be positive, but is 0"),
+        ("sigma", -2, {}, "sigma must be positive, but is -2"),
+    ],
+)
+def test_one_bad_curve_fails_alone(spoilt, value, options, cause):
+    arrays = {"values": COUNTS.copy()} | ({"sigma": np.sqrt(COUNTS)} if spoilt == "sigma" else {})
+    arrays[spoilt][1, 3] = value
+    with pytest.warns(cr.RegularizationWarning, match=rf"1 curve.*at \[1\].*{cause}"):
+        many = cr.solve_many(K, S, **arrays, **options)
+    assert many.failed.tolist() == [False, True, False]
+    others = cr.solve_many(K, S, **{name: a[::2] for name, a in arrays.items()}, **options)
+    assert many.integrate()[::2] == pytest.approx(others.integrate(), rel=1e-5)
+    with pytest.raises(ValueError, match=cause):
+        many[1]
+
+
+def test_a_dark_pixel_is_zero_and_a_bad_one_is_found_by_its_index():
+    image = np.array([[COUNTS[0], 0 * COUNTS[0]], [-COUNTS[0], np.nan * COUNTS[0]]])
+    with ThreadPoolExecutor(1) as pool, pytest.warns(cr.RegularizationWarning) as caught:
+        many = cr.solve_many(K, S, image, weights="poisson", bounds=(0, None), executor=pool)
+    assert many.failed.tolist() == [[False, False], [True, True]]
+    assert many.integrate()[0, 1] == pytest.approx(0, abs=1e-9)
+    said = "\n".join(str(warning.message) for warning in caught)
+    assert "for 1 curve(s), the data are all zero" in said and "first, at [1, 0]" in said
+
+
+@pytest.mark.parametrize("options", [{"free": [1, 2]}, {"weights": "poisson"}])
+def test_a_mistake_that_no_curve_escapes_is_still_raised(options):
+    with pytest.raises(ValueError, match=r"null space|finds sigma itself"):
+        cr.solve_many(K, S, COUNTS, sigma=np.sqrt(COUNTS), **options)
