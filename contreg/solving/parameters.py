@@ -16,10 +16,12 @@ from .._arrays import Array, norm
 from ..data.estimate import Estimate
 from ..errors import RegularizationWarning
 from ..functions.domain import Interval, as_interval, edges_of
+from ..noise.noise_model import SIGMA_FROM_FIT
 from ..posterior.mixture import own_posterior
 from ..posterior.statistics import free_root
 from ..priors.average import Average
 from ..results.solution import Solution
+from ..results.storage.size import check_room
 from .details import FittedParameters, LiveDetails
 from .options import SolveOptions
 from .projection import LINEAR_RANGE, Experiment, ParameterPoint, search
@@ -73,6 +75,7 @@ def fit(
     True
     """
     experiment = Experiment(model, data, _ranges(unknowns), SolveOptions.given(options))
+    check_room(data, experiment.options.weights in SIGMA_FROM_FIT)
     return _solution(*search(experiment))
 
 

@@ -7,12 +7,13 @@ from typing import Any
 from .._arrays import as_list
 from ..errors import OptionError
 from ..matrix.rules import MuRule
-from ..noise.noise_model import NoiseModel, Parts
+from ..noise.noise_model import SIGMA_FROM_FIT, NoiseModel, Parts
 from ..operators.constraints import Constraint
 from ..operators.kernel import Kernel
 from ..operators.penalty import Penalty
 from ..priors.examples import with_examples
 from ..results.solution import Solution
+from ..results.storage.size import check_room
 from ..tikhonov.model import Model, PenalizedModel
 from ..tikhonov.observations.curves import CurveObservations
 from ..tikhonov.observations.free import FreeTerms
@@ -127,6 +128,7 @@ def solve(
     True
     """
     options = SolveOptions(**{name: v for name, v in locals().items() if name not in ("K", "data")})
+    check_room(data, options.weights in SIGMA_FROM_FIT)
     K, options = with_support(K, data, options)
     if isinstance(K, list | tuple) and any(isinstance(kernel, Kernel) for kernel in K):
         return solve_samples(observe_all(K, data, options), options, several=True).announced()

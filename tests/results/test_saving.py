@@ -89,6 +89,17 @@ def test_candidates_come_back_with_their_fit_peaks_and_plot(tmp_path, bounds):
     assert len(new.solution.plot()) == 3
 
 
+def test_the_candidates_fits_give_way_where_there_is_no_room(tmp_path, monkeypatch):
+    solution = cr.solve(K, DATA, penalty="auto")
+    monkeypatch.setattr("contreg.results.storage.size.RESERVED_SHARE", 1)
+    solution.save(tmp_path / "x.json")
+    loaded = cr.load(tmp_path / "x.json")
+    assert np.array_equal(loaded.fit, solution.fit)
+    assert loaded.candidates[0].solution.x(9.0) == solution.candidates[0].solution.x(9.0)
+    with pytest.raises(ValueError, match="solve again"):
+        _ = loaded.candidates[0].solution.fit
+
+
 @pytest.mark.parametrize(("suffix", "separator"), [(".csv", ","), (".TSV", "\t"), (".xlsx", None)])
 def test_the_suffix_of_a_table_gives_a_table(tmp_path, suffix, separator):
     solution, path = cr.solve(K, DATA), tmp_path / f"x{suffix}"

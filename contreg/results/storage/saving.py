@@ -21,6 +21,7 @@ from ...posterior.statistics import Z95
 from ..details import needs_kernel
 from . import encoding
 from .encoding import MAX_BYTES, Json, array, number, plain
+from .size import has_room_for_fits
 
 FORMAT, BATCH_FORMAT = "contreg solution", "contreg solutions"
 # Version 2 added the penalty, the candidates' own fits and draws, arrays in base64, infinite
@@ -45,8 +46,10 @@ def _estimate(e: Estimate | None) -> Json:
     return None if e is None else {"value": number(e.value), "error": number(e.error)}
 
 
-def _body(solution: Any) -> Json:
+def _body(solution: Any, with_fit: bool = True) -> Json:
     """Encode what a solution and each of its candidates have."""
+    # Each candidate's fit is as long as the data, and is not worth a refusal of the whole.
+    all_fits = has_room_for_fits(solution.data, 1 + len(solution.candidates))
     # In three dimensions the draws would take hundreds of megabytes.
     modes, posterior = solution.modes, None
     if getattr(solution.x, "ndim", 1) < 3:
@@ -56,7 +59,7 @@ def _body(solution: Any) -> Json:
         "free": encoding.content(solution.free),
         **{name: number(getattr(solution, name)) for name in ("mu", *FIGURES)},
         "penalty": encoding.penalty(solution.penalty),
-        "fit": encoding.content(solution._details.fit),
+        "fit": encoding.content(solution._details.fit) if with_fit else None,
         "spread": posterior and encoding.posterior(posterior),
         "modes": modes
         and {"gamma": array(modes.gamma), "beta": array(modes.beta), "outside": modes.outside},
@@ -68,7 +71,8 @@ def _body(solution: Any) -> Json:
             for f in solution.features
         ],
         "candidates": [
-            {"name": c.name, "weight": c.weight} | _body(c.solution) for c in solution.candidates
+            {"name": c.name, "weight": c.weight} | _body(c.solution, all_fits)
+            for c in solution.candidates
         ],
     }
 
