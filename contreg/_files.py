@@ -2,6 +2,8 @@
 
 import os
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -12,9 +14,20 @@ class _NotChosen(tuple[int, ...]):
 FIRST_TWO = _NotChosen((0, 1))
 
 
+@contextmanager
+def _naming(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Put this name in any error of the disk, which would otherwise have none, or a draft's."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+
+
 def read_at_most(path: str | os.PathLike[str], limit: int) -> bytes | None:
     """Return a file's bytes, or None if it has more than `limit`."""
-    with open(os.fspath(path), "rb") as file:
+    with _naming(path), open(os.fspath(path), "rb") as file:
         if os.fstat(file.fileno()).st_size > limit:
             return None
         raw = file.read(limit + 1)  # a pipe does not know its size
@@ -43,14 +56,16 @@ def write_all(contents: dict[Path, bytes]) -> None:
     try:
         for path, draft in drafts.items():
             check_place(path, path)
-            with draft.open("wb") as file:
+            with _naming(path), draft.open("wb") as file:
                 file.write(contents[path])
                 file.flush()
                 os.fsync(file.fileno())
         for path, draft in drafts.items():
-            if path.exists():
-                draft.chmod(path.stat().st_mode)
-            draft.replace(resolved(path))
+            with _naming(path):
+                if path.exists():
+                    draft.chmod(path.stat().st_mode)
+                draft.replace(resolved(path))
     finally:
         for draft in drafts.values():
-            draft.unlink(missing_ok=True)
+            with suppress(OSError):  # it has been moved, or the first error says more
+                draft.unlink()

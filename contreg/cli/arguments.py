@@ -155,7 +155,7 @@ def add_results(parser: Parser) -> Add:
         **REPEATED,
     )
     add("--json", "print the figures as JSON, in place of the summary", **SWITCH)
-    add("--force", "replace files that are not contreg's own output", **SWITCH)
+    add("--force", "replace files that are not contreg's own unchanged output", **SWITCH)
     return add
 
 

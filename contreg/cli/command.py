@@ -5,23 +5,25 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import contreg as cr
 
-from .._files import write_all
 from .._progress import progress
+from ..errors import cause_of
+from ..results.storage.size import to_be_saved
 from . import reports, techniques
 from .arguments import parse
 from .inversion import Curve, Inversion, reader_of
 from .messages import Wording
-from .outputs import check_outputs, outputs_of
+from .outputs import Output, check_outputs, outputs_of, write_outputs
 
-MISTAKES = (ValueError, TypeError, OSError)
+MISTAKES = (ValueError, TypeError, OSError, ArithmeticError)
 # Exit statuses. The last is what a shell reports after Ctrl-C.
 SOME_FAILED, MISTAKE, INTERRUPTED = 1, 2, 130
 
@@ -49,7 +51,7 @@ class Run:
         self.warn(curve)
         if isinstance(error, OSError) and error.filename:
             return self.say("error", f"{error.filename}: {error.strerror}", curve)
-        return self.say("error", str(error), curve, self.wording.blame(error))
+        return self.say("error", cause_of(error), curve, self.wording.blame(error))
 
     def __call__(self, words: list[str]) -> int:
         args = techniques.parse(words) if techniques.is_technique(words) else parse(words)
@@ -74,28 +76,42 @@ class Run:
         several, records, peaks = len(curves) > 1, list[reports.Record](), {}
         unit = "blocks" if args.block == "each" else "files"
         self.warn()
-        with progress("inverting", unit, len(curves)) as advance:
-            for number, curve in enumerate(curves):
-                record: reports.Record = {"file": str(curve.file)}
-                record |= {} if curve.block is None else {"block": curve.block}
-                try:
-                    record |= self._report(args, curve, outcome := work(curve), several)
-                    if args.table:
-                        peaks[number] = outcome.solution.peaks(), outcome.solution.x.domain
-                except MISTAKES as error:
-                    if not several:
-                        raise
-                    record["error"] = self.fail(error, curve)
-                records.append(record)
-                advance(1)
-        failed = sum("error" in record for record in records)
-        if args.table and failed < len(records):
-            write_all({args.table: reports.as_table(records, peaks, args.table.suffix)})
-        if args.json:
-            print(reports.as_json(records))
-        if failed:
+        try:
+            with progress("inverting", unit, len(curves)) as advance:
+                for number, curve in enumerate(curves):
+                    record: reports.Record = {"file": str(curve.file)}
+                    record |= {} if curve.block is None else {"block": curve.block}
+                    try:
+                        outcome = _solved(work, curve, args)
+                        # These come first, so that a curve has its row as soon as it is printed.
+                        found = outcome.solution.peaks() if args.table else None
+                        record |= self._report(args, curve, outcome, several)
+                        peaks[number] = found, outcome.solution.x.domain
+                    except MISTAKES as error:
+                        if not several:
+                            raise
+                        record["error"] = self.fail(error, curve)
+                    records.append(record)
+                    advance(1)
+        finally:  # Ctrl-C, or whatever else ends a batch, loses none of the finished curves
+            if records:
+                self._write_records(args, records, peaks)
+            if 0 < len(records) < len(curves):
+                self.say("error", f"stopped after {len(records)} of {len(curves)} {unit}")
+        if failed := sum("error" in record for record in records):
             self.say("error", f"{failed} of {len(records)} {unit} failed")
         return SOME_FAILED if failed else 0
+
+    def _write_records(
+        self, args: argparse.Namespace, records: list[reports.Record], peaks: dict[int, Any]
+    ) -> None:
+        self.caught.clear()  # any that are left concern a curve that was not finished
+        if args.table and any("error" not in record for record in records):
+            table = reports.as_table(records, peaks, args.table.suffix)
+            write_outputs({Output("--table", args.table): table}, args.force)
+            self.warn()
+        if args.json:
+            print(reports.as_json(records))
 
     def _report(
         self, args: argparse.Namespace, curve: Curve, outcome: reports.Outcome, several: bool
@@ -121,10 +137,19 @@ class Run:
         if several and lines and not args.table:
             lines = [str(curve), *lines, ""]
         title, outputs = str(Curve(Path(curve.file.name), curve.block)), outputs_of(args, curve)
-        write_all({one.path: one.content(solution, analysis, title) for one in outputs})
+        contents = {output: output.content(solution, analysis, title) for output in outputs}
+        write_outputs(contents, args.force)
         for line in lines:
             print(line)
         return record | {"warnings": self.warn(curve if several else None)} | outcome.source
+
+
+def _solved(
+    work: Callable[[Curve], reports.Outcome], curve: Curve, args: argparse.Namespace
+) -> reports.Outcome:
+    saved = any(output.kind == "solution" for output in outputs_of(args, curve))
+    with to_be_saved() if saved else nullcontext():
+        return work(curve)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -18,7 +18,7 @@ from ..techniques.measurement import READING
 from . import constraints, reports
 from .arguments import KERNELS
 from .expression import CONSTANTS, FUNCTIONS, Expression
-from .ownership import kind_of
+from .ownership import is_solution
 
 # The shift of a response is sought within this share of its width at half height, by default.
 SHIFTS = 2.0
@@ -183,7 +183,7 @@ def _named_term(names: list[str], name: str, text: str, *ends: str) -> tuple[Exp
 
 
 def _example(file: Path) -> Any:
-    return cr.load(file).x if kind_of(file) == "solution" else cr.Samples.read(file, columns=(0, 1))
+    return cr.load(file).x if is_solution(file) else cr.Samples.read(file, columns=(0, 1))
 
 
 def _unknowns(given: list[list[str]]) -> dict[str, tuple[float, float]]:

@@ -3,12 +3,14 @@
 import argparse
 import os
 from collections.abc import Iterable, Iterator
+from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
 import contreg as cr
 
-from .._files import check_place, resolved
+from .._checksums import with_checksum
+from .._files import check_place, resolved, write_all
 from ..errors import warn
 from ..files.writing import TABLE_SUFFIXES, names_a_format
 from ..results.storage.saving import as_json, as_table
@@ -16,7 +18,7 @@ from ..techniques import Analysis
 from ..techniques.report import html_report
 from .arguments import PICTURES
 from .inversion import Curve
-from .ownership import kind_of
+from .ownership import is_unchanged
 
 _KINDS = {
     "--out": "curve",
@@ -55,6 +57,12 @@ class Output(NamedTuple):
             return html_report(analysis)
         return as_table(solution, self.suffix) if self.kind == "curve" else as_json(solution)
 
+    def would_destroy(self) -> bool:
+        """Say whether its place holds anything but our own unchanged output."""
+        if not (self.path.is_file() and self.path.stat().st_size):
+            return False
+        return not any(is_unchanged(self.path, kind) for kind in {self.kind, _KINDS[self.flag]})
+
 
 def outputs_of(args: argparse.Namespace, curve: Curve) -> Iterator[Output]:
     """Yield what is written about one curve."""
@@ -90,11 +98,17 @@ def check_outputs(args: argparse.Namespace, curves: Iterable[Curve]) -> None:
         taken[identity(output.path)] = output.flag
     for output in outputs:
         check_place(path := output.path, output)
-        if not os.access(path if path.exists() else resolved(path).parent, os.W_OK):
+        # A draft is written beside the file, so its folder must allow that too.
+        places = [resolved(path).parent, path] if path.exists() else [resolved(path).parent]
+        if not all(os.access(place, os.W_OK) for place in places):
             raise ValueError(f"{output} cannot be written; choose another place")
         _check_suffix(output)
-        if not args.force:
-            _check_loss(output)
+        if not args.force and output.would_destroy():
+            raise ValueError(
+                f"{output} would replace a file that may hold your work, since it lacks the "
+                f"checksum of an unchanged {output.kind} from contreg; choose another name, or add "
+                "--force to replace it"
+            )
 
 
 def _check_suffix(output: Output) -> None:
@@ -113,11 +127,19 @@ def _check_suffix(output: Output) -> None:
         )
 
 
-def _check_loss(output: Output) -> None:
-    path = output.path
-    own = (output.kind, _KINDS[output.flag])
-    if path.exists() and path.stat().st_size and kind_of(path) not in own:
-        raise ValueError(
-            f"{output} would replace a file that contreg did not write as a {output.kind}; choose "
-            "another name, or add --force to replace it"
-        )
+def write_outputs(contents: dict[Output, bytes], force: bool) -> None:
+    """Write each with its checksum, and beside any file that was changed during the work."""
+    files = {}
+    for output, content in contents.items():
+        path = output.path
+        if not force and output.would_destroy():
+            others = (path.with_stem(f"{path.stem}-{number}") for number in count(2))
+            path = next(other for other in others if not os.path.lexists(other))
+            warn(
+                f"{output.path} was changed while contreg ran, and is kept; the new {output.kind} "
+                f"is in {path}",
+                cr.FileFormatWarning,
+            )
+        has_its_own = output.kind == "solution"
+        files[path] = content if has_its_own else with_checksum(content, output.kind)
+    write_all(files)

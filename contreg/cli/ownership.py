@@ -1,61 +1,38 @@
-"""Telling contreg's own earlier outputs from other files, by their contents and not their names."""
+"""Telling contreg's own unchanged outputs from other files, by their contents alone."""
 
-import re
-import struct
+import json
 from pathlib import Path
 
-from ..errors import FileFormatError
-from ..files.formats.workbook import SIGNATURES, sheets_of
-from ..files.reader import GLANCE
-from ..files.text import read_bytes
+from .._checksums import has_checksum
+from .._files import read_at_most
+from ..results.storage.encoding import MAX_BYTES
+from ..results.storage.saving import FORMAT, checksum
 from ..techniques.report import is_report
 
-# The headers of `--out` and `--table`, with commas between the names and without quotes.
-_HEADERS = {
-    "curve": re.compile("t,x,lower,upper"),
-    "table": re.compile(
-        r"file,(block,)?(total,total_error,mean,mean_error|(\w+),\3_error,\3_unit),(.*,)?"
-        "residual,notes,failure"
-    ),
-}
-_SOLUTION = re.compile(rb'\{"format":"contreg solution","version":\d+,')
-# A PNG has this many pixels to the inch, and a PDF or an SVG that many points.
-DOTS, POINTS = 120, 72
-_PAGE = re.compile(rb'(?:/MediaBox \[ 0 0|viewBox="0 0) (\d+\.?\d*) (\d+\.?\d*)')
+_SOLUTION_START = b'{"format":"%s",' % FORMAT.encode()
+_SOLUTION_KEYS = {"format", "version", "library", "checksum", "solution"}
 
 
-def kind_of(path: Path) -> str | None:
-    """Return "curve", "table", "solution", "plot" or "report" for our own output, or None."""
+def is_solution(path: Path) -> bool:
     with path.open("rb") as file:
-        head = file.read(GLANCE)
-    if _SOLUTION.match(head):
-        return "solution"
-    if is_report(path):
-        return "report"
+        return file.read(len(_SOLUTION_START)) == _SOLUTION_START
+
+
+def is_unchanged(path: Path, kind: str) -> bool:
+    """Say whether a file is a "curve", "table", "solution", "plot" or "report", as we wrote it."""
+    if (content := read_at_most(path, MAX_BYTES)) is None:
+        return False
+    if kind == "solution":
+        return is_solution(path) and _is_intact(content)
+    if kind == "report" and b"contreg checksum" not in content:
+        return is_report(path)  # one from `Analysis.report` has none
+    return has_checksum(content, kind)
+
+
+def _is_intact(solution: bytes) -> bool:
+    """The saved format has had a checksum of its own in every release."""
     try:
-        if head.startswith((b"\x89PNG", b"%PDF", b"<?xml")):
-            return "plot" if _is_our_plot(read_bytes(path)) else None
-        if head.startswith(SIGNATURES[0]):
-            rows, *other_sheets = sheets_of(read_bytes(path), path, None).values()
-            if other_sheets or not rows:  # the user has added them, or emptied it
-                return None
-            text = ",".join(map(str, rows[0]))
-        else:
-            text = head.decode("latin-1")
-    except FileFormatError:
-        return None
-    header = text.partition("\n")[0].rstrip("\r").replace('"', "").replace("\t", ",")
-    return next((kind for kind, pattern in _HEADERS.items() if pattern.fullmatch(header)), None)
-
-
-def _is_our_plot(raw: bytes) -> bool:
-    """A plot has no mark but Matplotlib's and its unusual size, with three or four panels."""
-    from ..plotting.style import figure_size
-
-    if raw.startswith(b"\x89PNG"):
-        pages, per_inch = [struct.unpack(">II", raw[16:24].ljust(8))], DOTS
-    else:
-        pages, per_inch = _PAGE.findall(raw), POINTS
-    inches = [round(float(side) / per_inch, 1) for page in pages for side in page]
-    ours = ([round(side, 1) for side in figure_size(panels)] for panels in (3, 4))
-    return b"Matplotlib" in raw and inches in ours
+        whole = json.loads(solution)
+        return whole.keys() == _SOLUTION_KEYS and whole["checksum"] == checksum(whole["solution"])
+    except (ValueError, RecursionError):
+        return False

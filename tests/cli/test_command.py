@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import contreg as cr
+from contreg._checksums import with_checksum
 from contreg.cli import main
 
 pytestmark = pytest.mark.usefixtures("rough_errors")
@@ -117,7 +118,7 @@ def test_options_reach_the_solver_and_a_name_stays_text(folder):
     ],
 )
 def test_a_mistake_gives_one_line_and_changes_no_file(folder, capsys, words, hint):
-    (folder / "kept.csv").write_text("t,x,lower,upper\n1,2,1,3\n")
+    (folder / "kept.csv").write_bytes(with_checksum(b"t,x\n1,2.718281828\n", "curve"))
     (folder / "link.txt").hardlink_to("decay.txt")
     before = {path: path.read_bytes() for path in folder.iterdir()}
     assert main([*USUAL, "--out", "kept.csv", *words.split()]) == 2

@@ -1,7 +1,10 @@
 """What the command writes, what it may replace, and what it says about its input."""
 
 import csv
+import errno
 import json
+import os
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +14,7 @@ from matplotlib.figure import Figure
 
 import contreg as cr
 from contreg.cli import main
+from contreg.cli.ownership import is_unchanged
 from tests.support import normal
 
 pytestmark = pytest.mark.usefixtures("rough_errors")
@@ -54,7 +58,7 @@ def test_another_file_is_replaced_only_by_force(folder, capsys, words, victim):
     Path("curves.csv").write_text("t,x,lower,upper,mine\n1,2,3,4,5\n")
     openpyxl.Workbook().save("lab.xlsx")
     if victim.startswith("figure"):
-        Figure().savefig(victim)
+        Figure(figsize=(12.6, 3.8)).savefig(victim, dpi=120)  # the size of ours
     before = contents(folder)
     assert run(words) == 2 and contents(folder) == before
     out, err = capsys.readouterr()
@@ -80,23 +84,98 @@ def test_a_command_can_be_run_again(outputs):
     assert run(f"r2.csv {outputs}") == 0
 
 
+def test_an_empty_file_or_a_solution_from_an_earlier_release_is_replaced():
+    name = "x.csv"  # early releases saved JSON under any name
+    earlier = (Path(__file__).parents[1] / "results" / "version-1.json").read_bytes()
+    Path(name).write_bytes(earlier)
+    Path("empty.csv").touch()
+    assert run(f"r1.csv --save {name} --out empty.csv") == 0
+    assert Path(name).read_bytes() != earlier and Path("empty.csv").stat().st_size
+
+
+def test_our_output_is_kept_once_the_user_has_changed_it(folder, capsys):
+    assert run("r1.csv --out x.tsv --table all.csv --save x.json --plot x.svg") == 0
+    for flag, name, old, new in [
+        ("--table", "all.csv", b'""\n', b'""\n"by hand",1.5\n'),
+        ("--table", "all.csv", b"r1.csv", b"quartz"),
+        ("--out", "x.tsv", b"\n0.1\t", b"\n0.2\t"),
+        ("--save", "x.json", b'"notes":[', b'"notes":[["mine"]],"old":['),
+        ("--save", "x.json", b'"library"', b'"comment":"mine","library"'),
+        ("--plot", "x.svg", b"</svg>", b"<text>mine</text></svg>"),
+    ]:
+        ours = Path(name).read_bytes()
+        Path(name).write_bytes(changed := ours.replace(old, new))
+        assert run(f"r2.csv {flag} {name}") == 2 and Path(name).read_bytes() == changed != ours
+        assert "--force" in capsys.readouterr().err
+        Path(name).write_bytes(ours)
+
+
+def test_a_report_is_kept_once_the_user_has_changed_it():
+    words = ["t2", "r1.csv", "--penalty", "2", "--mu", "1e-4", "--report", "x.html"]
+    report = Path("x.html")
+    assert main(words) == 0 and is_unchanged(report, "report")
+    report.write_bytes(changed := report.read_bytes().replace(b"</body>", b"<p>Mine</p></body>"))
+    assert main(words) == 2 and report.read_bytes() == changed
+
+
+def before_second_curve(monkeypatch, act):
+    solve, calls = cr.solve, []
+
+    def counted(*arguments, **options):
+        calls.append(1)
+        if len(calls) == 2:
+            act()
+        return solve(*arguments, **options)
+
+    monkeypatch.setattr(cr, "solve", counted)
+
+
+def totals_in(name):
+    rows = csv.DictReader(Path(name).read_text("utf-8").splitlines())
+    return [float(row["total"]) for row in rows]
+
+
+def test_a_file_that_is_changed_during_the_work_is_kept_too(monkeypatch, capsys):
+    before_second_curve(monkeypatch, lambda: Path("all.csv").write_text("mine"))
+    assert run("r1.csv r2.csv --table all.csv") == 0 and Path("all.csv").read_text() == "mine"
+    assert totals_in("all-2.csv") == pytest.approx([1, 2], rel=0.02)
+    assert "all-2.csv" in capsys.readouterr().err
+
+
+def test_ctrl_c_in_a_batch_writes_the_finished_rows(monkeypatch, capsys):
+    before_second_curve(monkeypatch, lambda: signal.default_int_handler(signal.SIGINT, None))
+    assert run("r3.csv r2.csv r1.csv --table all.csv --json") == 130
+    assert totals_in("all.csv") == pytest.approx([3], rel=0.02)
+    out, err = capsys.readouterr()
+    assert [record["file"] for record in json.loads(out)] == ["r3.csv"]
+    assert "stopped after 1 of 3 files" in err
+
+
 @pytest.mark.parametrize(
-    ("flag", "name", "earlier"),
-    [
-        ("--out", "x.xlsx", "t,x,lower,upper\n1,2,1,3\n"),
-        ("--out", "x.csv", ""),
-        ("--save", "x.csv", '{"format":"contreg solution","version":1,"library":"0.2.0"}'),
-        ("--save", "x.json", '{"format":"contreg solution","version":12,"library":"9"}'),
-        (
-            "--table",
-            "x.csv",
-            '"file","total","total_error","mean","mean_error","residual","notes","failure"\r\n',
-        ),
-    ],
+    "words", [MODEL, [*MODEL, "--free", "s^a", "--unknown", "a", "1", "2"], []]
 )
-def test_an_empty_file_or_the_output_of_another_release_is_replaced(flag, name, earlier):
-    Path(name).write_bytes(earlier.encode())
-    assert run(f"r1.csv {flag} {name}") == 0 and Path(name).read_bytes() != earlier.encode()
+def test_too_much_to_save_is_refused_before_it_is_solved(monkeypatch, capsys, words):
+    # s, the values and the fit take 32 bytes for each sample.
+    monkeypatch.setattr("contreg.results.storage.encoding.MAX_BYTES", 31 * len(S))
+    monkeypatch.setattr("contreg.tikhonov.refine.Solver.solve", None)
+    assert main([*(words or ["t2"]), "r1.csv", "--save", "x.json"]) == 2
+    assert "as a table" in capsys.readouterr().err
+
+
+def test_a_table_can_be_saved_however_many_the_samples(monkeypatch):
+    monkeypatch.setattr("contreg.results.storage.encoding.MAX_BYTES", 1)
+    assert run("r1.csv --save x.csv") == 0
+
+
+@pytest.mark.parametrize("step", ["fsync", "replace"])
+def test_an_error_from_the_disk_names_the_file(folder, monkeypatch, capsys, step):
+    def full(*arguments):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os if step == "fsync" else Path, step, full)
+    before = contents(folder)
+    assert run("r1.csv --out x.csv") == 2 and contents(folder) == before
+    assert capsys.readouterr().err == "contreg: error: x.csv: No space left on device\n"
 
 
 def test_our_output_of_another_kind_or_with_a_new_sheet_is_kept():
