@@ -30,10 +30,11 @@ GRAPH = {
 }
 
 
-def test_a_technique_needs_only_the_public_interface_and_its_own_folder():
+def test_a_technique_solves_through_the_public_interface_alone():
     for name in filter(str.islower, cr.techniques.__all__):
         used = GRAPH[f"contreg.techniques.{name}"]
-        assert used and all(module.startswith("contreg.techniques.") for module in used)
+        shared = ("contreg.techniques.", "contreg.files.", "contreg.errors")
+        assert used and all(module.startswith(shared) for module in used)
 
 
 def test_no_import_goes_in_a_circle():

@@ -140,6 +140,6 @@ def write_outputs(contents: dict[Output, bytes], force: bool) -> None:
                 f"is in {path}",
                 cr.FileFormatWarning,
             )
-        has_its_own = output.kind == "solution"
+        has_its_own = output.kind in ("solution", "report")
         files[path] = content if has_its_own else with_checksum(content, output.kind)
     write_all(files)

@@ -24,9 +24,7 @@ def is_unchanged(path: Path, kind: str) -> bool:
         return False
     if kind == "solution":
         return is_solution(path) and _is_intact(content)
-    if kind == "report" and b"contreg checksum" not in content:
-        return is_report(path)  # one from `Analysis.report` has none
-    return has_checksum(content, kind)
+    return is_report(path) if kind == "report" else has_checksum(content, kind)
 
 
 def _is_intact(solution: bytes) -> bool:

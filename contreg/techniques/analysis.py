@@ -136,13 +136,15 @@ class Analysis:
         Parameters
         ----------
         path
-            The file. It needs no other, and no network. An earlier report there is replaced.
+            The file. It needs no other, and no network. An unchanged report there is replaced.
         force
             Replace any other file too.
         """
         path = Path(path)
         if not force and path.is_file() and path.stat().st_size and not is_report(path):
-            raise ValueError(f"{path} is no report of contreg; choose another name, or force=True")
+            raise ValueError(
+                f"{path} is no unchanged report of contreg; choose another name, or force=True"
+            )
         write_all({path: html_report(self)})
 
     def summary(self) -> str:

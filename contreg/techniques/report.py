@@ -7,13 +7,20 @@ from typing import Any
 
 import contreg as cr
 
+from .._checksums import has_checksum, with_checksum
+
 # The start of `report.html`.
 SIGNATURE = b'<!DOCTYPE html>\n<html lang="en" data-written-by="contreg">'
 
 
 def is_report(path: Path) -> bool:
+    """Say whether this is a report of ours that nobody has changed."""
     with path.open("rb") as file:
-        return file.read(len(SIGNATURE)) == SIGNATURE
+        if file.read(len(SIGNATURE)) != SIGNATURE:
+            return False
+    page = path.read_bytes()
+    # Earlier releases wrote no checksum, and programs count on replacing their reports.
+    return b"contreg checksum" not in page or has_checksum(page, "report")
 
 
 def html_report(analysis: Any) -> bytes:
@@ -33,4 +40,4 @@ def html_report(analysis: Any) -> bytes:
         picture=base64.b64encode(for_report(analysis)).decode(),
         version=cr.__version__,
     )
-    return page.encode("utf-8", "replace")
+    return with_checksum(page.encode("utf-8", "replace"), "report")

@@ -18,7 +18,7 @@ def read(file: InputFile) -> Contents | None:
         return None
     sdtfile = imported("sdtfile", file.path, KIND)
     try:
-        with sdtfile.SdtFile(file.path) as sdt:
+        with file.path.open("rb") as stream, sdtfile.SdtFile(stream) as sdt:
             blocks = list(zip(sdt.block_headers, sdt.data, sdt.times, strict=True))
     except (ValueError, LookupError, OSError, RuntimeError, BadZipFile, struct.error) as error:
         raise unreadable(file.path, KIND, error) from None

@@ -26,7 +26,7 @@ def read(file: InputFile) -> Contents | None:
         return None
     ptufile = imported("ptufile", file.path, KIND)
     try:
-        with ptufile.PhuFile(file.path) as phu:
+        with file.path.open("rb") as stream, ptufile.PhuFile(stream) as phu:
             counts = phu.histograms()
             lengths = list(phu.tags["HistResDscr_HistogramBins"])
             # The base resolution is that of the card, before any channels are joined.

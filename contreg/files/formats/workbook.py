@@ -6,7 +6,7 @@ from numbers import Integral
 from typing import Any
 from zipfile import ZipFile
 
-from ...errors import FileFormatError
+from ...errors import FileFormatError, raise_if_interruption
 from ..text import Cell, Cells, NotInFileError, plain
 from . import sheets
 from .sheets import SheetRow, Sheets
@@ -39,6 +39,7 @@ def sheets_of(raw: bytes, path: Any, sheet: int | str | None) -> dict[str, Cells
         raise
     # A damaged file can make a parser raise anything, and calamine's panic is not an Exception.
     except BaseException as error:
+        raise_if_interruption(error)
         raise FileFormatError(
             f"{path} is a binary file, but no workbook that can be read ({error}); unpack it, or "
             "save it as CSV"
