@@ -7,6 +7,7 @@ nav:
       - tutorial.md
   - Guides by technique:
       - techniques/index.md
+      - techniques/files.md
       - techniques/t2.md
       - techniques/t1.md
       - techniques/t1t2.md

@@ -185,9 +185,9 @@ class Samples:
         ----------
         path
             A text file, or an .xlsx, .xls or .ods workbook, of at most 64 MB, by its name or as an
-            open file. With the extra ``contreg[vendors]``, also a Bruker BES3T file (times in µs),
-            a BioLogic .mpr file (Hz and Ω) or a Spinsolve folder (ms). These give complex values by
-            default, and a Spinsolve T1–T2 map gives `GridSamples`.
+            open file. It may also be an instrument's file or folder, in a format that the manual
+            lists. That gives its measurement by default, which may be complex, and a Spinsolve
+            T1–T2 map gives `GridSamples`.
         columns
             The columns of s and of the values, by index from 0 or by name, in any case and with
             or without the unit. The default is the first two, after any unnamed column of row
@@ -197,7 +197,8 @@ class Samples:
         block
             Which table of several, from 0; ``"all"`` joins them. The default is the first that has
             the names, with a warning if there are others. Where s starts again within a table, each
-            sweep is a block too, and by default they are pooled with a warning.
+            sweep is a block too, and by default they are pooled with a warning. So is each curve
+            of an instrument's file.
         separator, decimal
             The column separator (``" "`` for any blanks) and the decimal mark, where the file
             does not settle them.

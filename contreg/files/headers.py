@@ -59,9 +59,10 @@ def headers_above(lines: Sequence[str], separator: str, count: int) -> list[Head
         if names:
             found.append(Header(names, own))
         cells = names or split(text, separator)
-        # A line with the separator is a setting, and one without is a remark or a rule.
+        # A line with the separator is a setting, and one without is a remark or a rule. A long line
+        # of units may hold a few that are unknown.
         remark = names is None and (separator == " " or separator not in text)
-        own &= remark or all(map(_is_unit, cells))
+        own &= remark or not cells or 3 * sum(map(_is_unit, cells)) > 2 * len(cells)
     return found
 
 

@@ -27,6 +27,7 @@ from .contents import contents_of
 from .default_columns import default_columns
 from .finding import FEW_ROWS, UNCALCULATED, as_text, tables_in
 from .formats.interface import Contents, StoredCurve, cut_short
+from .headers import matching
 from .sweeps import padding, sweeps
 from .text import GLANCE, NO_VALUE, NotInFileError, OpenFile
 
@@ -282,7 +283,9 @@ class Reader:
         elif self.columns is FIRST_TWO:
             wanted["s"], wanted["g"], doubt = default_columns(table, self.other_columns)
         numbers = table.columns(wanted, self.decimal, self.missing == "skip", self.zero_sigma)
-        if self.contents.pauses and table.name(numbers.indices["s"]) == self.contents.pauses:
+        if self.contents.pauses and numbers.indices["s"] in matching(
+            table.names, self.contents.pauses
+        ):
             numbers = numbers.without(numbers.values[:, 0] == 0)
         pads = padding(numbers.values)
         return Block(table, numbers.without(pads), doubt, numbers.lines[pads].tolist())

@@ -18,7 +18,7 @@ from .signals import mean_of
 from .sources import curves_in
 
 ROLES = Roles(
-    r"lag( ?time)? or tau|τ or (delay|corr\w*) ?time or time or t",
+    r"(x )?lag( ?time)? or tau|τ or (delay|corr\w*) ?time or time or t",
     r"g_?\(?[2₂] or corr\w* or average or acf",
 )
 # For each setting, its unit and the line of an ALV header that holds it.

@@ -14,7 +14,7 @@ from ..text import is_number, likely_float
 from .interface import Contents, InputFile, NewCurve, cut_short, with_curves
 from .nmr import topspin_milliseconds
 
-PEAK = r"^\W*(\d+) points for (\w+ *\d+)"
+PEAK = r"^\W*(\d+)\spoints\sfor\s(\w+\s*\d+)"
 HEADING = r"^\W*((?:Point\s+(?:Tau|Gradient)\s+Expt|tau\s+ppm\s+integral).*)"
 
 

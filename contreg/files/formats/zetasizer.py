@@ -25,7 +25,7 @@ SETTINGS = {
 
 
 def read(file: InputFile) -> Contents | None:
-    if file.has(r"^\W*X Lag Time"):
+    if file.has(r"\bX\sLag\sTime"):
         return CONTENTS._replace(sheets={"": file.text})
     if not (file.has(LAGS) and file.has(VALUES)):
         return None
