@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
 _held: ContextVar[dict[str, type[Warning]] | None] = ContextVar("held", default=None)
@@ -46,6 +47,19 @@ class ResolutionWarning(UserWarning):
 
 class RegularizationWarning(UserWarning):
     """A rule for μ, or for stopping an iteration, had no proper answer."""
+
+
+class Finding(str):
+    """A note that also holds its facts, so that a technique can say them in its field's words."""
+
+    kind: str
+    facts: dict[str, Any]
+
+    @classmethod
+    def of(cls, text: str, kind: str, **facts: Any) -> "Finding":
+        finding = cls(text)
+        finding.kind, finding.facts = kind, facts
+        return finding
 
 
 def cause_of(error: Exception) -> str:

@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
@@ -69,10 +69,14 @@ def record(solution: cr.Solution, analysis: Analysis | None) -> Record:
         "peaks": [{name: _plain(value) for name, value in peak.items()} for peak in peaks],
     }
     if analysis:
-        figures = analysis.quantities.items()
+
+        def with_units(figures: Mapping[str, cr.Estimate]) -> Record:
+            return {name: _plain(e) | {"unit": analysis.units[name]} for name, e in figures.items()}
+
         return {
             "technique": analysis.technique,
-            "quantities": {name: _plain(e) | {"unit": analysis.units[name]} for name, e in figures},
+            "quantities": with_units(analysis.quantities),
+            "conventional": with_units(analysis.conventional),
             **common,
             "choices": {name: choice._asdict() for name, choice in analysis.choices.items()},
             "command": analysis.command,
@@ -122,6 +126,8 @@ def _row(record: Record, processes: Sequence[int]) -> Record:
         figures[f"{name}_" if name in (*figures, *OWN_COLUMNS) else name] = figure
     row: Record = {}
     for name, figure in figures.items():
+        row |= _columns(name, figure)
+    for name, figure in record.get("conventional", {}).items():
         row |= _columns(name, figure)
     for i, ends in enumerate(record.get("limits", ()), 1):
         row |= {f"limits{i}_{name}": value for name, value in ends.items()}

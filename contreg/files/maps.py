@@ -89,6 +89,7 @@ def _listed(reader: Reader, first_axis: str, roles: Roles) -> GridReading:
             f"different values, and its {len(cells)} rows do not hold each pair once"
         )
     sigma = None if main.sigma is None else main.sigma[order].reshape(shape)
-    layout = f"the axes from columns {first} and {second}, and g from column {main.indices['g']}"
+    signal = main.indices["g"]
+    layout = f"the axes from columns {first} and {second}, and the signal from column {signal}"
     data = GridSamples(axes, main.values[order].reshape(shape), sigma)
     return GridReading(data, [names[first], names[second]], layout)

@@ -340,9 +340,9 @@ class Reader:
         own = [f"block={i}, {one}" for i, one in self._sweeps.items() if one.table is whole.table]
         pool = ', or pool them with block="all"' if len(self.tables) == 1 else ""
         return (
-            f": s starts again in line {whole.numbers.lines[parts[1].start]}, so the table holds "
-            f"{len(parts)} sweeps, which were read as one curve. Choose one with block={pool}. "
-            f"They are: {_listed(own, '; ')}"
+            f": the axis starts again in line {whole.numbers.lines[parts[1].start]}, so the table "
+            f"holds {len(parts)} sweeps, which were read as one curve. Choose one with "
+            f"block={pool}. They are: {_listed(own, '; ')}"
         )
 
     def _first_of(self, curves: dict[int, StoredCurve]) -> tuple[int, str]:

@@ -37,6 +37,7 @@ class Roles(NamedTuple):
     third: str = ""  # "imag" or "sigma", if that is what a third column without a name may hold
     alone: bool = False  # a file may hold g alone, with a row for each channel
     always_complex: bool = False
+    words: tuple[str, str] = ("the time", "the signal")  # the field's own, for s and g
 
 
 def labels_of(table: FoundTable) -> list[str]:

@@ -10,15 +10,20 @@ import contreg as cr
 from ..files.units import is_unit, unit_like
 from .analysis import Analysis, Axis, Labels
 from .call import technique
-from .measurement import Measurement, Roles, Source
+from .conventional import BEYOND_CHANCE
+from .measurement import FEWEST_SAMPLES, Measurement, Roles, Source
 from .signals import centre_of_symmetry, total_of
 from .sources import FileData, image_in
 
 ROLES = Roles(
-    r"pos\w* or offset or pixels? or px or [xyr] or radius", r"int(ens\w*)? or counts? or signal"
+    r"pos\w* or offset or pixels? or px or [xyr] or radius",
+    r"int(ens\w*)? or counts? or signal",
+    words=("the position", "the signal"),
 )
 # A profile has two sides if its mirror image differs from it by less than this share of its spread.
 ASYMMETRY = 0.5
+# Sides that differ by less than this share of the signal change no result by more.
+NOTABLE_ASYMMETRY = 0.02
 # The most cosines by which the centre is found.
 MOST_TERMS = 200
 # With more samples than this, the two sides are averaged, which makes the solve far quicker.
@@ -59,6 +64,7 @@ def abel(source: Source, *, centre: float | None = None, rows: int = 9, **option
     if data.sigma is None and "weights" not in options:
         data = _with_counting_noise(m, data)
     data = data.transform(s=lambda s: s - axis.value)
+    _compare_sides(m, data)
     if len(data) > MOST_UNFOLDED:
         data = _folded(m, data)
 
@@ -91,7 +97,9 @@ def _read_profile(source: Source, rows: int, options: dict[str, Any]) -> tuple[M
     if image is not None:
         axis = _mirror(_profile(image.T))
         first = max(round((axis.value if axis else len(image) / 2) - (rows - 1) / 2), 0)
-        m.choose("rows", rows, f"summed about the middle of the image, from row {first}")
+        m.choose(
+            "rows", rows, f"summed about the middle of the image, from line {first} of its pixels"
+        )
         m.data = _profile(image[first : first + max(rows, 1)])
     # A position's unit only names the results, so one that is unknown will do.
     written = str(options.get("unit") or m.file.units.get("s", ""))
@@ -116,6 +124,30 @@ def _with_counting_noise(m: Measurement, data: cr.Samples) -> cr.Samples:
     m.choose("weights", None, "the values are counts, so σ² is the mean of each one's neighbours")
     around = scipy.ndimage.convolve1d(data.values, np.array([1, 2, 0, 2, 1]) / 6, mode="mirror")
     return data.with_sigma(np.sqrt(np.maximum(around, 1)))
+
+
+def _compare_sides(m: Measurement, data: cr.Samples) -> None:
+    """The model gives both sides one profile, so a difference between them goes unexplained."""
+    both = data[(data.s > 0) & (data.s <= -data.s[0])]
+    if len(both) < 2 * FEWEST_SAMPLES:
+        return
+    mirrored = scipy.interpolate.Akima1DInterpolator(*_distinct(data))(-both.s)
+    difference = both.values - mirrored
+    # Noise averages out over a few samples, and so does a slightly wrong centre at sharp edges.
+    smooth = scipy.ndimage.uniform_filter1d(difference, count := max(len(both) // 8, 3))
+    chance = np.sqrt(np.mean(np.diff(difference) ** 2) / (2 * count))
+    size, signal = np.sqrt(np.mean(smooth**2)), np.sqrt(np.mean(both.values**2))
+    if size > max(BEYOND_CHANCE * chance, NOTABLE_ASYMMETRY * signal):
+        m.notes.append(
+            f"the two sides of the profile differ by {size / signal:.0%}, so the object is not "
+            "round or not evenly lit, and the result is their mean. Check the centre, or analyse "
+            "each side with centre= and window="
+        )
+
+
+def _distinct(data: cr.Samples) -> tuple[Any, Any]:
+    s, first = np.unique(data.s, return_index=True)
+    return s, data.values[first]
 
 
 def _check_edge(m: Measurement, data: cr.Samples, noise: float) -> None:

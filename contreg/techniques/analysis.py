@@ -1,5 +1,6 @@
 """`Analysis`: what a technique found, and how."""
 
+import math
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -11,7 +12,8 @@ import contreg as cr
 
 from .._files import write_all
 from ..data.text_tables import as_columns, as_html
-from ..posterior.peaks.table import Peak, PeakTable
+from ..posterior.peaks.table import Peak, PeakTable, peak_table
+from ..posterior.statistics import Z95
 from .report import html_report, is_report
 
 
@@ -34,6 +36,16 @@ class Labels(NamedTuple):
     g: Axis
     t2: Axis | None = None  # the second axes of a map
     s2: Axis | None = None
+    remedies: tuple[str, str] | None = None  # how to see beyond the lower and the upper end of t
+
+
+class PlotHints(NamedTuple):
+    """How the field shows its data."""
+
+    log_s: bool = False
+    log_g: bool = False
+    background: Any = None  # its values at the samples
+    guinier: Any = None  # the samples of a Guinier fit, and its values there
 
 
 class Choice(NamedTuple):
@@ -57,8 +69,10 @@ class Analysis:
     """Its name, such as ``"deer"``."""
     quantities: Mapping[str, cr.Estimate]
     """The numbers of the field, each with one standard error."""
+    conventional: Mapping[str, cr.Estimate]
+    """The field's textbook estimates from the same data, such as a fit of one exponential."""
     units: Mapping[str, str]
-    """The unit of each quantity; empty for a pure number."""
+    """The unit of each quantity and estimate; empty for a pure number."""
     solution: cr.Solution
     """The distribution as `solution.x`, with its band, its peaks and its limits."""
     choices: Mapping[str, Choice]
@@ -72,13 +86,16 @@ class Analysis:
     _labels: Labels
     _curve: tuple[Any, Any]  # the data as the field shows them, and their fit
     _peak_columns: PeakColumns = field(default_factory=dict)
+    _hints: PlotHints = PlotHints()  # noqa: RUF009
+    _possible: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # ranges, by name
 
     @cached_property
     def _peaks(self) -> PeakTable:
-        return self.solution.peaks()
+        solution = self.solution
+        return peak_table(solution._posterior(), solution._details.resolution, 0, as_plotted=True)
 
     def peaks(self) -> list[dict[str, Any]]:
-        """List the peaks of the distribution.
+        """List the peaks that the plot of the distribution shows, however improbable.
 
         Returns
         -------
@@ -88,12 +105,22 @@ class Analysis:
         own = {axis.name.replace(" ", "_"): f for axis, f in self._peak_columns.items()}
         return [vars(peak) | {name: f(peak) for name, f in own.items()} for peak in self._peaks]
 
-    def _quantity_table(self) -> list[tuple[str, str, str]]:
-        """A quantity that was given, or that follows from the settings, has no error to show."""
-        return [
-            (name, str(e) if e.error else f"{e.value:.4g}", self.units[name])
-            for name, e in self.quantities.items()
-        ]
+    def _figure_table(self, figures: Mapping[str, cr.Estimate]) -> list[tuple[str, str, str]]:
+        return [(name, self._as_text(name, e), self.units[name]) for name, e in figures.items()]
+
+    def _as_text(self, name: str, estimate: cr.Estimate) -> str:
+        """A given figure has no error to show, and one that the data leave open has no value."""
+        value, reach = estimate.value, Z95 * estimate.error
+        if math.isnan(value):
+            return "not defined"
+        if not reach:
+            return f"{value:.4g}"
+        low, high = self._possible.get(name, (-math.inf, math.inf))
+        if math.isinf(reach) or (low >= 0 and reach > abs(value)):
+            low, high = max(low, value - reach), min(high, value + reach)
+            limits = f", from {low:.3g} to {high:.3g}" if low < high < math.inf else ""
+            return f"not determined{limits}"
+        return str(estimate)
 
     def _peak_table(self) -> list[list[str]]:
         """Return a header and a row for each peak, or nothing."""
@@ -108,7 +135,11 @@ class Analysis:
             + [peaks.cell(peak, name) for name in ("width", "share", "probability")]
             for peak in peaks
         ]
-        return [[*map(str, own), str(width), "share", "probability"], *rows] if rows else []
+        if not rows:
+            return []
+        rest = max(1 - sum(peak.share.value for peak in peaks), 0)
+        rows.append(["in no peak", *[""] * len(own), f"{rest:.3f}", ""])
+        return [[*map(str, own), str(width), "share", "probability"], *rows]
 
     def plot(self, ax: Any = None, *, peaks: bool = False) -> Any:
         """Draw the distribution with its band, the data with the fit, and the residuals.
@@ -116,8 +147,8 @@ class Analysis:
         Parameters
         ----------
         ax
-            One `Axes` for the distribution alone, or three. An impedance takes a fourth for its
-            Nyquist plot.
+            One `Axes` for the distribution alone, or three. A fourth takes the Nyquist plot of an
+            impedance, or the Guinier plot of a scattering curve.
         peaks
             Mark the position of each peak, with its 95% interval.
 
@@ -153,7 +184,7 @@ class Analysis:
         Returns
         -------
         str
-            The quantities, the peaks, the choices and the notes.
+            The quantities, the conventional estimates, the peaks, the choices and the notes.
         """
         lines = []
         for title, rows in self._tables().items():
@@ -163,9 +194,18 @@ class Analysis:
     __repr__ = summary
 
     def _tables(self) -> dict[str, list[list[str]]]:
-        figures = [[name, f"{text} {unit}"] for name, text, unit in self._quantity_table()]
-        choices = [[name, f"{c.value}: {c.reason}"] for name, c in self.choices.items()]
-        tables = {"Quantities": figures, "Peaks": self._peak_table(), "Choices": choices}
+        def rows(figures: Mapping[str, cr.Estimate]) -> list[list[str]]:
+            table = self._figure_table(figures)
+            return [
+                [n, f"{text} {unit}" if text[-1].isdigit() else text] for n, text, unit in table
+            ]
+
+        tables = {
+            "Quantities": rows(self.quantities),
+            "Conventional": rows(self.conventional),
+            "Peaks": self._peak_table(),
+            "Choices": [[name, f"{c.value}: {c.reason}"] for name, c in self.choices.items()],
+        }
         return {title: rows for title, rows in tables.items() if rows}
 
     def _repr_html_(self) -> str:

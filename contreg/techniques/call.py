@@ -11,10 +11,11 @@ from typing import Any, ParamSpec
 
 import numpy as np
 
-from ..errors import held_warnings, warn
+from ..errors import FileFormatWarning, held_warnings, warn
 from .analysis import Analysis
 from .measurement import with_infinite_ends
 from .sources import READING
+from .wording import in_plain_words
 
 Arguments = ParamSpec("Arguments")
 # The options of all techniques that the command has a flag for.
@@ -29,9 +30,14 @@ def technique(function: Callable[Arguments, Analysis]) -> Callable[Arguments, An
             with held_warnings() as held:
                 analysis = function(*arguments, **options)
         finally:
-            for message, category in held.items():
+            # A warning about a file holds the user's own words.
+            worded = {
+                text if kind is FileFormatWarning else in_plain_words(text): kind
+                for text, kind in held.items()
+            }
+            for message, category in worded.items():
                 warn(message, category)
-        notes = tuple(dict.fromkeys([*analysis.notes, *held]))
+        notes = tuple(dict.fromkeys([*analysis.notes, *worded]))
         options.pop("source", None)
         return replace(analysis, notes=notes, command=_command(function, analysis._source, options))
 

@@ -14,7 +14,9 @@ The last line is from dividing by the measured mean intensity. It cancels much o
 
 *Photon noise*, at the count rate n and with channels of the width Δ, is
 
-    2[y(a − b) + 2β²g(a)g(b)g(a − b)]/(nT),    plus (1 + y(a))/(n²ΔT) where a = b.
+    2[y(a − b) + 2β²g(a)g(b)g(a − b) − y(a)y(b)]/(nT),    plus (1 + y(a))/(n²ΔT) where a = b.
+
+Here too, the term with the minus sign is from dividing by the measured intensities.
 """
 
 from collections.abc import Sequence
@@ -76,7 +78,7 @@ def noise_parts(lags: Any, beta: float, rates: Any, weights: Any) -> tuple[Any, 
         + 2 * (ga * gb) ** 2 * pair(0 * a)
         + _integral([0, a, -b, a - b], rates, weights)
     )
-    photons = 2 * beta * g(b - a) * (g(b - a) + 2 * beta * ga * gb)
+    photons = 2 * beta * g(b - a) * (g(b - a) + 2 * beta * ga * gb) - 2 * (beta * ga * gb) ** 2
     parts = np.zeros((2, len(lags), len(lags)))
     parts[:, upper[0], upper[1]] = parts[:, upper[1], upper[0]] = signal, photons
     return parts[0], parts[1], np.diag((1 + beta * g(lags) ** 2) / np.gradient(lags))

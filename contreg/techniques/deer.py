@@ -8,17 +8,23 @@ import scipy
 
 import contreg as cr
 
-from .analysis import Analysis, Axis, Labels, Quantities
+from .._arrays import Array
+from .analysis import Analysis, Axis, Labels, PlotHints, Quantities
 from .call import technique
+from .conventional import fit_few, sigma_of
 from .measurement import Measurement, Roles, Source, held_warnings, score, trial
 from .nmr import IMAGINARY, SIGNAL
+from .selection import ModelChoice, PossibleModel, Screened, bounded_fit, choose_model
 from .signals import centre_of_symmetry, mean_of, real_part
+from .wording import in_plain_words
 
-ROLES = Roles("time or t or x", SIGNAL + " or v", IMAGINARY, "imag")
+ROLES = Roles("time or t or x", SIGNAL + " or v", IMAGINARY, "imag", words=("the time", "the echo"))
 # ν·r³, in MHz·nm³.
 DIPOLAR = 52.04
 # At shorter distances in nm, exchange and the pulses' bandwidth break the model.
 SHORTEST = 1.5
+# The ranges that are tried end at these shares of the longest distance that a trace can show.
+REACHES = np.linspace(0.4, 1, 7)
 # The background may fall by up to e^−this over the trace.
 MOST_DECAY = 4.0
 # An artefact is sought in this share of the trace, as a polyline of so many pieces.
@@ -52,6 +58,10 @@ def deer(
     `modulation_depth` λ, the `zero_time` s₀, and the `background_rate` κ. The `distance_limit` is
     5 nm·(T/2 µs)^⅓, the largest mean distance that a trace of the length T supports. See Jeschke,
     Annu. Rev. Phys. Chem. 63, 419, 2012.
+
+    A background can pass for long distances. Of the ranges and backgrounds that fit alike, the one
+    with the most compact P is taken (Fábregas-Ibáñez, Jeschke and Stoll, J. Magn. Reson. 339,
+    107218, 2022).
 
     If the last fifth of the trace holds an artefact, it is left out, and a note says so.
 
@@ -87,12 +97,98 @@ def deer(
             "overlapping pulses, and was left out; window= keeps more or less of it"
         )
 
+    r = np.linspace(K.t[0], K.t[-1], 150)
+    matrix = K(trace.s[:, None], r)
+    choice, figures = _most_compact(m, trace, r, matrix, dimension)
+    if choice.best.ends[1] < r[-1]:
+        K = _faded_kernel(m, trace, choice.best.ends[1])
     solution = _fit_with_background(m, K, trace, dimension)
 
     found = _quantities(m, solution, trace.s[-1], zero, dimension)
-    time = Axis("time after zero", "µs")
-    labels = Labels(Axis("r", "nm"), Axis("λ·P(r)", "1/nm"), time, Axis("V"))
-    return m.analysis(solution, found, labels)
+    found = choice.with_spread(found, figures.__getitem__)
+    shape = _background(trace, dimension, solution.parameters["decay"].value)
+    axes = Axis("r", "nm"), Axis("λ·P(r)", "1/nm"), Axis("time after zero", "µs"), Axis("V")
+    return m.analysis(
+        solution,
+        found,
+        Labels(*axes, remedies=("measure in shorter steps", "measure a longer trace")),
+        conventional=_one_gaussian(m, solution, found, r, matrix, dimension),
+        hints=PlotHints(background=solution.free[0] * shape(trace.s)),
+        possible={"modulation_depth": (0, 1), "one_gaussian_modulation_depth": (0, 1)},
+    )
+
+
+def _most_compact(
+    m: Measurement, trace: cr.Samples, r: Array, matrix: Array, dimension: float
+) -> tuple[ModelChoice, dict[PossibleModel, dict[str, float]]]:
+    """Choose the range of r. Also return the figures of each range's fit, at its best background.
+
+    The measure of compactness is the variance of P. Doubling it counts as one more term, and so
+    does each second step by which the range is longer.
+    """
+    weights = np.ones(len(trace)) if trace.sigma is None else 1 / trace.sigma
+    ends = [r[-1]] if "t" in m.options else np.unique(np.maximum(REACHES * r[-1], 2 * r[0]))
+    step = -(-len(trace) // TESTED_SAMPLES)
+
+    def fitted(count: int, decay: float) -> Screened:
+        shape = weights * _background(trace, dimension, decay)(trace.s)
+        columns = shape[:, None] * np.c_[matrix[:, :count], np.ones(len(trace))]
+        return bounded_fit(*(_block_means(v, step) for v in (columns, weights * trace.values)))
+
+    fits, figures = [], {}
+    for steps, end in enumerate(ends):
+        own = r[r <= end]
+        search = scipy.optimize.minimize_scalar(
+            lambda decay, count: fitted(count, decay).chi2,
+            args=(len(own),),
+            bounds=(0, MOST_DECAY),
+            options={"xatol": 1e-3},
+        )
+        fits.append(fit := fitted(len(own), search.x))
+        P = fit.amplitudes[:-1] + 1e-12
+        mean = np.average(own, weights=P)
+        variance = np.average((own - mean) ** 2, weights=P) + (r[1] - r[0]) ** 2
+        model = PossibleModel((r[0], end), (), steps / 2 + np.log2(variance))
+        figures[model] = {
+            "median_distance": np.interp(0.5, (np.cumsum(P) - P / 2) / P.sum(), own),
+            "mean_distance": mean,
+            "modulation_depth": P.sum() / (P.sum() + fit.amplitudes[-1]),
+        }
+    choice = choose_model(list(figures), fits)
+    # P needs room to fall to zero, so its range is one step longer.
+    longer = min([end for end in ends if end > choice.best.ends[1]] or [r[-1]])
+    roomy = choice.best._replace(ends=(r[0], longer))
+    return choice._replace(best=roomy), figures | {roomy: figures[choice.best]}
+
+
+def _block_means(values: Array, size: int) -> Array:
+    return np.add.reduceat(values, np.arange(0, len(values), size)) / size
+
+
+def _one_gaussian(
+    m: Measurement, solution: cr.Solution, found: Quantities, r: Array, matrix: Array, d: float
+) -> Quantities:
+    """Fit a Gaussian P with its own background, and check the median by it if it fits as well."""
+    trace, sigma = solution.data, sigma_of(solution)
+
+    def shapes(theta: Array) -> Array:
+        P = np.exp(-(((r - theta[0]) / theta[1]) ** 2) / 2)
+        columns = np.c_[matrix @ P / P.sum(), np.ones(len(trace))]
+        return _background(trace, d, theta[2])(trace.s)[:, None] * columns
+
+    median, decay = found["median_distance"][0], solution.parameters["decay"].value
+    starts = [(place, width, decay) for place in (median.value, *r[::10]) for width in (0.1, 0.4)]
+    bounds = [r[0], r[1] - r[0], 0], [r[-1], np.ptp(r), MOST_DECAY]
+    fit = fit_few(shapes, trace.values, sigma, starts, bounds)
+    if fit.fits_as_well_as(solution, sigma):
+        cause = "usually a part of the background has passed for long distances"
+        m.check_against("median distance", median, fit.parameter(0), "one Gaussian", cause)
+    return {
+        "one_gaussian_distance": (fit.parameter(0), "nm"),
+        "one_gaussian_standard_deviation": (fit.parameter(1), "nm"),
+        "one_gaussian_modulation_depth": (fit.estimate(lambda v: v[3] / (v[3] + v[4])), ""),
+        "one_gaussian_reduced_chi2": (fit.reduced_chi2, ""),
+    }
 
 
 def _read_trace(m: Measurement, dimension: float) -> None:
@@ -120,7 +216,7 @@ def _fit_with_background(
         solution = cr.fit(model, trace, {"decay": (0, MOST_DECAY)}, **solving)
     # In a dilute sample the background does not decay, and that edge of the range is no fault.
     steep = solution.parameters["decay"].value > MOST_DECAY / 2
-    m.notes += [text for text in held if "edge" not in text or steep]
+    m.notes += [in_plain_words(text) for text in held if "edge" not in text or steep]
     return solution
 
 
@@ -151,11 +247,13 @@ def _quantities(
     }
 
 
-def _faded_kernel(m: Measurement, trace: cr.Samples) -> cr.Kernel:
+def _faded_kernel(m: Measurement, trace: cr.Samples, compact: float | None = None) -> cr.Kernel:
     """r runs from where the fastest period takes two steps, to the limit of detection."""
     shortest = max(SHORTEST, (4 * DIPOLAR * np.ptp(trace.s) / len(np.unique(trace.s))) ** (1 / 3))
     longest = max(6 * (trace.s[-1] / 2) ** (1 / 3), 2 * shortest)
     reason = "in nm, the distances that the time steps and the length show"
+    if compact:
+        longest, reason = compact, "in nm; the most compact range that fits, and a little more"
     t = m.interval(shortest, longest, reason)
     dipolar = cr.kernels.dipolar(t)
 
@@ -170,14 +268,16 @@ def _faded_kernel(m: Measurement, trace: cr.Samples) -> cr.Kernel:
     return cr.Kernel(k, t=(t[0], *inner, t[-1]), tol=KERNEL_TOLERANCE)
 
 
+def _background(trace: cr.Samples, dimension: float, decay: float) -> Any:
+    """Return a background that falls by e^−decay over the trace."""
+    return lambda s: np.exp(-decay * np.abs(s / trace.s[-1]) ** (dimension / 3))
+
+
 def _with_background(
     K: cr.Kernel, trace: cr.Samples, dimension: float, decay: float
 ) -> tuple[cr.Kernel, list[Any]]:
-    """Return the kernel and the free term, for a background that falls by e^−decay in all."""
-
-    def background(s: Any) -> Any:
-        return np.exp(-decay * np.abs(s / trace.s[-1]) ** (dimension / 3))
-
+    """Return the kernel and the free term under that background."""
+    background = _background(trace, dimension, decay)
     return K.scaled(s=background), [background]
 
 

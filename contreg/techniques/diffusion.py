@@ -8,12 +8,20 @@ import contreg as cr
 from ..files.formats.nmr import GYROMAGNETIC_RATIOS, b_value
 from ..files.units import Unit, standard
 from . import nmr
-from .analysis import Analysis, Axis
+from .analysis import Analysis, Axis, PlotHints
 from .call import technique
 from .measurement import Measurement, Roles, Source
 from .signals import real_part
 
-ROLES = Roles(r"b([ _-]?(val|fact)\w*)? or g(rad\w*)? or x", nmr.SIGNAL, nmr.IMAGINARY, "imag")
+ROLES = Roles(
+    r"b([ _-]?(val|fact)\w*)? or g(rad\w*)? or x",
+    nmr.SIGNAL,
+    nmr.IMAGINARY,
+    "imag",
+    words=("b", "the signal"),
+)
+REMEDIES = ("measure at larger b", "measure at smaller b")
+WEAK_GRADIENTS = "The weakest gradients often fail to remove unwanted echoes"
 PROTON = GYROMAGNETIC_RATIOS["1H"]
 
 
@@ -23,7 +31,7 @@ def diffusion(
     *,
     cutoffs: Sequence[float] = (),
     phase: float | None = None,
-    baseline: bool = False,
+    baseline: bool | None = None,
     pulse_length: float | None = None,
     diffusion_time: float | None = None,
     gyromagnetic_ratio: float = PROTON,
@@ -46,7 +54,7 @@ def diffusion(
     phase
         The phase of complex data, in degrees. By default it is found from them.
     baseline
-        Fit a constant as well, for spins that do not move.
+        Fit a constant as well, for spins that do not move. By default the data decide.
     pulse_length
         δ, the length of a rectangular gradient pulse in ms. It is needed only with G.
     diffusion_time
@@ -67,10 +75,13 @@ def diffusion(
 
     reason = "from a third of 1/b at the last sample to 1/b at the first"
     t = m.interval(1 / (nmr.REACH * b[-1]), 1 / b[b > 0][0], reason, log=True)
-    solution = nmr.solve_decay(m, cr.kernels.laplace(t), baseline, "all spins are taken to move")
+    nmr.check_cutoffs(cutoffs, t, inverse)
+    b = nmr.without_wild_start(m, cr.kernels.laplace(t), t, 1, WEAK_GRADIENTS).s
+    t = m.interval(1 / (nmr.REACH * b[-1]), 1 / b[b > 0][0], reason, log=True)
 
-    labels = nmr.labels(Axis("D", inverse), Axis("b", unit))
-    return m.analysis(solution, nmr.quantities(solution, inverse, cutoffs), labels)
+    labels = nmr.labels(Axis("D", inverse), Axis("b", unit), REMEDIES)
+    resolved, hints = (1 / b[-1], t[-1]), PlotHints(log_g=True)
+    return nmr.analyse_decay(m, cr.kernels.laplace, t, resolved, baseline, cutoffs, labels, hints)
 
 
 def _convert_gradient(

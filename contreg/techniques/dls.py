@@ -1,25 +1,33 @@
 """Dynamic light scattering."""
 
 import re
+from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 import scipy
 
 import contreg as cr
 
+from .._arrays import Array
+from ..data.scatter import MEDIAN_SIZE
 from ..errors import OptionError
 from . import correlator
-from .analysis import Analysis, Axis, Labels, Quantities
+from .analysis import Analysis, Axis, Choice, Labels, PlotHints, Quantities
 from .call import technique
-from .measurement import Measurement, Roles, Source, trial
+from .conventional import BEYOND_CHANCE
+from .cumulants import cumulants
+from .floors import LAST_LAG, choose_floor
+from .measurement import Measurement, Roles, Source, held_warnings, trial
+from .selection import ModelChoice, PossibleModel
 from .signals import mean_of
 from .sources import curves_in
 
 ROLES = Roles(
     r"(x )?lag( ?time)? or tau|τ or (delay|corr\w*) ?time or time or t",
     r"g_?\(?[2₂] or corr\w* or average or acf",
+    words=("the lag", "the correlation"),
 )
 # For each setting, its unit and the line of an ALV header that holds it.
 SETTINGS = {
@@ -32,8 +40,8 @@ SETTINGS = {
 }
 # Detectors fire a second time within this many ms of a photon, which distorts shorter lags.
 AFTERPULSES = 1e-3
-# The window ends at so many times the lag at which g₂ − 1 has fallen to a twentieth.
-LAST_LAG = 4.0
+# A floor is sought up to so many times the lag at which the decay is over.
+FLOOR_LAGS = 10.0
 # The fastest decay time is so many times the first lag. With 10, the errors of broad distributions
 # cover only 83%, since small particles are cut off (benchmark `techniques`).
 FASTEST = 2.0
@@ -41,6 +49,28 @@ FASTEST = 2.0
 MOST_LAGS = 300
 # The Gauss–Newton steps on g₁². The first two find the covariance as well.
 ROUNDS = 4
+Floor = Literal["none", "baseline", "static"]
+FLOOR_NOTES = {
+    "baseline": "g₂ − 1 stays at {:.2g} after the decay, as when the intensity drifts",
+    "static": "a share of {:.2g} of the field does not decay, as when dust is in the beam",
+}
+
+
+class Inverted(NamedTuple):
+    """One detector's distribution, before any of its errors are computed."""
+
+    m: Measurement
+    solution: cr.Solution
+    data: cr.Samples
+    fit: Array
+    baseline: float
+    rate: float
+    choice: ModelChoice
+    figures: dict[PossibleModel, dict[str, float]]
+
+    @property
+    def log_radius(self) -> float:
+        return self.solution.x.inner(np.log) / self.solution.x.integrate()
 
 
 @technique
@@ -53,6 +83,7 @@ def dls(
     wavelength: float | None = None,
     angle: float | None = None,
     duration: float | None = None,
+    floor: Floor | None = None,
     **options: Any,
 ) -> Analysis:
     """Find the distribution of hydrodynamic radii from a light-scattering correlation function.
@@ -66,6 +97,8 @@ def dls(
     No root is taken of the noisy data, since that is biased where they are near zero. The square is
     linearized about the fit instead. The noise is strongly correlated, and its covariance follows
     from the decay and the duration (Schätzel, Quantum Opt. 2, 287, 1990).
+
+    Detectors at several angles give one radius, without any that disagrees with the others.
 
     Parameters
     ----------
@@ -84,69 +117,176 @@ def dls(
         θ, the scattering angle in degrees. In a file of several detectors, it chooses one.
     duration
         How long photons were counted, in s, over all runs.
+    floor
+        What remains after the decay: a baseline under g₂ − 1, as a drift leaves, or a static part
+        of g₁, as dust leaves. By default the data decide.
     **options
         Those that all techniques take.
     """
     given = {name: value for name, value in locals().items() if name in SETTINGS}
-    m = Measurement("dls", source, options | _detector_at(angle, source, options), ROLES)
+    if floor is not None and floor not in get_args(Floor):
+        raise OptionError(
+            "floor", f"unknown floor {floor!r}; choose from {', '.join(get_args(Floor))}"
+        )
+    blocks = _detectors(angle, source, options)
+
+    def inverted(block: int | None) -> Inverted:
+        own = options if block is None else options | {"block": block}
+        return _invert(Measurement("dls", source, own, ROLES), given, floor)
+
+    if len(blocks) < 2:
+        return _analysis(inverted(next(iter(blocks), None)))
+    runs = {}
+    for block, at in blocks.items():
+        with held_warnings(), suppress(ValueError):  # one that fails is named as left out
+            runs[at] = block, inverted(block).log_radius
+    if not runs:
+        return _analysis(inverted(next(iter(blocks))))
+    middle = sorted(runs.values(), key=lambda run: run[1])[(len(runs) - 1) // 2][0]
+    radii = {at: runs[at][1] if at in runs else np.nan for at in blocks.values()}
+    return _analysis(inverted(middle), radii)
+
+
+def _detectors(angle: float | None, source: Source, options: dict[str, Any]) -> dict[int, float]:
+    """In a file of several angles, return that of every block, or of the one that is named."""
+    curves = {} if "block" in options else curves_in(source, options, ROLES)
+    angles = {
+        block: one.settings["angle"] for block, one in curves.items() if "angle" in one.settings
+    }
+    if len(set(angles.values())) < max(len(angles), 2):  # repeats at one angle are other samples
+        return {}
+    if angle is None:
+        return angles
+    block = min(angles, key=lambda block: abs(angles[block] - angle))
+    if abs(angles[block] - angle) > 0.5:  # a user may round it to whole degrees
+        listed = ", ".join(f"{one:g}" for one in angles.values())
+        reason = f"has no detector at {angle:g}°, but at {listed}; give one of those, or block="
+        raise OptionError("angle", f"{source} {reason}")
+    return {block: angles[block]}
+
+
+def _invert(m: Measurement, given: dict[str, Any], floor: str | None) -> Inverted:
     rate, time = _settings(m, given)  # Γ·R in nm/ms, and the duration in ms
-    data = _correlation(m)
+    whole, usable, end = _correlation(m)
+    long = _thinned(
+        m.use(whole, usable & (whole.s <= FLOOR_LAGS * end), "until well after the decay")
+    )
+    data = _thinned(
+        m.use(whole, usable & (whole.s <= end), "after any afterpulses and until the decay is over")
+    )
 
     reason = "in nm; the radii whose decay times lie within the window"
     t = m.interval(FASTEST * rate * data.s[0], rate * data.s[-1], reason, log=True)
-    K = cr.Kernel(lambda s, R: np.exp(-rate * s / R), t=t)
-    solution, fit = _solve_for_square(m, K, data, rate, time)
+    # A start that needs no root where the data are small, and no weights.
+    early = data[data.values > data.values[:5].mean() / 20]
+    first = trial(_kernel(rate, t), early.transform(np.sqrt).with_sigma(None), bounds=(0, None)).x
 
-    labels = Labels(Axis("R", "nm"), Axis("intensity per ln R"), Axis("lag", "ms"), Axis("g₂ − 1"))
-    return m.analysis(solution, _sizes(solution), labels, (data, fit))
+    choice, figures = choose_floor(long, first, rate, time, "t" not in m.options)
+    if floor is not None:
+        choice = ModelChoice(PossibleModel((t[0], t[-1]), name=floor))
+    m.choose("floor", choice.best.name, "it is the simplest that fits", floor)
+    if choice.best.complexity or choice.best.name != "none":
+        reason = "after any afterpulses and until well after the decay"
+        data = _thinned(m.use(whole, usable & (whole.s <= FLOOR_LAGS * end), reason))
+    if choice.best.ends != (t[0], t[-1]):
+        t = m.interval(*choice.best.ends, "in nm; the radii whose decay the data show", log=True)
+    solution, fit = _solve_for_square(
+        m, _kernel(rate, t), data, first, choice.best.name, rate, time
+    )
+
+    level = float(solution.free[0]) if choice.best.name in FLOOR_NOTES else 0.0
+    if level and floor is None:
+        size = level if choice.best.name == "baseline" else level / (level + solution.x.integrate())
+        m.notes.append(
+            f"{FLOOR_NOTES[choice.best.name].format(size)}. That was fitted apart, and is not in "
+            'the radius; floor="none" counts it as large particles'
+        )
+    baseline = level if choice.best.name == "baseline" else 0.0
+    return Inverted(m, solution, data, fit, baseline, rate, choice, figures)
 
 
-def _detector_at(angle: float | None, source: Source, options: dict[str, Any]) -> dict[str, int]:
-    """Return the block of the detector at this angle, if the file has several angles."""
-    if angle is None or "block" in options:
-        return {}
-    curves = curves_in(source, options, ROLES).items()
-    angles = {
-        block: curve.settings["angle"] for block, curve in curves if "angle" in curve.settings
-    }
-    if len(set(angles.values())) < 2:
-        return {}
-    block = min(angles, key=lambda block: abs(angles[block] - angle))
-    if abs(angles[block] - angle) > 0.5:  # a user may round it to whole degrees
-        listed = ", ".join(f"{one:g}" for one in dict.fromkeys(angles.values()))
-        reason = f"has no detector at {angle:g}°, but at {listed}; give one of those, or block="
-        raise OptionError("angle", f"{source} {reason}")
-    return {"block": block}
+def _kernel(rate: float, t: Any) -> cr.Kernel:
+    return cr.Kernel(lambda s, R: np.exp(-rate * s / R), t=t)
+
+
+def _analysis(run: Inverted, log_radii: dict[float, float] | None = None) -> Analysis:
+    m, solution = run.m, run.solution
+    found = run.choice.with_spread(_sizes(solution), run.figures.__getitem__)
+    decay = run.data.transform(lambda y: y - run.baseline)
+    conventional = cumulants(decay, run.fit - run.baseline, run.rate)
+    harmonic = mean_of(solution, np.reciprocal, then=np.reciprocal)
+    cause = "usually dust or aggregates add a slow decay, which cumulants follow only in part"
+    m.check_against(
+        "harmonic mean radius", harmonic, conventional["z_average_radius"][0], "cumulants", cause
+    )
+    if log_radii:
+        found["radius"] = _common_radius(m, found["radius"][0], log_radii), "nm"
+    axes = Axis("R", "nm"), Axis("intensity per ln R"), Axis("lag", "ms"), Axis("g₂ − 1")
+    return m.analysis(
+        solution,
+        found,
+        Labels(*axes, remedies=("check for afterpulses", "filter out any dust")),
+        conventional=conventional,
+        curve=(run.data, run.fit),
+        hints=PlotHints(log_s=True),
+    )
+
+
+def _common_radius(m: Measurement, middle: cr.Estimate, logs: dict[float, float]) -> cr.Estimate:
+    """Return the geometric mean of the detectors' radii, without those far from the `middle` one."""
+    offsets = {angle: value - np.log(middle.value) for angle, value in logs.items()}
+    error = middle.error / middle.value
+    scatter = np.hypot(error, np.nanmedian(np.abs(list(offsets.values()))) / MEDIAN_SIZE)
+    kept = [offset for offset in offsets.values() if abs(offset) <= BEYOND_CHANCE * scatter]
+    for angle, offset in offsets.items():
+        if offset not in kept:
+            result = "no radius" if np.isnan(offset) else f"{middle.value * np.exp(offset):.3g} nm"
+            m.notes.append(
+                f"the detector at {angle:g}° gives {result}, unlike the others, as when dust "
+                "crosses its view, and was left out; angle= picks one detector"
+            )
+    shown = m.choices["angle"].value
+    reason = f"in degrees; the radius is the mean of {len(kept)} detectors, the rest is this one's"
+    m.choices["angle"] = Choice(shown, reason)
+    value = middle.value * np.exp(np.mean(kept))
+    return cr.Estimate(value, value * np.hypot(error, np.std(kept)) / np.sqrt(len(kept)))
 
 
 def _solve_for_square(
-    m: Measurement, K: cr.Kernel, data: cr.Samples, rate: float, time: float
+    m: Measurement, K: cr.Kernel, data: cr.Samples, x: cr.Fun, floor: str, rate: float, time: float
 ) -> tuple[cr.Solution, Any]:
-    """Fit (Kx)² to the data by Gauss–Newton steps. Return the last step's solution, and the fit."""
-    s, y = data.s, data.values
-    # A start that needs no root where the data are small, and no weights.
-    early = y > y[:5].mean() / 20
-    x = trial(K, cr.Samples(s[early], np.sqrt(y[early])), bounds=(0, None)).x
+    """Fit (Kx)² by Gauss–Newton steps from this x. Return the last step's solution, and the fit."""
+    s, y, static, baseline = data.s, data.values, 0.0, 0.0
     solving = m.solving(
-        penalty=(2, '"auto" gives a smoother x, but a less accurate radius'),
+        penalty=(2, '"auto" is smoother, but gives a less accurate radius'),
         bounds=((0, None), "intensities are not negative"),
     )
+    users_terms = solving["free"]
     for round_ in range(ROUNDS):
-        f = K.apply(x, s)  # with this g₁, (Kx)² ≈ 2f·Kx − f²
+        f = (K if round_ else _kernel(rate, x.domain)).apply(
+            x, s
+        ) + static  # with this g₁, (Kx)² ≈ 2f·Kx − f²
         if round_ < 2:
             radii, weights = correlator.gauss_rule(x)
             parts = correlator.noise_parts(s, min(x.integrate() ** 2, 1), rate / radii, weights)
-            covariance = correlator.likeliest_covariance(parts, time, y - f**2)
-        tangent = K.scaled(s=partial(np.interp, xp=s, fp=2 * f))
+            covariance = correlator.likeliest_covariance(parts, time, y - f**2 - baseline)
+        slope = partial(np.interp, xp=s, fp=2 * f)
+        terms = {
+            "baseline": [cr.Term(1, name="baseline")],
+            "static": [cr.Term(slope, bounds=(0, None), name="static_part")],
+        }
+        tangent, solving["free"] = K.scaled(s=slope), [*terms.get(floor, ()), *users_terms]
         shifted = cr.Samples(s, y + f**2, covariance=covariance)
         if not round_ and m.leaves_mu_open:
             # The data fix the mean of 1/R, so a wider x has a larger mean of ln R.
             solving["mu"] = m.small_mu(trial(tangent, shifted, **solving))
             solving["noise"] = len(s) ** 0.5  # that of the covariance; with μ, it fixes the prior
         if round_ < ROUNDS - 1:
-            x = trial(tangent, shifted, **solving | {"penalty": 2}).x
+            step = trial(tangent, shifted, **solving | {"penalty": 2})
+            x, level = step.x, step.free[0] if floor in terms else 0.0
+            static, baseline = (level, 0.0) if floor == "static" else (0.0, level)
     solution = cr.solve(tangent, shifted, **solving)
-    if not y.max() / 4 < solution.x.integrate() ** 2 < 4 * y.max():
+    if not y.max() / 4 < (solution.x.integrate() + static) ** 2 + baseline < 4 * y.max():
         raise m.fault("finds no sum of decays that fits; is this the right technique?")
     return solution, solution.fit - f**2
 
@@ -185,8 +325,8 @@ def _settings(m: Measurement, given: dict[str, Any]) -> tuple[float, float]:
     return 1e6 * q**2 * scipy.constants.k * T / (6e-3 * np.pi * eta), 1e3 * duration
 
 
-def _correlation(m: Measurement) -> cr.Samples:
-    """Return g₂ − 1 against the lag in ms, as far as it stands out from the noise."""
+def _correlation(m: Measurement) -> tuple[cr.Samples, Array, float]:
+    """Return g₂ − 1 against the lag in ms, a mask without afterpulses, and where the decay ends."""
     if not (unit := m.unit("ms")):
         raise m.fault("needs the unit of the lags, as unit=")
     m.convert(lambda s: s * unit.size_in("ms"), "ms")
@@ -211,9 +351,13 @@ def _correlation(m: Measurement) -> cr.Samples:
             f"{top:.3g} to {smooth[-1]:.3g}; is this the right technique?"
         )
     half = s[np.argmax(smooth < top / 2)]
-    end = LAST_LAG * s[np.argmax(np.append(smooth[:-1] < top / 20, True))]
-    usable = (s >= min(AFTERPULSES, half / 100)) & (s > 0) & (s <= end)
-    data = m.use(cr.Samples(s, y), usable, "after any afterpulses and until the decay is over")
+    level = np.clip(np.median(y[-len(y) // 8 :]), 0, top / 2) if s[-1] > 100 * half else 0
+    is_over = smooth - level < (top - level) / 20
+    end = LAST_LAG * s[np.argmax(np.append(is_over[:-1], True))]
+    return cr.Samples(s, y), (s >= min(AFTERPULSES, half / 100)) & (s > 0), end
+
+
+def _thinned(data: cr.Samples) -> cr.Samples:
     if len(data) <= MOST_LAGS:
         return data
     return data[np.unique(np.geomspace(1, len(data), MOST_LAGS).round().astype(int)) - 1]

@@ -1,48 +1,35 @@
 """The distribution of relaxation times of an electrochemical impedance spectrum."""
 
 import math
-from typing import Any, Literal, get_args
+from collections.abc import Callable
+from typing import Any, get_args
 
 import numpy as np
 import scipy
 
 import contreg as cr
 
+from .._arrays import Array
+from ..data.scatter import MEDIAN_SIZE
+from . import circuits
 from .analysis import Analysis, Axis, Labels, Quantities
+from .arcs import conventional_estimates
 from .call import technique
-from .measurement import Measurement, Source, score, trial
+from .circuits import CAPACITOR, DECADE, SERIES, Circuits, Tail
+from .measurement import FEWEST_SAMPLES, Measurement, Source, trial
+from .selection import ModelChoice, PossibleModel, as_real, choose_model, ladder, wild_count
 from .spectrum import ROLES, read_spectrum
 
-SERIES = [
-    cr.Term(1, bounds=(0, None), name="series_resistance"),
-    cr.Term(lambda f: 2j * np.pi * f, name="inductance"),
-]
-CAPACITOR = cr.Term(lambda f: 1 / (2j * np.pi * f), bounds=(0, None), name="elastance")
-WARBURG = cr.Term(lambda f: (1 - 1j) / np.sqrt(2 * np.pi * f), bounds=(0, None), name="warburg")
-Tail = Literal["none", "capacitive", "diffusion", "both", "cpe"]
-FIXED_TAILS = {
-    "none": [],
-    "capacitive": [CAPACITOR],
-    "diffusion": [WARBURG],
-    "both": [CAPACITOR, WARBURG],
-}
-# τ ends at 1/(2πf) of the lowest frequency, since beyond it x would take the place of a tail. With
-# no tail it goes on, for an arc that is not closed. A constant-phase element is itself a spread of
-# relaxations, so its last decade is left to it alone.
-REACHES = {"none": (10, ", and a decade more"), "cpe": (0.1, ", less the decade of the tail")}
 # The data overrule a column's name if its sign leaves a residual this many times larger.
 CLEARLY = 2.0
-# There is no tail if −Z″ at the lowest frequency is below this share of the range of Z′.
-CLOSED = 0.02
-# These are added to a tail's score, at 6 for a degree of freedom. A second term counts as one. A
-# constant-phase element counts as two, since its first exponent is also taken from the data.
-TAIL_CHARGES = {"both": 6, "cpe": 12}
 # The losses of leads are taken to fall no slower than this power of f. With 1, the interval of the
 # series resistance holds the truth in only half of the runs (benchmark `techniques`).
 LEAD_EXPONENT = 0.7
 # The Kramers–Kronig test fails at this root mean square of the relative residuals, or at a tenth of
 # it if neighbouring residuals run together.
 KRAMERS_KRONIG_LIMIT = 0.02
+# A range or a sign that the data show no feature for counts as so many more terms.
+UNSUPPORTED = 4.0
 
 
 @technique
@@ -75,7 +62,7 @@ def impedance(
     tail
         What Z does at low frequencies. By default the data decide.
     loops
-        Let x be negative, as it is for an inductive loop. By default the data decide.
+        Let the distribution be negative, as for an inductive loop. By default the data decide.
     impedance_unit
         The unit of the values in the file, such as kOhm, or mS for an admittance.
     **options
@@ -85,29 +72,59 @@ def impedance(
     m = Measurement("impedance", source, options, ROLES)
     whole, ohm = read_spectrum(m, impedance_unit)
 
-    whole, causal = _with_physical_sign(m, whole, conjugate)
-    residual = _kramers_kronig(m, causal)
-    if whole.sigma is None and "weights" not in options:
-        whole = _with_noise(m, whole, causal)
+    if tail is not None and tail not in get_args(Tail):
+        raise ValueError(f"unknown tail {tail!r}; choose from {', '.join(get_args(Tail))}")
 
-    data, chosen_tail, loops = _choose_circuit(m, whole, tail, loops)
-    K, terms = _kernel_for_tail(m, data, chosen_tail), _tail_terms(chosen_tail, data)
+    whole, causal = _with_physical_sign(m, whole, conjugate)
+    scaled = _with_noise(whole, causal, _median_size)[0]
+    may_loop = circuits.shows_loop(scaled) if loops is None else loops
+    kept, leads = _without_wild_ends(m, scaled, may_loop)
+    if not kept.all():
+        causal = _causal_fit(whole[kept])
+    scaled, is_relative = _with_noise(whole[kept], causal, _root_mean_square)
+    residual = _kramers_kronig(m, causal)
+
+    scaled, choice, loops, exponents = _choose_circuit(m, scaled, tail, loops, may_loop)
+    data = _weighted(m, scaled, is_relative, whole.sigma is not None)
+    best = choice.best
+    t = m.interval(*best.ends, f"in s, {_reach_in_words(best, data)}", log=True)
     defaults: dict[str, Any] = {"penalty": ("auto", "it is the most accurate on impedances")}
     if not loops:
         defaults["bounds"] = (0, None), "a relaxation has a positive resistance"
-    solution = cr.solve(K, data, **m.solving(SERIES + terms, **defaults))
+    solving = m.solving(best.terms, **defaults)
+    solution = cr.solve(cr.kernels.impedance(t), data, **solving)
+
+    def figures(model: PossibleModel) -> dict[str, float]:
+        K = cr.kernels.impedance(cr.LogInterval(*model.ends))
+        rough = trial(K, data, free=model.terms, bounds=solving.get("bounds"), real=True)
+        return {"series_resistance": rough.free[0], "polarization_resistance": rough.x.integrate()}
 
     farad = ohm.replace("Ω·", "F/").replace("Ω", "F")
-    found = _series_elements(m, solution, data, whole, ohm)
-    found |= _tail_elements(solution, chosen_tail, data, ohm, farad)
+    found = choice.with_spread(_series_elements(m, solution, leads, ohm), figures)
+    found |= _tail_elements(solution, best.name, exponents.get(best.ends, 1.0), ohm, farad)
     found["kramers_kronig_residual"] = residual, ""
+    possible = {}
+    if not loops:  # Z′ is at least R∞, so that is no less certain than anything up to there
+        possible["series_resistance"] = 0.0, (most := max(data.values.real.min(), 0))
+        series = found["series_resistance"][0]
+        found["series_resistance"] = (
+            cr.Estimate(series.value, min(series.error, most or np.inf)),
+            ohm,
+        )
     peaks = {
         Axis("resistance", ohm): lambda peak: peak.area,
         Axis("time constant", "s"): lambda peak: peak.position,
         Axis("capacitance", farad): lambda peak: _ratio(peak.position, peak.area),
     }
-    labels = Labels(Axis("τ", "s"), Axis("DRT", ohm), Axis("frequency", "Hz"), Axis("Z", ohm))
-    return m.analysis(solution, found, labels, peak_columns=peaks)
+    axes = Axis("τ", "s"), Axis("DRT", ohm), Axis("frequency", "Hz"), Axis("Z", ohm)
+    return m.analysis(
+        solution,
+        found,
+        Labels(*axes, remedies=("measure to higher frequencies", "measure to lower frequencies")),
+        conventional=conventional_estimates(m, solution, best.terms, found, ohm),
+        peak_columns=peaks,
+        possible=possible,
+    )
 
 
 def _with_physical_sign(
@@ -126,21 +143,21 @@ def _with_physical_sign(
     return versions[conjugate], fits[conjugate]
 
 
-def _series_elements(
-    m: Measurement, solution: cr.Solution, data: cr.Samples, whole: cr.Samples, ohm: str
-) -> Quantities:
-    """An arc may go on past either end of the data, by about the area that x has near there."""
+def _series_elements(m: Measurement, solution: cr.Solution, leads: float, ohm: str) -> Quantities:
+    """An arc may go on past either end of the data, by about the area that x has near there.
+
+    `leads` is what lossy leads may still add to Z′ at the highest frequency that is left.
+    """
     x, free, total = solution.x, solution.free_estimates, solution.x.integrate()
-    low, high = x.domain
-    fast = x.integrate(low, min(math.e * low, high))
-    if len(data) < len(whole):  # lossy leads still add to Z′ at the highest frequency that is left
-        leads = whole.values[-1].real - whole.values.real.min()
-        fast = math.hypot(fast, leads * (data.s[-1] / whole.s[-1]) ** LEAD_EXPONENT)
-    slow = x.integrate(max(min(1 / (2 * np.pi * data.s[0]), high / math.e), low), high)
+    low, high = x.domain[0], x.domain[-1]
+    fast = math.hypot(x.integrate(low, min(math.e * low, high)), leads)
+    slowest = circuits.times_of(solution.data)[1]
+    slow = x.integrate(max(min(slowest, high / math.e), low), high)
     if abs(slow) > 0.1 * abs(total):
         m.notes.append(
-            "the spectrum does not close at its lowest frequency, so the polarization resistance "
-            "may be larger than its error says; measure to lower frequencies, or set tail="
+            "the last arc does not close before the spectrum ends or its tail begins, so the "
+            "polarization resistance may be larger than its error says; measure to lower "
+            "frequencies, or set tail="
         )
     series, error = free["series_resistance"], math.hypot(solution.uncertainty(), fast, slow)
     return {
@@ -151,7 +168,7 @@ def _series_elements(
 
 
 def _tail_elements(
-    solution: cr.Solution, tail: str, data: cr.Samples, ohm: str, farad: str
+    solution: cr.Solution, tail: str, alpha: float, ohm: str, farad: str
 ) -> Quantities:
     free, found = solution.free_estimates, {}
     if tail in ("capacitive", "both"):
@@ -161,16 +178,8 @@ def _tail_elements(
     if tail == "cpe":
         change = _ratio(free["cpe_slope"], free["cpe"])
         found["cpe_coefficient"] = _ratio(cr.Estimate(1, 0), free["cpe"]), f"{farad}·s^(α−1)"
-        found["cpe_exponent"] = cr.Estimate(_exponent(data) + change.value, change.error), ""
+        found["cpe_exponent"] = cr.Estimate(alpha + change.value, change.error), ""
     return found
-
-
-def _kernel_for_tail(m: Measurement, data: cr.Samples, tail: str) -> cr.Kernel:
-    fastest, slowest = 1 / (2 * np.pi * data.s[[-1, 0]])
-    reach, words = REACHES.get(tail, (1, ""))
-    reason = f"in s, the times 1/(2πf) of the data{words}"
-    t = m.interval(fastest, max(reach * slowest, 2 * fastest), reason, log=True)
-    return cr.kernels.impedance(t)
 
 
 def _ratio(a: cr.Estimate, b: cr.Estimate) -> cr.Estimate:
@@ -207,72 +216,122 @@ def _kramers_kronig(m: Measurement, causal: cr.Solution) -> cr.Estimate:
     return cr.Estimate(size, size / np.sqrt(4 * len(rest)))
 
 
-def _with_noise(m: Measurement, data: cr.Samples, relative: cr.Solution) -> cr.Samples:
-    """Give the samples a σ that is constant or in proportion to |Z|, whichever is likelier."""
+def _median_size(residuals: Array) -> float:
+    """Return the standard deviation in a way that wild samples cannot sway."""
+    return float(np.median(np.abs(residuals))) / MEDIAN_SIZE
+
+
+def _root_mean_square(residuals: Array) -> float:
+    return float(np.sqrt(np.mean(residuals**2)))
+
+
+def _with_noise(
+    data: cr.Samples, relative: cr.Solution, size_of: Callable[[Array], float]
+) -> tuple[cr.Samples, bool]:
+    """Give the samples a σ that is constant or in proportion to |Z|, whichever is likelier.
+
+    Also say if it is in proportion.
+    """
+    if data.sigma is not None:
+        return data, False
     constant, moduli = _causal_fit(data, relative=False), _moduli(data)
 
-    def level(fit: cr.Solution) -> float:
-        return fit.residual_norm / np.sqrt(max(2 * len(data) - fit.freedom, 1))
+    def level(fit: cr.Solution, scale: Any) -> float:
+        typical = size_of(as_real(fit.residuals / scale))
+        return typical / np.sqrt(max(1 - fit.freedom / (2 * len(data)), 1 / len(data)))
 
-    if level(constant) < level(relative) * np.exp(np.log(moduli).mean()):
+    share, size = max(level(relative, moduli), 1e-7), level(constant, 1.0)
+    if 0 < size < share * np.exp(np.log(moduli).mean()):
+        return data.with_sigma(np.full(len(data), size)), False
+    return data.with_sigma(share * moduli), True
+
+
+def _weighted(m: Measurement, scaled: cr.Samples, is_relative: bool, given: bool) -> cr.Samples:
+    """Return the samples to solve for. They keep a σ that was given, or that varies with |Z|."""
+    if given:
+        return scaled
+    if "weights" in m.options or not is_relative:
         m.choose("weights", None, "the noise is the same at all frequencies")
-        return data
-    m.choose("weights", "relative", f"the noise is {level(relative):.2%} of |Z|")
-    return data.with_sigma(moduli * max(level(relative), 1e-7))
+        return scaled.with_sigma(None)
+    share = np.median(np.asarray(scaled.sigma) / np.abs(scaled.values))
+    m.choose("weights", "relative", f"the noise is {share:.2%} of |Z|")
+    return scaled
 
 
-def _exponent(data: cr.Samples) -> float:
-    """Return a first α, from the direction in which Z runs over the lowest half decade."""
-    step = data.values[0] - data.values[min(np.searchsorted(data.s, 3 * data.s[0]), len(data) - 1)]
-    return float(np.clip(-np.angle(step) / (np.pi / 2), 0.3, 1))
-
-
-def _tail_terms(tail: str, data: cr.Samples) -> list[cr.Term]:
-    """A constant-phase element comes with its derivative by α, so that the fit can correct α."""
-    if tail != "cpe":
-        return FIXED_TAILS[tail]
-    alpha = _exponent(data)
-    return [
-        cr.Term(lambda f: (2j * np.pi * f) ** -alpha, bounds=(0, None), name="cpe"),
-        cr.Term(lambda f: -np.log(2j * np.pi * f) / (2j * np.pi * f) ** alpha, name="cpe_slope"),
-    ]
-
-
-def _best_tail(m: Measurement, data: cr.Samples, tail: Any, bounds: Any) -> tuple[float, str]:
-    """Return the least score among the tails, and its tail. The fits take the second derivative."""
-    closed, scores = -data.values[0].imag < CLOSED * np.ptp(data.values.real), []
-    # Without bounds the question is whether any x fits, however wild. "auto" refuses a wild one.
-    options = {"bounds": bounds, "rule": "auto" if bounds else "reml", "tol": 0.01}
-    for name in [tail or "none"] if tail or closed else get_args(Tail):
-        terms = _tail_terms(name, data)
-        fit = trial(_kernel_for_tail(m, data, name), data, free=SERIES + terms, **options)
-        scores.append((score(fit) + TAIL_CHARGES.get(name, 0), name))
-    return min(scores)
-
-
-def _needs_loops(m: Measurement, data: cr.Samples, tail: Any) -> tuple[bool, list[str]]:
-    """Say if a negative x halves the residual. Also give the best tails for x ≥ 0 and any x."""
-    bounded, unbounded = (_best_tail(m, data, tail, bounds) for bounds in ((0, None), None))
-    return bool(unbounded[0] < bounded[0] - 2 * len(data) * np.log(4)), [bounded[1], unbounded[1]]
+def _without_wild_ends(m: Measurement, data: cr.Samples, loops: bool) -> tuple[Array, float]:
+    """Return a mask of the samples to keep, and what lossy leads may still add to Z′ in them."""
+    count, kept, leads = len(data), np.ones(len(data), bool), 0.0
+    if "window" in m.options:
+        return kept, leads
+    screen = Circuits(data, loops, None)
+    # An arc may lie partly above the highest frequency, and that is no fault of the samples.
+    screen = Circuits(data, loops, (screen.widest.ends[0] / DECADE, screen.widest.ends[1]))
+    top = wild_count(lambda k: screen(screen.widest, slice(count - k)), ladder(2 * count // 5))
+    inductive = np.append(data.values.imag[::-1] > 0, False).argmin()
+    if 0 < top <= 2 * inductive and np.all(np.diff(data.values.imag[count - inductive :]) > 0):
+        top = min(max(top, int(inductive)), count // 2)
+        excess = data.values[-1].real - data.values.real.min()
+        leads = excess * (data.s[-top - 1] / data.s[-1]) ** LEAD_EXPONENT
+        cause = "Z is that of leads with a lossy inductance"
+    else:
+        cause = "Z fits no circuit, as happens at the limit of an instrument or of its cables"
+    # The slowest samples fix the polarization resistance, so only a gross fault costs them.
+    least = KRAMERS_KRONIG_LIMIT / 4 * abs(data.values[0]) / np.asarray(data.sigma)[0]
+    counts = ladder(count // 20)
+    bottom = wild_count(lambda k: screen(screen.widest, slice(k, count - top)), counts, least)
+    if top:
+        m.notes.append(
+            f"above {data.s[-top - 1]:.3g} Hz, {cause}, and was left out; window= keeps it"
+        )
+    if bottom:
+        m.notes.append(
+            f"below {data.s[bottom]:.3g} Hz, Z fits no circuit, as happens when the cell drifts, "
+            "and was left out; window= keeps it"
+        )
+    kept[:bottom] = kept[count - top :] = False
+    if top or bottom:
+        m.leave_out(~kept, "without the wild ones")
+    return kept, leads
 
 
 def _choose_circuit(
-    m: Measurement, data: cr.Samples, tail: Any, loops: Any
-) -> tuple[cr.Samples, str, bool]:
-    """Return the samples to fit, the tail, and whether x may be negative."""
-    if tail is not None and tail not in get_args(Tail):
-        raise ValueError(f"unknown tail {tail!r}; choose from {', '.join(get_args(Tail))}")
-    needed, tails = _needs_loops(m, data, tail)
-    # Leads whose inductance has losses also call for a negative x, but only at the top frequencies.
-    below = data.s <= data.s[data.values.imag < 0].max(initial=0)
-    if needed and loops is None and "window" not in m.options and 0.5 < below.mean() < 1:
-        still_needed, others = _needs_loops(m, data[below], tail)
-        if not still_needed:
-            data, needed, tails = m.use(data, below, "without the inductive ones"), False, others
+    m: Measurement, data: cr.Samples, tail: str | None, loops: bool | None, may_loop: bool
+) -> tuple[cr.Samples, ModelChoice, bool, dict[tuple[float, float], float]]:
+    """Return the samples to fit, the model, whether x may be negative, and each range's α."""
+    t = m.interval(0, 0, "", log=True) if "t" in m.options else None
+    given, end = (t[0], t[-1]) if t else None, circuits.slow_end(data)
+    if loops is None and may_loop:
+        screens = [Circuits(data, signed, given) for signed in (False, True)]
+        models = [screens[0].widest, screens[0].widest._replace(complexity=UNSUPPORTED)]
+        fits = [screen(screen.widest) for screen in screens]
+        may_loop = bool(choose_model(models, fits).best.complexity)
+    reason = "the spectrum shows an inductive loop" if may_loop else "the spectrum shows none"
+    loops = bool(m.choose("loops", may_loop, reason, loops))
+
+    screen = Circuits(data, loops, given)
+    models = list(screen.possible(end, tail))
+    fits = list(map(screen, models))
+    # A real electrode's tail follows no formula for long. Its first decade is all that is needed.
+    on_far_tail = data.s < end.last_feature / DECADE
+    if on_far_tail.any() and "window" not in m.options and (~on_far_tail).sum() >= FEWEST_SAMPLES:
+        free_form = screen.widest._replace(complexity=UNSUPPORTED)
+        if choose_model([*models, free_form], [*fits, screen(free_form)]).best is free_form:
+            m.leave_out(on_far_tail, "without the far part of the tail")
+            data = data[~on_far_tail]
             m.notes.append(
-                f"above {data.s[-1]:.3g} Hz, Z is that of leads with a lossy inductance, and was "
-                "left out; window= keeps it"
+                f"below {data.s[0]:.3g} Hz, Z is only a tail, as of a blocking electrode. No "
+                "simple element fits all of it, so that part was left out; window= keeps it"
             )
-    reason = f"a negative x {'at least halves' if needed else 'does not halve'} the residual"
-    loops = m.choose("loops", needed, reason, loops)
-    return data, m.choose("tail", tails[bool(loops)], "it fits best", tail), loops
+            screen = Circuits(data, loops, given)
+            models = list(screen.possible(end, tail))
+            fits = list(map(screen, models))
+    choice = choose_model(models, fits)
+    m.choose("tail", choice.best.name, "it is the simplest that fits", tail)
+    return data, choice, loops, screen.exponents
+
+
+def _reach_in_words(model: PossibleModel, data: cr.Samples) -> str:
+    if model.name == "none":
+        return "the times 1/(2πf) of the data, and a decade more"
+    is_whole = model.ends[1] > 0.99 * circuits.times_of(data)[1]
+    return "the times 1/(2πf) of the data" + ("" if is_whole else ", up to the tail")

@@ -9,17 +9,21 @@ import scipy
 import contreg as cr
 
 from ..files.units import unit_like
-from .analysis import Analysis, Axis, Choice, Labels
+from .analysis import Analysis, Axis, Choice, Labels, PlotHints
 from .call import technique
+from .exponentials import exponentials
 from .measurement import Measurement, Roles, Source, held_warnings
 from .signals import mean_of
 from .sources import READING, curves_in, read_file, reader_with_roles
 
-ROLES = Roles("time or t or chan(nel)?", r"decay or counts? or data or int(ens\w*)?", alone=True)
+ROLES = Roles(
+    "time or t or chan(nel)?",
+    r"decay or counts? or data or int(ens\w*)?",
+    alone=True,
+    words=("the time", "the counts"),
+)
 RESPONSE_ROLES = ROLES._replace(g=f"irf or prompt or response or {ROLES.g}")
 HEADER_WIDTH = r"Time calibration(?=.*ns/ch)|ns/bin|ns/channel|(?:channel|bin) width *[(\[]ns[)\]]"
-# The response starts this many of its widths at half height before its top.
-RISE = 4.0
 # Afterpulses can be told from a slow lifetime if the window lasts so many decay times.
 LONG_WINDOW = 15.0
 # Below this share of its top, the response then counts as afterpulses.
@@ -35,6 +39,8 @@ def lifetime(
     period: float | None = None,
     shift: float | None = None,
     afterpulses: bool | None = None,
+    pulses: float | None = None,
+    reference_lifetime: float | None = None,
     **options: Any,
 ) -> Analysis:
     """Find the distribution of fluorescence lifetimes from a histogram of photon times.
@@ -62,6 +68,11 @@ def lifetime(
     afterpulses
         Fit a sloping floor after the pulse, for the detector's false counts. By default that is
         done if the response has dark counts and the window is long.
+    pulses
+        How many pulses excited the sample while the decay was recorded. It corrects the pile-up
+        that comes from counting only the first photon after each.
+    reference_lifetime
+        The lifetime in ns of a dye whose decay is given as the `response`.
     **options
         Those that all techniques take.
     """
@@ -70,8 +81,10 @@ def lifetime(
     m = Measurement("lifetime", source, options, ROLES)
     if response is None:
         raise m.fault("needs the instrument's response, as response=")
-    data, measured_response = _read_histograms(m, response, channel_width, blocks)
+    data, measured_response = _read_histograms(m, response, channel_width, blocks, pulses)
     pulse, width, dark = _pulse(measured_response)
+    if reference_lifetime is not None:
+        pulse, width = _undone_decay(m, pulse, reference_lifetime)
 
     top, excess = pulse.s[pulse.values.argmax()], data.values - np.quantile(data.values, 0.1)
     span, decay_time = data.s[-1] - top, np.median(np.diff(data.s)) * excess.sum() / excess.max()
@@ -83,13 +96,13 @@ def lifetime(
     K = cr.kernels.relaxation(m.interval(width / 2, longest, reason, log=True))
     m.choose("period", None, "in ns; each decay is taken to end before the next pulse", period)
 
-    free: list[Any] = [cr.Term(1, bounds=(0, None), name="dark_counts")]
-    needed = bool(dark and not period and span > LONG_WINDOW * decay_time)
+    free = [cr.Term(1, bounds=(0, None), name="dark_counts")]
+    needed = bool(dark and not (period or reference_lifetime) and span > LONG_WINDOW * decay_time)
     reason = "they are fitted if the response has dark counts, and the window is long"
     if m.choose("afterpulses", needed, reason, afterpulses):
         pulse = _without_afterpulses(pulse, dark)
-        free.append(lambda s: -np.expm1(-np.maximum(s - top, 0) / decay_time))  # the floor
-        free.append(lambda s: np.maximum(s - top, 0))  # and its slope
+        free.append(cr.Term(lambda s: -np.expm1(-np.maximum(s - top, 0) / decay_time)))  # a floor
+        free.append(cr.Term(lambda s: np.maximum(s - top, 0)))  # and its slope
 
     def model(shift: float) -> cr.Kernel:
         return K.convolved(pulse, shift, period=period, causal=True)
@@ -124,12 +137,69 @@ def lifetime(
         "shift": (moved, "ns"),
         "dark_counts": (solution.free_estimates[0], ""),
     }
-    labels = Labels(Axis("τ", "ns"), Axis("amplitude per ln τ"), Axis("time", "ns"), Axis("counts"))
-    return m.analysis(solution, found, labels)
+    fits = exponentials(solution, _interpolated(model(moved.value), data), free, "time", "ns")
+    theirs = fits.mean(lambda tau, a: a @ tau**2 / (a @ tau))
+    cause = "usually a slow component is being traded against the dark counts"
+    method = "exponentials that fit as well"
+    m.check_against("intensity mean", found["intensity_mean"][0], theirs, method, cause)
+    axes = Axis("τ", "ns"), Axis("amplitude per ln τ"), Axis("time", "ns"), Axis("counts")
+    labels = Labels(
+        *axes, remedies=("check for scattered light", "measure for longer after a pulse")
+    )
+    return m.analysis(
+        solution, found, labels, conventional=fits.figures, hints=PlotHints(log_g=True)
+    )
+
+
+def _interpolated(K: cr.Kernel, data: cr.Samples) -> Any:
+    """Return the kernel at the samples as a spline in ln τ, which is far quicker to evaluate."""
+    logarithms = np.linspace(np.log(K.t[0]), np.log(K.t[-1]), 64)
+    lifetimes = np.clip(np.exp(logarithms), K.t[0], K.t[-1])
+    spline = scipy.interpolate.make_interp_spline(
+        logarithms, K(data.s[:, None], lifetimes), 5, axis=1
+    )
+    return lambda _, tau: spline(np.log(tau))
+
+
+def _without_pile_up(m: Measurement, data: cr.Samples, pulses: float) -> cr.Samples:
+    """Undo the loss of all photons but the first (Coates, J. Phys. E 1, 878, 1968).
+
+    A channel with N counts, which was reached by W pulses that had no photon yet, stands for
+    −pulses·ln(1 − N/W) photons. Its noise grows by the same factor.
+    """
+    counts = data.values
+    if not pulses > counts.sum():
+        raise m.fault(f"needs more pulses= than the {counts.sum():.6g} photons that were counted")
+    waiting = pulses - (np.cumsum(counts) - counts)
+    reason = f"as given; {counts.sum() / pulses:.1%} of them gave a count"
+    m.choices["pulses"] = Choice(f"{pulses:.6g}", reason)
+    corrected, gain = -pulses * np.log1p(-counts / waiting), pulses / waiting
+    # A channel's own count would favour those that happen to be low.
+    level = scipy.ndimage.gaussian_filter1d(counts, 2, mode="nearest")
+    sigma = np.sqrt(np.maximum(level, 1)) if data.sigma is None else data.sigma
+    return cr.Samples(data.s, corrected, gain * sigma)
+
+
+def _undone_decay(m: Measurement, dye: cr.Samples, lifetime: float) -> tuple[cr.Samples, float]:
+    """Return the response r under which a dye decays as d, and its width: r = d + τ·d′.
+
+    This is the delta-function convolution method (Zuker, Szabo, Bramall, Krajcarski and Selinger,
+    Rev. Sci. Instrum. 56, 14, 1985). Convolving with r undoes the noise that d′ adds.
+    """
+    if not 0 < lifetime < np.ptp(dye.s):
+        raise m.fault("needs a reference_lifetime= in ns, which is shorter than the window")
+    m.choose("reference_lifetime", None, "in ns;", lifetime)
+    steps, means = np.diff(dye.s), (dye.values[1:] + dye.values[:-1]) / 2
+    pulse = cr.Samples(dye.s[1:] - steps / 2, means + lifetime * np.diff(dye.values) / steps)
+    return pulse, float(np.sum(steps[pulse.values > pulse.values.max() / 2]))
 
 
 def _read_histograms(
-    m: Measurement, response: Source, channel_width: float | None, blocks: list[int]
+    m: Measurement,
+    response: Source,
+    channel_width: float | None,
+    blocks: list[int],
+    pulses: float | None,
 ) -> tuple[cr.Samples, cr.Samples]:
     """Return the decay's live channels, and the response, both against the time in ns."""
     data, unit = _in_nanoseconds(m, channel_width)
@@ -138,7 +208,10 @@ def _read_histograms(
         raise m.fault("needs counts, which are not negative; is this the right technique?")
     if len(np.unique(data.s)) < len(data) / 2:
         raise m.fault("needs a row for each channel, with its time or number; check columns=")
-    data = m.use(data, _alive(data), "without the dead channels")
+    alive = _alive(data)
+    if pulses is not None:
+        data = _without_pile_up(m, data, pulses)
+    data = m.use(data, alive, "without the dead channels")
     reading = {name: m.options[name] for name in READING if name in m.options}
     if isinstance(response, cr.Samples):
         reading = {}
@@ -225,7 +298,11 @@ def _pulse(response: cr.Samples) -> tuple[cr.Samples, float, float]:
     s, counts = response.s, response.values
     first, last = np.flatnonzero(counts)[[0, -1]]
     width = float(np.sum(counts > counts.max() / 2) * np.median(np.diff(s)))
-    rise = int(np.searchsorted(s, s[counts.argmax()] - RISE * width))
+    # Between the first count and the top, the pulse begins where the counts leave their floor.
+    top = int(counts.argmax())
+    floor = np.quantile(scipy.ndimage.median_filter(counts[first : last + 1], 9), 0.25)
+    quiet = np.flatnonzero(counts[first:top] <= floor)
+    rise = first + int(quiet[-1]) if len(quiet) else first
     dark = max(counts[first:rise].mean(), 0) if rise > first + 5 else 0.0
     kept = slice(max(rise, first - 1), last + 2)
     pulse = cr.Samples(s[kept], counts[kept] - dark)

@@ -7,6 +7,7 @@ options override each choice, and builds the `Analysis`.
 import inspect
 import os
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,11 @@ from ..files.roles import Roles as Roles
 from ..files.text import likely_float
 from ..files.units import Unit, standard, unit_like
 from ..matrix import risk
-from .analysis import Analysis, Choice, Labels, PeakColumns, Quantities
+from .analysis import Analysis, Choice, Labels, PeakColumns, PlotHints, Quantities
+from .conventional import disagree
 from .sources import READING, FileData, read_file
 from .sources import Source as Source
+from .wording import in_the_fields_words
 
 SOLVING = [*inspect.signature(cr.solve).parameters][2:]
 COMMON = ["t", "window", "unit", *READING, *SOLVING]
@@ -35,6 +38,10 @@ TRIAL_TOLERANCE = 0.2
 # These options of `solve` need a penalty of a fixed order.
 FIXED_PENALTY = {"mu", "rule", "terms", "method", "basis", "prior"}
 AS_GIVEN = "as given"
+# For these figures, 0 is as good a result as any. Others are not determined if they may be 0.
+SIGNED = re.compile(
+    "fraction|shift|zero_time|centre|background|baseline|dark|inductance|squared|width|index|chi2"
+)
 
 
 def with_infinite_ends(pair: Any) -> list[Any]:
@@ -84,6 +91,7 @@ class Measurement:
         if str(options.get("weights")) == "none":
             options = options | {"weights": None}
         self.technique, self.options, self._converted_to = technique, options, ""
+        self.axis = roles.words[0]  # the field's word for s
         if isinstance(source, cr.Samples):
             if clash := options.keys() & set(READING):
                 raise TypeError(f"{clash.pop()}= is for reading a file, but these are Samples")
@@ -93,7 +101,7 @@ class Measurement:
             self.file = read or read_file(technique, source, options, roles)
         else:
             raise TypeError(f"{technique} takes a path or Samples, not {type(source).__name__}")
-        self.data = self.file.data
+        self.data, self._count = self.file.data, len(self.file.data)
         self.choices, self.notes = dict(self.file.choices), list(self.file.notes)
         if self.data.s.ndim > 1 or not np.ptp(self.data.values):
             raise self.fault("needs values that vary along one axis; check the columns")
@@ -129,7 +137,7 @@ class Measurement:
             return None
         if not (unit := unit_like(text, *examples)):
             raise self.fault(
-                f"needs a unit such as {' or '.join(examples)} for its first column, and does not "
+                f"needs a unit such as {' or '.join(examples)} for {self.axis}, and does not "
                 f"understand {text!r} as one; check that this is the right technique, or give unit="
             )
         reason = AS_GIVEN if self.options.get("unit") else "from the file"
@@ -144,18 +152,19 @@ class Measurement:
         self.choices["unit"] = Choice(unit, reason)
         if self.path:
             self.notes.append(
-                f"the file gives no unit for s; it was taken as {unit}, {reason}. unit= sets it"
+                f"the file gives no unit for {self.axis}; it was taken as {unit}, {reason}. unit= "
+                "sets it"
             )
         return standard(unit)
 
     def keep_unit(self) -> str:
         """Where no unit is stated and none is needed, results are in that of s, whatever it is."""
-        self.choices["unit"] = Choice("unknown", "the results are in the unit of s, or its inverse")
+        self.choices["unit"] = Choice("unknown", f"the results follow that of {self.axis}")
         if self.path:
             self.notes.append(
-                "the file gives no unit for s, so the results have none; unit= names it"
+                f"the file gives no unit for {self.axis}, so the results have none; unit= names it"
             )
-        return "unit of s"
+        return f"unit of {self.axis.removeprefix('the ')}"
 
     def unit_and_inverse(self, unit: Unit | None) -> tuple[str, str]:
         if unit is None:
@@ -192,6 +201,16 @@ class Measurement:
         self.data = kept[np.argsort(kept.s, kind="stable")]
         return self.data
 
+    def leave_out(self, rows: Any, reason: str) -> cr.Samples:
+        """Drop more of the samples in use, and add the reason to that of the window."""
+        before, self.data = self.choices["window"].reason, self.data[~rows]
+        why = re.sub(
+            r"all samples|\d+ of \d+ samples", f"{len(self.data)} of {self._count} samples", before
+        )
+        ends = [float(self.data.s.min()), float(self.data.s.max())]
+        self.choices["window"] = Choice(in_words(ends), f"{why}, {reason}")
+        return self.data
+
     def interval(
         self,
         low: float,
@@ -224,28 +243,48 @@ class Measurement:
         reason = f"{MU_SHARE:g} of the usual one, whose smoothing would bias the mean"
         return self.choose("mu", MU_SHARE * (usual.mu or 0.0), reason)
 
+    def check_against(
+        self, name: str, ours: cr.Estimate, theirs: cr.Estimate | None, method: str, cause: str
+    ) -> None:
+        """Add a note if a conventional estimate disagrees with the distribution's."""
+        if theirs is not None and disagree(ours, theirs):
+            self.notes.append(
+                f"the {name} is {ours} from the distribution, but {theirs} from {method}; {cause}"
+            )
+
     def analysis(
         self,
         solution: cr.Solution,
         quantities: Quantities,
         labels: Labels,
+        *,
+        conventional: Quantities | None = None,
         curve: tuple[cr.Samples, Any] | None = None,
         peak_columns: PeakColumns | None = None,
+        hints: PlotHints = PlotHints(),  # noqa: B008
+        possible: Mapping[str, tuple[float, float]] | None = None,
     ) -> Analysis:
-        """Each quantity comes with its unit. `curve` has data and a fit to show, if not x's own."""
-        if undefined := [name for name, (e, _) in quantities.items() if np.isnan(e.value)]:
-            raise self.fault(
-                f"finds no signal, and so no {undefined[0]}; check the file and the options"
-            )
+        """Each figure comes with its unit, and may have a `possible` range.
+
+        `curve` has the data and the fit to show, if they are not the solution's own.
+        """
+        if not solution.x.norm():
+            raise self.fault("finds no signal; check the file and the options")
+        figures = quantities | (conventional or {})
+        ranges = {name: (0, np.inf) for name in figures if not SIGNED.search(name)}
+        worded = (in_the_fields_words(note, labels, solution) for note in solution.notes)
         return Analysis(
             technique=self.technique,
             quantities={name: e for name, (e, _) in quantities.items()},
-            units={name: unit for name, (_, unit) in quantities.items()},
+            conventional={name: e for name, (e, _) in (conventional or {}).items()},
+            units={name: unit for name, (_, unit) in figures.items()},
             solution=solution,
             choices=self.choices,
-            notes=(*self.notes, *solution.notes),
+            notes=(*self.notes, *worded),
             _source=self.path,
             _labels=labels,
             _curve=curve or (solution.data, solution.fit),
             _peak_columns=peak_columns or {},
+            _hints=hints,
+            _possible=ranges | dict(possible or {}),
         )

@@ -1,6 +1,7 @@
 """What the techniques of NMR share: their columns, their options and their quantities."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from itertools import pairwise
 from typing import Any
 
@@ -8,9 +9,11 @@ import numpy as np
 
 import contreg as cr
 
-from .analysis import Axis, Labels, Quantities
+from .analysis import Analysis, Axis, Labels, PlotHints, Quantities
+from .exponentials import exponentials
 from .measurement import Measurement, Roles, trial
-from .signals import mean_of, total_of
+from .selection import PossibleModel, Screen, choose_model, ladder, log_grid, pooled, wild_count
+from .signals import total_of
 
 SIGNAL = r"re(al)?( part)? or signal or amp(l\w*)? or int(ens\w*)? or mag\w* or data or echo amp\w*"
 IMAGINARY = r"im(ag\w*)?( part)?"
@@ -25,18 +28,110 @@ DEFAULTS = {
 POSSIBLE_FACTORS = (0.5, 2.2)
 # A component this many times slower than the last sample still decays by 28% within the data.
 REACH = 3.0
+# The transient of imperfect pulses is over after so many echoes.
+MOST_WILD = 16
 
 
-def solve_decay(m: Measurement, K: cr.Kernel, baseline: bool, why_none: str) -> cr.Solution:
-    """Invert the measurement's decay, with a constant offset only if the user asks for one."""
-    m.choose("baseline", False, why_none, baseline or None)
-    free = [cr.Term(1, name="baseline")] if baseline else []
-    return cr.solve(K, m.data, **m.solving(free, **DEFAULTS))
+def decay_models(
+    m: Measurement, ends: tuple[float, float], resolved: tuple[float, float], baseline: bool | None
+) -> list[PossibleModel]:
+    """List a decay without and with an offset. Beside one, `resolved` is the simpler range."""
+    offset = [cr.Term(1, name="baseline")]
+    models = [] if baseline else [PossibleModel(ends)]
+    # The user's own terms, or a model of magnitudes, take the place of an offset.
+    is_open = baseline is None and "free" not in m.options and m.options.get("weights") != "rician"
+    if is_open and "t" not in m.options:
+        models.append(PossibleModel(resolved, offset, 1))
+    if is_open or baseline:
+        models.append(PossibleModel(ends, offset, 2))
+    return models
 
 
-def labels(t: Axis, s: Axis) -> Labels:
+def without_wild_start(m: Measurement, kernel: Any, ends: Any, step: int, cause: str) -> cr.Samples:
+    """Leave out any first samples that no sum of decays can follow, `step` at a time."""
+    data = m.data
+    if "window" in m.options and m.options["window"][0] not in (None, -np.inf, 0):
+        return data
+    screen = Screen(pooled(data), log_grid(ends[0], ends[-1]), kernel)
+    widest = PossibleModel((ends[0], ends[-1]), [cr.Term(1)])
+    counts = ladder(min(len(data) // 4, MOST_WILD), step)
+    if count := wild_count(lambda k: screen(widest, slice(k, None)), counts):
+        m.leave_out(np.arange(len(data)) < count, "without the wild first ones")
+        m.notes.append(
+            f"the first {count} sample(s) are out of line with any sum of decays, and were left "
+            f"out. {cause}. A window= with a start keeps them"
+        )
+    return m.data
+
+
+def analyse_decay(
+    m: Measurement,
+    make_kernel: Any,
+    t: Any,
+    resolved: tuple[float, float],
+    baseline: bool | None,
+    cutoffs: Sequence[float],
+    axes: Labels,
+    hints: PlotHints,
+) -> Analysis:
+    """Invert a decay on the interval t, or on its `resolved` part if there is an offset."""
+    ends = t[0], t[-1]
+    screen = Screen(pooled(m.data), log_grid(*ends), make_kernel(t))
+    models = decay_models(m, ends, resolved, baseline)
+    choice = choose_model(models, list(map(screen, models)))
+    best = choice.best
+    reason = "the data show an offset" if best.terms else "the data fit without an offset"
+    m.choose("baseline", bool(best.terms), reason, baseline)
+    if best.ends != ends:
+        t = m.interval(*best.ends, "the components that can be told from the offset", log=True)
+    K = make_kernel(t)
+    solution = cr.solve(K, m.data, **m.solving(best.terms, **DEFAULTS))
+
+    def figures(model: PossibleModel) -> dict[str, float]:
+        rough = make_kernel(cr.LogInterval(*model.ends))
+        x = trial(rough, screen.data, free=model.terms, bounds=(0, None)).x
+        return {name: f(x) for name, f in _functionals(cutoffs).items()}
+
+    found = choice.with_spread(quantities(solution, axes.t.unit, cutoffs), figures)
+    if best.terms and baseline is None:
+        found["baseline"] = (offset := solution.free_estimates[0]), ""
+        m.notes.append(
+            f"the signal has an offset of {offset}, which is not in the total. It may come from "
+            "the receiver, from taking magnitudes, or from a component too slow to decay within "
+            "the data; baseline=False fits none"
+        )
+    return with_exponentials(m, solution, K, best.terms, found, axes, hints)
+
+
+def with_exponentials(
+    m: Measurement,
+    solution: cr.Solution,
+    K: cr.Kernel,
+    terms: Sequence[cr.Term],
+    found: Quantities,
+    axes: Labels,
+    hints: PlotHints,
+) -> Analysis:
+    """Finish an analysis with the conventional fits, which also check its log-mean."""
+    word = "coefficient" if axes.t.name == "D" else "time"
+    fits = exponentials(solution, K, terms, word, axes.t.unit)
+    theirs = fits.mean(lambda t, a: np.exp(a @ np.log(t) / a.sum()))
+    cause = "usually a small part at one end of the range is in doubt, so look at the plot"
+    m.check_against(
+        "log-mean", found["log_mean"][0], theirs, "exponentials that fit as well", cause
+    )
+    ends = solution.x.domain[0], solution.x.domain[-1]
+    possible = {
+        name: ends for name in ("log_mean", *fits.figures) if word in name or "mean" in name
+    }
+    return m.analysis(
+        solution, found, axes, conventional=fits.figures, hints=hints, possible=possible
+    )
+
+
+def labels(t: Axis, s: Axis, remedies: tuple[str, str]) -> Labels:
     """Name the axes of a distribution over ln t, and of the signal that it gives."""
-    return Labels(t, Axis(f"amplitude per ln {t.name}"), s, Axis("signal"))
+    return Labels(t, Axis(f"amplitude per ln {t.name}"), s, Axis("signal"), remedies=remedies)
 
 
 def inversion_factor(m: Measurement, recovery: cr.Samples, t: Any, given: float | None) -> float:
@@ -45,28 +140,44 @@ def inversion_factor(m: Measurement, recovery: cr.Samples, t: Any, given: float 
     seen = first.x.integrate() / first.free[0]
     if given is None and not POSSIBLE_FACTORS[0] < seen < POSSIBLE_FACTORS[1]:
         raise m.fault(
-            "needs a recovery that levels off, with its sign and not as magnitudes; is this the "
-            "right technique? If so, give factor="
+            "needs a recovery that levels off; is this the right technique? If so, give factor="
         )
     return float(seen)
 
 
-def quantities(solution: cr.Solution, unit: str, cutoffs: Sequence[float]) -> Quantities:
-    """Return the total, the log-mean, and the share of the total on each side of each cut-off."""
-    low, high = solution.x.domain[0], solution.x.domain[-1]
+def _functionals(cutoffs: Sequence[float]) -> dict[str, Callable[[cr.Fun], float]]:
+    """Return the total, the log-mean, and the share on each side of each cut-off, from x."""
 
-    def fraction(a: float, b: float) -> tuple[cr.Estimate, str]:
-        return solution.estimate(lambda x: np.divide(x.integrate(a, b), x.integrate())), ""
+    def fraction(a: float, b: float) -> Callable[[cr.Fun], float]:
+        return lambda x: np.divide(
+            x.integrate(*np.clip([a, b], x.domain[0], x.domain[-1])), x.integrate()
+        )
 
-    found = {"total": (total_of(solution), "")}
-    found["log_mean"] = mean_of(solution, np.log, then=np.exp), unit
+    logarithm = cache(lambda domain: cr.Fun(np.log, domain))
+    found: dict[str, Callable[[cr.Fun], float]] = {
+        "total": lambda x: x.integrate(),
+        "log_mean": lambda x: np.exp(np.divide(x.inner(logarithm(x.domain)), x.integrate())),
+    }
     cutoffs = sorted(np.ravel(cutoffs).tolist())
     for cutoff in cutoffs:
-        if not low < cutoff < high:
-            raise ValueError(
-                f"the cut-off {cutoff:g} lies outside the interval of x, from {low:.3g} to "
-                f"{high:.3g} {unit}; check its unit, or widen the interval with t="
-            )
-        found[f"fraction_below_{cutoff:g}"] = fraction(low, cutoff)
-        found[f"fraction_above_{cutoff:g}"] = fraction(cutoff, high)
+        found[f"fraction_below_{cutoff:g}"] = fraction(0, cutoff)
+        found[f"fraction_above_{cutoff:g}"] = fraction(cutoff, np.inf)
     return found | {f"fraction_{a:g}_to_{b:g}": fraction(a, b) for a, b in pairwise(cutoffs)}
+
+
+def check_cutoffs(cutoffs: Sequence[float], t: Any, unit: str) -> None:
+    for cutoff in np.ravel(cutoffs):
+        if not t[0] < cutoff < t[-1]:
+            raise ValueError(
+                f"the cut-off {cutoff:g} lies outside the range of the distribution, from "
+                f"{t[0]:.3g} to {t[-1]:.3g} {unit}; check its unit, or widen the range with t="
+            )
+
+
+def quantities(solution: cr.Solution, unit: str, cutoffs: Sequence[float]) -> Quantities:
+    others = {name: f for name, f in _functionals(cutoffs).items() if name != "total"}
+    found = {
+        name: (solution.estimate(f), unit if name == "log_mean" else "")
+        for name, f in others.items()
+    }
+    return {"total": (total_of(solution), "")} | found

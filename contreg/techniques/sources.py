@@ -22,6 +22,7 @@ from .analysis import Choice
 
 Source = str | os.PathLike[str] | cr.Samples
 READING = [*inspect.signature(cr.Samples.read).parameters][1:]
+PARTS = ("its imaginary part", "its error")
 
 
 class FileData(NamedTuple):
@@ -83,7 +84,9 @@ def read_file(technique: str, path: Any, options: Mapping[str, Any], roles: Role
         )
     if roles.alone and (numbered := with_numbered_rows(reader)):
         reading = numbered.read()
-        lone = {"columns": Choice("0", "g from the only column, and s from its rows")}
+        lone = {
+            "columns": Choice("0", "the counts from the only column, with a row for each channel")
+        }
         return FileData(cr.Samples(reading.s, reading.values), lone, header=reader.head)
 
     choices, notes = {}, []
@@ -102,7 +105,8 @@ def read_file(technique: str, path: Any, options: Mapping[str, Any], roles: Role
 
     labels, indices = trusted_labels(reading.table, roles), reading.indices
     names = {role: "".join(labels[i : i + 1]) for role, i in indices.items()}
-    how = ", ".join(f"{role} from {label(i, names[role])}" for role, i in indices.items())
+    words = dict(zip(("s", "g", "imag", "sigma"), (*roles.words, *PARTS), strict=True))
+    how = ", ".join(f"{words[role]} from {label(i, names[role])}" for role, i in indices.items())
     choices["columns"] = Choice(f"{indices['s']}, {indices['g']}", how + reading.table.place)
     units = {role: unit_text(name) or contents.units.get(role, "") for role, name in names.items()}
     is_guessed = "imag" in names and "imag" not in options and not contents.curves

@@ -21,6 +21,7 @@ ROLES = Roles(
     rf"{IMAGINARY.format('z')} or {IMAGINARY.format('y')} or [-−]?im(ag\w*)? or {PHASE}",
     "imag",
     always_complex=True,
+    words=("the frequency", "Z"),
 )
 IMPEDANCES, ADMITTANCES = ("Ω", "Ω·cm²", "Ω·cm"), ("S", "S/cm²", "S/cm")
 

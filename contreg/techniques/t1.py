@@ -8,12 +8,14 @@ import numpy as np
 import contreg as cr
 
 from . import nmr
-from .analysis import Analysis, Axis, Quantities
+from .analysis import Analysis, Axis, PlotHints, Quantities
 from .call import technique
 from .measurement import Measurement, Source
+from .selection import PossibleModel, Screen, choose_model, log_grid
 from .signals import real_part
 
-ROLES = nmr.TIME_ROLES
+ROLES = nmr.TIME_ROLES._replace(words=("the delay", "the signal"))
+REMEDIES = ("measure shorter delays", "measure longer delays")
 # A factor within this share of 2 or of 1 is taken to be that. An offset of the receiver, or a
 # component too fast to see, changes it as much.
 NEARLY_PERFECT = 0.02
@@ -40,7 +42,7 @@ def t1(
     Parameters
     ----------
     source
-        A file, an instrument's folder or `Samples`, with real or complex values.
+        A file, an instrument's folder or `Samples`, with real or complex values, or magnitudes.
     cutoffs
         Values of T1. Each adds the fractions of the total below and above it.
     phase
@@ -53,16 +55,49 @@ def t1(
     m = Measurement("t1", source, options, ROLES)
     unit = str(m.unit("ms") or m.keep_unit())
     data = m.use(m.data, m.data.s >= 0, "at delays that are not negative")
+    data = _with_signs(m) if _may_be_magnitudes(data) else data
     data = real_part(m, phase, np.linspace(-1, 1, len(data)))  # a recovery rises
 
     t = m.interval(data.s[data.s > 0][0], data.s[-1], "from the first delay to the last", log=True)
+    nmr.check_cutoffs(cutoffs, t, unit)
     used = _choose_factor(m, t, factor)
     K, free = used * -cr.kernels.relaxation(t), [cr.Term(1, name="equilibrium")]
     solution = cr.solve(K, data, **m.solving(free, **nmr.DEFAULTS))
 
     found = nmr.quantities(solution, unit, cutoffs)
     found |= _amplitudes(found["total"][0], solution.free_estimates[0], used, factor is not None)
-    return m.analysis(solution, found, nmr.labels(Axis("T1", unit), Axis("delay", unit)))
+    labels = nmr.labels(Axis("T1", unit), Axis("delay", unit), REMEDIES)
+    return nmr.with_exponentials(m, solution, K, free, found, labels, PlotHints(log_s=True))
+
+
+def _may_be_magnitudes(data: cr.Samples) -> bool:
+    return not np.iscomplexobj(data.values) and data.values.min() >= 0
+
+
+def _with_signs(m: Measurement) -> cr.Samples:
+    """Restore the signs of magnitudes before their least one, if a recovery then fits better.
+
+    See Bakker, de Graaf and van Dijk, IEEE Trans. Med. Imaging 3, 197, 1984.
+    """
+    data = m.data
+    ends, least = (data.s[data.s > 0][0], data.s[-1]), int(data.values.argmin())
+    if least == len(data) - 1:  # it falls throughout, as a recovery with the other sign does
+        return data
+    counts = sorted({0, least, least + 1})
+    versions = [
+        cr.Samples(data.s, np.where(np.arange(len(data)) < k, -1, 1) * data.values, data.sigma)
+        for k in counts
+    ]
+    models = [PossibleModel(ends, [cr.Term(1)], complexity=bool(k), name=str(k)) for k in counts]
+    screens = (Screen(one, log_grid(*ends), lambda s, t: -np.exp(-s / t)) for one in versions)
+    fits = [screen(model) for screen, model in zip(screens, models, strict=True)]
+    chosen = models.index(choose_model(models, fits).best)
+    if chosen:
+        m.notes.append(
+            f"the values are magnitudes, so the first {counts[chosen]} were given a minus sign"
+        )
+        m.data = versions[chosen]
+    return m.data
 
 
 def _choose_factor(m: Measurement, t: Any, given: float | None) -> float:

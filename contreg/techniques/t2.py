@@ -6,12 +6,17 @@ from typing import Any
 import contreg as cr
 
 from . import nmr
-from .analysis import Analysis, Axis
+from .analysis import Analysis, Axis, PlotHints
 from .call import technique
 from .measurement import Measurement, Source
 from .signals import real_part
 
 ROLES = nmr.TIME_ROLES
+REMEDIES = ("measure with a shorter echo time", "measure more echoes")
+STIMULATED_ECHOES = (
+    "Refocusing pulses of less than 180° do that, by stimulated echoes. These also make T2 too "
+    "long, by 10% or more if the pulses are far off and T1 is long"
+)
 
 
 @technique
@@ -20,7 +25,7 @@ def t2(
     *,
     cutoffs: Sequence[float] = (),
     phase: float | None = None,
-    baseline: bool = False,
+    baseline: bool | None = None,
     **options: Any,
 ) -> Analysis:
     """Find the distribution of T2 from the decay of an NMR echo train.
@@ -40,7 +45,7 @@ def t2(
     phase
         The phase of complex data, in degrees. By default it is found from them.
     baseline
-        Fit a constant offset as well.
+        Fit a constant offset as well. By default the data decide.
     **options
         Those that all techniques take.
     """
@@ -51,8 +56,13 @@ def t2(
 
     reason = "from the first echo to three times the last"
     t = m.interval(times[times > 0][0], nmr.REACH * times[-1], reason, log=True)
-    K = cr.kernels.relaxation(t)
-    solution = nmr.solve_decay(m, K, baseline, "phase cycling removes an offset")
+    nmr.check_cutoffs(cutoffs, t, unit)
+    # The transient alternates between odd and even echoes, so they go in pairs.
+    times = nmr.without_wild_start(m, cr.kernels.relaxation(t), t, 2, STIMULATED_ECHOES).s
+    t = m.interval(times[times > 0][0], nmr.REACH * times[-1], reason, log=True)
 
-    labels = nmr.labels(Axis("T2", unit), Axis("time", unit))
-    return m.analysis(solution, nmr.quantities(solution, unit, cutoffs), labels)
+    labels = nmr.labels(Axis("T2", unit), Axis("time", unit), REMEDIES)
+    resolved, hints = (t[0], times[-1]), PlotHints(log_g=True)
+    return nmr.analyse_decay(
+        m, cr.kernels.relaxation, t, resolved, baseline, cutoffs, labels, hints
+    )

@@ -133,11 +133,14 @@ def _area_and_share(areas: Array, drawn: Array, i: int, cell: float, bias: float
     return [_estimate(areas[i], drawn[i], cell, bias), share]
 
 
-def peak_table(posterior: Posterior, resolution: Fun | None, prominence: float) -> PeakTable:
+def peak_table(
+    posterior: Posterior, resolution: Fun | None, prominence: float, as_plotted: bool = False
+) -> PeakTable:
     """Return the peaks of a curve or of a map that are at least this prominent."""
     domain = posterior.x.domain
     if isinstance(posterior.x, Fun):
-        return PeakTable.of(find_peaks(posterior, resolution, prominence), domain.map.variable)
+        peaks = find_peaks(posterior, resolution, prominence, as_plotted)
+        return PeakTable.of(peaks, domain.map.variable)
     variables = (f"{axis.map.variable}{number}" for axis, number in zip(domain, "₁₂", strict=True))
     return PeakTable.of(_on_map(posterior, prominence), ", ".join(variables))
 
@@ -174,7 +177,10 @@ def _on_map(posterior: Posterior, prominence: float) -> list[Peak]:
 
 
 def find_peaks(
-    posterior: Posterior, resolution: Fun | None = None, prominence: float = 0.0
+    posterior: Posterior,
+    resolution: Fun | None = None,
+    prominence: float = 0.0,
+    as_plotted: bool = False,
 ) -> list[Peak]:
     """Return the peaks of x that are at least this prominent."""
     domain, x = posterior.x.domain, posterior.x._pieces
@@ -185,7 +191,7 @@ def find_peaks(
         return piecewise.cell_integrals(f, edges) / cell
 
     draws = np.hstack([means(g.spaces[0].pieces(g.coordinates)) for g in posterior.groups])
-    land = Landscape(means(x), draws)
+    land = Landscape(means(x), draws, as_plotted)
     if not land.peaks:
         return []
     cuts, drawn_cuts, overlaps = map(np.array, zip(*land.borders(), strict=True))

@@ -24,6 +24,8 @@ from .shapes import LEVEL
 # A less probable maximum counts as a part of its neighbour. A lower limit lets through ripples
 # of the default penalty, and a higher one merges more true peaks (benchmark `peaks`).
 MIN_PROBABILITY = 0.92
+# A plot shows a maximum that stands this share of the largest |x| above its valleys.
+VISIBLE = 0.005
 # Values below this share of a peak's height count as zero when its ends are sought.
 NEGLIGIBLE = 1e-3
 
@@ -47,6 +49,7 @@ def _around(sums: Array, place: Any, reach: int) -> Array:
 class Landscape:
     x: Array
     draws: Array  # a column for each
+    as_plotted: bool = False  # every maximum that a plot of x shows is a peak, however improbable
 
     @cached_property
     def sums(self) -> Array:
@@ -56,7 +59,7 @@ class Landscape:
     @cached_property
     def size(self) -> Array:
         """The size of the draws' mean, which has fewer ripples than x has."""
-        return np.abs(self.draws.mean(axis=1))
+        return np.abs(self.x if self.as_plotted else self.draws.mean(axis=1))
 
     @cached_property
     def size_sums(self) -> Array:
@@ -101,12 +104,15 @@ class Landscape:
         judged = cache(self.judged)
         while len(tops) > 2:
             probabilities, heights = np.transpose(list(map(judged, tops, tops[1:], tops[2:])))
-            worst = int(probabilities.argmin())
-            if probabilities[worst] >= MIN_PROBABILITY:
+            may_go = probabilities < MIN_PROBABILITY
+            if self.as_plotted:
+                may_go &= [self.maxima[top] < VISIBLE for top in tops[1:-1]]  # type: ignore[index]
+            worst = int(np.where(may_go, probabilities, np.inf).argmin())
+            if not may_go.any():
                 return dict(zip(tops[1:-1], probabilities.tolist(), strict=True))  # type: ignore[arg-type]
             # A doubtful valley puts both of its sides in doubt, and the lower one goes.
             near_worst = abs(np.arange(len(heights)) - worst) < 2
-            doubtful = near_worst & (probabilities < MIN_PROBABILITY)
+            doubtful = near_worst & may_go
             del tops[1 + int(np.where(doubtful, heights, np.inf).argmin())]
         return {}
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Array, norm
+from ...errors import Finding
 from ...functions import piecewise
 from ...functions.fun import Fun
 from ...functions.legendre import Space
@@ -63,7 +64,7 @@ def _pile_ups(model: Model, blamed: Collection[str]) -> Iterator[str]:
     of_curve = isinstance(observations, CurveObservations)
     starts_at_origin = of_curve and observations.kernel._starts_at_origin(observations.some_points)
     ends = {"upper": -1} if starts_at_origin else {"lower": 0, "upper": -1}
-    for marginal in _marginals(x):
+    for axis, marginal in enumerate(_marginals(x)):
         pieces = marginal._pieces
         points = np.linspace(pieces.edges[0], pieces.edges[-1], 512)
         sizes = np.abs(piecewise.evaluate(pieces, points))
@@ -71,10 +72,12 @@ def _pile_ups(model: Model, blamed: Collection[str]) -> Iterator[str]:
             # One who constrains x at an end knows that it ends there.
             excused = name in blamed or pieces.edges[end] in model.plain.solver.constraints.places
             if not excused and sizes[end] > max(PILE_RATIO * sizes.mean(), sizes.max() / 2):
-                yield (
-                    f"x piles up against the {name} end of its interval, {marginal.domain[end]:g}. "
-                    "If it can go on past that, widen the interval or add a free term"
+                place = marginal.domain[end]
+                text = (
+                    f"x piles up against the {name} end of its interval, {place:g}. If it can go "
+                    "on past that, widen the interval or add a free term"
                 )
+                yield Finding.of(text, "pile-up", end=name, place=place, axis=axis)
 
 
 def confusions(model: Model) -> dict[str, Array]:
@@ -102,12 +105,13 @@ def _confusion_note(model: Model, end: str, change: Array) -> str:
     x, observations = model.x, model.plain.observations
     i = int(np.argmax(np.abs(change) * column_norms(observations.operator(model.space).F)))
     names = [name for part in observations.parts or [observations] for name in part.free.names]
-    term = f"the free term {names[i]!r}" if names[i : i + 1] and names[i] else f"free term {i + 1}"
-    return (
-        f"the data cannot tell {term} from x at the {end} end of its interval, "
-        f"{x.domain[0 if end == 'lower' else -1]:g}, which would add {change[i]:.3g} to it. Narrow "
-        "the interval to what the data resolve"
+    name, place = names[i] if i < len(names) else None, x.domain[0 if end == "lower" else -1]
+    term = f"the free term {name!r}" if name else f"free term {i + 1}"
+    text = (
+        f"the data cannot tell {term} from x at the {end} end of its interval, {place:g}, which "
+        f"would add {change[i]:.3g} to it. Narrow the interval to what the data resolve"
     )
+    return Finding.of(text, "confusion", end=end, place=place, term=name)
 
 
 def _marginals(x: Any) -> list[Fun]:

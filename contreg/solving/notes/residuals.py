@@ -13,6 +13,7 @@ import numpy as np
 import scipy
 
 from ..._arrays import Array, norm
+from ...errors import Finding
 from ...functions import piecewise
 from ...matrix.rules import MuRule
 from ...matrix.tolerances import SOLVER_ERROR
@@ -143,17 +144,19 @@ def _on_rows(model: PenalizedModel) -> str:
     if not isinstance(samples, SampleObservations):
         return ""
     if runs := dead_rows(samples, model.fit):
-        return (
+        text = (
             f"rows {', '.join(f'{run.min()} to {run.max()}' for run in runs)} hold no counts, "
             "unlike their neighbours; if these channels are dead, cut them off, or use robust=True"
         )
+        return Finding.of(text, "dead rows", rows=runs)
     if not (rows := outlying_rows(samples, model.final, model.fit)):
         return ""
     listed = f"rows {', '.join(map(str, rows[:8]))} are" if rows[1:] else f"row {rows[0]} is"
-    return (
+    text = (
         f"{listed} far out of line with the others; if that is a fault, use robust=True, and if x "
         'has a jump there, penalty="auto"'
     )
+    return Finding.of(text, "outliers", rows=rows)
 
 
 def _on_crowded_residual(model: PenalizedModel) -> str:

@@ -1,0 +1,132 @@
+"""The possible models of an impedance spectrum, by the features that it shows.
+
+A distribution of relaxation times can imitate any tail, and with both signs any drift. So it gets
+the slow end of its range, or a negative sign, only where the Nyquist plot shows a reason. The
+direction in which Z runs as f falls is given as a share of 90°. It is α all along the tail
+1/(Q(iω)^α), and falls from 1 to −1 along a semicircle.
+"""
+
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+import numpy as np
+import scipy
+
+import contreg as cr
+
+from .._arrays import Array
+from .conventional import BEYOND_CHANCE
+from .selection import PossibleModel, Screen, Screened, log_grid
+
+Tail = Literal["none", "capacitive", "diffusion", "both", "cpe"]
+SERIES = [
+    cr.Term(1, bounds=(0, None), name="series_resistance"),
+    cr.Term(lambda f: 2j * np.pi * f, name="inductance"),
+]
+CAPACITOR = cr.Term(lambda f: 1 / (2j * np.pi * f), bounds=(0, None), name="elastance")
+WARBURG = cr.Term(lambda f: (1 - 1j) / np.sqrt(2 * np.pi * f), bounds=(0, None), name="warburg")
+FIXED_TAILS = {
+    "none": [],
+    "capacitive": [CAPACITOR],
+    "diffusion": [WARBURG],
+    "both": [CAPACITOR, WARBURG],
+}
+# The flattest tail is that of diffusion in pores (de Levie, Electrochim. Acta 8, 751, 1963).
+EXPONENTS = (0.25, 1.0)
+# A direction is taken over this ratio of frequencies. Z turns if it changes by the second figure.
+STRIDE, TURN = 3.0, 0.15
+# An arc shows itself over about this ratio of frequencies to either side of its top.
+DECADE = 10.0
+
+
+class SlowEnd(NamedTuple):
+    """What the spectrum does at its lowest frequencies."""
+
+    rises: bool  # −Z″ grows as f falls
+    last_feature: float = 0.0  # the lowest frequency that is not yet on a straight tail, if any
+
+
+def slow_end(data: cr.Samples) -> SlowEnd:
+    """`data` are in order of f, with their σ."""
+    f, Z, sigma = data.s, data.values, np.asarray(data.sigma)
+    later = np.clip(np.searchsorted(f, STRIDE * f[:-1]), None, len(f) - 1)
+    steps = Z[:-1] - Z[later]
+    rising = -steps.imag > BEYOND_CHANCE * np.hypot(sigma[:-1], sigma[later])
+    if not rising[0]:
+        return SlowEnd(False)
+    directions = -np.angle(steps[: np.append(rising, False).argmin()]) / (np.pi / 2)
+    straight = np.append(np.abs(directions - directions[0]) < TURN, False).argmin()
+    # Along a tail, Z runs no steeper anywhere than at the end. Otherwise it bends into an arc.
+    if directions[0] < EXPONENTS[0] or directions.max() > directions[0] + TURN:
+        return SlowEnd(True)
+    return SlowEnd(True, float(f[straight]))
+
+
+def shows_loop(data: cr.Samples) -> bool:
+    """Say whether Z′ falls with f, below any leads. No positive relaxation can make it do so."""
+    below_leads = data[data.s <= data.s[data.values.imag < 0].max(initial=data.s[0])]
+    real = scipy.ndimage.median_filter(below_leads.values.real, 5, mode="mirror")
+    fall = real - np.minimum.accumulate(real)
+    return bool((fall > 2 * BEYOND_CHANCE * np.asarray(below_leads.sigma)).any())
+
+
+def times_of(data: cr.Samples) -> tuple[float, float]:
+    return 1 / (2 * np.pi * data.s[-1]), 1 / (2 * np.pi * data.s[0])
+
+
+def constant_phase(alpha: float) -> cr.Term:
+    return cr.Term(lambda f: (2j * np.pi * f) ** -alpha, bounds=(0, None), name="cpe")
+
+
+def with_exponent(alpha: float) -> list[cr.Term]:
+    """Return a constant-phase element and its derivative by α, so that a fit can correct α."""
+    slope = cr.Term(lambda f: -np.log(2j * np.pi * f) / (2j * np.pi * f) ** alpha, name="cpe_slope")
+    return [constant_phase(alpha), slope]
+
+
+class Circuits:
+    """Screens the models of one spectrum, with a distribution of one sign or of both."""
+
+    def __init__(self, data: cr.Samples, loops: bool, given: tuple[float, float] | None) -> None:
+        self.data, self.loops, self.given = data, loops, given
+        fastest, slowest = times_of(data)
+        self.widest = PossibleModel(given or (fastest, DECADE * slowest), [*SERIES, CAPACITOR])
+        t = log_grid(*self.widest.ends)
+        self._screen = Screen(data, t, lambda f, tau: 1 / (1 + 2j * np.pi * f * tau))
+        self.exponents: dict[tuple[float, float], float] = {}  # of a constant phase, by the range
+
+    def __call__(self, model: PossibleModel, rows: slice = slice(None)) -> Screened:
+        if self.loops:  # a few broad relaxations of either sign
+            times = np.geomspace(*model.ends, 2 + int(np.log(model.ends[1] / model.ends[0])))
+            inverse = [lambda f, tau=tau: -1 / (1 + 2j * np.pi * f * tau) for tau in times]
+            model = model._replace(
+                terms=[*model.terms, *(cr.Term(z, bounds=(0, None)) for z in inverse)]
+            )
+        return self._screen(model, rows)
+
+    def model(self, tail: str, slowest: float, complexity: float = 0.0) -> PossibleModel:
+        fastest = self.widest.ends[0]
+        ends = self.given or (fastest, max(slowest, STRIDE * fastest))
+        if tail != "cpe":
+            terms = FIXED_TAILS[tail]
+            return PossibleModel(ends, [*SERIES, *terms], complexity + len(terms), tail)
+
+        def misfit(alpha: float) -> float:
+            return self(PossibleModel(ends, [*SERIES, constant_phase(alpha)])).chi2
+
+        search = scipy.optimize.minimize_scalar(misfit, bounds=EXPONENTS, options={"xatol": 1e-3})
+        alpha = self.exponents[ends] = float(search.x)
+        return PossibleModel(ends, [*SERIES, *with_exponent(alpha)], complexity + 2, tail)
+
+    def possible(self, end: SlowEnd, given_tail: str | None) -> Iterator[PossibleModel]:
+        """With no tail, the range goes on for a decade, for an arc that is not closed."""
+        slowest = times_of(self.data)[1]
+        if given_tail == "none" or not (given_tail or end.last_feature):
+            yield self.model("none", DECADE * slowest)
+        tails = [given_tail] if given_tail else ["capacitive", "diffusion", "both", "cpe"]
+        if given_tail == "none" or not (given_tail or end.rises):
+            return
+        last = 1 / (2 * np.pi * end.last_feature) if end.last_feature else slowest
+        limits: Array = np.unique(np.minimum(last * np.array([1 / STRIDE, 1, STRIDE]), slowest))
+        for steps, limit in enumerate(limits[-1:] if self.given else limits):
+            yield from (self.model(tail, limit, steps / 2) for tail in tails)
