@@ -24,6 +24,7 @@ NAMES = [
     "shapes",
     "experiment",
     "techniques",
+    "corpus",
     "reading",
     "functions",
     "grids",

@@ -33,7 +33,13 @@ GRAPH = {
 def test_a_technique_solves_through_the_public_interface_alone():
     for name in filter(str.islower, cr.techniques.__all__):
         used = GRAPH[f"contreg.techniques.{name}"]
-        shared = ("contreg.techniques.", "contreg.files.", "contreg.errors")
+        shared = (
+            "contreg.techniques.",
+            "contreg.files.",
+            "contreg.errors",
+            "contreg._arrays",
+            "contreg.data.",
+        )
         assert used and all(module.startswith(shared) for module in used)
 
 

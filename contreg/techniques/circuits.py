@@ -37,6 +37,8 @@ EXPONENTS = (0.25, 1.0)
 STRIDE, TURN = 3.0, 0.15
 # An arc shows itself over about this ratio of frequencies to either side of its top.
 DECADE = 10.0
+# A blocking electrode's spike, which a leak may bend, is at least so many times the arc before it.
+DWARFS = 30.0
 
 
 class SlowEnd(NamedTuple):
@@ -55,11 +57,16 @@ def slow_end(data: cr.Samples) -> SlowEnd:
     if not rising[0]:
         return SlowEnd(False)
     directions = -np.angle(steps[: np.append(rising, False).argmin()]) / (np.pi / 2)
-    straight = np.append(np.abs(directions - directions[0]) < TURN, False).argmin()
-    # Along a tail, Z runs no steeper anywhere than at the end. Otherwise it bends into an arc.
-    if directions[0] < EXPONENTS[0] or directions.max() > directions[0] + TURN:
-        return SlowEnd(True)
-    return SlowEnd(True, float(f[straight]))
+    steepest = directions.max()
+    if directions[0] > max(steepest - TURN, EXPONENTS[0]):  # it runs straight to the end
+        straight = np.append(np.abs(directions - directions[0]) < TURN, False).argmin()
+        return SlowEnd(True, float(f[straight]))
+    # It bends. That is an arc, unless it is still steep, and dwarfs an arc that came before it.
+    valley = len(directions)
+    follows_an_arc = (steps.imag[valley:] > BEYOND_CHANCE * sigma[valley:-1]).any()
+    if directions[0] > 0.5 and follows_an_arc and abs(Z[0]) > DWARFS * abs(Z[valley]):
+        return SlowEnd(True, float(f[np.flatnonzero(directions > steepest - TURN)[-1] + 1]))
+    return SlowEnd(True)
 
 
 def shows_loop(data: cr.Samples) -> bool:
@@ -119,14 +126,16 @@ class Circuits:
         return PossibleModel(ends, [*SERIES, *with_exponent(alpha)], complexity + 2, tail)
 
     def possible(self, end: SlowEnd, given_tail: str | None) -> Iterator[PossibleModel]:
-        """With no tail, the range goes on for a decade, for an arc that is not closed."""
+        """With no tail, the range may go on for a decade, for an arc that is not closed."""
         slowest = times_of(self.data)[1]
         if given_tail == "none" or not (given_tail or end.last_feature):
-            yield self.model("none", DECADE * slowest)
+            yield self.model("none", DECADE * slowest, 0 if end.rises else 0.5)
+            if not (end.rises or self.given):
+                yield self.model("none", slowest)
         tails = [given_tail] if given_tail else ["capacitive", "diffusion", "both", "cpe"]
         if given_tail == "none" or not (given_tail or end.rises):
             return
         last = 1 / (2 * np.pi * end.last_feature) if end.last_feature else slowest
-        limits: Array = np.unique(np.minimum(last * np.array([1 / STRIDE, 1, STRIDE]), slowest))
+        limits: Array = np.unique(np.minimum(last * np.array([STRIDE, DECADE]), slowest))
         for steps, limit in enumerate(limits[-1:] if self.given else limits):
             yield from (self.model(tail, limit, steps / 2) for tail in tails)

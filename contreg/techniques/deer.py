@@ -10,11 +10,12 @@ import contreg as cr
 
 from .._arrays import Array
 from .analysis import Analysis, Axis, Labels, PlotHints, Quantities
+from .backgrounds import MOST_DECAY, background, distance_limit, most_compact
 from .call import technique
 from .conventional import fit_few, sigma_of
 from .measurement import Measurement, Roles, Source, held_warnings, score, trial
 from .nmr import IMAGINARY, SIGNAL
-from .selection import ModelChoice, PossibleModel, Screened, bounded_fit, choose_model
+from .selection import PossibleModel, bounded_fit, choose_model
 from .signals import centre_of_symmetry, mean_of, real_part
 from .wording import in_plain_words
 
@@ -23,10 +24,6 @@ ROLES = Roles("time or t or x", SIGNAL + " or v", IMAGINARY, "imag", words=("the
 DIPOLAR = 52.04
 # At shorter distances in nm, exchange and the pulses' bandwidth break the model.
 SHORTEST = 1.5
-# The ranges that are tried end at these shares of the longest distance that a trace can show.
-REACHES = np.linspace(0.4, 1, 7)
-# The background may fall by up to e^−this over the trace.
-MOST_DECAY = 4.0
 # An artefact is sought in this share of the trace, as a polyline of so many pieces.
 END_SHARE, END_TERMS = 0.2, 6
 # It must lower the score by this much, since the steps of μ alone move that by about 10.
@@ -59,9 +56,7 @@ def deer(
     5 nm·(T/2 µs)^⅓, the largest mean distance that a trace of the length T supports. See Jeschke,
     Annu. Rev. Phys. Chem. 63, 419, 2012.
 
-    A background can pass for long distances. Of the ranges and backgrounds that fit alike, the one
-    with the most compact P is taken (Fábregas-Ibáñez, Jeschke and Stoll, J. Magn. Reson. 339,
-    107218, 2022).
+    Of the ranges and backgrounds that fit alike, the one with the most compact P is taken.
 
     If the last fifth of the trace holds an artefact, it is left out, and a note says so.
 
@@ -99,14 +94,20 @@ def deer(
 
     r = np.linspace(K.t[0], K.t[-1], 150)
     matrix = K(trace.s[:, None], r)
-    choice, figures = _most_compact(m, trace, r, matrix, dimension)
+    choice, figures = most_compact(trace, r, matrix, dimension, "t" in options)
+    if (fitted := figures[choice.best]["dimension"]) != dimension:
+        dimension = m.choose("dimension", fitted, "fitted, since 3 leaves false long distances")
+        m.notes.append(
+            f"the background is not that of an even solution, but has the dimension {fitted:.3g}, "
+            "as crowding or excluded volume make it; t= keeps the long distances that 3 would need"
+        )
     if choice.best.ends[1] < r[-1]:
         K = _faded_kernel(m, trace, choice.best.ends[1])
     solution = _fit_with_background(m, K, trace, dimension)
 
     found = _quantities(m, solution, trace.s[-1], zero, dimension)
     found = choice.with_spread(found, figures.__getitem__)
-    shape = _background(trace, dimension, solution.parameters["decay"].value)
+    shape = background(trace, dimension, solution.parameters["decay"].value)
     axes = Axis("r", "nm"), Axis("λ·P(r)", "1/nm"), Axis("time after zero", "µs"), Axis("V")
     return m.analysis(
         solution,
@@ -118,53 +119,6 @@ def deer(
     )
 
 
-def _most_compact(
-    m: Measurement, trace: cr.Samples, r: Array, matrix: Array, dimension: float
-) -> tuple[ModelChoice, dict[PossibleModel, dict[str, float]]]:
-    """Choose the range of r. Also return the figures of each range's fit, at its best background.
-
-    The measure of compactness is the variance of P. Doubling it counts as one more term, and so
-    does each second step by which the range is longer.
-    """
-    weights = np.ones(len(trace)) if trace.sigma is None else 1 / trace.sigma
-    ends = [r[-1]] if "t" in m.options else np.unique(np.maximum(REACHES * r[-1], 2 * r[0]))
-    step = -(-len(trace) // TESTED_SAMPLES)
-
-    def fitted(count: int, decay: float) -> Screened:
-        shape = weights * _background(trace, dimension, decay)(trace.s)
-        columns = shape[:, None] * np.c_[matrix[:, :count], np.ones(len(trace))]
-        return bounded_fit(*(_block_means(v, step) for v in (columns, weights * trace.values)))
-
-    fits, figures = [], {}
-    for steps, end in enumerate(ends):
-        own = r[r <= end]
-        search = scipy.optimize.minimize_scalar(
-            lambda decay, count: fitted(count, decay).chi2,
-            args=(len(own),),
-            bounds=(0, MOST_DECAY),
-            options={"xatol": 1e-3},
-        )
-        fits.append(fit := fitted(len(own), search.x))
-        P = fit.amplitudes[:-1] + 1e-12
-        mean = np.average(own, weights=P)
-        variance = np.average((own - mean) ** 2, weights=P) + (r[1] - r[0]) ** 2
-        model = PossibleModel((r[0], end), (), steps / 2 + np.log2(variance))
-        figures[model] = {
-            "median_distance": np.interp(0.5, (np.cumsum(P) - P / 2) / P.sum(), own),
-            "mean_distance": mean,
-            "modulation_depth": P.sum() / (P.sum() + fit.amplitudes[-1]),
-        }
-    choice = choose_model(list(figures), fits)
-    # P needs room to fall to zero, so its range is one step longer.
-    longer = min([end for end in ends if end > choice.best.ends[1]] or [r[-1]])
-    roomy = choice.best._replace(ends=(r[0], longer))
-    return choice._replace(best=roomy), figures | {roomy: figures[choice.best]}
-
-
-def _block_means(values: Array, size: int) -> Array:
-    return np.add.reduceat(values, np.arange(0, len(values), size)) / size
-
-
 def _one_gaussian(
     m: Measurement, solution: cr.Solution, found: Quantities, r: Array, matrix: Array, d: float
 ) -> Quantities:
@@ -174,7 +128,7 @@ def _one_gaussian(
     def shapes(theta: Array) -> Array:
         P = np.exp(-(((r - theta[0]) / theta[1]) ** 2) / 2)
         columns = np.c_[matrix @ P / P.sum(), np.ones(len(trace))]
-        return _background(trace, d, theta[2])(trace.s)[:, None] * columns
+        return background(trace, d, theta[2])(trace.s)[:, None] * columns
 
     median, decay = found["median_distance"][0], solution.parameters["decay"].value
     starts = [(place, width, decay) for place in (median.value, *r[::10]) for width in (0.1, 0.4)]
@@ -230,7 +184,7 @@ def _quantities(
     rates = decays ** (3 / dimension) / length
     r = np.linspace(solution.x.domain[0], solution.x.domain[-1], 1001)
     median = solution.estimate(lambda x: np.interp(x.integrate() / 2, x.antiderivative()(r), r))
-    limit = 5 * (length / 2) ** (1 / 3)
+    limit = distance_limit(length)
     if median.value > limit or not 3 * depth.error < depth.value < 0.9:
         m.notes.append(
             f"the trace hardly tells a dipolar signal from its background: the depth is {depth}, "
@@ -268,17 +222,12 @@ def _faded_kernel(m: Measurement, trace: cr.Samples, compact: float | None = Non
     return cr.Kernel(k, t=(t[0], *inner, t[-1]), tol=KERNEL_TOLERANCE)
 
 
-def _background(trace: cr.Samples, dimension: float, decay: float) -> Any:
-    """Return a background that falls by e^−decay over the trace."""
-    return lambda s: np.exp(-decay * np.abs(s / trace.s[-1]) ** (dimension / 3))
-
-
 def _with_background(
     K: cr.Kernel, trace: cr.Samples, dimension: float, decay: float
 ) -> tuple[cr.Kernel, list[Any]]:
     """Return the kernel and the free term under that background."""
-    background = _background(trace, dimension, decay)
-    return K.scaled(s=background), [background]
+    shape = background(trace, dimension, decay)
+    return K.scaled(s=shape), [shape]
 
 
 def _zero_time(
@@ -298,10 +247,34 @@ def _zero_time(
     reason = "in µs; the top is symmetric about it"
     if zero.value - s[0] < max(2 * zero.error, reach / 10):
         zero, reason = cr.Estimate(s[0], zero.error), "in µs; the trace starts at its top"
+        if given is None and (later_zero := _fitted_zero_time(data)):
+            zero, reason = later_zero, "in µs; the trace fits best about it"
+            reach = max(reach, zero.value - s[0])
     value = m.choose("zero_time", zero.value, reason, given)
     if not s[0] - reach <= value < s[len(s) // 2 + 1]:
         raise m.fault(f"needs a zero_time= in µs near the start of the trace, not {value:g}")
     return zero if given is None else cr.Estimate(given, 0), smooth[top], reach
+
+
+def _fitted_zero_time(data: cr.Samples) -> cr.Estimate | None:
+    """Return a zero time after the start, if the trace needs one. Noise can hide a flat top."""
+    early = data.window(None, data.s[0] + np.ptp(data.s) / 3)
+    early = early[:: -(-len(early) // TESTED_SAMPLES)]
+    r = np.geomspace(SHORTEST, 6 * (np.ptp(data.s) / 2) ** (1 / 3), 60)
+    lags = np.linspace(0, np.ptp(early.s), 4 * len(early))
+    kernel = scipy.interpolate.make_interp_spline(
+        lags, cr.kernels.dipolar(r[[0, -1]])(lags[:, None], r)
+    )
+    zeros, step = np.linspace(early.s[0], early.s[len(early) // 4], 25, retstep=True)
+    times = (np.abs(early.s - zero) for zero in zeros)
+    fits = [bounded_fit(np.c_[kernel(t), np.ones(len(t)), -t], early.values) for t in times]
+    models = [PossibleModel((zero, zero), (), float(zero > zeros[0])) for zero in zeros]
+    choice = choose_model(models, fits)
+    if not choice.best.complexity:
+        return None
+    zero = choice.best.ends[0]
+    spread = sum(weight * (rival.ends[0] - zero) ** 2 for rival, weight in choice.rivals)
+    return cr.Estimate(zero, np.sqrt(spread + step**2))
 
 
 def _ends_in_artefact(K: cr.Kernel, trace: cr.Samples, dimension: float) -> bool:
@@ -313,8 +286,8 @@ def _ends_in_artefact(K: cr.Kernel, trace: cr.Samples, dimension: float) -> bool
     late = trace.window(end / 3, (1 - END_SHARE) * end)
     times, logarithms = (late.s / end) ** (dimension / 3), np.log(np.maximum(late.values, 1e-3))
     slope = np.polyfit(times, logarithms, 1)[0]
-    K, (background,) = _with_background(K, trace, dimension, max(-slope, 0))
-    free = [background, lambda s: np.abs(s) ** (dimension / 3) * background(s)]
+    K, (shape,) = _with_background(K, trace, dimension, max(-slope, 0))
+    free = [shape, lambda s: np.abs(s) ** (dimension / 3) * shape(s)]
     knots = np.linspace((1 - END_SHARE) * end, end, END_TERMS + 1)
     hats = [partial(np.interp, xp=knots, fp=values) for values in np.eye(END_TERMS + 1)[1:]]
     plain = trial(K, trace, free=free, bounds=(0, None))

@@ -233,7 +233,7 @@ def _analysis(run: Inverted, log_radii: dict[float, float] | None = None) -> Ana
 
 
 def _common_radius(m: Measurement, middle: cr.Estimate, logs: dict[float, float]) -> cr.Estimate:
-    """Return the geometric mean of the detectors' radii, without those far from the `middle` one."""
+    """Return the geometric mean of the detectors' radii, but for any far from the `middle` one."""
     offsets = {angle: value - np.log(middle.value) for angle, value in logs.items()}
     error = middle.error / middle.value
     scatter = np.hypot(error, np.nanmedian(np.abs(list(offsets.values()))) / MEDIAN_SIZE)

@@ -30,8 +30,11 @@ class GuinierFit(NamedTuple):
         }
 
 
-def guinier(data: cr.Samples, sigma: Array, radius: float) -> GuinierFit:
-    """Fit the first samples, up to the limit for the radius that they give. `radius` is a start."""
+def guinier(data: cr.Samples, sigma: Array, radius: float) -> GuinierFit | None:
+    """Fit the first samples, up to the limit for the radius that they give. `radius` is a start.
+
+    Return None if too few samples lie below the limit.
+    """
     scale = radius
 
     def fitted(count: int) -> FewParameters:
@@ -44,5 +47,7 @@ def guinier(data: cr.Samples, sigma: Array, radius: float) -> GuinierFit:
         count = max(int(np.sum(data.s * radius <= LIMIT)), FEWEST)
         fit = fitted(count)
         radius = scale * fit.values[0]
+    if data.s[count - 1] * radius > 1.1 * LIMIT:
+        return None
     line = fit.values[1] * np.exp(-((data.s[:count] * radius) ** 2) / 3)
     return GuinierFit(fit.estimate(lambda v: scale * v[0]), fit.parameter(1), line)

@@ -266,19 +266,24 @@ def _without_wild_ends(m: Measurement, data: cr.Samples, loops: bool) -> tuple[A
     screen = Circuits(data, loops, None)
     # An arc may lie partly above the highest frequency, and that is no fault of the samples.
     screen = Circuits(data, loops, (screen.widest.ends[0] / DECADE, screen.widest.ends[1]))
-    top = wild_count(lambda k: screen(screen.widest, slice(count - k)), ladder(2 * count // 5))
-    inductive = np.append(data.values.imag[::-1] > 0, False).argmin()
-    if 0 < top <= 2 * inductive and np.all(np.diff(data.values.imag[count - inductive :]) > 0):
-        top = min(max(top, int(inductive)), count // 2)
+    # A sample is wild only if it is off by a notable share of |Z|. Lossy leads need no such share.
+    least = KRAMERS_KRONIG_LIMIT / 4 * _moduli(data) / np.asarray(data.sigma)
+    inductive = int(np.append(data.values.imag[::-1] > 0, False).argmin())
+    rise_like_leads = inductive > 2 and np.all(np.diff(data.values.imag[-inductive:]) > 0)
+    top = wild_count(
+        lambda k: screen(screen.widest, slice(count - k)),
+        ladder(2 * count // 5),
+        0 if rise_like_leads else least[-1],
+    )
+    if rise_like_leads and 0 < top <= 2 * inductive:
+        top = min(max(top, inductive), count // 2)
         excess = data.values[-1].real - data.values.real.min()
         leads = excess * (data.s[-top - 1] / data.s[-1]) ** LEAD_EXPONENT
         cause = "Z is that of leads with a lossy inductance"
     else:
         cause = "Z fits no circuit, as happens at the limit of an instrument or of its cables"
-    # The slowest samples fix the polarization resistance, so only a gross fault costs them.
-    least = KRAMERS_KRONIG_LIMIT / 4 * abs(data.values[0]) / np.asarray(data.sigma)[0]
     counts = ladder(count // 20)
-    bottom = wild_count(lambda k: screen(screen.widest, slice(k, count - top)), counts, least)
+    bottom = wild_count(lambda k: screen(screen.widest, slice(k, count - top)), counts, least[0])
     if top:
         m.notes.append(
             f"above {data.s[-top - 1]:.3g} Hz, {cause}, and was left out; window= keeps it"
@@ -331,7 +336,6 @@ def _choose_circuit(
 
 
 def _reach_in_words(model: PossibleModel, data: cr.Samples) -> str:
-    if model.name == "none":
-        return "the times 1/(2πf) of the data, and a decade more"
-    is_whole = model.ends[1] > 0.99 * circuits.times_of(data)[1]
-    return "the times 1/(2πf) of the data" + ("" if is_whole else ", up to the tail")
+    ratio = model.ends[1] / circuits.times_of(data)[1]
+    ending = ", and a decade more" if ratio > 2 else "" if ratio > 0.99 else ", up to the tail"
+    return f"the times 1/(2πf) of the data{ending}"

@@ -11,8 +11,9 @@ import contreg as cr
 from ..files.units import unit_like
 from .analysis import Analysis, Axis, Choice, Labels, PlotHints
 from .call import technique
+from .conventional import BEYOND_CHANCE
 from .exponentials import exponentials
-from .measurement import Measurement, Roles, Source, held_warnings
+from .measurement import FEWEST_SAMPLES, Measurement, Roles, Source, held_warnings
 from .signals import mean_of
 from .sources import READING, curves_in, read_file, reader_with_roles
 
@@ -190,7 +191,8 @@ def _undone_decay(m: Measurement, dye: cr.Samples, lifetime: float) -> tuple[cr.
         raise m.fault("needs a reference_lifetime= in ns, which is shorter than the window")
     m.choose("reference_lifetime", None, "in ns;", lifetime)
     steps, means = np.diff(dye.s), (dye.values[1:] + dye.values[:-1]) / 2
-    pulse = cr.Samples(dye.s[1:] - steps / 2, means + lifetime * np.diff(dye.values) / steps)
+    heights = means + lifetime * np.diff(dye.values) / steps  # the means of r over the steps
+    pulse = cr.Samples(dye.s[1:] - steps / 2, _narrowed(heights, 1 / 12))
     return pulse, float(np.sum(steps[pulse.values > pulse.values.max() / 2]))
 
 
@@ -303,7 +305,24 @@ def _pulse(response: cr.Samples) -> tuple[cr.Samples, float, float]:
     floor = np.quantile(scipy.ndimage.median_filter(counts[first : last + 1], 9), 0.25)
     quiet = np.flatnonzero(counts[first:top] <= floor)
     rise = first + int(quiet[-1]) if len(quiet) else first
-    dark = max(counts[first:rise].mean(), 0) if rise > first + 5 else 0.0
+    dark = _floor(counts[first:rise], counts[last - (last - top) // 4 : last])
     kept = slice(max(rise, first - 1), last + 2)
-    pulse = cr.Samples(s[kept], counts[kept] - dark)
+    pulse = cr.Samples(s[kept], _narrowed(counts[kept] - dark, 1 / 6))
     return pulse, width, dark if dark > 1e-7 * counts.max() else 0.0
+
+
+def _narrowed(heights: Any, variance: float) -> Any:
+    """Take this variance, in squared channels, off a pulse. Straight lines between samples add 1/6.
+
+    Too wide a response would be made up for by a false fast lifetime.
+    """
+    return heights - variance / 2 * scipy.ndimage.laplace(heights, mode="nearest")
+
+
+def _floor(before: Any, late: Any) -> float:
+    """Return the level before the pulse. If the late channels agree with it, they sharpen it."""
+    if len(before) < FEWEST_SAMPLES:  # the late ones may hold afterpulses, but are all there is
+        return max(float(np.median(late)), 0.0) if len(late) else 0.0
+    error = np.std(np.r_[before, late]) / np.sqrt(len(before))
+    agree = len(late) and abs(late.mean() - before.mean()) < BEYOND_CHANCE * error
+    return max(float(np.mean(np.r_[before, late] if agree else before)), 0.0)

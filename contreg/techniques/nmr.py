@@ -140,7 +140,8 @@ def inversion_factor(m: Measurement, recovery: cr.Samples, t: Any, given: float 
     seen = first.x.integrate() / first.free[0]
     if given is None and not POSSIBLE_FACTORS[0] < seen < POSSIBLE_FACTORS[1]:
         raise m.fault(
-            "needs a recovery that levels off; is this the right technique? If so, give factor="
+            "needs a recovery that levels off, and in a map with its sign and not as magnitudes; "
+            "is this the right technique? If so, give factor="
         )
     return float(seen)
 

@@ -4,6 +4,7 @@ Aggregates can be fitted by a long, low tail of p, which then dominates Rg. So p
 range that fits, and no longer a tail than one particle can have. What remains lies at the lowest q.
 """
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,14 +29,17 @@ from .selection import (
 MOST_KURTOSIS = 2.7
 # The largest distances that are tried lie so many steps of the grid apart.
 STEPS = 3
-# Data show the whole particle if they start between these multiples of π/D, or below.
-FIRST_CHANNEL = (0.8, 1.2)
+# The far ends of a particle scatter little, so its D may be this many times the least that fits.
+ROOM = 1.15
+# Far above q = 1/size, any particle with a surface scatters by Porod's law.
+POROD = cr.Term(lambda q: q**-4.0, bounds=(0, None), name="aggregates")
 
 
 class Particle(NamedTuple):
     size: float  # the least D that fits
     is_oversubtracted: bool  # the background is negative
     has_aggregates: bool
+    terms: Sequence[cr.Term]  # for what aggregates still add to the samples that are left
 
 
 def _bumps(q: Array, r: Array) -> Array:
@@ -49,21 +53,19 @@ def choose_particle(m: Measurement, background: bool) -> Particle:
     r = log_grid(0.5 / data.s[-1], 1.5 * np.pi / data.s[0])
     screen = Screen(data, r, _bumps)
     # The shortest distances give a positive background, so only a negative one needs a term.
-    backgrounds = [[], [cr.Term(1)]] if background else [[]]
+    constant = cr.Term(1)
+    backgrounds = [[], [constant]] if background else [[]]
 
-    def fitted(first: int) -> tuple[PossibleModel, float]:
+    def fitted(
+        first: int, choices: Sequence[list[cr.Term]] = backgrounds
+    ) -> tuple[PossibleModel, float]:
         """Return the best model from this sample on, and the kurtosis of its p."""
         models = [
             PossibleModel((r[0], D), terms, i / 4 + len(terms))
             for i, D in enumerate(r[r > 6 * r[0]][::STEPS])
-            for terms in backgrounds
+            for terms in choices
         ]
         fits = [screen(model, slice(first, None)) for model in models]
-        # A longer p can follow more of the noise. Akaike's 2 for each value in use undoes that.
-        models = [
-            model._replace(complexity=model.complexity + np.count_nonzero(fit.amplitudes) / 3)
-            for model, fit in zip(models, fits, strict=True)
-        ]
         best = choose_model(models, fits).best
         own = r[screen.inside(best)]
         p = fits[models.index(best)].amplitudes[: len(own)] * (own * data.s[-1] > 2)
@@ -71,25 +73,20 @@ def choose_particle(m: Measurement, background: bool) -> Particle:
 
     may_cut = not (m.options.get("window") or [None])[0]
     longest = PossibleModel((r[0], r[-1]), backgrounds[-1])
+    # A sample that is off by less than a few per cent changes no result by much.
+    least = 0.01 * abs(data.values[0]) / (1 if data.sigma is None else data.sigma[0])
     counts = ladder(min(len(data) // 20, 10)) if may_cut else [0]
-    wild = first = wild_count(lambda k: screen(longest, slice(k, None)), counts)
+    wild = first = wild_count(lambda k: screen(longest, slice(k, None)), counts, least)
     best, kurtosis = fitted(first)
     has_tail = kurtosis > MOST_KURTOSIS
-    # Where aggregates outweigh the particles, p is no longer low, but runs on out of sight.
+    # Where aggregates outweigh the particles, the tail is not low, but runs on out of sight.
     if has_tail or data.s[first] * best.ends[1] > np.pi:
-        cut, size = first, best.ends[1]
-        while cut < len(data) // 3:
-            cut = max(cut + 1, int(np.searchsorted(data.s, r[STEPS] / r[0] * data.s[cut])))
-            compact, kurtosis = fitted(cut)
-            # Samples below q = π/D are not needed for the size D, by Shannon's sampling theorem.
-            reach = data.s[cut] * compact.ends[1] / np.pi
-            is_one_particle = kurtosis < MOST_KURTOSIS and (has_tail or compact.ends[1] < size / 2)
-            if is_one_particle and reach > FIRST_CHANNEL[0]:
-                if has_tail := has_tail or reach < FIRST_CHANNEL[1]:
-                    first, best = cut, compact
-                break
-        else:
-            has_tail = False  # no part of the curve is that of one particle
+        choices = [*backgrounds, [*backgrounds[-1], POROD]]
+        compact = _without_tail(data.s, first, lambda cut: fitted(cut, choices))
+        has_tail = compact is not None and (has_tail or compact.ends[1] < best.ends[1] / 2)
+        if compact and has_tail:
+            best = compact._replace(ends=(r[0], ROOM * compact.ends[1]))
+            first = max(int(np.searchsorted(data.s, np.pi / (ROOM * best.ends[1]))), first)
 
     if first and may_cut:
         m.leave_out(m.data.s < (data.s[first - 1] + data.s[first]) / 2, "above the upturn")
@@ -106,4 +103,24 @@ def choose_particle(m: Measurement, background: bool) -> Particle:
             "beamstop or forces between the particles make them, and were left out; a window= with "
             "a start keeps them"
         )
-    return Particle(best.ends[1], bool(best.terms), has_tail)
+    others = [term for term in best.terms if term is POROD]
+    return Particle(best.ends[1], len(best.terms) == 1 and not others, has_tail, others)
+
+
+def _without_tail(
+    q: Array, first: int, fitted: Callable[[int], tuple[PossibleModel, float]]
+) -> PossibleModel | None:
+    """Return the particle that the data show from the last start at which they show it whole.
+
+    By Shannon's sampling theorem, the size D needs the samples from q = π/D on, and no others.
+    """
+    found = None
+    misses = 0  # the size may fall in steps, so a miss does not end the search
+    while first < len(q) // 3 and misses < 3:
+        first = max(first + 1, int(np.searchsorted(q, np.exp(STEPS * GRID_STEP) * q[first])))
+        model, kurtosis = fitted(first)
+        if kurtosis < MOST_KURTOSIS and q[first] * model.ends[1] < ROOM * np.pi:
+            found, misses = model, 0
+        elif found:
+            misses += 1
+    return found

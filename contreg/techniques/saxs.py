@@ -1,5 +1,6 @@
 """The pair distance distribution of particles in solution, from small-angle scattering."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ from .analysis import Analysis, Axis, Labels, PlotHints, Quantities
 from .call import technique
 from .conventional import sigma_of
 from .guinier import LIMIT, guinier
-from .measurement import FEWEST_SAMPLES, Measurement, Roles, Source, held_warnings
-from .particles import FIRST_CHANNEL, choose_particle
+from .measurement import FEWEST_SAMPLES, Measurement, Roles, Source, held_warnings, trial
+from .particles import ROOM, choose_particle
+from .selection import ModelChoice, PossibleModel
 from .signals import total_of
 
 ROLES = Roles(
@@ -22,10 +24,9 @@ ROLES = Roles(
 )
 # D is sought between these multiples of the least one that fits without any smoothing.
 SIZES = (0.75, 1.6)
-# The interval of p is this many times the largest distance, so that errors allow for a longer one.
-ROOM = 1.15
 # Guinier's line misses the radius of a sphere by +2%, and that of a rod or a coil by up to −10%.
 GUINIER_BIAS = 0.04
+ZERO_AT_ENDS = cr.Penalty(2, boundary="dirichlet")
 
 
 @technique
@@ -62,12 +63,13 @@ def saxs(source: Source, *, background: bool = True, **options: Any) -> Analysis
     if "t" in options:
         t = m.interval(0, 0, "")
         largest = cr.Estimate(t[-1], 0)  # unless p ends sooner
-        may_be_negative = True
+        may_be_negative, has_aggregates = True, False
     else:
         _check_curve(m, data)
         particle = choose_particle(m, background)
-        may_be_negative = particle.is_oversubtracted
-        if particle.has_aggregates:
+        may_be_negative, has_aggregates = particle.is_oversubtracted, particle.has_aggregates
+        solving["free"] += particle.terms
+        if has_aggregates:
             largest, end = cr.Estimate(particle.size, particle.size / 10), particle.size
         else:
             largest = _largest_distance(m, particle.size, background, solving)
@@ -80,16 +82,21 @@ def saxs(source: Source, *, background: bool = True, **options: Any) -> Analysis
     solution = cr.solve(cr.kernels.small_angle_scattering(t), m.data, **solving)
 
     largest = _without_ripples(largest, solution.x)
-    if m.data.s[0] * largest.value > FIRST_CHANNEL[1] * np.pi and not np.any(data.s < m.data.s[0]):
+    if m.data.s[0] * largest.value > 1.2 * np.pi and not np.any(data.s < m.data.s[0]):
         m.notes.append(
             f"the data start at q = {data.s[0]:.3g}, above π/D = {np.pi / largest.value:.3g}, so "
-            "they do not show the size of the whole particle; measure at lower q"
+            "they do not show the size of the whole particle, or aggregates dominate them; measure "
+            "at lower q, or filter the sample"
         )
     found = _radius_of_gyration(m, solution, length)
     found |= {"largest_distance": (largest, length), "forward_scattering": (total_of(solution), "")}
+    if has_aggregates:  # the data cannot tell where the particle ends and the aggregates begin
+        choice = ModelChoice(PossibleModel((0, t[-1])), [(PossibleModel((0, ROOM * t[-1])), 1.0)])
+        found = choice.with_spread(found, partial(_rough_figures, m.data, solving))
     if background:
         found["background"] = solution.free_estimates[0], ""
-    conventional, hints = _guinier_estimates(m, solution, found, unit, length)
+    whole = data if has_aggregates else None
+    conventional, hints = _guinier_estimates(m, solution, whole, found, (unit, length))
     remedies = ("measure at higher q", "measure at lower q")
     labels = Labels(Axis("r", length), Axis("p(r)"), Axis("q", unit), Axis("I"), remedies=remedies)
     return m.analysis(solution, found, labels, conventional=conventional, hints=hints)
@@ -121,7 +128,7 @@ def _largest_distance(
 ) -> cr.Estimate:
     sizes = cr.LogInterval(*least * np.array(SIZES))
     smooth = {"bounds": solving["bounds"], "free": solving["free"] + ([1] if background else [])}
-    smooth["penalty"] = cr.Penalty(2, boundary="dirichlet")
+    smooth["penalty"] = ZERO_AT_ENDS
     with held_warnings():
         D = cr.fit(_kernel_up_to, m.data, {"D": sizes}, **smooth).parameters["D"]
     if D.error > D.value / 4:
@@ -145,9 +152,24 @@ def _kernel_up_to(D: float) -> cr.Kernel:
     return cr.kernels.small_angle_scattering((0, D))
 
 
+def _squared_radius(p: cr.Fun) -> float:
+    return float(np.divide(p.inner(np.square), 2 * p.integrate()))
+
+
+def _rough_figures(
+    data: cr.Samples, solving: dict[str, Any], model: PossibleModel
+) -> dict[str, float]:
+    smooth = {name: solving[name] for name in ("free", "bounds")}
+    p = trial(_kernel_up_to(model.ends[1]), data, penalty=ZERO_AT_ENDS, **smooth).x
+    return {
+        "radius_of_gyration": abs(_squared_radius(p)) ** 0.5,
+        "forward_scattering": p.integrate(),
+    }
+
+
 def _radius_of_gyration(m: Measurement, solution: cr.Solution, length: str) -> Quantities:
     """Where the contrast has both signs, Rg² may be negative, and then has no root."""
-    square = solution.estimate(lambda p: np.divide(p.inner(np.square), 2 * p.integrate()))
+    square = solution.estimate(_squared_radius)
     if square.value > 0:
         radius = cr.Estimate(square.value**0.5, square.error / (2 * square.value**0.5))
         return {"radius_of_gyration": (radius, length)}
@@ -162,19 +184,20 @@ def _radius_of_gyration(m: Measurement, solution: cr.Solution, length: str) -> Q
 
 
 def _guinier_estimates(
-    m: Measurement, solution: cr.Solution, found: Quantities, unit: str, length: str
+    m: Measurement, solution: cr.Solution, whole: cr.Samples | None, found: Quantities, units: Any
 ) -> tuple[Quantities, PlotHints]:
-    ours, data = found["radius_of_gyration"][0], solution.data
-    if not ours.value > 0:
+    """`whole` has the samples before those of any aggregates were left out."""
+    ours, data, sigma = found["radius_of_gyration"][0], solution.data, sigma_of(solution)
+    if whole is not None:  # the upper half of the range is the least spoilt
+        data = whole[whole.s >= min(LIMIT / 2 / ours.value, data.s[0])]
+        sigma = np.full(len(data), sigma[0]) if data.sigma is None else data.sigma
+    if not (fit := guinier(data, sigma, ours.value) if ours.value > 0 else None):
         return {}, PlotHints(log_g=True)
-    fit = guinier(data, sigma_of(solution), ours.value)
-    if data.s[len(fit.line) - 1] * fit.radius.value < 1.1 * LIMIT:  # there is a Guinier region
+    if whole is None:
         theirs = cr.Estimate(
             fit.radius.value, np.hypot(fit.radius.error, GUINIER_BIAS * ours.value)
         )
-        cause = (
-            "usually aggregates, forces between particles or a wrong buffer bend the curve at low q"
-        )
+        cause = "usually aggregates, forces between particles or a wrong buffer bend it at low q"
         m.check_against("radius of gyration", ours, theirs, "Guinier's line", cause)
     hints = PlotHints(log_g=True, guinier=(data, slice(len(fit.line)), fit.line))
-    return fit.figures(data.s, unit, length), hints
+    return fit.figures(data.s, *units), hints

@@ -4,14 +4,16 @@ At each end of its range, a distribution can imitate something that is not the s
 technique lists its possible models: a range, and named terms for what lies beyond it. Each is
 screened by non-negative least squares on a fine grid, which needs no μ, and gets the score
 
-    m′·ln χ² + 6·complexity,        m′ = m·(1 − ρ)/(1 + ρ).
+    m′·ln χ² + 2·p + 6·complexity,        m′ = m·(1 − ρ)/(1 + ρ).
 
-This is Schwarz's criterion, as in `fit`. The complexity counts terms, and steps by which the range
-is longer. Real instruments leave smooth residuals, which any wider model would follow a little. m′
-is the number of independent ones among m with the serial correlation ρ (Bayley and Hammersley,
-J. R. Stat. Soc. Suppl. 8, 184, 1946). The least score wins. Models that fit alike have weights in
-proportion to exp(−score/2), and their spread joins each error (Buckland, Burnham and Augustin,
-Biometrics 53, 603, 1997).
+The fit follows some noise with its p non-zero amplitudes, and Akaike's 2·p undoes that. The
+complexity counts terms, and steps by which the range is longer, at the price that `fit` sets on a
+degree of freedom. Real instruments leave smooth residuals, which any wider model would follow a
+little. m′ is the number of independent ones among m with the serial correlation ρ (Bayley and
+Hammersley, J. R. Stat. Soc. Suppl. 8, 184, 1946).
+
+The least score wins. Models that fit alike have weights in proportion to exp(−score/2), and their
+spread joins each error (Buckland, Burnham and Augustin, Biometrics 53, 603, 1997).
 """
 
 import math
@@ -52,6 +54,10 @@ class Screened(NamedTuple):
     @property
     def chi2(self) -> float:
         return float(self.residuals @ self.residuals) + 1e-300
+
+    @property
+    def used(self) -> int:
+        return int(np.count_nonzero(self.amplitudes))
 
 
 class ModelChoice(NamedTuple):
@@ -141,10 +147,13 @@ def choose_model(models: Sequence[PossibleModel], fits: Sequence[Screened]) -> M
     """Return the simplest model that fits, and those that fit alike."""
     closest = min(fits, key=lambda fit: fit.chi2)
     # What the closest fit has used up is no evidence, but smooth residuals still show that much.
-    used = np.count_nonzero(closest.amplitudes)
+    used = closest.used
     count = max(independent_share(closest.residuals) * (len(closest.residuals) - used), used)
     scores = np.array(
-        [score(count * math.log(f.chi2), m.complexity) for m, f in zip(models, fits, strict=True)]
+        [
+            score(count * math.log(fit.chi2) + 2 * fit.used, model.complexity)
+            for model, fit in zip(models, fits, strict=True)
+        ]
     )
     weights = scipy.special.softmax(-scores / 2)
     best, *others = np.argsort(scores, kind="stable")[: MOST_RIVALS + 1]
@@ -169,8 +178,10 @@ def wild_count(
     """
     fits = list(map(without, counts))
     rest = fits[-1].residuals
-    dof = max(len(rest) - int(np.count_nonzero(fits[-1].amplitudes)), 1)
+    dof = max(len(rest) - fits[-1].used, 1)
     variance = max(fits[-1].chi2 / dof / independent_share(rest), least_noise**2)
     price = outlier_limit(len(counts), dof) ** 2
-    totals = [fit.chi2 / variance + price * count for fit, count in zip(fits, counts, strict=True)]
+    totals = np.array([fit.chi2 / variance + 2 * fit.used for fit in fits]) + price * np.array(
+        counts
+    )
     return counts[int(np.argmin(totals))]

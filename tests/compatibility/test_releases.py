@@ -10,8 +10,14 @@ from contreg.cli import main
 from tests.compatibility.interface import describe
 
 RELEASES = sorted(Path(__file__).parent.glob("release-*.json"))
-# The default prominence hid real peaks. A prominence that is given means what it did.
-CORRECTED_DEFAULTS = {"Solution.peaks", "solve().peaks"}
+# Defaults that gave wrong results: the prominence hid real peaks, and a decay's offset went into
+# its distribution. A value that is given means what it did.
+CORRECTED_DEFAULTS = {
+    "Solution.peaks": "prominence",
+    "solve().peaks": "prominence",
+    "techniques.t2": "baseline",
+    "techniques.diffusion": "baseline",
+}
 FLAGS = [
     "--version",
     "--columns",
@@ -67,8 +73,11 @@ def still_accepts(old, new):
 def test_names_and_arguments_are_kept(release):
     then, now = json.loads(release.read_text("utf-8")), describe()
     assert sorted(set(then) - set(now)) == []
+    for name, option in CORRECTED_DEFAULTS.items():
+        for arguments in (then.get(name) or [], now[name]):
+            arguments[:] = [[*a[:2], ""] if a[0] == option else a for a in arguments]
     changed = {name for name, old in then.items() if old and not still_accepts(old, now[name])}
-    assert changed <= CORRECTED_DEFAULTS
+    assert not changed
 
 
 def test_a_changed_default_or_order_is_noticed():

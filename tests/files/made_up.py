@@ -87,7 +87,7 @@ def biologic(folder):
     return folder / "a.mpr", F, Z
 
 
-def _alv(folder, angles, columns):
+def alv(folder, angles, columns):
     text = "ALV-7012 Data\nTemperature [K] :\t298.15\nViscosity [cp]  :\t0.89\n"
     text += "Refractive Index:\t1.33\nWavelength [nm] :\t633.0\n" + angles
     text += 'Duration [s]    :\t30\nRuns            :\t1\nMode            :\t"AUTO"\n\n'
@@ -98,11 +98,11 @@ def _alv(folder, angles, columns):
 
 def alv_detectors(folder):
     angles = "".join(f"Angle({k})[°] :\t{a:.5f}\n" for k, a in enumerate((60, 90, 140, 0), 1))
-    return _alv(folder, angles, [*map(correlation, (60, 90, 140)), 0 * LAGS])
+    return alv(folder, angles, [*map(correlation, (60, 90, 140)), 0 * LAGS])
 
 
 def alv_sum(folder):
-    return _alv(folder, "Angle [°] :\t90.0\n", [3 * correlation(90), 3.01 * correlation(90)])
+    return alv(folder, "Angle [°] :\t90.0\n", [3 * correlation(90), 3.01 * correlation(90)])
 
 
 def zetasizer_graph(folder):

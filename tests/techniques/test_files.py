@@ -128,7 +128,7 @@ def test_counts_alone_and_a_response_beside_its_decay(tmp_path):
 def test_a_unit_that_is_not_stated_is_not_guessed(tmp_path):
     file = write(tmp_path, "", [ROWS, ROWS + 0.5, cr.add_noise(np.exp(-ROWS / 7), 0.01, rng=0)])
     analysis = cr.techniques.t2(file, penalty=2)
-    assert "unit=" in analysis.notes[0] and analysis.units["log_mean"] == "unit of s"
+    assert "unit=" in analysis.notes[0] and analysis.units["log_mean"] == "unit of time"
     assert analysis.choices["columns"].value == "1, 2"
 
 

@@ -45,16 +45,16 @@ def table(rows, header=""):
     [
         (spinsolve, "ms"),
         (lambda folder: spinsolve(folder) / "T1IRT2.dat", "ms"),
-        (table(LISTED), "unit of s"),
+        (table(LISTED), "unit of time"),
         (table(LISTED[:, [1, 0, 2]], "[GITData]\nTestType=106\n[Data]\nX,Y,Real"), "ms"),
         (table(LISTED[::-1, [1, 2, 0]] * [1000, 1, 1], "echo time/us,signal,delay/ms"), "ms"),
         (table(np.c_[LISTED[:, :2], PAIRS.reshape(-1, 2)], "tau (s),t (s),real,imag"), "s"),
-        (table(np.c_[DELAYS, VALUES], ",".join(["delay", *map(str, ECHOES)])), "unit of s"),
-        (table(np.c_[DELAYS, VALUES], ",".join(["", *map(str, ECHOES)])), "unit of s"),
-        (table(np.c_[DELAYS, VALUES], ",".join(["0", *map(str, ECHOES)])), "unit of s"),
+        (table(np.c_[DELAYS, VALUES], ",".join(["delay", *map(str, ECHOES)])), "unit of time"),
+        (table(np.c_[DELAYS, VALUES], ",".join(["", *map(str, ECHOES)])), "unit of time"),
+        (table(np.c_[DELAYS, VALUES], ",".join(["0", *map(str, ECHOES)])), "unit of time"),
         (
             table(np.c_[DELAYS, VALUES], "A title\n\ndelay," + ",".join(f'"{e}"' for e in ECHOES)),
-            "unit of s",
+            "unit of time",
         ),
     ],
 )
