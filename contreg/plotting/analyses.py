@@ -40,6 +40,8 @@ def overview(analysis: Any, ax: Any, peaks: bool = False) -> Any:
         solutions.overview(analysis.solution, ax, None, [analysis._curve])
     if others and not t2:
         _in_the_fields_way(analysis, others[0])
+        if others[0].get_xscale() == "log":  # the residuals line up with the data
+            others[1].set_xscale("log", nonpositive="mask")
     if len(others) == 3 and analysis._hints.guinier:
         _guinier(analysis, others[2])
     solutions.mark_peaks(analysis.solution.x, analysis._peaks if peaks else (), first, turned=True)

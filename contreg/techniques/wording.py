@@ -39,7 +39,8 @@ def in_the_fields_words(note: str, labels: Labels, solution: cr.Solution) -> str
         term = (facts["term"] or "background").replace("_", " ")
         return f"the data cannot tell the {term} from the distribution at {end}; t= moves it"
     remedy = f"{labels.remedies[is_upper]}, or " if labels.remedies else ""
-    return f"part of the signal lies at {end}, and may go on beyond it; {remedy}widen it with t="
+    remedy += "widen the range with t="
+    return f"part of the signal lies at {end}, and may go on beyond it; {remedy}"
 
 
 def _with_unit(value: float, axis: Axis) -> str:
