@@ -13,6 +13,7 @@ NAMES = [
     "solves",
     "equal_accuracy",
     "equations",
+    "beyond_linear",
     "bounded",
     "truths",
     "examples",

@@ -40,16 +40,19 @@ from .operators.constraints import Derivative, Integral, Term, Value
 from .operators.kernel import Kernel
 from .operators.kronecker import kron
 from .operators.ndkernel import NdKernel
+from .operators.nonlinear import NonlinearKernel
 from .operators.penalty import Penalty
 from .results.solution import Solution
 from .results.solutions import Solutions
 from .results.storage.loading import load
 from .solving.generalized_expansion import gsvd
 from .solving.many import solve_many
+from .solving.nonlinear import solve_nonlinear
 from .solving.parameters import fit
 from .solving.propagate import Propagation, propagate
 from .solving.second_kind import solve_second_kind
 from .solving.solve import solve
+from .solving.system import solve_system
 
 if TYPE_CHECKING:
     from . import discrete, problems, techniques
@@ -68,6 +71,7 @@ __all__ = [
     "LogInterval",
     "NdFun",
     "NdKernel",
+    "NonlinearKernel",
     "Penalty",
     "Propagation",
     "Quasimatrix",
@@ -93,7 +97,9 @@ __all__ = [
     "random_fun",
     "solve",
     "solve_many",
+    "solve_nonlinear",
     "solve_second_kind",
+    "solve_system",
     "techniques",
 ]
 

@@ -14,7 +14,7 @@ REPORT_SIZE, REPORT_DOTS = (8.0, 6.2), 170
 
 
 def _is_spectrum(analysis: Any) -> bool:
-    return np.iscomplexobj(analysis._curve[0].values)
+    return np.iscomplexobj(analysis.solution.data.values)
 
 
 def _panel_count(analysis: Any) -> int:
@@ -27,7 +27,9 @@ def overview(analysis: Any, ax: Any, peaks: bool = False) -> Any:
         ax = new_axes(None, _panel_count(analysis))
         handed_back = ax[:3] if analysis._hints.guinier else ax  # programs unpack three
     t, x, s, g, t2, s2, _ = analysis._labels
-    residual = g._replace(name="residual") if analysis._curve[0].sigma is None else "residual / σ"
+    residual = (
+        g._replace(name="residual") if analysis.solution.data.sigma is None else "residual / σ"
+    )
     nyquist = g._replace(name=f"{g.name}′"), g._replace(name=f"−{g.name}″")
     labels = [(t2, t), (s, s2), (s, s2)] if t2 else [(t, x), (s, g), (s, residual), nyquist]
     for one, names in zip(np.ravel(ax), labels, strict=False):
@@ -37,7 +39,7 @@ def overview(analysis: Any, ax: Any, peaks: bool = False) -> Any:
         maps.correlation(analysis.solution, first)
         solutions.data_fields(analysis.solution, *others[:2])
     else:
-        solutions.overview(analysis.solution, ax, None, [analysis._curve])
+        solutions.overview(analysis.solution, ax, None)
     if others and not t2:
         _in_the_fields_way(analysis, others[0])
         if others[0].get_xscale() == "log":  # the residuals line up with the data
@@ -49,7 +51,7 @@ def overview(analysis: Any, ax: Any, peaks: bool = False) -> Any:
 
 
 def _in_the_fields_way(analysis: Any, ax: Axes) -> None:
-    (data, fit), hints = analysis._curve, analysis._hints
+    data, fit, hints = analysis.solution.data, analysis.solution.fit, analysis._hints
     if _is_spectrum(analysis):
         _bode(analysis, ax)
         return
@@ -69,7 +71,7 @@ def _in_the_fields_way(analysis: Any, ax: Axes) -> None:
 
 def _bode(analysis: Any, ax: Axes) -> None:
     """Draw |Z| on these axes, and its phase on a second scale."""
-    (data, fit), labels = analysis._curve, analysis._labels
+    data, fit, labels = analysis.solution.data, analysis.solution.fit, analysis._labels
     ax.clear()
     named(ax, str(labels.s), str(labels.g._replace(name=f"|{labels.g.name}|")))
     ax.loglog(data.s, np.abs(data.values), ".", color=DATA, markersize=5, label="|Z|")

@@ -54,8 +54,7 @@ def checked_axes(ax: Any) -> Any:
     return np.ravel(ax)
 
 
-def overview(solution: Any, ax: Any, exact: Any, sets: Any = None) -> Any:
-    """`sets` holds pairs of data and their fit, to be shown in place of the solution's own."""
+def overview(solution: Any, ax: Any, exact: Any) -> Any:
     if hasattr(solution.x, "on_grid"):
         return _fields(solution, ax, exact)
     axes = ax
@@ -64,7 +63,7 @@ def overview(solution: Any, ax: Any, exact: Any, sets: Any = None) -> Any:
         axes, ax = every[:3], every
     first, *others = checked_axes(ax)
     _curve(solution, first, exact)
-    sets = (sets or _sets(solution)) if others else []
+    sets = _sets(solution) if others else []
     for i, (data, fit) in enumerate(sets):
         colour, name = (DATA, "data") if len(sets) == 1 else (COLOURS[2 + i % 3], f"set {i}")
         _fit(data, fit, others[0], others[1], colour, name, None if i else "fit")

@@ -78,6 +78,9 @@ class Solution:
     It is not the distance to the true x, which is far larger. For that, see `band`.
     """
 
+    steps: int | None = None
+    """How many linear problems `solve_nonlinear` solved; None for a linear equation."""
+
     _options: Mapping[str, Any]
     _parameters: Mapping[str, Estimate] = field(default_factory=dict)
     _free_names: tuple[str | None, ...] = ()

@@ -45,6 +45,8 @@ def _parts(solution: Any) -> tuple[str, list[tuple[str, str]], list[str]]:
         ("noise", f"{'; '.join(noises)} ({'given' if solution._noise_given else 'estimated'})"),
         ("numerical error", f"{solution.accuracy:.0e} (not the uncertainty of x)"),
     ]
+    if solution.steps:
+        rows.append(("steps", str(solution.steps)))
     if len(free := np.concatenate(each_set(solution.free))):
         rows.append(("free terms", free_terms(solution, free)))
     rows += [(name, f"= {value}") for name, value in solution.parameters.items()]

@@ -135,11 +135,16 @@ def solve(
     check_operator(K, data)
     if not isinstance(K, Kernel):
         return _solve_field(K, data, options).announced()
+    return solve_curve(K, data, options).announced()
+
+
+def solve_curve(K: Kernel, data: Any, options: SolveOptions) -> LiveDetails:
+    """Solve for a function, or for one curve of samples."""
     observations = observe(K, data, options)
     if isinstance(observations, SampleObservations):
-        return solve_samples([observations], options).announced()
+        return solve_samples([observations], options)
     options.refuse(("weights", "robust"), "needs Samples, since a function has no rows to weigh")
-    return LiveDetails(_model(observations, options, options.mu_rule()), options).announced()
+    return LiveDetails(_model(observations, options, options.mu_rule()), options)
 
 
 def _solve_field(K: Any, data: Any, options: SolveOptions) -> LiveDetails:

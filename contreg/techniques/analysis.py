@@ -84,7 +84,6 @@ class Analysis:
 
     _source: str  # the file, if there was one
     _labels: Labels
-    _curve: tuple[Any, Any]  # the data as the field shows them, and their fit
     _peak_columns: PeakColumns = field(default_factory=dict)
     _hints: PlotHints = PlotHints()  # noqa: RUF009
     _possible: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # ranges, by name

@@ -47,8 +47,6 @@ FLOOR_LAGS = 10.0
 FASTEST = 2.0
 # More lags than this, as a linear correlator has, would make the covariance slow.
 MOST_LAGS = 300
-# The Gauss–Newton steps on g₁². The first two find the covariance as well.
-ROUNDS = 4
 Floor = Literal["none", "baseline", "static"]
 FLOOR_NOTES = {
     "baseline": "g₂ − 1 stays at {:.2g} after the decay, as when the intensity drifts",
@@ -61,8 +59,6 @@ class Inverted(NamedTuple):
 
     m: Measurement
     solution: cr.Solution
-    data: cr.Samples
-    fit: Array
     baseline: float
     rate: float
     choice: ModelChoice
@@ -95,7 +91,7 @@ def dls(
     and Pecora, Dynamic Light Scattering, 1976.
 
     No root is taken of the noisy data, since that is biased where they are near zero. The square is
-    linearized about the fit instead. The noise is strongly correlated, and its covariance follows
+    fitted instead. The noise is strongly correlated, and its covariance follows
     from the decay and the duration (Schätzel, Quantum Opt. 2, 287, 1990).
 
     Detectors at several angles give one radius, without any that disagrees with the others.
@@ -190,11 +186,12 @@ def _invert(m: Measurement, given: dict[str, Any], floor: str | None) -> Inverte
         data = _thinned(m.use(whole, usable & (whole.s <= FLOOR_LAGS * end), reason))
     if choice.best.ends != (t[0], t[-1]):
         t = m.interval(*choice.best.ends, "in nm; the radii whose decay the data show", log=True)
-    solution, fit = _solve_for_square(
-        m, _kernel(rate, t), data, first, choice.best.name, rate, time
-    )
+    kind = choice.best.name
+    size = next((one["floor"] for model, one in figures.items() if model.name == kind), 0.0)
+    size = figures.get(choice.best, {}).get("floor", size)
+    solution = _solve_for_square(m, t, data, first, (kind, size), (rate, time))
 
-    level = float(solution.free[0]) if choice.best.name in FLOOR_NOTES else 0.0
+    level = float(solution.free[0]) + (size if kind == "static" else 0) if kind != "none" else 0.0
     if level and floor is None:
         size = level if choice.best.name == "baseline" else level / (level + solution.x.integrate())
         m.notes.append(
@@ -202,7 +199,7 @@ def _invert(m: Measurement, given: dict[str, Any], floor: str | None) -> Inverte
             'the radius; floor="none" counts it as large particles'
         )
     baseline = level if choice.best.name == "baseline" else 0.0
-    return Inverted(m, solution, data, fit, baseline, rate, choice, figures)
+    return Inverted(m, solution, baseline, rate, choice, figures)
 
 
 def _kernel(rate: float, t: Any) -> cr.Kernel:
@@ -212,8 +209,8 @@ def _kernel(rate: float, t: Any) -> cr.Kernel:
 def _analysis(run: Inverted, log_radii: dict[float, float] | None = None) -> Analysis:
     m, solution = run.m, run.solution
     found = run.choice.with_spread(_sizes(solution), run.figures.__getitem__)
-    decay = run.data.transform(lambda y: y - run.baseline)
-    conventional = cumulants(decay, run.fit - run.baseline, run.rate)
+    decay = cr.Samples(solution.data.s, solution.data.values - run.baseline)
+    conventional = cumulants(decay, solution.fit - run.baseline, run.rate)
     harmonic = mean_of(solution, np.reciprocal, then=np.reciprocal)
     cause = "usually dust or aggregates add a slow decay, which cumulants follow only in part"
     m.check_against(
@@ -227,7 +224,6 @@ def _analysis(run: Inverted, log_radii: dict[float, float] | None = None) -> Ana
         found,
         Labels(*axes, remedies=("check for afterpulses", "filter out any dust")),
         conventional=conventional,
-        curve=(run.data, run.fit),
         hints=PlotHints(log_s=True),
     )
 
@@ -253,42 +249,52 @@ def _common_radius(m: Measurement, middle: cr.Estimate, logs: dict[float, float]
 
 
 def _solve_for_square(
-    m: Measurement, K: cr.Kernel, data: cr.Samples, x: cr.Fun, floor: str, rate: float, time: float
-) -> tuple[cr.Solution, Any]:
-    """Fit (Kx)² by Gauss–Newton steps from this x. Return the last step's solution, and the fit."""
-    s, y, static, baseline = data.s, data.values, 0.0, 0.0
+    m: Measurement, t: Any, data: cr.Samples, x: cr.Fun, floor: tuple[str, float], rates: Any
+) -> cr.Solution:
+    """Fit (Kx + static)² + baseline, from this x. The `floor` has a kind and a first size.
+
+    A static part is inside the square, so its change from that size is fitted along the tangent.
+    `rates` holds Γ·R and the duration, which set the noise.
+    """
+    (kind, size), (rate, duration), s, y = floor, rates, data.s, data.values
+    static, K = size if kind == "static" else 0.0, _kernel(rate, t)
     solving = m.solving(
         penalty=(2, '"auto" is smoother, but gives a less accurate radius'),
         bounds=((0, None), "intensities are not negative"),
     )
-    users_terms = solving["free"]
-    for round_ in range(ROUNDS):
-        f = (K if round_ else _kernel(rate, x.domain)).apply(
-            x, s
-        ) + static  # with this g₁, (Kx)² ≈ 2f·Kx − f²
-        if round_ < 2:
-            radii, weights = correlator.gauss_rule(x)
-            parts = correlator.noise_parts(s, min(x.integrate() ** 2, 1), rate / radii, weights)
-            covariance = correlator.likeliest_covariance(parts, time, y - f**2 - baseline)
-        slope = partial(np.interp, xp=s, fp=2 * f)
+
+    def solved(x: cr.Fun, residuals: Array | None) -> cr.Solution:
+        """The noise follows from the decay, so from the x and the residuals before."""
+        field = _kernel(rate, x.domain).apply(x, s) + static
+        if residuals is None:
+            residuals = y - field**2 - (size if kind == "baseline" else 0)
+        radii, weights = correlator.gauss_rule(x)
+        parts = correlator.noise_parts(s, min(x.integrate() ** 2, 1), rate / radii, weights)
+        noisy = cr.Samples(
+            s, y, covariance=correlator.likeliest_covariance(parts, duration, residuals)
+        )
         terms = {
+            "none": [],
             "baseline": [cr.Term(1, name="baseline")],
-            "static": [cr.Term(slope, bounds=(0, None), name="static_part")],
+            "static": [
+                cr.Term(partial(np.interp, xp=s, fp=2 * field), name="change_of_static_part")
+            ],
         }
-        tangent, solving["free"] = K.scaled(s=slope), [*terms.get(floor, ()), *users_terms]
-        shifted = cr.Samples(s, y + f**2, covariance=covariance)
-        if not round_ and m.leaves_mu_open:
-            # The data fix the mean of 1/R, so a wider x has a larger mean of ln R.
-            solving["mu"] = m.small_mu(trial(tangent, shifted, **solving))
-            solving["noise"] = len(s) ** 0.5  # that of the covariance; with μ, it fixes the prior
-        if round_ < ROUNDS - 1:
-            step = trial(tangent, shifted, **solving | {"penalty": 2})
-            x, level = step.x, step.free[0] if floor in terms else 0.0
-            static, baseline = (level, 0.0) if floor == "static" else (0.0, level)
-    solution = cr.solve(tangent, shifted, **solving)
-    if not y.max() / 4 < (solution.x.integrate() + static) ** 2 + baseline < 4 * y.max():
+        start = x if x.domain == K.t else x.integrate() / np.log(t[-1] / t[0])
+        options = solving | {"free": [*terms[kind], *solving["free"]]}
+        return cr.solve_nonlinear(
+            K, noisy, start=start, outer=lambda g: (g + static) ** 2, **options
+        )
+
+    with held_warnings():
+        usual = solved(x, None)
+    if m.leaves_mu_open:  # the data fix the mean of 1/R, so a wider x has a larger mean of ln R
+        solving["mu"] = m.small_mu(usual)
+        solving["noise"] = len(s) ** 0.5  # that of the covariance; with μ, it fixes the prior
+    solution = solved(usual.x, usual.residuals)
+    if not y.max() / 4 < solution.fit[0] < 4 * y.max():
         raise m.fault("finds no sum of decays that fits; is this the right technique?")
-    return solution, solution.fit - f**2
+    return solution
 
 
 def _sizes(solution: cr.Solution) -> Quantities:

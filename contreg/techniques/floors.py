@@ -22,7 +22,7 @@ LAST_LAG = 4.0
 def choose_floor(
     data: cr.Samples, first: cr.Fun, rate: float, duration: float, may_extend: bool
 ) -> tuple[ModelChoice, dict[PossibleModel, dict[str, float]]]:
-    """Choose among the models, and also return the radius that each gives.
+    """Choose among the models, and also return the radius and any floor that each gives.
 
     `first` is a rough distribution on the range of the decay, and the data go on well past that.
     """
@@ -61,5 +61,5 @@ def choose_floor(
     for model, fit in zip(models, fits, strict=True):
         own = radii[radii <= 1.001 * model.ends[1]]
         logarithm = np.average(np.log(own), weights=fit.amplitudes[: len(own)] + 1e-12)
-        figures[model] = {"radius": float(np.exp(logarithm))}
+        figures[model] = {"radius": float(np.exp(logarithm)), "floor": fit.amplitudes[-1]}
     return choose_model(models, fits), figures

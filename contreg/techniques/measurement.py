@@ -259,15 +259,11 @@ class Measurement:
         labels: Labels,
         *,
         conventional: Quantities | None = None,
-        curve: tuple[cr.Samples, Any] | None = None,
         peak_columns: PeakColumns | None = None,
         hints: PlotHints = PlotHints(),  # noqa: B008
         possible: Mapping[str, tuple[float, float]] | None = None,
     ) -> Analysis:
-        """Each figure comes with its unit, and may have a `possible` range.
-
-        `curve` has the data and the fit to show, if they are not the solution's own.
-        """
+        """Each figure comes with its unit, and may have a `possible` range."""
         if not solution.x.norm():
             raise self.fault("finds no signal; check the file and the options")
         figures = quantities | (conventional or {})
@@ -283,7 +279,6 @@ class Measurement:
             notes=(*self.notes, *worded),
             _source=self.path,
             _labels=labels,
-            _curve=curve or (solution.data, solution.fit),
             _peak_columns=peak_columns or {},
             _hints=hints,
             _possible=ranges | dict(possible or {}),

@@ -158,7 +158,7 @@ def test_a_file_of_version_1_still_opens(tmp_path):
     [
         (lambda text: text[:-100], "damaged"),
         (lambda text: text.replace('"terms":null', '"terms":1'), "checksum"),
-        (lambda text: text.replace('"version":1', '"version":3'), "newer"),
+        (lambda text: text.replace('"version":1', '"version":4'), "newer"),
         (lambda text: "[" * 100_000, "damaged"),
         (lambda text: "[1, 2]", "not a saved solution"),
     ],

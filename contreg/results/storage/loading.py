@@ -78,6 +78,7 @@ def _to_solution(body: Json, parent: Json, data: Any) -> Solution:
         x=x,
         free=free,
         mu=None if body["mu"] is None else to_number(body["mu"]),
+        steps=int(body["steps"]) if "steps" in body else None,
         terms=None if body["terms"] is None else int(body["terms"]),
         **figures,
         **encoding.to_settings(body),

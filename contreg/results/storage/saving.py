@@ -25,8 +25,9 @@ from .size import has_room_for_fits
 
 FORMAT, BATCH_FORMAT = "contreg solution", "contreg solutions"
 # Version 2 added the penalty, the candidates' own fits and draws, arrays in base64, infinite
-# intervals, the draws of maps, and batches.
-VERSION = 2
+# intervals, the draws of maps, and batches. Version 3 added the steps of a nonlinear solve. A file
+# without them is still written as version 2, which earlier releases read.
+VERSION = 3
 FIGURES = ("residual_norm", "penalty_norm", "freedom", "accuracy")
 FEATURE_ESTIMATES = ("position", "size", "width")
 # x and its 95% band are tabulated at this many points along each axis, by dimension.
@@ -103,6 +104,8 @@ def as_json(solution: Any) -> bytes:
         "resolution": encoding.content(solution._details.resolution),
         "band": {"level": 0.95} | tabulated(solution) if has_curve else None,
     }
+    if solution.steps is not None:
+        body["steps"] = solution.steps
     return as_file(FORMAT, body | _body(solution))
 
 
@@ -111,7 +114,7 @@ def as_file(kind: str, body: Json) -> bytes:
     text = _canonical(body)
     if len(text) > MAX_BYTES - 1000:
         raise encoding.too_large()
-    head = {"format": kind, "version": VERSION, "library": __version__}
+    head = {"format": kind, "version": VERSION if "steps" in body else 2, "library": __version__}
     head |= {"checksum": zlib.crc32(text)}
     return b'%s,"solution":%s}\n' % (json.dumps(head, separators=(",", ":"))[:-1].encode(), text)
 
