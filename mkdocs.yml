@@ -29,6 +29,8 @@ nav:
       - batches.md
       - dimensions.md
       - equations.md
+      - systems.md
+      - nonlinear.md
       - Gallery: gallery/index.md
   - Methods:
       - method.md

@@ -21,6 +21,7 @@ QUICK = [
     "fluorescence",
     "uncertain_depth",
     "more_equations",
+    "buried_interface",
     "cipolla",
 ]
 LONG = [
@@ -31,6 +32,7 @@ LONG = [
     "varying_blur",
     "t1_t2_map",
     "lifetime_image",
+    "spectrum_over_background",
 ]
 
 

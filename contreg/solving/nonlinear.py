@@ -29,6 +29,7 @@ from ..noise.noise_model import SIGMA_FROM_FIT
 from ..operators.kernel import Kernel
 from ..operators.nonlinear import DIFFERENCE_ERROR, NonlinearKernel, slope
 from ..operators.rough import typical_rows
+from ..operators.sampled import SampledKernel
 from ..results.solution import Solution
 from ..tikhonov.model import EXCESS, Model, PenalizedModel
 from .details import LiveDetails
@@ -95,7 +96,9 @@ class NonlinearEquation:
         if not isinstance(self.data, Samples):
             offset = image - K @ x
             return K, self.data - offset, offset
-        offset = image - K.apply(x, self.data.s)
+        offset = image - SampledKernel.of(K, self.data.s).apply(
+            x._pieces
+        )  # the solve reuses its rows
         noise: Any = (
             {"covariance": c}
             if (c := self.data.covariance) is not None
