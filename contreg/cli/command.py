@@ -84,7 +84,7 @@ class Run:
                     try:
                         outcome = _solved(work, curve, args)
                         # These come first, so that a curve has its row as soon as it is printed.
-                        found = outcome.solution.peaks() if args.table else None
+                        found = outcome.peaks() if args.table else None
                         record |= self._report(args, curve, outcome, several)
                         peaks[number] = found, outcome.solution.x.domain
                     except MISTAKES as error:

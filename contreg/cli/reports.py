@@ -33,6 +33,10 @@ class Outcome(NamedTuple):
     source: Record
     analysis: Analysis | None = None
 
+    def peaks(self) -> Any:
+        """Return those that are reported."""
+        return self.analysis._peaks if self.analysis else self.solution.peaks()
+
 
 def _mean(x: cr.Fun) -> float:
     """The mean of t under x; on a log axis, the geometric mean."""

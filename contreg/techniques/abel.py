@@ -128,9 +128,10 @@ def _with_counting_noise(m: Measurement, data: cr.Samples) -> cr.Samples:
 
 def _compare_sides(m: Measurement, data: cr.Samples) -> None:
     """The model gives both sides one profile, so a difference between them goes unexplained."""
-    both = data[(data.s > 0) & (data.s <= -data.s[0])]
-    if len(both) < 2 * FEWEST_SAMPLES:
+    has_mirror = (data.s > 0) & (data.s <= -data.s[0])
+    if has_mirror.sum() < 2 * FEWEST_SAMPLES:
         return
+    both = data[has_mirror]
     mirrored = scipy.interpolate.Akima1DInterpolator(*_distinct(data))(-both.s)
     difference = both.values - mirrored
     # Noise averages out over a few samples, and so does a slightly wrong centre at sharp edges.

@@ -100,6 +100,7 @@ class Circuits:
         self.widest = PossibleModel(given or (fastest, DECADE * slowest), [*SERIES, CAPACITOR])
         t = log_grid(*self.widest.ends)
         self._screen = Screen(data, t, lambda f, tau: 1 / (1 + 2j * np.pi * f * tau))
+        self.least_noise = self._screen.least_noise
         self.exponents: dict[tuple[float, float], float] = {}  # of a constant phase, by the range
 
     def __call__(self, model: PossibleModel, rows: slice = slice(None)) -> Screened:
@@ -125,6 +126,26 @@ class Circuits:
         alpha = self.exponents[ends] = float(search.x)
         return PossibleModel(ends, [*SERIES, *with_exponent(alpha)], complexity + 2, tail)
 
+    def randles(self, slowest: float, complexity: float) -> PossibleModel:
+        """Return diffusion within the last arc, whose double layer shunts it at high frequencies.
+
+        To first order in W/R, 1/(iωC + 1/(R + W)) = R/(1 + iωτ) + W/(1 + iωτ)², with τ = RC.
+        """
+        plain = self.model("diffusion", slowest, complexity)
+
+        def shunted(logarithm: float) -> PossibleModel:
+            tau = np.exp(logarithm)
+            shape = lambda f: WARBURG.shape(f) / (1 + 2j * np.pi * f * tau) ** 2
+            term = cr.Term(shape, bounds=(0, None), name="warburg")
+            return plain._replace(terms=[*SERIES, term], complexity=plain.complexity + 0.5)
+
+        scan, step = np.linspace(np.log(plain.ends[0]), np.log(plain.ends[1]), 12, retstep=True)
+        best = min(scan, key=lambda logarithm: self(shunted(logarithm)).chi2)
+        misfit, bounds = lambda x: self(shunted(x)).chi2, (best - step, best + step)
+        return shunted(
+            scipy.optimize.minimize_scalar(misfit, bounds=bounds, options={"xatol": 0.02}).x
+        )
+
     def possible(self, end: SlowEnd, given_tail: str | None) -> Iterator[PossibleModel]:
         """With no tail, the range may go on for a decade, for an arc that is not closed."""
         slowest = times_of(self.data)[1]
@@ -139,3 +160,5 @@ class Circuits:
         limits: Array = np.unique(np.minimum(last * np.array([STRIDE, DECADE]), slowest))
         for steps, limit in enumerate(limits[-1:] if self.given else limits):
             yield from (self.model(tail, limit, steps / 2) for tail in tails)
+            if "diffusion" in tails:
+                yield self.randles(limit, steps / 2)

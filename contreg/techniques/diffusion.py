@@ -8,7 +8,7 @@ import contreg as cr
 from ..files.formats.nmr import GYROMAGNETIC_RATIOS, b_value
 from ..files.units import Unit, standard
 from . import nmr
-from .analysis import Analysis, Axis, PlotHints
+from .analysis import Analysis, Axis
 from .call import technique
 from .measurement import Measurement, Roles, Source
 from .signals import real_part
@@ -21,7 +21,6 @@ ROLES = Roles(
     words=("b", "the signal"),
 )
 REMEDIES = ("measure at larger b", "measure at smaller b")
-WEAK_GRADIENTS = "The weakest gradients often fail to remove unwanted echoes"
 PROTON = GYROMAGNETIC_RATIOS["1H"]
 
 
@@ -71,17 +70,10 @@ def diffusion(
         stated = _convert_gradient(m, stated, pulse_length, diffusion_time, gyromagnetic_ratio)
     unit, inverse = m.unit_and_inverse(stated)
     m.use(m.data, m.data.s >= 0, "at values of b that are not negative")
-    b = real_part(m, phase).s
-
-    reason = "from a third of 1/b at the last sample to 1/b at the first"
-    t = m.interval(1 / (nmr.REACH * b[-1]), 1 / b[b > 0][0], reason, log=True)
-    nmr.check_cutoffs(cutoffs, t, inverse)
-    b = nmr.without_wild_start(m, cr.kernels.laplace(t), t, 1, WEAK_GRADIENTS).s
-    t = m.interval(1 / (nmr.REACH * b[-1]), 1 / b[b > 0][0], reason, log=True)
+    real_part(m, phase)
 
     labels = nmr.labels(Axis("D", inverse), Axis("b", unit), REMEDIES)
-    resolved, hints = (1 / b[-1], t[-1]), PlotHints(log_g=True)
-    return nmr.analyse_decay(m, cr.kernels.laplace, t, resolved, baseline, cutoffs, labels, hints)
+    return nmr.analyse_decay(m, cr.kernels.laplace, True, baseline, cutoffs, labels)
 
 
 def _convert_gradient(

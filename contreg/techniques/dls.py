@@ -171,15 +171,17 @@ def _invert(m: Measurement, given: dict[str, Any], floor: str | None) -> Inverte
         m.use(whole, usable & (whole.s <= end), "after any afterpulses and until the decay is over")
     )
 
-    reason = "in nm; the radii whose decay times lie within the window"
-    t = m.interval(FASTEST * rate * data.s[0], rate * data.s[-1], reason, log=True)
+    reason, is_over = "in nm; the radii whose decay the window shows", whole.s[-1] > end / LAST_LAG
+    t = m.interval(
+        FASTEST * rate * data.s[0], rate * (data.s[-1] if is_over else end), reason, log=True
+    )
     # A start that needs no root where the data are small, and no weights.
     early = data[data.values > data.values[:5].mean() / 20]
     first = trial(_kernel(rate, t), early.transform(np.sqrt).with_sigma(None), bounds=(0, None)).x
 
     choice, figures = choose_floor(long, first, rate, time, "t" not in m.options)
-    if floor is not None:
-        choice = ModelChoice(PossibleModel((t[0], t[-1]), name=floor))
+    if floor is not None or not is_over:  # only what follows the decay can show a floor
+        choice = ModelChoice(PossibleModel((t[0], t[-1]), name=floor or "none"))
     m.choose("floor", choice.best.name, "it is the simplest that fits", floor)
     if choice.best.complexity or choice.best.name != "none":
         reason = "after any afterpulses and until well after the decay"

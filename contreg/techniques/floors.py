@@ -45,7 +45,7 @@ def choose_floor(
             )
             g1 = own @ fit.amplitudes[: own.shape[1]]
         rest = y - g1**2 - extra @ fit.amplitudes[own.shape[1] :]
-        return Screened(fit.amplitudes, scipy.linalg.solve_triangular(root, rest, lower=True))
+        return fit._replace(residuals=scipy.linalg.solve_triangular(root, rest, lower=True))
 
     widest = fitted(PossibleModel((low, longest), name="baseline"), np.eye(len(s)))
     parts = correlator.noise_parts(s, min(first.integrate() ** 2, 1), rate / nodes, weights)

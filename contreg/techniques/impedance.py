@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from operator import attrgetter
 from typing import Any, get_args
 
 import numpy as np
@@ -12,10 +13,11 @@ import contreg as cr
 from .._arrays import Array
 from ..data.scatter import MEDIAN_SIZE
 from . import circuits
-from .analysis import Analysis, Axis, Labels, Quantities
+from .analysis import Analysis, Axis, Labels, PeakColumns, Quantities
 from .arcs import conventional_estimates
 from .call import technique
 from .circuits import CAPACITOR, DECADE, SERIES, Circuits, Tail
+from .conventional import BEYOND_CHANCE, disagree
 from .measurement import FEWEST_SAMPLES, Measurement, Source, trial
 from .selection import ModelChoice, PossibleModel, as_real, choose_model, ladder, wild_count
 from .spectrum import ROLES, read_spectrum
@@ -30,6 +32,8 @@ LEAD_EXPONENT = 0.7
 KRAMERS_KRONIG_LIMIT = 0.02
 # A range or a sign that the data show no feature for counts as so many more terms.
 UNSUPPORTED = 4.0
+# An arc that the data do not show whole gets a note if it is this share of a resistance.
+NOTABLE = 0.1
 
 
 @technique
@@ -111,10 +115,10 @@ def impedance(
             cr.Estimate(series.value, min(series.error, most or np.inf)),
             ohm,
         )
-    peaks = {
-        Axis("resistance", ohm): lambda peak: peak.area,
-        Axis("time constant", "s"): lambda peak: peak.position,
-        Axis("capacitance", farad): lambda peak: _ratio(peak.position, peak.area),
+    peaks: PeakColumns = {
+        Axis("resistance", ohm): attrgetter("area"),
+        Axis("time constant", "s"): attrgetter("position"),
+        Axis("capacitance", farad): _capacitance,
     }
     axes = Axis("τ", "s"), Axis("DRT", ohm), Axis("frequency", "Hz"), Axis("Z", ohm)
     return m.analysis(
@@ -153,13 +157,21 @@ def _series_elements(m: Measurement, solution: cr.Solution, leads: float, ohm: s
     fast = math.hypot(x.integrate(low, min(math.e * low, high)), leads)
     slowest = circuits.times_of(solution.data)[1]
     slow = x.integrate(max(min(slowest, high / math.e), low), high)
-    if abs(slow) > 0.1 * abs(total):
+    if abs(slow) > NOTABLE * max(abs(total), NOTABLE * np.abs(solution.data.values).min()):
         m.notes.append(
             "the last arc does not close before the spectrum ends or its tail begins, so the "
             "polarization resistance may be larger than its error says; measure to lower "
             "frequencies, or set tail="
         )
-    series, error = free["series_resistance"], math.hypot(solution.uncertainty(), fast, slow)
+    # To first order, an arc above the highest frequency is a resistor and a negative inductance.
+    series, hidden = free["series_resistance"], -free["inductance"].value / low
+    if hidden > NOTABLE * series.value > 0 and disagree(free["inductance"], cr.Estimate(0, 0)):
+        fast = math.hypot(fast, series.value / 2)
+        m.notes.append(
+            "an arc lies mostly above the highest frequency, so the series resistance holds a part "
+            "of it, or nearly all; measure to higher frequencies"
+        )
+    error = math.hypot(solution.uncertainty(), fast, slow)
     return {
         "series_resistance": (cr.Estimate(series.value, math.hypot(series.error, fast)), ohm),
         "polarization_resistance": (cr.Estimate(total, error), ohm),
@@ -180,6 +192,10 @@ def _tail_elements(
         found["cpe_coefficient"] = _ratio(cr.Estimate(1, 0), free["cpe"]), f"{farad}·s^(α−1)"
         found["cpe_exponent"] = cr.Estimate(alpha + change.value, change.error), ""
     return found
+
+
+def _capacitance(peak: Any) -> cr.Estimate:
+    return _ratio(peak.position, peak.area)
 
 
 def _ratio(a: cr.Estimate, b: cr.Estimate) -> cr.Estimate:
@@ -266,14 +282,17 @@ def _without_wild_ends(m: Measurement, data: cr.Samples, loops: bool) -> tuple[A
     screen = Circuits(data, loops, None)
     # An arc may lie partly above the highest frequency, and that is no fault of the samples.
     screen = Circuits(data, loops, (screen.widest.ends[0] / DECADE, screen.widest.ends[1]))
-    # A sample is wild only if it is off by a notable share of |Z|. Lossy leads need no such share.
-    least = KRAMERS_KRONIG_LIMIT / 4 * _moduli(data) / np.asarray(data.sigma)
+    # Lossy leads make Z inductive, and Z′ rise with f. Even a little of that would bias R∞.
     inductive = int(np.append(data.values.imag[::-1] > 0, False).argmin())
-    rise_like_leads = inductive > 2 and np.all(np.diff(data.values.imag[-inductive:]) > 0)
+    rise = data.values[-1].real - scipy.ndimage.median_filter(data.values.real, 5).min()
+    rise_like_leads = (
+        inductive > 2
+        and np.all(np.diff(data.values.imag[-inductive:]) > 0)
+        and rise > 2 * BEYOND_CHANCE * np.asarray(data.sigma)[-1]
+    )
+    least = 0 if rise_like_leads else screen.least_noise(-1)
     top = wild_count(
-        lambda k: screen(screen.widest, slice(count - k)),
-        ladder(2 * count // 5),
-        0 if rise_like_leads else least[-1],
+        lambda k: screen(screen.widest, slice(count - k)), ladder(2 * count // 5), least
     )
     if rise_like_leads and 0 < top <= 2 * inductive:
         top = min(max(top, inductive), count // 2)
@@ -282,8 +301,8 @@ def _without_wild_ends(m: Measurement, data: cr.Samples, loops: bool) -> tuple[A
         cause = "Z is that of leads with a lossy inductance"
     else:
         cause = "Z fits no circuit, as happens at the limit of an instrument or of its cables"
-    counts = ladder(count // 20)
-    bottom = wild_count(lambda k: screen(screen.widest, slice(k, count - top)), counts, least[0])
+    counts, least = ladder(count // 20), screen.least_noise(0)
+    bottom = wild_count(lambda k: screen(screen.widest, slice(k, count - top)), counts, least)
     if top:
         m.notes.append(
             f"above {data.s[-top - 1]:.3g} Hz, {cause}, and was left out; window= keeps it"

@@ -185,7 +185,7 @@ def _undone_decay(m: Measurement, dye: cr.Samples, lifetime: float) -> tuple[cr.
     """Return the response r under which a dye decays as d, and its width: r = d + τ·d′.
 
     This is the delta-function convolution method (Zuker, Szabo, Bramall, Krajcarski and Selinger,
-    Rev. Sci. Instrum. 56, 14, 1985). Convolving with r undoes the noise that d′ adds.
+    Rev. Sci. Instrum. 56, 14, 1985). Convolving with r undoes most of the noise that d′ adds.
     """
     if not 0 < lifetime < np.ptp(dye.s):
         raise m.fault("needs a reference_lifetime= in ns, which is shorter than the window")
@@ -193,7 +193,12 @@ def _undone_decay(m: Measurement, dye: cr.Samples, lifetime: float) -> tuple[cr.
     steps, means = np.diff(dye.s), (dye.values[1:] + dye.values[:-1]) / 2
     heights = means + lifetime * np.diff(dye.values) / steps  # the means of r over the steps
     pulse = cr.Samples(dye.s[1:] - steps / 2, _narrowed(heights, 1 / 12))
-    return pulse, float(np.sum(steps[pulse.values > pulse.values.max() / 2]))
+    width = float(np.sum(steps[pulse.values > pulse.values.max() / 2]))
+    # Once r has fallen to its noise, the rest is only the noise of the dye's own slow decay.
+    smooth = scipy.ndimage.uniform_filter1d(pulse.values, 1 + 2 * round(width / steps.mean()))
+    top = int(smooth.argmax())
+    end = top + int(np.append(smooth[top:] <= 0, True).argmax())
+    return pulse[: end + 1], width
 
 
 def _read_histograms(

@@ -88,6 +88,7 @@ class Measurement:
         """`read` is for a technique that has read the file in a way of its own."""
         own = list(inspect.signature(getattr(cr.techniques, technique)).parameters)[1:-1]
         known_keywords(options, f"option of {technique}", [*own, *COMMON])
+        options = {name: v for name, v in options.items() if name != "window" or v is not None}
         if str(options.get("weights")) == "none":
             options = options | {"weights": None}
         self.technique, self.options, self._converted_to = technique, options, ""
@@ -192,7 +193,8 @@ class Measurement:
         else:
             raise self.fault(f"needs {reason}, and finds none; check the columns")
         if len(np.unique(kept.s)) < FEWEST_SAMPLES:
-            raise self.fault(f"needs {FEWEST_SAMPLES} samples or more, and has {len(kept)}")
+            values = f"{FEWEST_SAMPLES} different values of {self.axis} or more"
+            raise self.fault(f"needs {values}, and has {len(np.unique(kept.s))}")
         why = "all samples" if len(kept) == len(data) else f"{len(kept)} of {len(data)} samples"
         why = f"in {self._converted_to}; {why}" if self._converted_to else why
         if len(kept) < len(data) and window is None:
@@ -200,6 +202,12 @@ class Measurement:
         self.choices["window"] = Choice(in_words([float(kept.s.min()), float(kept.s.max())]), why)
         self.data = kept[np.argsort(kept.s, kind="stable")]
         return self.data
+
+    @property
+    def start_is_given(self) -> bool:
+        """Whether the user's window says where the samples start, so that none may be left out."""
+        start = self.options.get("window", [None])[0]
+        return start is not None and start > 0
 
     def leave_out(self, rows: Any, reason: str) -> cr.Samples:
         """Drop more of the samples in use, and add the reason to that of the window."""

@@ -3,16 +3,27 @@
 from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import contreg as cr
 
+from .._arrays import Array
 from .analysis import Analysis, Axis, Labels, PlotHints, Quantities
+from .conventional import disagree
 from .exponentials import exponentials
 from .measurement import Measurement, Roles, trial
-from .selection import PossibleModel, Screen, choose_model, ladder, log_grid, pooled, wild_count
+from .selection import (
+    ModelChoice,
+    PossibleModel,
+    Screen,
+    choose_model,
+    ladder,
+    log_grid,
+    pooled,
+    wild_count,
+)
 from .signals import total_of
 
 SIGNAL = r"re(al)?( part)? or signal or amp(l\w*)? or int(ens\w*)? or mag\w* or data or echo amp\w*"
@@ -30,60 +41,105 @@ POSSIBLE_FACTORS = (0.5, 2.2)
 REACH = 3.0
 # The transient of imperfect pulses is over after so many echoes.
 MOST_WILD = 16
+# A receiver's offset, or the floor of magnitudes, is below this share of the signal.
+LARGEST_OFFSET = 0.1
+WEAK_GRADIENTS = "The weakest gradients often fail to remove unwanted echoes"
+STIMULATED_ECHOES = (
+    "Refocusing pulses of less than 180° do that, by stimulated echoes. These also make T2 too "
+    "long, by 10% or more if the pulses are far off and T1 is long"
+)
 
 
-def decay_models(
-    m: Measurement, ends: tuple[float, float], resolved: tuple[float, float], baseline: bool | None
-) -> list[PossibleModel]:
-    """List a decay without and with an offset. Beside one, `resolved` is the simpler range."""
-    offset = [cr.Term(1, name="baseline")]
-    models = [] if baseline else [PossibleModel(ends)]
-    # The user's own terms, or a model of magnitudes, take the place of an offset.
-    is_open = baseline is None and "free" not in m.options and m.options.get("weights") != "rician"
-    if is_open and "t" not in m.options:
-        models.append(PossibleModel(resolved, offset, 1))
-    if is_open or baseline:
-        models.append(PossibleModel(ends, offset, 2))
-    return models
+class DecayRanges(NamedTuple):
+    """The ranges of a decay's distribution, each as its two ends."""
+
+    usual: tuple[float, float]
+    resolved: tuple[float, float]  # without components that hardly decay within the data
+    slow: tuple[float, float]  # with far slower ones
+    widest: tuple[float, float]  # and also those that only the first samples show
+
+    @classmethod
+    def of(cls, s: Array, rates: bool) -> "DecayRanges":
+        """With `rates`, t is the inverse of a decay's length in s."""
+        first, last = s[s > 0][0], s[-1]
+        slowest = REACH**3 * last
+        lengths = [
+            (first, REACH * last),
+            (first, last),
+            (first, slowest),
+            (first / REACH**2, slowest),
+        ]
+        return cls(*((1 / high, 1 / low) if rates else (low, high) for low, high in lengths))
 
 
-def without_wild_start(m: Measurement, kernel: Any, ends: Any, step: int, cause: str) -> cr.Samples:
-    """Leave out any first samples that no sum of decays can follow, `step` at a time."""
-    data = m.data
-    if "window" in m.options and m.options["window"][0] not in (None, -np.inf, 0):
-        return data
-    screen = Screen(pooled(data), log_grid(ends[0], ends[-1]), kernel)
-    widest = PossibleModel((ends[0], ends[-1]), [cr.Term(1)])
-    counts = ladder(min(len(data) // 4, MOST_WILD), step)
-    if count := wild_count(lambda k: screen(widest, slice(k, None)), counts):
-        m.leave_out(np.arange(len(data)) < count, "without the wild first ones")
+def _without_wild_start(m: Measurement, make_kernel: Any, rates: bool) -> None:
+    """Leave out any first samples that no sum of decays can follow."""
+    if m.start_is_given:
+        return
+    ends = DecayRanges.of(m.data.s, rates).widest
+    screen = Screen(pooled(m.data), log_grid(*ends), make_kernel(cr.LogInterval(*ends)))
+    widest = PossibleModel(ends, [cr.Term(1)])
+    # The transient of a train of echoes alternates between odd and even ones, so they go in pairs.
+    step, cause = (1, WEAK_GRADIENTS) if rates else (2, STIMULATED_ECHOES)
+    counts = ladder(min(len(m.data) // 4, MOST_WILD), step)
+    if count := wild_count(lambda k: screen(widest, slice(k, None)), counts, screen.least_noise(0)):
+        m.leave_out(np.arange(len(m.data)) < count, "without the wild first ones")
         m.notes.append(
             f"the first {count} sample(s) are out of line with any sum of decays, and were left "
             f"out. {cause}. A window= with a start keeps them"
         )
-    return m.data
+
+
+def _choose_decay_model(
+    m: Measurement, screen: Screen, ranges: DecayRanges, baseline: bool | None
+) -> ModelChoice:
+    """What is left at the end of the data is an offset if it is small, and otherwise signal."""
+    offset, is_fixed = [cr.Term(1, name="baseline")], "t" in m.options
+    # The user's own terms, or a model of magnitudes, take the place of an offset.
+    is_open = (
+        baseline is None and "free" not in m.options and str(m.options.get("weights")) != "rician"
+    )
+    models = [] if baseline else [PossibleModel(ranges.usual)]
+    if is_open and not is_fixed:
+        models += [PossibleModel(ranges.resolved, offset, 1), PossibleModel(ranges.slow, (), 1.5)]
+    if is_open or baseline:
+        models.append(PossibleModel(ranges.usual, offset, 2))
+    fits, largest = list(map(screen, models)), LARGEST_OFFSET * m.data.values.max()
+    possible = [
+        (model, fit)
+        for model, fit in zip(models, fits, strict=True)
+        if baseline or not model.terms or fit.amplitudes[-1] < largest
+    ]
+    return choose_model(*zip(*possible, strict=True))
 
 
 def analyse_decay(
     m: Measurement,
     make_kernel: Any,
-    t: Any,
-    resolved: tuple[float, float],
+    rates: bool,
     baseline: bool | None,
     cutoffs: Sequence[float],
     axes: Labels,
-    hints: PlotHints,
 ) -> Analysis:
-    """Invert a decay on the interval t, or on its `resolved` part if there is an offset."""
-    ends = t[0], t[-1]
-    screen = Screen(pooled(m.data), log_grid(*ends), make_kernel(t))
-    models = decay_models(m, ends, resolved, baseline)
-    choice = choose_model(models, list(map(screen, models)))
+    """Invert a decay, for its rates or for its times."""
+    reason = "what decays between the first sample and three times the last"
+    t = m.interval(*DecayRanges.of(m.data.s, rates).usual, reason, log=True)
+    check_cutoffs(cutoffs, t, axes.t.unit)
+    _without_wild_start(m, make_kernel, rates)
+    ranges = DecayRanges.of(m.data.s, rates)
+    t = m.interval(*ranges.usual, reason, log=True)
+    if "t" in m.options:
+        ranges = ranges._replace(usual=(t[0], t[-1]), slow=(t[0], t[-1]))
+    screen = Screen(
+        pooled(m.data), log_grid(*ranges.slow), make_kernel(cr.LogInterval(*ranges.slow))
+    )
+    choice = _choose_decay_model(m, screen, ranges, baseline)
     best = choice.best
     reason = "the data show an offset" if best.terms else "the data fit without an offset"
     m.choose("baseline", bool(best.terms), reason, baseline)
-    if best.ends != ends:
-        t = m.interval(*best.ends, "the components that can be told from the offset", log=True)
+    if best.ends != ranges.usual:
+        reason = "what can be told from the offset" if best.terms else "the signal decays slowly"
+        t = m.interval(*best.ends, reason, log=True)
     K = make_kernel(t)
     solution = cr.solve(K, m.data, **m.solving(best.terms, **DEFAULTS))
 
@@ -93,14 +149,21 @@ def analyse_decay(
         return {name: f(x) for name, f in _functionals(cutoffs).items()}
 
     found = choice.with_spread(quantities(solution, axes.t.unit, cutoffs), figures)
+    if best.ends == ranges.slow != ranges.usual:
+        remedy = (axes.remedies or ("", ""))[0 if rates else 1]
+        m.notes.append(
+            f"part of the signal hardly decays within the data, so its {axes.t.name} is only a "
+            f"limit; {remedy}, or if it is an offset, give baseline=True"
+        )
     if best.terms and baseline is None:
         found["baseline"] = (offset := solution.free_estimates[0]), ""
-        m.notes.append(
-            f"the signal has an offset of {offset}, which is not in the total. It may come from "
-            "the receiver, from taking magnitudes, or from a component too slow to decay within "
-            "the data; baseline=False fits none"
-        )
-    return with_exponentials(m, solution, K, best.terms, found, axes, hints)
+        if disagree(offset, cr.Estimate(0, 0)):
+            m.notes.append(
+                f"the signal has an offset of {offset}, which is not in the total. It may come "
+                "from the receiver, from taking magnitudes, or from a component too slow to decay "
+                "within the data; baseline=False fits none"
+            )
+    return with_exponentials(m, solution, K, best.terms, found, axes, PlotHints(log_g=True))
 
 
 def with_exponentials(

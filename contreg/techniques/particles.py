@@ -50,7 +50,9 @@ def _bumps(q: Array, r: Array) -> Array:
 def choose_particle(m: Measurement, background: bool) -> Particle:
     """Also leave out the lowest q, if they are wild or would give p a long tail."""
     data = pooled(m.data)
-    r = log_grid(0.5 / data.s[-1], 1.5 * np.pi / data.s[0])
+    # Samples a step apart cannot tell distances beyond π/step from shorter ones.
+    step = np.median(np.diff(np.unique(data.s))[:10])
+    r = log_grid(0.5 / data.s[-1], np.pi / max(data.s[0] / 1.5, 1.5 * step))
     screen = Screen(data, r, _bumps)
     # The shortest distances give a positive background, so only a negative one needs a term.
     constant = cr.Term(1)
@@ -62,7 +64,7 @@ def choose_particle(m: Measurement, background: bool) -> Particle:
         """Return the best model from this sample on, and the kurtosis of its p."""
         models = [
             PossibleModel((r[0], D), terms, i / 4 + len(terms))
-            for i, D in enumerate(r[r > 6 * r[0]][::STEPS])
+            for i, D in enumerate(r[: len(r) // 3 : -STEPS][::-1])
             for terms in choices
         ]
         fits = [screen(model, slice(first, None)) for model in models]
@@ -71,12 +73,12 @@ def choose_particle(m: Measurement, background: bool) -> Particle:
         p = fits[models.index(best)].amplitudes[: len(own)] * (own * data.s[-1] > 2)
         return best, p.sum() * (p @ own**4) / (p @ own**2 + 1e-100) ** 2
 
-    may_cut = not (m.options.get("window") or [None])[0]
+    may_cut = not m.start_is_given
     longest = PossibleModel((r[0], r[-1]), backgrounds[-1])
-    # A sample that is off by less than a few per cent changes no result by much.
-    least = 0.01 * abs(data.values[0]) / (1 if data.sigma is None else data.sigma[0])
     counts = ladder(min(len(data) // 20, 10)) if may_cut else [0]
-    wild = first = wild_count(lambda k: screen(longest, slice(k, None)), counts, least)
+    wild = first = wild_count(
+        lambda k: screen(longest, slice(k, None)), counts, screen.least_noise(0)
+    )
     best, kurtosis = fitted(first)
     has_tail = kurtosis > MOST_KURTOSIS
     # Where aggregates outweigh the particles, the tail is not low, but runs on out of sight.
@@ -92,10 +94,11 @@ def choose_particle(m: Measurement, background: bool) -> Particle:
         m.leave_out(m.data.s < (data.s[first - 1] + data.s[first]) / 2, "above the upturn")
     if has_tail:
         m.notes.append(
-            "the intensity turns up at low q by more than any one particle gives, as aggregates or "
-            f"the beamstop make it. The analysis starts at q = {m.data.s[0]:.3g} and p(r) was cut "
-            "off, so the largest distance is rough, and the radius may be a little too large. To "
-            "keep the tail of p(r), give t="
+            "the intensity at low q is not that of any one particle. Aggregates, forces between "
+            "the particles or the beamstop do that, so the analysis starts at "
+            f"q = {m.data.s[0]:.3g} and p(r) was cut off. The largest distance is rough, and in a "
+            "true mixture of sizes the results are those of the smaller part. To keep the tail of "
+            "p(r), give t="
         )
     elif wild:
         m.notes.append(

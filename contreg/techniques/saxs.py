@@ -116,7 +116,10 @@ def _check_curve(m: Measurement, data: cr.Samples) -> None:
     weights = None if first.sigma is None else np.abs(first.values) / first.sigma
     slope = np.polyfit(first.s**2, np.log(np.maximum(first.values, 1e-300)), 1, w=weights)[0]
     if not slope < 0 < top or data.values.min() > top / 2:
-        raise m.fault("needs an intensity that falls from its start; is this the right technique?")
+        raise m.fault(
+            "needs an intensity that falls to half; check the background, the range of q, and "
+            "that this is the right technique, or give t="
+        )
     if np.sqrt(-3 * slope) * data.s[-1] > 300:
         raise m.fault(
             "needs q up to about 100/R at most; is this the right technique? Or use window="
@@ -197,7 +200,7 @@ def _guinier_estimates(
         theirs = cr.Estimate(
             fit.radius.value, np.hypot(fit.radius.error, GUINIER_BIAS * ours.value)
         )
-        cause = "usually aggregates, forces between particles or a wrong buffer bend it at low q"
+        cause = "usually aggregates or a wrong buffer bend it at low q, or the particle is long"
         m.check_against("radius of gyration", ours, theirs, "Guinier's line", cause)
     hints = PlotHints(log_g=True, guinier=(data, slice(len(fit.line)), fit.line))
     return fit.figures(data.s, *units), hints

@@ -30,12 +30,15 @@ from ..matrix.risk import score
 from ..noise.outliers import outlier_limit
 from .analysis import Quantities
 
-# The grid's step in ln t. Lines between its points are then fitted to about 1e-4.
-GRID_STEP = 0.05
+# The grid's step in ln t, and how closely a line between its points is then fitted.
+GRID_STEP, GRID_ERROR = 0.05, 1e-4
 # Longer data are screened as about so many means of neighbours.
 MOST_SCREENED = 600
 # The spread counts so many rivals at most, and none with less than this weight.
 MOST_RIVALS, LEAST_WEIGHT = 4, 0.01
+# In the search for wild samples, the noise counts as at least this share of the signal. Those that
+# are off by less than about 2% change no result by much.
+LEAST_NOISE = 0.005
 
 
 class PossibleModel(NamedTuple):
@@ -50,10 +53,16 @@ class Screened(NamedTuple):
 
     amplitudes: Array  # of the columns, followed by those of the terms
     residuals: Array
+    size: float  # the norm of the whitened data
 
     @property
     def chi2(self) -> float:
         return float(self.residuals @ self.residuals) + 1e-300
+
+    @property
+    def misfit(self) -> float:
+        """χ², but no less than the grid itself may cause. That matters for exact data."""
+        return self.chi2 + (GRID_ERROR * self.size) ** 2
 
     @property
     def used(self) -> int:
@@ -109,7 +118,7 @@ def bounded_fit(columns: Array, values: Array, signed: Any = False) -> Screened:
         rest, target = (v - basis @ (basis.T @ v) for v in (A[:, ~free], b))
         amplitudes[~free] = scipy.optimize.nnls(rest, target, maxiter=100 * len(sizes))[0]
     amplitudes[free] = np.linalg.lstsq(A[:, free], b - A @ amplitudes)[0]
-    return Screened(amplitudes / sizes, b - A @ amplitudes)
+    return Screened(amplitudes / sizes, b - A @ amplitudes, float(np.linalg.norm(b)))
 
 
 def term_columns(terms: Sequence[cr.Term], s: Array) -> tuple[Array, list[bool]]:
@@ -124,6 +133,11 @@ class Screen:
 
     def __init__(self, data: cr.Samples, t: Array, kernel: Callable[[Array, Array], Array]) -> None:
         self.data, self.t, self.matrix = data, t, kernel(data.s[:, None], t)
+
+    def least_noise(self, row: int) -> float:
+        """Return `LEAST_NOISE` for this sample, in the units of the whitened residuals."""
+        sigma = 1 if self.data.sigma is None else self.data.sigma[row]
+        return LEAST_NOISE * abs(self.data.values[row]) / sigma
 
     def inside(self, model: PossibleModel) -> Array:
         return (self.t >= 0.999 * model.ends[0]) & (self.t <= 1.001 * model.ends[1])
@@ -143,6 +157,12 @@ def independent_share(residuals: Array) -> float:
     return float((1 - rho) / (1 + rho))
 
 
+def _optimism(fit: Screened) -> float:
+    """Return 2·p, as Hurvich and Tsai correct it for few samples (Biometrika 76, 297, 1989)."""
+    count = len(fit.residuals)
+    return 2 * fit.used * count / max(count - fit.used - 1, 0.1)
+
+
 def choose_model(models: Sequence[PossibleModel], fits: Sequence[Screened]) -> ModelChoice:
     """Return the simplest model that fits, and those that fit alike."""
     closest = min(fits, key=lambda fit: fit.chi2)
@@ -151,7 +171,7 @@ def choose_model(models: Sequence[PossibleModel], fits: Sequence[Screened]) -> M
     count = max(independent_share(closest.residuals) * (len(closest.residuals) - used), used)
     scores = np.array(
         [
-            score(count * math.log(fit.chi2) + 2 * fit.used, model.complexity)
+            score(count * math.log(fit.misfit) + _optimism(fit), model.complexity)
             for model, fit in zip(models, fits, strict=True)
         ]
     )
@@ -179,9 +199,9 @@ def wild_count(
     fits = list(map(without, counts))
     rest = fits[-1].residuals
     dof = max(len(rest) - fits[-1].used, 1)
-    variance = max(fits[-1].chi2 / dof / independent_share(rest), least_noise**2)
+    variance = max(fits[-1].misfit / dof / independent_share(rest), least_noise**2)
     price = outlier_limit(len(counts), dof) ** 2
-    totals = np.array([fit.chi2 / variance + 2 * fit.used for fit in fits]) + price * np.array(
+    totals = np.array([fit.chi2 / variance + _optimism(fit) for fit in fits]) + price * np.array(
         counts
     )
     return counts[int(np.argmin(totals))]

@@ -1,6 +1,8 @@
 """T1–T2 correlation maps in NMR."""
 
 from collections.abc import Sequence
+from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,7 @@ import contreg as cr
 
 from ..files.units import unit_like, unit_text
 from . import nmr
-from .analysis import Analysis, Axis, Choice, Labels
+from .analysis import Analysis, Axis, Choice, Labels, PeakColumns
 from .call import technique
 from .measurement import FEWEST_SAMPLES, Measurement, Source, trial
 from .signals import real_part, total_of
@@ -97,12 +99,16 @@ def t1t2(
     }
     t, s = (Axis("T1", unit), Axis("T2", unit)), (Axis("delay", unit), Axis("echo time", unit))
     labels = Labels(t[0], Axis("amplitude"), s[0], Axis("signal"), t[1], s[1])
-    columns = {
-        t[0]: lambda peak: peak.position[0],
-        t[1]: lambda peak: peak.position[1],
-        Axis("volume"): lambda peak: peak.area,
+    columns: PeakColumns = {
+        t[0]: partial(_position, 0),
+        t[1]: partial(_position, 1),
+        Axis("volume"): attrgetter("area"),
     }
     return m.analysis(solution, found, labels, peak_columns=columns)
+
+
+def _position(axis: int, peak: Any) -> cr.Estimate:
+    return peak.position[axis]
 
 
 def _prepared(

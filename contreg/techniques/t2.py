@@ -6,17 +6,13 @@ from typing import Any
 import contreg as cr
 
 from . import nmr
-from .analysis import Analysis, Axis, PlotHints
+from .analysis import Analysis, Axis
 from .call import technique
 from .measurement import Measurement, Source
 from .signals import real_part
 
 ROLES = nmr.TIME_ROLES
 REMEDIES = ("measure with a shorter echo time", "measure more echoes")
-STIMULATED_ECHOES = (
-    "Refocusing pulses of less than 180° do that, by stimulated echoes. These also make T2 too "
-    "long, by 10% or more if the pulses are far off and T1 is long"
-)
 
 
 @technique
@@ -52,17 +48,7 @@ def t2(
     m = Measurement("t2", source, options, ROLES)
     unit = str(m.unit("ms") or m.keep_unit())
     m.use(m.data, m.data.s >= 0, "at times that are not negative")
-    times = real_part(m, phase).s
-
-    reason = "from the first echo to three times the last"
-    t = m.interval(times[times > 0][0], nmr.REACH * times[-1], reason, log=True)
-    nmr.check_cutoffs(cutoffs, t, unit)
-    # The transient alternates between odd and even echoes, so they go in pairs.
-    times = nmr.without_wild_start(m, cr.kernels.relaxation(t), t, 2, STIMULATED_ECHOES).s
-    t = m.interval(times[times > 0][0], nmr.REACH * times[-1], reason, log=True)
+    real_part(m, phase)
 
     labels = nmr.labels(Axis("T2", unit), Axis("time", unit), REMEDIES)
-    resolved, hints = (t[0], times[-1]), PlotHints(log_g=True)
-    return nmr.analyse_decay(
-        m, cr.kernels.relaxation, t, resolved, baseline, cutoffs, labels, hints
-    )
+    return nmr.analyse_decay(m, cr.kernels.relaxation, False, baseline, cutoffs, labels)

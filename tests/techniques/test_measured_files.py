@@ -43,7 +43,7 @@ def test_three_repeats_of_light_scattering_agree(measured):
 @rough
 def test_scattering_with_aggregates(measured):
     analysis = cr.techniques.saxs(measured / "apoferritin.txt")
-    assert 53 < values(analysis, "radius_of_gyration")[0] < 55 and "aggregates" in analysis.notes[0]
+    assert 53 < values(analysis, "radius_of_gyration")[0] < 55 and "Aggregates" in analysis.notes[0]
     assert 1 < analysis.solution.residual_norm / len(analysis.solution.data) ** 0.5 < 1.2
 
 

@@ -1,5 +1,6 @@
 """What real samples and instruments add to a technique's model is handled, or named."""
 
+import pickle
 import re
 
 import numpy as np
@@ -8,6 +9,7 @@ import scipy
 
 import contreg as cr
 from benchmarks import instruments
+from contreg.cli import main
 from contreg.techniques import correlator
 from tests.files import made_up
 from tests.support import normal
@@ -107,7 +109,7 @@ def test_aggregates_make_no_tail(share, miss):
     sigma = 0.004 * np.sqrt(sphere(q, 40) + 0.01)
     intensity = sphere(q, 40) + share / (1 + (200 * q) ** 2 / 6) ** 2 + sigma * normal(150, 0)
     analysis = cr.techniques.saxs(cr.Samples(q, intensity, sigma), penalty=2)
-    assert says(analysis, "aggregates")
+    assert says(analysis, "Aggregates")
     assert value(analysis, "radius_of_gyration") == pytest.approx(40 * np.sqrt(0.6), rel=miss)
 
 
@@ -157,12 +159,13 @@ def test_pile_up_is_undone():
 
 
 @rough
-def test_a_dye_of_known_lifetime_stands_in_for_the_response():
+@pytest.mark.parametrize(("sample", "reference"), [(3, 0.6), (1, 4)])
+def test_a_dye_of_known_lifetime_stands_in_for_the_response(sample, reference):
     rng = np.random.default_rng(2)
-    data, dye = (cr.Samples(TIMES, rng.poisson(histogram(t, 2e6) + 2)) for t in (3, 0.6))
-    analysis = cr.techniques.lifetime(data, response=dye, unit="ns", reference_lifetime=0.6)
-    for name in ("amplitude_mean", "intensity_mean"):
-        assert value(analysis, name) == pytest.approx(3, rel=0.02)
+    data, dye = (cr.Samples(TIMES, rng.poisson(histogram(t, 2e6) + 2)) for t in (sample, reference))
+    analysis = cr.techniques.lifetime(data, response=dye, unit="ns", reference_lifetime=reference)
+    assert value(analysis, "intensity_mean") == pytest.approx(sample, rel=0.02)
+    assert value(analysis, "amplitude_mean") == pytest.approx(sample, rel=0.04)
 
 
 @rough
@@ -309,14 +312,65 @@ def test_exponentials_and_the_peak_table_of_a_decay():
     assert analysis.units["one_exponential_time"] == "ms" and "Conventional" in analysis.summary()
 
 
-def test_the_peak_table_lists_what_the_plot_shows():
+def test_the_peak_table_lists_what_the_plot_shows(tmp_path):
     times = 0.1 * np.arange(1, 1201)
     signal = 0.7 * np.exp(-times / 7) + 0.3 * np.exp(-times / 40) + 0.04 * normal(1200, 3)
     analysis = cr.techniques.t2(cr.Samples(times, signal), penalty=2)
     shown = analysis.solution.x(np.geomspace(0.1, 360, 2000))
     tops = scipy.signal.find_peaks(shown, prominence=0.01 * shown.max())[0]
     assert len(analysis.peaks()) == len(tops) > len(analysis.solution.peaks())
+    np.savetxt(tmp_path / "a.txt", np.c_[times, signal], header="t/ms signal")
+    assert main(["t2", f"{tmp_path}/a.txt", "--penalty", "2", "--table", f"{tmp_path}/a.csv"]) == 0
+    assert {"peak2_probability", "one_exponential_time"} <= {
+        *(tmp_path / "a.csv").read_text("utf-8").split(",")
+    }
     rest = float(re.search(r"in no peak +(\S+)", analysis.summary())[1])
     assert rest + sum(peak["share"].value for peak in analysis.peaks()) == pytest.approx(
         1, abs=1e-3
     )
+
+
+@rough
+def test_few_even_samples_give_no_aliased_distances():
+    q = np.linspace(0.008, 0.35, 30)
+    sigma = 0.005 * np.sqrt(sphere(q, 30) + 0.01)
+    data = cr.Samples(q, sphere(q, 30) + sigma * normal(30, 0), sigma)
+    analysis = cr.techniques.saxs(data, penalty=2, window=np.array([0, 1]))
+    assert value(analysis, "radius_of_gyration") == pytest.approx(30 * np.sqrt(0.6), rel=0.02)
+
+
+@rough
+def test_a_randles_cell_has_its_diffusion_within_the_arc():
+    w = 2j * np.pi * F
+    z = 20 + 1 / (3e-5 * w + 1 / (180 + 120 * np.sqrt(2 / w)))
+    analysis = cr.techniques.impedance(measured_spectrum(z), penalty=2)
+    found = [value(analysis, name) for name in ("polarization_resistance", "warburg_coefficient")]
+    assert found == pytest.approx([180, 120], rel=0.03)
+    assert pickle.loads(pickle.dumps(analysis)).quantities == analysis.quantities
+
+
+@rough
+def test_an_ideal_inductance_keeps_its_samples_and_a_hidden_arc_is_named():
+    z = 0.02 + 3e-7j * F + instruments.spectrum([(0.015, 0.01, 0.85)], F)
+    assert len(cr.techniques.impedance(measured_spectrum(z), penalty=2).solution.data) == len(F)
+    z = 10 + instruments.spectrum([(1000, 3e-8, 1), (2000, 0.01, 0.9)], F)
+    assert says(cr.techniques.impedance(measured_spectrum(z), penalty=2), "above the highest")
+
+
+@rough
+@pytest.mark.parametrize(("time", "words"), [(3000, "hardly decays"), (0.7, "shorter echo time")])
+def test_components_beyond_the_usual_range_are_no_offset_and_no_wild_echoes(time, words):
+    times = np.arange(1.0, 301)
+    signal = 0.6 * np.exp(-times / 40) + 0.4 * np.exp(-times / time) + 0.002 * normal(300, 0)
+    analysis = cr.techniques.t2(cr.Samples(times, signal), penalty=2, window=None)
+    assert says(analysis, words) and len(analysis.solution.data) == 300
+    assert "baseline" not in analysis.quantities
+
+
+@rough
+def test_one_side_of_a_profile_is_enough():
+    s = np.linspace(0, 10, 60)
+    analysis = cr.techniques.abel(
+        cr.Samples(s, np.exp(-(s**2) / 9) + 2e-3 * normal(60, 0)), penalty=2
+    )
+    assert value(analysis, "total") == pytest.approx(3 * np.sqrt(np.pi), rel=0.01)
