@@ -15,8 +15,9 @@ from .._arrays import Array, adjoint, norm
 from ..errors import ResolutionError, ResolutionWarning, warn
 from ..functions import piecewise
 from ..functions.domain import edges_of
-from ..functions.legendre import Space
+from ..functions.legendre import Space, polynomials
 from ..functions.piecewise import Pieces
+from .composite import RoughComposite
 from .formula import Formula
 from .rough import Rough
 from .singular_value_expansion import Expansion
@@ -30,6 +31,8 @@ BARELY_RESOLVED, UNRESOLVED = 1e-6, 1e-2
 ILL_CONDITIONED = 1e-9
 # The kernel's symmetry is tested at the pairs of so many points.
 SYMMETRY_POINTS = 200
+# That of a product, whose values are costly, is tested on so many polynomials.
+SYMMETRY_POLYNOMIALS = 8
 
 
 class Eigenpairs(NamedTuple):
@@ -67,12 +70,14 @@ def _largest_eigenpairs(
     return Answer(right * np.abs(largest) / largest, noise, (values, worst))
 
 
-def eigenpairs(formula: Formula, analysis: Expansion | Rough, n: int) -> tuple[Array, Pieces]:
-    """Return the n eigenvalues that are largest in size, and their functions."""
-    formula.require_compact("eigenvalues")
-    if isinstance(analysis, Rough) and n > MAX_UNKNOWNS // TERMS:
-        raise ValueError(f"a kernel of no finite rank gives at most n = {MAX_UNKNOWNS // TERMS}")
+def _is_hermitian(formula: Formula, analysis: Expansion | Rough) -> bool:
+    """Test the kernel's symmetry, and refuse a Volterra kernel on the way."""
     edges = edges_of(formula.t)
+    if isinstance(analysis, RoughComposite):
+        trials = polynomials(edges, SYMMETRY_POLYNOMIALS)
+        table = piecewise.inner(trials, analysis.k.image(trials))
+        allowed = 10 * analysis.findings.accuracy * np.abs(table).max()
+        return bool(np.abs(table - adjoint(table)).max() <= allowed)
     u = Space(piecewise.subdivide(edges, np.ptp(edges) / 8), SYMMETRY_POINTS // 8).nodes
     table = formula.raw(u[:, None], u)
     table = np.where(np.isfinite(table) & (u[:, None] != u), table, 0)
@@ -81,10 +86,19 @@ def eigenpairs(formula: Formula, analysis: Expansion | Rough, n: int) -> tuple[A
             "this is a Volterra kernel, which is zero on one side of s = t, and so it has no "
             "eigenvalues; its singular values are in K.sve(n)"
         )
-    hermitian = np.abs(table - adjoint(table)).max() <= 1e-13 * np.abs(table).max()
+    return bool(np.abs(table - adjoint(table)).max() <= 1e-13 * np.abs(table).max())
+
+
+def eigenpairs(formula: Formula, analysis: Expansion | Rough, n: int) -> tuple[Array, Pieces]:
+    """Return the n eigenvalues that are largest in size, and their functions."""
+    formula.require_compact("eigenvalues")
+    if isinstance(analysis, Rough) and n > MAX_UNKNOWNS // TERMS:
+        raise ValueError(f"a kernel of no finite rank gives at most n = {MAX_UNKNOWNS // TERMS}")
+    edges = edges_of(formula.t)
+    hermitian = _is_hermitian(formula, analysis)
     # A panel resolves about two eigenfunctions' worth of oscillations.
     edges = piecewise.subdivide(edges, np.ptp(edges) / -(-n // 3))
-    task = partial(_largest_eigenpairs, n=n, hermitian=bool(hermitian))
+    task = partial(_largest_eigenpairs, n=n, hermitian=hermitian)
     most = max(MAX_UNKNOWNS // 2, n * TERMS)  # all eigenvectors cost far more than one solve
     space, answer, error = converged(analysis, task, edges, formula.tol, most)
     values, worst = answer.found

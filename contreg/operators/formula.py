@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,14 @@ KEPT_ENTRIES = 2**21
 def _reflected(u: Array, low: float, high: float) -> Array:
     """Mirror points that have left the interval back into it, so that an end has neighbours too."""
     return np.where(u < low, 2 * low - u, np.where(u > high, 2 * high - u, u))
+
+
+def _swapped(k: Callable[[Array, Array], Array], t: Array, s: Array) -> Array:
+    return k(s, t)
+
+
+def _conjugate(k: Callable[[Array, Array], Array], s: Array, t: Array) -> Array:
+    return k(s, t).conj()
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,13 +90,12 @@ class Formula:
 
     def transposed(self) -> Formula:
         assert self.s is not None
-        k = self.k
+        k = partial(_swapped, self.k)  # unlike a lambda, this pickles
         known: Any = {"tol": self.tol, "faults": self.faults, "pole": self.pole}
-        return Formula(lambda t, s: k(s, t), self.t, self.s, swapped=not self.swapped, **known)
+        return Formula(k, self.t, self.s, swapped=not self.swapped, **known)
 
     def conjugated(self) -> Formula:
-        k = self.k
-        return replace(self, k=lambda s, t: k(s, t).conj())
+        return replace(self, k=partial(_conjugate, self.k))
 
     def _in_u(self, t: Array) -> Array:
         within = (t > self.t.map.low) & (t < self.t.map.high)

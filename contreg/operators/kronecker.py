@@ -15,7 +15,7 @@ from ..functions.legendre import Space, space_of
 from ..functions.ndfun import NdFun, as_ndfun, outer_product, wrap_nd
 from ..functions.tensor import Box, on_axis, values_at
 from .kernel import Kernel
-from .operator import Operator
+from .operator import Operator, refuse_product
 from .singular_value_expansion import SingularExpansion, how_many
 
 # An expansion with more terms than this is given only when asked for by number.
@@ -104,6 +104,7 @@ class Kronecker(NdOperator):
         return math.prod(factor(s[i], t[i]) for i, factor in enumerate(self.factors))
 
     def __matmul__(self, x: Any) -> NdFun:
+        refuse_product(x)
         x = as_ndfun(x, self.t, "x")
         coordinates, spaces = x._coordinates, []
         for axis, (factor, space) in enumerate(zip(self.factors, x._spaces, strict=True)):

@@ -20,6 +20,7 @@ from ..functions.sampling import Vectorised
 from ..functions.tensor import Box, BoxSampler, as_box, on_each, values_at
 from .cross_approximation import blocked_cross
 from .kronecker import NdOperator
+from .operator import refuse_product
 from .singular_value_expansion import SingularExpansion, how_many
 
 # The samples take 8 bytes each, and the factors of the largest rank about as much again.
@@ -110,6 +111,7 @@ class NdKernel(NdOperator):
         return (self @ x).on_grid(*axes)
 
     def __matmul__(self, x: Any) -> NdFun:
+        refuse_product(x)
         analysis = self._analysis
         coordinates = as_ndfun(x, self.t, "x")._in(analysis.t_spaces)
         weights = np.tensordot(coordinates.conj(), analysis.right, self.ndim).conj()

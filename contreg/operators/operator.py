@@ -35,3 +35,12 @@ class Operator:
         """Warn at every use, and not only at the one that met the fault."""
         for fault in self._faults[:1]:
             warn(fault, ResolutionWarning)
+
+
+def refuse_product(x: Any) -> None:
+    """Explain why an operator cannot stand where a function was expected."""
+    if isinstance(x, Operator):
+        raise TypeError(
+            "only two Kernels of one dimension have a product; apply the operators in turn, as "
+            "K2 @ (K1 @ x), or multiply the factors of a kron, as kron(A @ C, B @ D)"
+        )

@@ -151,7 +151,7 @@ class Rough(Mesher):
     @cached_property
     def kinks(self) -> Array:
         """Where a solution is not smooth: where the kernel's curves leave the s interval."""
-        return self.with_kinks(self.ends, _just_inside(self.image_edges(self.ends)))
+        return self.with_kinks(self.ends, just_inside(self.image_edges(self.ends)))
 
     def kinks_at(self, v: Array) -> Array:
         """The same as `kinks`, for samples at v: those of the outermost two rows."""
@@ -166,7 +166,7 @@ class Rough(Mesher):
 
     def image_edges(self, edges: Array) -> Array:
         """Return the s at which Kx is not smooth, for an x with these edges."""
-        return self.transposed.with_kinks(self.transposed.ends, _just_inside(edges))
+        return self.transposed.with_kinks(self.transposed.ends, just_inside(edges))
 
     def s_space(self, space: Space) -> Space:
         """Return a space in s on whose panels every K bⱼ is smooth."""
@@ -202,7 +202,7 @@ class Rough(Mesher):
         return s_space.pieces(u[:, :n]), sigma[:n], space.pieces(adjoint(vh[:n])), unsettled
 
 
-def _just_inside(edges: Array) -> Array:
+def just_inside(edges: Array) -> Array:
     """Move the ends inwards by a hair, since a kernel may be undefined on its boundary."""
     room = 1e-13 * np.ptp(edges) + 1e-15 * np.abs(edges).max()
     return np.clip(edges, edges[0] + room, edges[-1] - room)
