@@ -16,7 +16,9 @@ from .._arrays import Array, finite, non_negative, tolerance, whole_number
 from ..errors import ResolutionWarning, warn
 from . import chebyshev, infinite, piecewise
 from .conversion import from_series
+from .convolution import convolve
 from .domain import Interval, as_interval, edges_of, inside, is_far, require_same, uncut
+from .interpolation import interpolant
 from .legendre import Space
 from .maps import Map
 from .piecewise import Pieces
@@ -210,16 +212,54 @@ class Fun(Arithmetic):
         """
         return wrap(self._domain, piecewise.derivative(self._pieces, whole_number(order, "order")))
 
-    def antiderivative(self) -> Fun:
+    def antiderivative(self, order: int = 1) -> Fun:
         """Return the integral from the lower end up to t.
+
+        Parameters
+        ----------
+        order
+            How many times to integrate.
 
         Returns
         -------
         Fun
             Zero at the lower end. On a `LogInterval` the integral is over ln t.
         """
-        infinite.require_integrable(self._domain, self._pieces)
-        return wrap(self._domain, piecewise.antiderivative(self._whole))
+        f = self
+        for _ in range(whole_number(order, "order")):
+            infinite.require_integrable(f._domain, f._pieces)
+            f = wrap(f._domain, piecewise.antiderivative(f._whole))
+        return f
+
+    def convolve(self, other: Fun) -> Fun:
+        """Return ∫ f(u) g(t − u) du, with each function taken as zero outside its interval.
+
+        Parameters
+        ----------
+        other
+            The function g, on any interval. On an infinite one, a function must die away.
+
+        Returns
+        -------
+        Fun
+            On (a + c, b + d), for f on (a, b) and g on (c, d).
+
+        Examples
+        --------
+        >>> box = cr.Fun(1, (0, 1))
+        >>> box.convolve(box)([0.5, 1, 1.75]).round(12)
+        array([0.5 , 1.  , 0.25])
+        """
+        if not isinstance(other, Fun):
+            raise TypeError("convolve needs the other function's interval; pass Fun(g, (c, d))")
+        for domain in (self._domain, other._domain):
+            if domain.log or is_far(domain):
+                raise ValueError(
+                    f"a function on {domain} cannot be convolved, as it has a log axis or does "
+                    "not die away; build it on a plain, finite interval (a, b)"
+                )
+        ends = np.add(self._domain, other._domain)
+        return wrap(Interval(*ends), convolve(self._pieces, other._pieces))
 
     def integrate(self, a: float | None = None, b: float | None = None) -> Any:
         """Return the integral over the interval, or from a to b.
@@ -445,6 +485,36 @@ class Fun(Arithmetic):
             With a piece for each series.
         """
         return wrap(*from_series(series, log))
+
+    @classmethod
+    def from_values(cls, values: Any, points: Any, *, log: bool = False) -> Fun:
+        """Build a smooth function that takes these values at these points.
+
+        On points that crowd towards the ends, as Chebyshev's do, it is the interpolating
+        polynomial. On others it is a spline, of a degree from 3 to 11 that the values choose.
+        It follows any noise in them; for measurements, `solve` with `Samples`.
+
+        Parameters
+        ----------
+        values
+            Real or complex.
+        points
+            Distinct values of t, in any order.
+        log
+            Interpolate in ln t, and return a function on a `LogInterval`.
+
+        Returns
+        -------
+        Fun
+            On the range of the points.
+
+        Examples
+        --------
+        >>> t = np.linspace(0, np.pi, 30)
+        >>> round(cr.Fun.from_values(np.sin(t), t).integrate(), 10)
+        2.0
+        """
+        return wrap(*interpolant(values, points, log))
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw the function; `style` goes to matplotlib's ``plot``.

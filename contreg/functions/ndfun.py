@@ -16,6 +16,7 @@ from . import piecewise, tensor
 from .domain import edges_of, inside, require_same, without_breakpoints
 from .fun import Arithmetic, Fun, wrap
 from .legendre import Space, hull, space_of
+from .maximum import maximum
 from .sampling import Vectorised
 from .tensor import Box, BoxSampler, as_box, on_axis, on_each
 
@@ -212,7 +213,32 @@ class NdFun(Arithmetic):
         if axis is None:
             return self.integrate(0).integrate()
         axis = self._axis(axis)
-        rest = np.tensordot(self._spaces[axis].one, self._coordinates, (0, axis))
+        return self._without(axis, self._spaces[axis].one)
+
+    def slice(self, at: float, *, axis: int) -> Any:
+        """Return the function of the other variables, with one held fixed.
+
+        Parameters
+        ----------
+        at
+            The value of that variable.
+        axis
+            Its axis, counted from 0.
+
+        Returns
+        -------
+        Fun or NdFun
+            By how many axes are left.
+        """
+        axis = self._axis(axis)
+        u = inside(self._domain[axis], at, "at")
+        if u.ndim:
+            raise TypeError("at is one number; for the values on many lines, use on_grid")
+        return self._without(axis, self._spaces[axis].basis_at(u[None])[0])
+
+    def _without(self, axis: int, weights: Array) -> Any:
+        """Return what is left once the coordinates along an axis are summed with these weights."""
+        rest = np.tensordot(weights, self._coordinates, (0, axis))
         domain = self._domain[:axis] + self._domain[axis + 1 :]
         spaces = self._spaces[:axis] + self._spaces[axis + 1 :]
         if rest.ndim == 1:
@@ -244,6 +270,52 @@ class NdFun(Arithmetic):
             √∫|F|².
         """
         return float(norm(self._coordinates))
+
+    def _highest(self) -> tuple[float, Array]:
+        if self._coordinates.dtype.kind == "c":
+            raise TypeError("a complex function has no order; take abs(F), F.real or F.imag first")
+        return maximum(self._spaces, self._coordinates)
+
+    def max(self) -> float:
+        """Return the largest value.
+
+        Returns
+        -------
+        float
+            Over the whole domain, with its boundary.
+        """
+        return self._highest()[0]
+
+    def min(self) -> float:
+        """Return the smallest value.
+
+        Returns
+        -------
+        float
+            Over the whole domain, with its boundary.
+        """
+        return -(-self).max()
+
+    def argmax(self) -> tuple[float, ...]:
+        """Return where the largest value is taken.
+
+        Returns
+        -------
+        tuple of float
+            A value for each variable, to about 1e-7 of its interval.
+        """
+        axes = zip(self._domain, self._highest()[1], strict=True)
+        return tuple(float(interval.map.to_t(u)) for interval, u in axes)
+
+    def argmin(self) -> tuple[float, ...]:
+        """Return where the smallest value is taken.
+
+        Returns
+        -------
+        tuple of float
+            As for `argmax`.
+        """
+        return (-self).argmax()
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw a colour map; in three dimensions, of the slice halfway along the last axis.

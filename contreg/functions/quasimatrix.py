@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from functools import reduce
+from numbers import Number
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arrays import Array, finite, whole_number
+from .._arrays import Array, finite, norm, reciprocal, whole_number
 from . import chebyshev, piecewise
 from .domain import Interval, inside, require_same, uncut
 from .fun import Fun, as_fun, wrap
@@ -19,12 +20,15 @@ from .piecewise import Pieces
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# Columns are dependent if their least singular value is below this share of the largest.
+DEPENDENT = 1e-14
+
 
 class Quasimatrix:
     """A matrix whose columns are functions on one interval.
 
     ``Q[i]`` is a `Fun`, ``Q[:k]`` a quasimatrix, ``Q(t)`` has a column per function, and
-    ``Q @ c`` combines the columns.
+    ``Q @ c`` combines the columns. Sums, and multiples by a number, go column by column.
 
     Examples
     --------
@@ -80,6 +84,75 @@ class Quasimatrix:
         if array.ndim not in (1, 2) or len(array) != len(self):
             raise ValueError(f"{len(self)} columns cannot be combined by shape {array.shape}")
         return self._with(self._pieces.coefs @ array)
+
+    def __add__(self, other: Quasimatrix) -> Quasimatrix:
+        if not isinstance(other, Quasimatrix):
+            return NotImplemented
+        if len(other) != len(self):
+            raise ValueError(f"a sum needs equally many columns, not {len(self)} and {len(other)}")
+        require_same(self._domain, other._domain, "the two quasimatrices")
+        return wrap_columns(self._domain, piecewise.add(self._whole, other._whole))
+
+    def __sub__(self, other: Quasimatrix) -> Quasimatrix:
+        return self + -other if isinstance(other, Quasimatrix) else NotImplemented
+
+    def __mul__(self, factor: complex) -> Quasimatrix:
+        if not isinstance(factor, Number):
+            return NotImplemented
+        return self._with(self._pieces.coefs * finite(factor, "the factor"))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: complex) -> Quasimatrix:
+        return self * (1 / divisor) if isinstance(divisor, Number) else NotImplemented
+
+    def __neg__(self) -> Quasimatrix:
+        return self * -1.0
+
+    def integrate(self) -> Array:
+        """Return the columns' integrals.
+
+        Returns
+        -------
+        ndarray
+            With an entry for each column.
+        """
+        return np.array([f.integrate() for f in self])
+
+    def norm(self) -> float:
+        """Return the Frobenius norm. The spectral norm is the first singular value of `svd`.
+
+        Returns
+        -------
+        float
+            √Σ‖qᵢ‖².
+        """
+        return float(norm(np.array([f.norm() for f in self])))
+
+    def lstsq(self, f: Any) -> Array:
+        """Return the coefficients c that minimise ‖Q @ c − f‖ in L².
+
+        Parameters
+        ----------
+        f
+            A function or a quasimatrix on the same interval.
+
+        Returns
+        -------
+        ndarray
+            With a row for each column. If the columns are dependent, it is the shortest such c.
+
+        Examples
+        --------
+        >>> t = cr.Fun(lambda t: t, (0, 1))
+        >>> cr.Quasimatrix([t**0, t]).lstsq(6 * t**2).round(12)
+        array([-1.,  6.])
+        """
+        q, r = self.qr()
+        # With columns of one length, a small one is not mistaken for a dependent one.
+        b, scales = q.inner(f), reciprocal(norm(r, axis=0))
+        c, _, rank, _ = np.linalg.lstsq(r * scales, b, DEPENDENT)
+        return (c.T * scales).T if rank == len(self) else np.linalg.lstsq(r, b, DEPENDENT)[0]
 
     def inner(self, other: Any) -> Array:
         """Return ∫ conj(qᵢ)·f: a vector for a function, a matrix for a quasimatrix.
