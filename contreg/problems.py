@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import Array, positive
+from ._arrays import Array, positive, whole_number
 from .discrete.images import ImageProblem, blur, phantom, tomography
 from .functions.fun import Fun
 from .operators.kernel import Kernel
@@ -56,6 +56,13 @@ def _problem(name: str, k: Callable[..., Any], x: Any, s: Any = (0, 1), t: Any =
     return Problem(name, Kernel(k, s=s, t=t), Fun(x, t))
 
 
+def _case(case: int, *solutions: Any) -> Any:
+    """Return the solution with this number, counted from 1 as in Regularization Tools."""
+    if whole_number(case, "case", 1) > len(solutions):
+        raise ValueError(f"this problem has the cases 1 to {len(solutions)}, not {case}")
+    return solutions[case - 1]
+
+
 def baart() -> Problem:
     """k = exp(s cos t) and x = sin t.
 
@@ -78,13 +85,16 @@ def foxgood() -> Problem:
     return _problem("foxgood", lambda s, t: np.sqrt(s**2 + t**2), lambda t: t)
 
 
-def gravity(depth: float = 0.25) -> Problem:
+def gravity(depth: float = 0.25, *, case: int = 1) -> Problem:
     """The vertical pull at the surface of a mass distribution x at this depth.
 
     Parameters
     ----------
     depth
         A greater one makes the problem harder.
+    case
+        1 has x = sin πt + ½ sin 2πt. 2 has straight lines through the heights 0, 2, 1 and 0 at
+        t = 0, ⅓, ⅞ and 1. 3 has x = 2 up to t = ⅓, and 1 beyond.
 
     Returns
     -------
@@ -92,11 +102,13 @@ def gravity(depth: float = 0.25) -> Problem:
         The `kernel`, the exact `solution` and its exact `data`.
     """
     depth = positive(depth, "depth")
-    return _problem(
-        "gravity",
-        lambda s, t: depth / (depth**2 + (s - t) ** 2) ** 1.5,
+    x = _case(
+        case,
         lambda t: np.sin(np.pi * t) + 0.5 * np.sin(2 * np.pi * t),
+        lambda t: np.interp(t, [0, 1 / 3, 7 / 8, 1], [0, 2, 1, 0]),
+        lambda t: np.where(t < 1 / 3, 2.0, 1.0),
     )
+    return _problem("gravity", lambda s, t: depth / (depth**2 + (s - t) ** 2) ** 1.5, x)
 
 
 def shaw() -> Problem:
@@ -128,17 +140,22 @@ def wing() -> Problem:
     return _problem("wing", lambda s, t: t * np.exp(-s * t**2), lambda t: abs(t - 0.5) < 1 / 6)
 
 
-def laplace() -> Problem:
-    """The Laplace transform of exp(−t/2), cut off at t = 20.
+def laplace(*, case: int = 1) -> Problem:
+    """The Laplace transform, cut off at t = 20.
+
+    Parameters
+    ----------
+    case
+        From 1 to 4, x is exp(−t/2), 1 − exp(−t/2), t²·exp(−t/2), or a step from 0 to 1 at t = 2.
 
     Returns
     -------
     Problem
         The `kernel`, the exact `solution` and its exact `data`.
     """
-    return _problem(
-        "laplace", lambda s, t: np.exp(-s * t), lambda t: np.exp(-t / 2), (0, 10), (0, 20)
-    )
+    decay = lambda t: np.exp(-t / 2)
+    x = _case(case, decay, lambda t: 1 - decay(t), lambda t: t**2 * decay(t), lambda t: t > 2)
+    return _problem("laplace", lambda s, t: np.exp(-s * t), x, (0, 10), (0, 20))
 
 
 def phillips() -> Problem:
@@ -157,29 +174,42 @@ def phillips() -> Problem:
     return Problem("phillips", kernel, Fun(bump, (-6, -3, 3, 6)))
 
 
-def deriv2() -> Problem:
-    """Green's function of the second derivative, and x = exp t.
+def deriv2(*, case: int = 2) -> Problem:
+    """Green's function of the second derivative.
+
+    Parameters
+    ----------
+    case
+        From 1 to 3, x is t, exp t, or min(t, 1 − t).
 
     Returns
     -------
     Problem
         The `kernel`, the exact `solution` and its exact `data`.
     """
-    return _problem("deriv2", lambda s, t: np.minimum(s, t) * (np.maximum(s, t) - 1), np.exp)
+    x = _case(case, lambda t: t, np.exp, lambda t: np.minimum(t, 1 - t))
+    return _problem("deriv2", lambda s, t: np.minimum(s, t) * (np.maximum(s, t) - 1), x)
 
 
-def heat() -> Problem:
+def heat(*, kappa: float = 1.0) -> Problem:
     """The temperature inside a bar, from a pulse in the temperature at its end.
 
+    Parameters
+    ----------
+    kappa
+        The square root of the bar's diffusivity. 1 gives an ill-conditioned problem, and 5 a
+        well-conditioned one.
+
     Returns
     -------
     Problem
         The `kernel`, the exact `solution` and its exact `data`.
     """
+    rate = positive(kappa, "kappa") ** 2
 
     def response(s: Array, t: Array) -> Array:
-        lag = np.maximum(s - t, 1e-4)  # the response is exactly zero long before this
-        return np.exp(-1 / (4 * lag)) / (2 * np.sqrt(np.pi * lag**3))
+        lag = np.maximum(rate * (s - t), 1e-4)  # the response is exactly zero long before this
+        return rate * np.exp(-1 / (4 * lag)) / (2 * np.sqrt(np.pi * lag**3))
 
     return _problem("heat", response, lambda t: np.exp(-(((t - 0.3) / 0.1) ** 2)))
 

@@ -1,4 +1,8 @@
-"""Classical iterations that regularize by stopping early, at the discrepancy principle."""
+"""Classical iterations that regularize by stopping early, at the discrepancy principle.
+
+Under bounds, each iterate is projected onto them, as in IR Tools (Gazzola, Hansen and Nagy, Numer.
+Algorithms 81, 2019).
+"""
 
 from collections.abc import Callable, Iterator
 from itertools import islice
@@ -8,7 +12,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator
 
-from .._arrays import EPS, Array, non_negative, norm, positive, reciprocal
+from .._arrays import EPS, Array, bounds_pair, finite, non_negative, norm, positive, reciprocal
 from .krylov import golub_kahan
 from .operands import checked, system
 from .result import Callback, MatrixSolution, Step, Stopping, discrepancy_target, stopped_step
@@ -17,25 +21,47 @@ from .result import Callback, MatrixSolution, Step, Stopping, discrepancy_target
 ROWS_PER_BLOCK = 128
 # So many Golub–Kahan steps find ‖A‖ to far better than a relaxation needs.
 NORM_STEPS = 12
+# A step that the bounds have spoilt is halved at most so many times.
+MAX_HALVINGS = 40
 
 Iterates = Iterator[tuple[Array, Array]]
+Bounds = tuple[float, float] | None
+Method = Callable[[Array, Array, Bounds], Iterates]  # takes the start, its residual and the bounds
+
+
+def _within(x: Array, bounds: Bounds) -> Array:
+    return x if bounds is None else np.clip(x, *bounds)
+
+
+def _start(A: Any, b: Array, x0: Any, bounds: Bounds) -> Array:
+    x = np.zeros(A.shape[1]) if x0 is None else finite(x0, "x0")
+    if x.shape != A.shape[1:]:
+        raise ValueError(f"A has shape {A.shape}, so x0 needs shape {A.shape[1:]}, not {x.shape}")
+    x = x.astype(np.result_type(x, b))
+    if bounds and x.dtype.kind == "c":
+        raise ValueError("bounds need a real A, b and x0; stack the real and imaginary parts")
+    return _within(x, bounds)
 
 
 def _run(
-    method: Callable[[Array], Iterates],
+    method: Method,
     A: Any,
     b: Array,
     noise: float | None,
     eta: float,
     stopping: Stopping,
+    x0: Any,
+    bounds: Any,
 ) -> MatrixSolution:
     """Run a method that, given the start, yields each x with its residual."""
     target = discrepancy_target(noise, eta, stopping.steps, norm(b))
+    bounds = bounds_pair(bounds)
+    start = _start(A, b, x0, bounds)
 
     def iterates() -> Iterator[Step]:
-        start = np.zeros(A.shape[1], b.dtype)
-        yield stopped_step(start.copy, norm(b), target)
-        for x, residual in method(start):
+        first = b - A @ start if start.any() else b
+        yield stopped_step(start.copy, norm(first), target)
+        for x, residual in method(start, first, bounds):
             yield stopped_step(x.copy, norm(residual), target)
 
     return stopping.run(iterates())
@@ -46,6 +72,8 @@ def cgls(
     b: Any,
     noise: float | None = None,
     *,
+    bounds: Any = None,
+    x0: Any = None,
     eta: float = 1.01,
     steps: int | None = None,
     max_steps: int = 1000,
@@ -53,7 +81,7 @@ def cgls(
 ) -> MatrixSolution:
     """Conjugate gradients on the normal equations, until the residual is `eta` times the noise.
 
-    The options are those of `arnoldi_tikhonov`.
+    Under `bounds`, the directions leave out the entries that press against one.
 
     Parameters
     ----------
@@ -63,6 +91,10 @@ def cgls(
         The data.
     noise
         The norm of the noise in the data.
+    bounds
+        ``(lower, upper)`` for every entry of x; either may be None.
+    x0
+        The start; by default zero. It is moved within the bounds.
     eta
         The residual to aim at, as a multiple of the noise.
     steps
@@ -84,8 +116,10 @@ def cgls(
     """
     A, b = system(A, b)
 
-    def method(x: Array) -> Iterates:
-        residual = b
+    def method(x: Array, residual: Array, bounds: Bounds) -> Iterates:
+        if bounds:
+            yield from _projected_cgls(A, x, residual, bounds)
+            return
         direction = A.H @ residual
         first = size = norm(direction)
         while size > EPS * first:
@@ -97,7 +131,41 @@ def cgls(
             direction = gradient + (size / previous) ** 2 * direction
             yield x, residual
 
-    return _run(method, A, b, noise, eta, Stopping(steps, max_steps, callback))
+    return _run(method, A, b, noise, eta, Stopping(steps, max_steps, callback), x0, bounds)
+
+
+def _projected_cgls(A: Any, x: Array, residual: Array, bounds: tuple[float, float]) -> Iterates:
+    """Take conjugate gradient steps in the entries that are free to move, and project them.
+
+    Polak and Ribière's formula restarts by itself when those entries change. The residual falls at
+    every step, and while no bound is met the iterates are those of plain CGLS.
+    """
+
+    def feasible(move: Array) -> Array:
+        return np.where(np.where(move < 0, x <= bounds[0], x >= bounds[1]), 0, move)
+
+    direction = gradient = feasible(A.H @ residual)
+    first = size = norm(gradient)
+    while size > EPS * first:
+        image = A @ direction
+        length = (gradient / norm(image)) @ (direction / norm(image))
+        for _ in range(MAX_HALVINGS):
+            moved = _within(x + length * direction, bounds)
+            change = A @ (moved - x)
+            if (
+                change @ (2 * residual - change) > 0
+            ):  # the fall in ‖residual‖², without cancellation
+                break
+            length /= 2
+        else:
+            return
+        x, residual = moved, residual - change
+        yield x, residual
+        previous, gradient = gradient, feasible(A.H @ residual)
+        share = max((gradient / size) @ ((gradient - previous) / size), 0)
+        direction, size = feasible(gradient + share * direction), norm(gradient)
+        if direction @ gradient < size**2 / 2:  # it no longer leads steeply enough downhill
+            direction = gradient
 
 
 def _checked_relaxation(value: float) -> float:
@@ -108,19 +176,17 @@ def _checked_relaxation(value: float) -> float:
     return value
 
 
-def _simultaneous(
-    A: Any, b: Array, scales: Array, relaxation: float
-) -> Callable[[Array], Iterates]:
+def _simultaneous(A: Any, b: Array, scales: Array, relaxation: float) -> Method:
     """Return Landweber's iteration on the system whose rows are multiplied by `scales`."""
     scaled = sparse.linalg.aslinearoperator(sparse.diags(scales)) @ A
     start = np.random.default_rng(0).standard_normal(len(b)).astype(b.dtype)
     projections = islice(golub_kahan(scaled, start), NORM_STEPS)
     largest = max((np.linalg.norm(small.design.A, 2) for small, _ in projections), default=0.0)
 
-    def method(x: Array) -> Iterates:
-        residual = b
+    def method(x: Array, residual: Array, bounds: Bounds) -> Iterates:
         while largest:
-            x = x + relaxation / largest * (scaled.H @ (scales * residual / largest))
+            step = relaxation / largest * (scaled.H @ (scales * residual / largest))
+            x = _within(x + step, bounds)
             residual = b - A @ x
             yield x, residual
 
@@ -133,6 +199,8 @@ def landweber(
     noise: float | None = None,
     *,
     relaxation: float = 1.8,
+    bounds: Any = None,
+    x0: Any = None,
     eta: float = 1.01,
     steps: int | None = None,
     max_steps: int = 10_000,
@@ -150,6 +218,10 @@ def landweber(
         The norm of the noise in the data.
     relaxation
         The factor on each step.
+    bounds
+        ``(lower, upper)`` for every entry of x; either may be None.
+    x0
+        The start; by default zero. It is moved within the bounds.
     eta
         The residual to aim at, as a multiple of the noise.
     steps
@@ -166,7 +238,7 @@ def landweber(
     """
     A, b = system(A, b)
     method = _simultaneous(A, b, np.ones(len(b)), _checked_relaxation(relaxation))
-    return _run(method, A, b, noise, eta, Stopping(steps, max_steps, callback))
+    return _run(method, A, b, noise, eta, Stopping(steps, max_steps, callback), x0, bounds)
 
 
 def _unit_rows(A: Any, method: str, damping: float) -> tuple[Any, Array]:
@@ -188,6 +260,8 @@ def cimmino(
     *,
     damping: float = 0.05,
     relaxation: float = 1.8,
+    bounds: Any = None,
+    x0: Any = None,
     eta: float = 1.01,
     steps: int | None = None,
     max_steps: int = 10_000,
@@ -210,6 +284,10 @@ def cimmino(
         Keeps rows of small norm from taking long steps.
     relaxation
         The factor on each step.
+    bounds
+        ``(lower, upper)`` for every entry of x; either may be None.
+    x0
+        The start; by default zero. It is moved within the bounds.
     eta
         The residual to aim at, as a multiple of the noise.
     steps
@@ -227,7 +305,7 @@ def cimmino(
     A, scales = _unit_rows(A, "cimmino", damping)
     A, b = system(A, b)
     method = _simultaneous(A, b, scales, _checked_relaxation(relaxation))
-    return _run(method, A, b, noise, eta, Stopping(steps, max_steps, callback))
+    return _run(method, A, b, noise, eta, Stopping(steps, max_steps, callback), x0, bounds)
 
 
 def kaczmarz(
@@ -237,6 +315,8 @@ def kaczmarz(
     *,
     damping: float = 0.05,
     relaxation: float = 0.25,
+    bounds: Any = None,
+    x0: Any = None,
     eta: float = 1.01,
     steps: int | None = None,
     max_steps: int = 1000,
@@ -244,7 +324,8 @@ def kaczmarz(
 ) -> MatrixSolution:
     """Project on each row's hyperplane in turn, going a share `relaxation` of the way.
 
-    A step is one sweep over the rows. The other options are as for `cimmino`.
+    A step is one sweep over the rows, after which x is projected onto any `bounds`. The other
+    options are as for `cimmino`.
 
     Parameters
     ----------
@@ -258,6 +339,10 @@ def kaczmarz(
         Keeps rows of small norm from taking long steps.
     relaxation
         The factor on each step.
+    bounds
+        ``(lower, upper)`` for every entry of x; either may be None.
+    x0
+        The start; by default zero. It is moved within the bounds.
     eta
         The residual to aim at, as a multiple of the noise.
     steps
@@ -284,10 +369,11 @@ def kaczmarz(
         np.fill_diagonal(triangle, 1 / _checked_relaxation(relaxation))
         blocks.append((rows, rows.conj().T, triangle, scales[part] * b[part]))
 
-    def method(x: Array) -> Iterates:
+    def method(x: Array, residual: Array, bounds: Bounds) -> Iterates:
         while True:
             for rows, back, triangle, values in blocks:
                 x = x + back @ linalg.solve_triangular(triangle, values - rows @ x, lower=True)
+            x = _within(x, bounds)
             yield x, b - A @ x
 
-    return _run(method, A, b, noise, eta, Stopping(steps, max_steps, callback))
+    return _run(method, A, b, noise, eta, Stopping(steps, max_steps, callback), x0, bounds)
