@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._arrays import Array, fingerprint
-from ..errors import ResolutionError
+from ..errors import ResolutionError, ResolutionWarning, warn
 from ..functions import piecewise
 from ..functions.domain import edges_of, ends_of, same_interval
 from ..functions.legendre import Space, polynomials, space_of
@@ -69,6 +69,8 @@ class Product(Composite):
             phi, sigma, psi = found.singular
             left = self.outer._image(found.s_space.pieces(phi * sigma))
             return left, found.t_space.pieces(psi.conj())
+        if self.inner._formula.quadrature:  # it is convolved, and has no cheap transpose
+            return None
         if self.outer.s and isinstance(found := self.outer._analysis, Expansion):
             phi, sigma, psi = found.singular
             right = self.inner.T._image(found.t_space.pieces(psi.conj() * sigma))
@@ -178,7 +180,8 @@ class Product(Composite):
         cells, accuracy = max(len(q.edges) - 1 for q in parts), max(q.accuracy for q in parts)
         one = Pieces(ends_of(domain), np.ones((1, 1)))
         values = Rough.uncalibrated(pairs, cells, accuracy, 0.0).apply(np.arange(len(s)) + 0.0, one)
-        inner.faults.extend(pairs.faults)
+        if pairs.faults:
+            warn("a value of this product was not resolved; loosen tol=", ResolutionWarning)
         return values
 
     def _by_columns(self, s: Array, t: Array) -> Array:
