@@ -21,10 +21,7 @@ MAX_PAIRS, MAX_TERMS = 2048, 4096
 def convolve(f: Pieces, g: Pieces) -> Pieces:
     pairs, terms = f.coefs.shape[1] * g.coefs.shape[1], len(f.coefs) + len(g.coefs)
     if pairs > MAX_PAIRS or terms > MAX_TERMS:
-        raise ValueError(
-            f"this convolution has {pairs} pairs of pieces and {terms} coefficients on each, and "
-            f"the limits are {MAX_PAIRS} and {MAX_TERMS}; restrict the functions, or loosen tol="
-        )
+        raise ValueError(f"{pairs} pairs of pieces, of {terms} terms, are too many; loosen tol=")
     edges = _sums(f.edges, g.edges)
     t = place(chebyshev.points(terms), edges[:-1], edges[1:])
     values = np.zeros(t.shape, np.result_type(f.coefs, g.coefs))

@@ -16,7 +16,6 @@ from . import piecewise, tensor
 from .domain import edges_of, inside, require_same, without_breakpoints
 from .fun import Arithmetic, Fun, wrap
 from .legendre import Space, hull, space_of
-from .maximum import maximum
 from .sampling import Vectorised
 from .tensor import Box, BoxSampler, as_box, on_axis, on_each
 
@@ -271,10 +270,10 @@ class NdFun(Arithmetic):
         """
         return float(norm(self._coordinates))
 
-    def _highest(self) -> tuple[float, Array]:
+    def _highest(self) -> tuple[float, list[Array]]:
         if self._coordinates.dtype.kind == "c":
             raise TypeError("a complex function has no order; take abs(F), F.real or F.imag first")
-        return maximum(self._spaces, self._coordinates)
+        return tensor.maximum(self._spaces, self._coordinates)
 
     def max(self) -> float:
         """Return the largest value.

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
+import scipy
 
 from .._arrays import ENTRIES_PER_BATCH, EPS, Array
 from ..errors import ResolutionError
@@ -28,6 +30,9 @@ CHECKS = {2: 256, 3: 48}
 LAST_RESORT = {2: 512, 3: 96}
 # The transforms along two or three axes leave errors of about this size.
 TRANSFORM_ROUNDING = 5e-13
+# A maximum is sought from a grid with so many points for each coefficient along an axis. So many of
+# its local maxima climb by steps that are halved so many times, and the best by so many more steps.
+OVERSAMPLING, MAX_CANDIDATES, HALVINGS, MAX_CLIMB = 3, 256, 12, 1000
 
 
 def is_box(domain: Any) -> bool:
@@ -92,6 +97,36 @@ def values_at(
             values = (matrix[:, None, :] @ values.reshape(*matrix.shape, -1))[:, 0]
         parts.append(values[:, 0])
     return np.concatenate(parts)
+
+
+def maximum(spaces: Sequence[Space], coordinates: Array) -> tuple[float, list[Array]]:
+    """Return a function's largest value, and its place.
+
+    The local maxima on a grid climb together by a compass search, which ranks them. Nelder and
+    Mead's method, which can follow a ridge, finishes the best.
+    """
+
+    def place(space: Space, a: Array) -> Array:
+        """a counts panels. Even steps in it crowd at their edges, as a polynomial's waves do."""
+        return np.interp(a - np.sin(math.tau * a) / math.tau, range(len(space.edges)), space.edges)
+
+    def height(a: Array) -> Array:
+        u = list(map(place, spaces, a.reshape(-1, len(spaces)).T))
+        return values_at([s.basis_at for s in spaces], coordinates, u).reshape(a.shape[:-1])
+
+    step = 1 / np.array([OVERSAMPLING * space.n for space in spaces])
+    axes = [place(s, np.linspace(0, s.panels, OVERSAMPLING * s.size + 1)) for s in spaces]
+    grid = on_each(Space.values, coordinates, spaces, axes)
+    tops = grid == scipy.ndimage.maximum_filter(grid, 3)
+    a = step * np.argwhere(tops)[np.argsort(-grid[tops])[:MAX_CANDIDATES]]
+    compass = np.array(list(product((0, -1, 1), repeat=len(spaces))))
+    for halvings in range(1, HALVINGS + 1):
+        trials = a[:, None] + compass * step / 2**halvings
+        a = trials[np.arange(len(a)), height(trials).argmax(axis=1)]
+    simplex = a[height(a).argmax()] + step * np.eye(len(spaces) + 1, len(spaces), -1) / 4
+    options = {"initial_simplex": simplex, "xtol": 1e-10, "ftol": np.inf, "maxiter": MAX_CLIMB}
+    best = scipy.optimize.fmin(lambda a: -height(a), simplex[0], disp=False, **options)
+    return float(height(best)), list(map(place, spaces, best))
 
 
 class BoxSampler:

@@ -27,14 +27,15 @@ def with_points(domain: Interval, points: Any) -> Interval:
 
 
 def _refuse(hooks: list[Call], v: Array) -> None:
-    if any(hook(v) for hook in hooks):
+    if any((rough := hook(v)) and rough.slow_values for hook in hooks):
         raise ValueError(
-            "a kernel with kinks can be convolved only as the last step; scale or add to it first"
+            "a kernel with kinks can be convolved only as the last step, and the same holds for "
+            "multiplying singular kernels, or three kinked ones; scale or add to them first"
         )
 
 
 def _guard(*formulas: Formula) -> Call | None:
-    """Sampling the convolution of a kinked kernel point by point would take minutes."""
+    """Sampling some convolutions and products point by point would take minutes."""
     hooks = [formula.quadrature for formula in formulas if formula.quadrature]
     return partial(_refuse, hooks) if hooks else None
 

@@ -17,8 +17,8 @@ from ..functions import piecewise
 from ..functions.domain import edges_of
 from ..functions.legendre import Space, polynomials
 from ..functions.piecewise import Pieces
-from .composite import RoughComposite
 from .formula import Formula
+from .product import RoughProduct
 from .rough import Rough
 from .singular_value_expansion import Expansion
 from .square import MAX_UNKNOWNS, TERMS, Answer, converged
@@ -73,9 +73,9 @@ def _largest_eigenpairs(
 def _is_hermitian(formula: Formula, analysis: Expansion | Rough) -> bool:
     """Test the kernel's symmetry, and refuse a Volterra kernel on the way."""
     edges = edges_of(formula.t)
-    if isinstance(analysis, RoughComposite):
+    if isinstance(analysis, RoughProduct):
         trials = polynomials(edges, SYMMETRY_POLYNOMIALS)
-        table = piecewise.inner(trials, analysis.k.image(trials))
+        table = piecewise.inner(trials, analysis.k.outer._image(analysis.k.inner._image(trials)))
         allowed = 10 * analysis.findings.accuracy * np.abs(table).max()
         return bool(np.abs(table - adjoint(table)).max() <= allowed)
     u = Space(piecewise.subdivide(edges, np.ptp(edges) / 8), SYMMETRY_POINTS // 8).nodes

@@ -23,13 +23,11 @@ from ..functions.domain import (
     require_same,
 )
 from ..functions.fun import as_fun, wrap
-from ..functions.legendre import Space
 from ..functions.piecewise import Pieces
 from ..functions.quasimatrix import Quasimatrix, wrap_columns
 from ..functions.sampling import Vectorised
 from ..functions.tensor import is_box
 from . import algebra, convolution, infinite
-from .composite import Composite, Sum
 from .eigenvalues import Eigenpairs, eigenpairs
 from .formula import Formula
 from .image import rough_image
@@ -38,7 +36,7 @@ from .operator import Operator, refuse_product
 from .product import Product
 from .quadrature import Findings
 from .removable import Bridged, without_cancellation
-from .rough import MAX_SINGULAR_BASIS, SURVEYED_ROWS, Rough, typical_rows
+from .rough import MAX_SINGULAR_BASIS, Rough, typical_rows
 from .rows import Rows
 from .singular_value_expansion import Expansion, SingularExpansion, how_many
 from .table import tabulated
@@ -153,17 +151,15 @@ class Kernel(Operator):
         return self.s
 
     @property
-    def _composite(self) -> Composite | None:
-        """The two parts, if this is a product or a sum that holds one."""
-        return self._formula.k if isinstance(self._formula.k, Composite) else None
+    def _product(self) -> Product | None:
+        """The factors, if this is a product. What concerns s or t alone is passed on to one."""
+        return self._formula.k if isinstance(self._formula.k, Product) else None
 
-    def _with_s(self, domain: Interval | None) -> Kernel:
+    def _with_s(self, domain: Interval) -> Kernel:
         """Return the kernel with this s interval, unless it has one or is convolved or binned."""
-        if self.s or not domain:
-            return self
-        if self._composite:
-            return self._composite.changed(lambda part: part._with_s(domain))
-        if self._formula.quadrature:
+        if product := self._product:
+            return self if self.s else product.outer._with_s(domain) @ product.inner
+        if self.s or self._formula.quadrature:
             return self
         return self._derived(replace(self._formula, s=domain, faults=[]))
 
@@ -179,8 +175,8 @@ class Kernel(Operator):
         domain = self._s_domain("this")
         if self._formula.reaches_infinity:
             return self._decayed._analysis
-        if self._composite and (known := self._composite.expansion()):
-            return known
+        if self._product and self._product.expansion:
+            return self._product.expansion
         if self._formula.quadrature and (rough := self._formula.quadrature(edges_of(domain))):
             return rough
         formula = without_cancellation(self._formula, typical_rows(domain)) or self._formula
@@ -218,14 +214,14 @@ class Kernel(Operator):
 
     @property
     def _faults(self) -> list[str]:
-        if self._composite:
-            return self._formula.faults + self._composite._faults
+        if product := self._product:
+            return self._formula.faults + product.outer._faults + product.inner._faults
         return self._formula.faults
 
     def _probe(self, v: Array) -> Array:
         """Return k at a few points inside the intervals, with a row for each v."""
-        if self._composite and len(v):  # its moments tell as much, and cost far less
-            return self._rows(v).on(Space(edges_of(self.t), SURVEYED_ROWS))
+        if self._product:  # K₂ alone decides how the rows depend on s, and costs far less
+            return self._product.outer._probe(v)
         return np.nan_to_num(self._formula.raw(v[:, None], typical_rows(self.t)))
 
     def _folded(self, s: Array) -> Array:
@@ -244,9 +240,8 @@ class Kernel(Operator):
 
     def _starts_at_origin(self, v: Array) -> bool:
         """Say whether t starts at 0 and all s see that alike, as a rate or a radius of zero."""
-        if self._composite:  # what t means is the affair of the part that takes x
-            last = self._composite.parts[1]
-            return last._starts_at_origin(typical_rows(last.s) if last.s else v)
+        if self._product:
+            return self._product.inner._starts_at_origin(typical_rows(self._product.inner.s))
         if self.t[0] != 0:
             return False
         at_start = np.nan_to_num(self._formula.raw(v[v != 0], 1e-12 * self.t.map.high))
@@ -310,9 +305,9 @@ class Kernel(Operator):
         return values.reshape(v.shape) if v.ndim else values.item()
 
     def __matmul__(self, x: Any) -> Any:
+        if isinstance(x, Kernel) and x._product:
+            return self @ x._product.outer @ x._product.inner
         if isinstance(x, Kernel):
-            if x._composite:  # A(BC) = (AB)C, and A(B + C) = AB + AC
-                return x._composite.changed(self.__matmul__)
             return self._derived(Product(self, x._with_s(self.t)).formula())
         refuse_product(x)
         domain = self._s_domain("K @ x (unlike K.apply(x, s))")
@@ -347,9 +342,9 @@ class Kernel(Operator):
         domain, analysis = self._s_domain("K @ x"), self._analysis
         if not x.coefs.size:
             return Pieces(edges_of(domain), np.zeros((1, len(domain) - 1, 0)))
+        if isinstance(analysis, Rough) and self._product:
+            return self._product.outer._image(self._product.inner._image(x))
         if isinstance(analysis, Rough):
-            if self._composite:
-                return self._composite.image(x)
             return rough_image(analysis, x, domain)
         values = self._rows(analysis.s_space.nodes).apply(x)
         image = analysis.s_space.pieces(analysis.s_space.from_values(values))
@@ -381,8 +376,8 @@ class Kernel(Operator):
         >>> (2 * K + K.scaled(s=np.square, t=10))(3.0, 0.5)
         46.0
         """
-        if self._composite:
-            return self._composite.changed(lambda K: K.scaled(s=s), lambda K: K.scaled(t=t))
+        if self._product:
+            return self._product.outer.scaled(s=s) @ self._product.inner.scaled(t=t)
         k = self._once("remembered", lambda: algebra.Remembered(self._formula.k))
         return self._derived(algebra.scaled(replace(self._formula, k=k), s, t))
 
@@ -422,9 +417,9 @@ class Kernel(Operator):
         >>> bool(np.isclose(K(1.0, 1.0), 1 - np.exp(-1)))
         True
         """
-        if self._composite:
-            options: Any = {"period": period, "causal": causal}
-            return self._composite.changed(lambda K: K.convolved(response, shift, **options))
+        if product := self._product:
+            outer = product.outer.convolved(response, shift, period=period, causal=causal)
+            return outer @ product.inner
         if finite(shift if np.ndim(shift) else float(shift), "shift").ndim:
             raise TypeError("shift is one number")
         causal = None if causal is None else bool(causal)
@@ -440,8 +435,8 @@ class Kernel(Operator):
 
         def make() -> Kernel:
             self._v(bins)
-            if self._composite:
-                return self._composite.changed(lambda part: part._binned(bins))
+            if self._product:
+                return self._product.outer._binned(bins) @ self._product.inner
             return self._derived(convolution.binned(self._formula, bins))
 
         return self._cached(("binned", fingerprint(bins)), make)
@@ -460,8 +455,6 @@ class Kernel(Operator):
     def __add__(self, other: Kernel) -> Kernel:
         if not isinstance(other, Kernel):
             return NotImplemented
-        if self._composite or other._composite:
-            return self._derived(Sum(self._with_s(other.s), other._with_s(self.s)).formula())
         return self._derived(algebra.added(self._formula, other._formula))
 
     def __radd__(self, other: int) -> Kernel:
@@ -474,15 +467,15 @@ class Kernel(Operator):
     def T(self) -> Kernel:
         """The transpose, whose kernel is k(t, s)."""
         self._s_domain("the transpose")
-        if composite := self._composite:
-            return self._once("T", lambda: composite.flipped(lambda part: part.T))
+        if product := self._product:
+            return self._once("T", lambda: product.inner.T @ product.outer.T)
         return self._once("T", lambda: self._derived(self._formula.transposed()))
 
     @property
     def H(self) -> Kernel:
         """The adjoint, whose kernel is the conjugate of k(t, s)."""
-        if composite := self._composite:
-            return self._once("H", lambda: composite.flipped(lambda part: part.H))
+        if product := self._product:
+            return self._once("H", lambda: product.inner.H @ product.outer.H)
         return self._once("H", lambda: self._derived(self.T._formula.conjugated()))
 
     def sve(self, n: int | None = None) -> SingularExpansion:
@@ -525,7 +518,7 @@ class Kernel(Operator):
 
         def make() -> Kernel:
             require_same(self.s or self.t, self.t, f"for {use}, the kernel's s and t")
-            if self._composite:
+            if self._product:
                 return self._with_s(self.t)
             both = algebra.with_points(self.t, self.s or ())
             formula = replace(self._formula, s=both, t=both)

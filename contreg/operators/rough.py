@@ -53,6 +53,8 @@ class Mesher:
 class Rough(Mesher):
     """Integrates a kernel row by row, by a given quadrature or one calibrated on the rows v."""
 
+    slow_values = False  # sampling k point by point would take minutes
+
     def __init__(self, formula: Formula, v: Array | RowQuadrature) -> None:
         super().__init__(ends_of(formula.t), Findings())
         self.formula = formula

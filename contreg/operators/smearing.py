@@ -151,6 +151,8 @@ class Binning(Smearing):
 class RoughSmearing(Rough):
     """Integrates the old kernel over t first, and then over u, which rounds its kinks off."""
 
+    slow_values = True
+
     def __init__(self, formula: Formula, smearing: Smearing, span: Interval) -> None:
         self.inner = Rough(replace(smearing.inner, s=span), typical_rows(span))
         self.smearing, self.span = smearing, span
