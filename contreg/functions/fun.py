@@ -14,11 +14,9 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from .._arrays import Array, finite, non_negative, tolerance, whole_number
 from ..errors import ResolutionWarning, warn
-from . import chebyshev, infinite, piecewise
+from . import chebyshev, convolution, infinite, interpolation, piecewise
 from .conversion import from_series
-from .convolution import convolve
 from .domain import Interval, as_interval, edges_of, inside, is_far, require_same, uncut
-from .interpolation import interpolant
 from .legendre import Space
 from .maps import Map
 from .piecewise import Pieces
@@ -258,8 +256,8 @@ class Fun(Arithmetic):
                     f"a function on {domain} cannot be convolved, as it has a log axis or does "
                     "not die away; build it on a plain, finite interval (a, b)"
                 )
-        ends = np.add(self._domain, other._domain)
-        return wrap(Interval(*ends), convolve(self._pieces, other._pieces))
+        domain = Interval(*np.add(self._domain, other._domain))
+        return wrap(domain, convolution.convolve(self._pieces, other._pieces))
 
     def integrate(self, a: float | None = None, b: float | None = None) -> Any:
         """Return the integral over the interval, or from a to b.
@@ -514,7 +512,7 @@ class Fun(Arithmetic):
         >>> round(cr.Fun.from_values(np.sin(t), t).integrate(), 10)
         2.0
         """
-        return wrap(*interpolant(values, points, log))
+        return wrap(*interpolation.interpolant(values, points, log))
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw the function; `style` goes to matplotlib's ``plot``.

@@ -30,7 +30,7 @@ def _refuse(hooks: list[Call], v: Array) -> None:
     if any((rough := hook(v)) and rough.slow_values for hook in hooks):
         raise ValueError(
             "a kernel with kinks can be convolved only as the last step, and the same holds for "
-            "multiplying singular kernels, or three kinked ones; scale or add to them first"
+            "most products of two such kernels; scale or add to it first"
         )
 
 

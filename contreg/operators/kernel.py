@@ -466,9 +466,11 @@ class Kernel(Operator):
     @property
     def T(self) -> Kernel:
         """The transpose, whose kernel is k(t, s)."""
-        self._s_domain("the transpose")
+        domain = self._s_domain("the transpose")
         if product := self._product:
             return self._once("T", lambda: product.inner.T @ product.outer.T)
+        if self._formula.quadrature:  # it refuses a sum that is too slow to sample
+            self._formula.quadrature(edges_of(domain))
         return self._once("T", lambda: self._derived(self._formula.transposed()))
 
     @property

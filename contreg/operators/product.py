@@ -133,7 +133,9 @@ class RoughProduct(Rough):
         edges = np.linspace(*ends_of(formula.t), max(len(rule.edges) for rule in rules))
         super().__init__(formula, RowQuadrature(formula, edges, max(r.accuracy for r in rules)))
         self.findings.power = max(outer.findings.power, self.inner.findings.power)
-        self.slow_values = self.findings.unbounded or bool(k.outer._formula.quadrature)
+        # A value is quick only if nothing but the diagonal cuts its integral.
+        cut = any(r.formula.breaks or any(map(len, r.findings.breaks)) for r in (outer, self.inner))
+        self.slow_values = cut or self.findings.unbounded or bool(k.outer._formula.quadrature)
 
     def apply(self, v: Array, x: Pieces) -> Array:
         return self.k.outer_rows(v).apply(self.k.inner._image(x))
