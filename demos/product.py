@@ -2,7 +2,8 @@
 
 The volume is the integral V of the rate, and the gauge blurs it, so K = blur @ V. No kernel is
 worked out by hand. The first panel has rows of the product, which are rounded steps. The others
-compare its solution with those on grids; no time counts the forming of the product. The data are simulated.
+compare its solution with those on grids; no time counts the forming of the product. The data
+are simulated.
 """
 
 import numpy as np

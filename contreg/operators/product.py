@@ -130,7 +130,8 @@ class RoughProduct(Rough):
     def __init__(self, k: Product, outer: Rough) -> None:
         self.k, self.inner, formula = k, k.inner._analysis, k.formula()
         rules = outer.quadrature, self.inner.quadrature
-        edges = np.linspace(*ends_of(formula.t), max(len(rule.edges) for rule in rules))
+        low, high = ends_of(formula.t)
+        edges = np.linspace(low, high, max(len(rule.edges) for rule in rules))
         super().__init__(formula, RowQuadrature(formula, edges, max(r.accuracy for r in rules)))
         self.findings.power = max(outer.findings.power, self.inner.findings.power)
         # A value is quick only if nothing but the diagonal cuts its integral.
