@@ -32,7 +32,8 @@ from .eigenvalues import Eigenpairs, eigenpairs
 from .formula import Formula
 from .image import rough_image
 from .lowrank import expand
-from .operator import Operator
+from .operator import Operator, refuse_product
+from .product import Product
 from .quadrature import Findings
 from .removable import Bridged, without_cancellation
 from .rough import MAX_SINGULAR_BASIS, Rough, typical_rows
@@ -46,6 +47,9 @@ class Kernel(Operator):
 
     A smooth kernel is replaced by a cross approximation of adaptive rank and degrees. One with
     kinks, jumps or weak singularities is integrated row by row, cut where it is not smooth.
+
+    ``K @ x`` applies it to a function. ``K2 @ K1`` is the kernel ∫ k₂(s, u) k₁(u, t) du, so
+    ``K.T @ K`` is the normal operator.
 
     Parameters
     ----------
@@ -146,6 +150,19 @@ class Kernel(Operator):
             raise ValueError(f"{use} needs the kernel's s interval; give Kernel(k, s=(a, b), t=…)")
         return self.s
 
+    @property
+    def _product(self) -> Product | None:
+        """The factors, if this is a product. What concerns s or t alone is passed on to one."""
+        return self._formula.k if isinstance(self._formula.k, Product) else None
+
+    def _with_s(self, domain: Interval) -> Kernel:
+        """Return the kernel with this s interval, unless it has one or is convolved or binned."""
+        if product := self._product:
+            return self if self.s else product.outer._with_s(domain) @ product.inner
+        if self.s or self._formula.quadrature:
+            return self
+        return self._derived(replace(self._formula, s=domain, faults=[]))
+
     def _v(self, s: Any) -> Array:
         """Return the points s in the reference variable."""
         return finite(s, "s") if self.s is None else inside(self.s, finite(s, "s"), "s")
@@ -158,6 +175,8 @@ class Kernel(Operator):
         domain = self._s_domain("this")
         if self._formula.reaches_infinity:
             return self._decayed._analysis
+        if self._product and self._product.expansion:
+            return self._product.expansion
         if self._formula.quadrature and (rough := self._formula.quadrature(edges_of(domain))):
             return rough
         formula = without_cancellation(self._formula, typical_rows(domain)) or self._formula
@@ -195,10 +214,14 @@ class Kernel(Operator):
 
     @property
     def _faults(self) -> list[str]:
+        if product := self._product:
+            return self._formula.faults + product.outer._faults + product.inner._faults
         return self._formula.faults
 
     def _probe(self, v: Array) -> Array:
         """Return k at a few points inside the intervals, with a row for each v."""
+        if self._product:  # K₂ alone decides how the rows depend on s, and costs far less
+            return self._product.outer._probe(v)
         return np.nan_to_num(self._formula.raw(v[:, None], typical_rows(self.t)))
 
     def _folded(self, s: Array) -> Array:
@@ -217,6 +240,8 @@ class Kernel(Operator):
 
     def _starts_at_origin(self, v: Array) -> bool:
         """Say whether t starts at 0 and all s see that alike, as a rate or a radius of zero."""
+        if self._product:
+            return self._product.inner._starts_at_origin(typical_rows(self._product.inner.s))
         if self.t[0] != 0:
             return False
         at_start = np.nan_to_num(self._formula.raw(v[v != 0], 1e-12 * self.t.map.high))
@@ -280,6 +305,11 @@ class Kernel(Operator):
         return values.reshape(v.shape) if v.ndim else values.item()
 
     def __matmul__(self, x: Any) -> Any:
+        if isinstance(x, Kernel) and x._product:
+            return self @ x._product.outer @ x._product.inner
+        if isinstance(x, Kernel):
+            return self._derived(Product(self, x._with_s(self.t)).formula())
+        refuse_product(x)
         domain = self._s_domain("K @ x (unlike K.apply(x, s))")
         if self._formula.reaches_infinity:
             if isinstance(x, Quasimatrix):
@@ -312,6 +342,8 @@ class Kernel(Operator):
         domain, analysis = self._s_domain("K @ x"), self._analysis
         if not x.coefs.size:
             return Pieces(edges_of(domain), np.zeros((1, len(domain) - 1, 0)))
+        if isinstance(analysis, Rough) and self._product:
+            return self._product.outer._image(self._product.inner._image(x))
         if isinstance(analysis, Rough):
             return rough_image(analysis, x, domain)
         values = self._rows(analysis.s_space.nodes).apply(x)
@@ -344,6 +376,8 @@ class Kernel(Operator):
         >>> (2 * K + K.scaled(s=np.square, t=10))(3.0, 0.5)
         46.0
         """
+        if self._product:
+            return self._product.outer.scaled(s=s) @ self._product.inner.scaled(t=t)
         k = self._once("remembered", lambda: algebra.Remembered(self._formula.k))
         return self._derived(algebra.scaled(replace(self._formula, k=k), s, t))
 
@@ -383,6 +417,9 @@ class Kernel(Operator):
         >>> bool(np.isclose(K(1.0, 1.0), 1 - np.exp(-1)))
         True
         """
+        if product := self._product:
+            outer = product.outer.convolved(response, shift, period=period, causal=causal)
+            return outer @ product.inner
         if finite(shift if np.ndim(shift) else float(shift), "shift").ndim:
             raise TypeError("shift is one number")
         causal = None if causal is None else bool(causal)
@@ -398,6 +435,8 @@ class Kernel(Operator):
 
         def make() -> Kernel:
             self._v(bins)
+            if self._product:
+                return self._product.outer._binned(bins) @ self._product.inner
             return self._derived(convolution.binned(self._formula, bins))
 
         return self._cached(("binned", fingerprint(bins)), make)
@@ -427,12 +466,18 @@ class Kernel(Operator):
     @property
     def T(self) -> Kernel:
         """The transpose, whose kernel is k(t, s)."""
-        self._s_domain("the transpose")
+        domain = self._s_domain("the transpose")
+        if product := self._product:
+            return self._once("T", lambda: product.inner.T @ product.outer.T)
+        if self._formula.quadrature:  # it refuses a sum that is too slow to sample
+            self._formula.quadrature(edges_of(domain))
         return self._once("T", lambda: self._derived(self._formula.transposed()))
 
     @property
     def H(self) -> Kernel:
         """The adjoint, whose kernel is the conjugate of k(t, s)."""
+        if product := self._product:
+            return self._once("H", lambda: product.inner.H @ product.outer.H)
         return self._once("H", lambda: self._derived(self.T._formula.conjugated()))
 
     def sve(self, n: int | None = None) -> SingularExpansion:
@@ -475,6 +520,8 @@ class Kernel(Operator):
 
         def make() -> Kernel:
             require_same(self.s or self.t, self.t, f"for {use}, the kernel's s and t")
+            if self._product:
+                return self._with_s(self.t)
             both = algebra.with_points(self.t, self.s or ())
             formula = replace(self._formula, s=both, t=both)
             return self._derived(infinite.decayed(formula, alike=True))
