@@ -21,6 +21,7 @@ QUICK = [
     "fluorescence",
     "uncertain_depth",
     "more_equations",
+    "product",
     "buried_interface",
     "cipolla",
 ]

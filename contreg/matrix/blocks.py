@@ -49,6 +49,7 @@ class Blocks:
     designs: Sequence[Any]
     data: Data
     is_bounded: bool
+    units: Sequence[float]  # of each block's unknowns, chosen so that all blocks weigh alike
 
     @cached_property
     def parts(self) -> list[slice]:

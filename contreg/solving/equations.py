@@ -111,10 +111,15 @@ def blocks_of(equations: Sequence[Equation], bases: Sequence[Any]) -> Blocks:
     *As, F, b = np.split(R, np.cumsum([*widths, free.shape[1]]), axis=1)
 
     free_bounds = np.hstack([one.first.free_bounds for one in equations])
-    reduced = [
-        replace(d, A=A, F=F, free_bounds=free_bounds) for d, A in zip(of_unknowns, As, strict=True)
-    ]
+    units, reduced = [1 / (norm(A) or 1) for A in As], []
+    for design, A, unit in zip(of_unknowns, As, units, strict=True):
+        scaled = {
+            "A": unit * A,
+            "L": unit * design.L,
+            "constraints": design.constraints.scaled(unit),
+        }
+        reduced.append(replace(design, **scaled, F=F, free_bounds=free_bounds))
     is_bounded = np.isfinite(
         [*free_bounds.flat, *(end for one in bases for end in one.bounds)]
     ).any()
-    return Blocks(reduced, Data(b.T, np.array([outside]), len(whole)), bool(is_bounded))
+    return Blocks(reduced, Data(b.T, np.array([outside]), len(whole)), bool(is_bounded), units)

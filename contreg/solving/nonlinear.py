@@ -16,12 +16,15 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 from .._arrays import Array, finite
 from ..data.samples import Samples
 from ..errors import OptionError, RegularizationWarning, held_warnings
-from ..functions.domain import require_finite
-from ..functions.fun import Fun, as_fun
+from ..functions import piecewise
+from ..functions.domain import require_finite, without_breakpoints
+from ..functions.fun import Fun, as_fun, wrap
+from ..functions.piecewise import Pieces
 from ..functions.sampling import Vectorised
 from ..matrix.gauss_newton import gauss_newton
 from ..matrix.rules import MuRule
@@ -44,6 +47,8 @@ REDUCTION = 0.15
 MAX_STEPS, MAX_LAST_STEPS = 40, 6
 # The iteration has converged when the tangent is right to this share of the residual.
 TOLERANCE = 0.02
+# The tangent at an x of more pieces is taken at a polynomial with so many terms.
+MOST_PIECES, SMOOTHED_TERMS = 4, 128
 ANOTHER_START = "try another start=, or bounds= that keep x where the kernel is defined"
 
 
@@ -67,7 +72,7 @@ class NonlinearEquation:
         return self._of(self.outer, self._inner(x)) if self.outer else self._inner(x)
 
     def derivative(self, x: Fun) -> Kernel:
-        K = self.F.derivative(x) if isinstance(self.F, NonlinearKernel) else self.F
+        K = self.F.derivative(_smoothed(x)) if isinstance(self.F, NonlinearKernel) else self.F
         if isinstance(self.data, Samples):  # between the samples, nothing need be resolved
             K = K._derived(replace(K._formula, s=None, faults=[])) if K.s else K
         if not self.outer:
@@ -105,6 +110,23 @@ class NonlinearEquation:
             else {"sigma": self.data.sigma}
         )
         return K, Samples(self.data.s, self.values - offset, **noise), offset
+
+
+def _smoothed(x: Fun) -> Fun:
+    """Return one polynomial near an x of many pieces, since a kernel with so many would be slow.
+
+    The tangent need not be exact. Jackson's damping of the Chebyshev series keeps it within the
+    range of x, and so in the kernel's domain (Weiße and others, Rev. Mod. Phys. 78, 275, 2006).
+    """
+    if len(x._pieces.edges) <= MOST_PIECES + 1:
+        return x
+    ends, n = x._pieces.edges[[0, -1]], SMOOTHED_TERMS
+    u = ends.mean() + np.ptp(ends) / 2 * np.cos(np.pi * (np.arange(8 * n) + 0.5) / (8 * n))
+    series = scipy.fft.dct(piecewise.evaluate(x._pieces, u))[:n] / (8 * n)
+    k, angle = np.arange(n), np.pi / (n + 1)
+    damping = ((n - k + 1) * np.cos(k * angle) + np.sin(k * angle) / np.tan(angle)) / (n + 1)
+    damping[0] /= 2
+    return wrap(without_breakpoints(x.domain), Pieces(ends, (damping * series)[:, None]))
 
 
 class Iterate(NamedTuple):

@@ -71,7 +71,8 @@ class Stage:
 
     def draws_of(self, j: int, z: Array) -> Draws:
         basis, parts = self.bases[j], self.blocks.parts
-        return Draws(basis.spaces, basis.coordinates(z[parts[j]]), z[parts[-1]])
+        coordinates = basis.coordinates(self.blocks.units[j] * z[parts[j]])
+        return Draws(basis.spaces, coordinates, z[parts[-1]])
 
     @cached_property
     def xs(self) -> list[Fun]:

@@ -46,6 +46,7 @@ class SlowEnd(NamedTuple):
 
     rises: bool  # −Z″ grows as f falls
     last_feature: float = 0.0  # the lowest frequency that is not yet on a straight tail, if any
+    direction: float = 0.0  # of that tail
 
 
 def slow_end(data: cr.Samples) -> SlowEnd:
@@ -60,7 +61,7 @@ def slow_end(data: cr.Samples) -> SlowEnd:
     steepest = directions.max()
     if directions[0] > max(steepest - TURN, EXPONENTS[0]):  # it runs straight to the end
         straight = np.append(np.abs(directions - directions[0]) < TURN, False).argmin()
-        return SlowEnd(True, float(f[straight]))
+        return SlowEnd(True, float(f[straight]), float(directions[0]))
     # It bends. That is an arc, unless it is still steep, and dwarfs an arc that came before it.
     valley = len(directions)
     follows_an_arc = (steps.imag[valley:] > BEYOND_CHANCE * sigma[valley:-1]).any()
@@ -159,6 +160,9 @@ class Circuits:
         last = 1 / (2 * np.pi * end.last_feature) if end.last_feature else slowest
         limits: Array = np.unique(np.minimum(last * np.array([STRIDE, DECADE]), slowest))
         for steps, limit in enumerate(limits[-1:] if self.given else limits):
-            yield from (self.model(tail, limit, steps / 2) for tail in tails)
+            for tail in tails:
+                # Beside a steeper element, x would have to make up a tail that runs at 45°.
+                unlike = tail != "diffusion" and abs(end.direction - 0.5) < TURN / 2
+                yield self.model(tail, limit, steps / 2 + 2 * unlike)
             if "diffusion" in tails:
                 yield self.randles(limit, steps / 2)

@@ -64,7 +64,7 @@ def choose_particle(m: Measurement, background: bool) -> Particle:
         """Return the best model from this sample on, and the kurtosis of its p."""
         models = [
             PossibleModel((r[0], D), terms, i / 4 + len(terms))
-            for i, D in enumerate(r[: len(r) // 3 : -STEPS][::-1])
+            for i, D in enumerate(r[r > 6 * r[0]][::STEPS])
             for terms in choices
         ]
         fits = [screen(model, slice(first, None)) for model in models]

@@ -65,6 +65,14 @@ def test_a_band_includes_what_the_other_unknown_leaves_open():
     )
 
 
+def test_the_units_of_the_unknowns_do_not_matter():
+    both, alone = BLUR.apply(np.cos, S) + V.apply(np.exp, S), V.apply(np.exp, S)
+    data = [cr.Samples(S, g + 1e-3 * normal(150, i)) for i, g in enumerate((both, alone))]
+    first, _ = cr.solve_system([[BLUR, V], [None, V]], data)
+    small, _ = cr.solve_system([[1e6 * BLUR, 1e-6 * V], [None, 1e-6 * V]], data)
+    assert first.error(1e6 * small.x) < 1e-3
+
+
 def test_functions_as_data_and_given_mus():
     data = [
         cr.add_noise(g, 1e-3, rng=i) for i, g in enumerate((V @ np.exp + BLUR @ np.cos, V @ np.cos))

@@ -322,7 +322,7 @@ def test_the_peak_table_lists_what_the_plot_shows(tmp_path):
     np.savetxt(tmp_path / "a.txt", np.c_[times, signal], header="t/ms signal")
     assert main(["t2", f"{tmp_path}/a.txt", "--penalty", "2", "--table", f"{tmp_path}/a.csv"]) == 0
     assert {"peak2_probability", "one_exponential_time"} <= {
-        *(tmp_path / "a.csv").read_text("utf-8").split(",")
+        *(tmp_path / "a.csv").read_text("utf-8").split('"')
     }
     rest = float(re.search(r"in no peak +(\S+)", analysis.summary())[1])
     assert rest + sum(peak["share"].value for peak in analysis.peaks()) == pytest.approx(
