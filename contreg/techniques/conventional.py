@@ -38,7 +38,7 @@ class FewParameters(NamedTuple):
     def fits_as_well_as(self, solution: cr.Solution, sigma: Array) -> bool:
         rest = as_real(solution.residuals / sigma)
         own = rest @ rest / max(len(rest) - solution.freedom, 1)
-        return self.reduced_chi2.value < own * (1 + BEYOND_CHANCE * self.reduced_chi2.error)
+        return self.reduced_chi2.value < own * (1 + BEYOND_CHANCE * math.sqrt(2 / len(rest)))
 
 
 def sigma_of(solution: cr.Solution) -> Array:
@@ -83,7 +83,7 @@ def fit_few(
     dof = max(len(jacobian) - len(sizes), 1)
     scale = math.sqrt(fit.chi2 / dof / independent_share(fit.residuals))
     root = scale * vh.T / np.maximum(singular, EPS) / sizes[:, None]
-    reduced = cr.Estimate(fit.chi2 / dof, math.sqrt(2 / dof))
+    reduced = cr.Estimate(fit.chi2 / dof, fit.chi2 / dof * math.sqrt(2 / dof))
     return FewParameters(np.append(theta, fit.amplitudes), root, reduced)
 
 

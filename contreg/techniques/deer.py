@@ -15,7 +15,7 @@ from .call import technique
 from .conventional import fit_few, sigma_of
 from .measurement import Measurement, Roles, Source, held_warnings, score, trial
 from .nmr import IMAGINARY, SIGNAL
-from .selection import PossibleModel, bounded_fit, choose_model
+from .selection import MOST_SCREENED, PossibleModel, bounded_fit, choose_model
 from .signals import centre_of_symmetry, mean_of, real_part
 from .wording import in_plain_words
 
@@ -28,8 +28,6 @@ SHORTEST = 1.5
 END_SHARE, END_TERMS = 0.2, 6
 # It must lower the score by this much, since the steps of μ alone move that by about 10.
 ARTEFACT_GAIN = 15.0
-# That test thins a trace to this many samples, to save time.
-TESTED_SAMPLES = 450
 # The kernel is faded out after so many periods. The signal of any line wider than 1% of its r has
 # died by then, and a trace of 16 µs would otherwise take a minute.
 PERIODS = 20.0
@@ -259,7 +257,7 @@ def _zero_time(
 def _fitted_zero_time(data: cr.Samples) -> cr.Estimate | None:
     """Return a zero time after the start, if the trace needs one. Noise can hide a flat top."""
     early = data.window(None, data.s[0] + np.ptp(data.s) / 3)
-    early = early[:: -(-len(early) // TESTED_SAMPLES)]
+    early = early[:: -(-len(early) // MOST_SCREENED)]
     r = np.geomspace(SHORTEST, 6 * (np.ptp(data.s) / 2) ** (1 / 3), 60)
     lags = np.linspace(0, np.ptp(early.s), 4 * len(early))
     kernel = scipy.interpolate.make_interp_spline(
@@ -282,7 +280,7 @@ def _ends_in_artefact(K: cr.Kernel, trace: cr.Samples, dimension: float) -> bool
 
     The residuals cannot show that, since a comb of false peaks fits nearly any artefact.
     """
-    trace, end = trace[:: -(-len(trace) // TESTED_SAMPLES)], trace.s[-1]
+    trace, end = trace[:: -(-len(trace) // MOST_SCREENED)], trace.s[-1]
     late = trace.window(end / 3, (1 - END_SHARE) * end)
     times, logarithms = (late.s / end) ** (dimension / 3), np.log(np.maximum(late.values, 1e-3))
     slope = np.polyfit(times, logarithms, 1)[0]

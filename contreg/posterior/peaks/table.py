@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import ROUND_UP, Context, Decimal
 from itertools import pairwise
 from typing import Any, ClassVar
@@ -191,7 +191,9 @@ def find_peaks(
         return piecewise.cell_integrals(f, edges) / cell
 
     draws = np.hstack([means(g.spaces[0].pieces(g.coordinates)) for g in posterior.groups])
-    land = Landscape(means(x), draws, as_plotted)
+    land = Landscape(means(x), draws)
+    if as_plotted and len((plotted := replace(land, as_plotted=True)).peaks) > len(land.peaks):
+        land = plotted
     if not land.peaks:
         return []
     cuts, drawn_cuts, overlaps = map(np.array, zip(*land.borders(), strict=True))

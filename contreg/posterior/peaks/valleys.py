@@ -58,7 +58,7 @@ class Landscape:
 
     @cached_property
     def size(self) -> Array:
-        """The size of the draws' mean, which has fewer ripples than x has."""
+        """The size of the draws' mean, which has fewer ripples than x has; or that of x itself."""
         return np.abs(self.x if self.as_plotted else self.draws.mean(axis=1))
 
     @cached_property
@@ -130,7 +130,7 @@ class Landscape:
             if len(tops) == 2:
                 # The mean settles ties, as where a draw is zero.
                 drawn = np.abs(self.draws[left : right + 1]) + NEGLIGIBLE * size[:, None]
-                overlap = self.size[place] * min(place - left, right - place)
+                overlap = abs(self.draws[place].mean()) * min(place - left, right - place)
                 yield Border(place, left + drawn.argmin(axis=0), overlap)
                 continue
             # An outer border takes in the peak's tail, but not a rise towards the interval's end.
