@@ -152,9 +152,8 @@ def _projected_cgls(A: Any, x: Array, residual: Array, bounds: tuple[float, floa
         for _ in range(MAX_HALVINGS):
             moved = _within(x + length * direction, bounds)
             change = A @ (moved - x)
-            if (
-                change @ (2 * residual - change) > 0
-            ):  # the fall in ‖residual‖², without cancellation
+            # This is the fall in ‖residual‖², without cancellation.
+            if change @ (2 * residual - change) > 0:
                 break
             length /= 2
         else:

@@ -24,7 +24,9 @@ STEP, DIFFERENCE_ERROR = 1e-3, 1e-9
 def slope(f: Callable[[Array], Array], y: Array, size: float) -> Array:
     """Return f′(y), where `size` is typical of |y|. Only the least y are stepped past 0."""
     h = STEP * np.hypot(np.abs(y), STEP * size if size else 1.0)
-    return (8 * (f(y + h) - f(y - h)) - (f(y + 2 * h) - f(y - 2 * h))) / (12 * h)
+    # In one call, a factor of f that does not depend on y is computed once.
+    far_below, below, above, far_above = f(y + np.multiply.outer([-2, -1, 1, 2], h))
+    return (8 * (above - below) - (far_above - far_below)) / (12 * h)
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)

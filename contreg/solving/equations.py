@@ -1,4 +1,4 @@
-"""`Equations`: the rows of a system, which pose its small problem in any splines."""
+"""`Equation`: a row of a system. The rows pose its small problem in any splines."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -64,9 +64,8 @@ def equations_of(kernels: Sequence[Any], data: Sequence[Any], free: Any) -> list
         raise OptionError(
             "free", f"free needs a list of terms for each of the {len(data)} data sets"
         )
-    sets = [
-        _as_samples(next(filter(None, row)), one) for row, one in zip(kernels, data, strict=True)
-    ]
+    first_kernels = [next(filter(None, row)) for row in kernels]
+    sets = list(map(_as_samples, first_kernels, data))
     if sum(map(len, sets)) > MAX_SAMPLES:
         raise ValueError(f"a system takes at most {MAX_SAMPLES} samples; average neighbours")
     found = []
@@ -113,13 +112,7 @@ def blocks_of(equations: Sequence[Equation], bases: Sequence[Any]) -> Blocks:
     free_bounds = np.hstack([one.first.free_bounds for one in equations])
     units, reduced = [1 / (norm(A) or 1) for A in As], []
     for design, A, unit in zip(of_unknowns, As, units, strict=True):
-        scaled = {
-            "A": unit * A,
-            "L": unit * design.L,
-            "constraints": design.constraints.scaled(unit),
-        }
-        reduced.append(replace(design, **scaled, F=F, free_bounds=free_bounds))
-    is_bounded = np.isfinite(
-        [*free_bounds.flat, *(end for one in bases for end in one.bounds)]
-    ).any()
+        design = replace(design, L=unit * design.L, constraints=design.constraints.scaled(unit))
+        reduced.append(replace(design, A=unit * A, F=F, free_bounds=free_bounds))
+    is_bounded = np.isfinite(free_bounds).any() or np.isfinite([one.bounds for one in bases]).any()
     return Blocks(reduced, Data(b.T, np.array([outside]), len(whole)), bool(is_bounded), units)

@@ -32,7 +32,6 @@ from ..noise.noise_model import SIGMA_FROM_FIT
 from ..operators.kernel import Kernel
 from ..operators.nonlinear import DIFFERENCE_ERROR, NonlinearKernel, slope
 from ..operators.rough import typical_rows
-from ..operators.sampled import SampledKernel
 from ..results.solution import Solution
 from ..tikhonov.model import EXCESS, Model, PenalizedModel
 from .details import LiveDetails
@@ -101,15 +100,12 @@ class NonlinearEquation:
         if not isinstance(self.data, Samples):
             offset = image - K @ x
             return K, self.data - offset, offset
-        offset = image - SampledKernel.of(K, self.data.s).apply(
-            x._pieces
-        )  # the solve reuses its rows
-        noise: Any = (
-            {"covariance": c}
-            if (c := self.data.covariance) is not None
-            else {"sigma": self.data.sigma}
-        )
-        return K, Samples(self.data.s, self.values - offset, **noise), offset
+        s, covariance = self.data.s, self.data.covariance
+        rows = K._rows(K._v(s))
+        offset = image - rows.apply(x._pieces)
+        K = K._derived(replace(rows.formula, space=rows.space))  # spare the solve a second search
+        sigma = self.data.sigma if covariance is None else None
+        return K, Samples(s, self.values - offset, sigma, covariance=covariance), offset
 
 
 def _smoothed(x: Fun) -> Fun:
@@ -152,11 +148,8 @@ def _first_iterate(equation: NonlinearEquation, x: Fun) -> Iterate:
     try:
         with np.errstate(all="ignore"):
             image, K = equation(x), equation.derivative(x)
-            s = (
-                equation.data.s
-                if isinstance(equation.data, Samples)
-                else typical_rows(K._s_domain("g"))
-            )
+            is_sampled = isinstance(equation.data, Samples)
+            s = equation.data.s if is_sampled else typical_rows(K._s_domain("g"))
             moves = K._probe(s).any() or np.any(K.apply(1, s if K.s is None else K.s.map.to_t(s)))
     except ValueError as error:
         raise OptionError("start", f"the equation or its slope fails at start=: {error}") from None
@@ -223,9 +216,8 @@ class NonlinearDetails(LiveDetails):
     def predict(self, s: Any) -> Any:
         inner = self.equation.F.apply(self.model.x, s)
         outer = self.equation.outer or np.asarray
-        return (
-            outer(np.asarray(inner)) + self._observations.free.anywhere(finite(s, "s")) @ self._free
-        )[()]
+        free_part = self._observations.free.anywhere(finite(s, "s")) @ self._free
+        return (outer(np.asarray(inner)) + free_part)[()]
 
     def with_mu(self, mu: float) -> Solution:
         return self.solve_again(start=self.model.x, mu=mu, rule=None, noise=None)
@@ -282,11 +274,9 @@ def solve_nonlinear(
     linear = replace(linear, real=True) if linear.real is None else linear
 
     def weighted(fit: Any) -> NonlinearEquation:
-        return (
-            replace(equation, data=data.with_sigma(sigma_of(data.values, fit)))
-            if sigma_of
-            else equation
-        )
+        if not sigma_of:
+            return equation
+        return replace(equation, data=data.with_sigma(sigma_of(data.values, fit)))
 
     equation, x = weighted(None), as_fun(start, F.t, "start")
     with held_warnings():
@@ -335,8 +325,6 @@ def _doubts(found: LiveDetails, end: Iterate, converged: bool, rounding: float) 
     if not converged:
         return (f"the iteration did not converge, so x may be far off; {ANOTHER_START}",)
     if end.objective > EXCESS * found.noise + rounding and found.model.plain.mu_rule.name:
-        ratio = end.objective / found.noise
-        return (
-            f"the residual is {ratio:.3g} times the noise; check the model, or {ANOTHER_START}",
-        )
+        fault = f"the residual is {end.objective / found.noise:.3g} times the noise"
+        return (f"{fault}; check the model, or {ANOTHER_START}",)
     return ()

@@ -76,9 +76,9 @@ class Stage:
 
     @cached_property
     def xs(self) -> list[Fun]:
-        z, pairs = self.fit.unknowns.T, enumerate(zip(self.bases, self.unknowns, strict=True))
         return [
-            basis.function(t, self.draws_of(j, z).coordinates[:, 0]) for j, (basis, (t, _)) in pairs
+            self.bases[j].function(t, self.draws_of(j, self.fit.unknowns.T).coordinates[:, 0])
+            for j, (t, _) in enumerate(self.unknowns)
         ]
 
     @cached_property
@@ -174,9 +174,8 @@ def solve_system(
     unknowns = list(map(_unknown, columns, options))
     mus = None
     if mu is not None:
-        mus = BlockMus(
-            *[np.array([positive(one, "mu") for one in _each(mu, "mu", len(columns))])] * 2
-        )
+        given = np.array([positive(one, "mu") for one in _each(mu, "mu", len(columns))])
+        mus = BlockMus(chosen=given, least=given)
 
     rough = Stage(equations_of(kernels, data, free), unknowns, 0, mus)
     _refuse_exchanges(rough.blocks)
@@ -190,10 +189,8 @@ def solve_system(
         if changes.max() < (tol or TOLERANCE):
             break
     if changes.max() > (tol or SplineBasis.acceptable_change):
-        text = (
-            f"unknown {changes.argmax()} still changed by {changes.max():.0e} in the finest splines"
-        )
-        warn(f"{text}; it may be too sharp for its interval", ResolutionWarning)
+        fault = f"unknown {changes.argmax()} still changed by {changes.max():.0e}"
+        warn(f"{fault} in the finest splines; it may be too sharp for them", ResolutionWarning)
     again = partial(solve_system, kernels, data, free=free, **about_x)
     return _solutions(stages[-1], stages[-2], changes, options, again, mu is None)
 
@@ -256,10 +253,8 @@ def _notes(stage: Stage, draws: Array, chosen: bool) -> list[str]:
     z, notes = stage.fit.unknowns.T, []
     own = [(d.A, part) for d, part in zip(stage.blocks.designs, stage.blocks.parts, strict=False)]
     changes = np.array([A @ (draws[part] - z[part]) for A, part in own]) / draws.shape[1] ** 0.5
-    doubts, sizes = (
-        np.linalg.norm(changes, axis=(1, 2)),
-        np.array([norm(A @ z[part]) for A, part in own]),
-    )
+    doubts = np.linalg.norm(changes, axis=(1, 2))
+    sizes = np.array([norm(A @ z[part]) for A, part in own])
     traded = doubts > EXCESS * norm(changes.sum(axis=0))
     if (traded & (doubts > CONFUSED * sizes)).any():
         notes.append(
@@ -302,9 +297,8 @@ def _solutions(
 
     def solution(j: int) -> Solution:
         x, groups = final.xs[j], [coarser.draws_of(j, draws)]
-        posterior = Posterior(
-            x, groups, options[j].x_range, free_root(groups, np.concatenate(final.free))
-        )
+        root = free_root(groups, np.concatenate(final.free))
+        posterior = Posterior(x, groups, options[j].x_range, root)
         with_mu = lambda mu: again(mu=[*mus[:j], mu, *mus[j + 1 :]])[j]
         details = SystemDetails(**shared, posterior=posterior, with_mu=with_mu)
         roughness = final.blocks.designs[j].L @ final.fit.unknowns[0, final.blocks.parts[j]]

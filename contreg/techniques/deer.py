@@ -12,7 +12,7 @@ from .._arrays import Array
 from .analysis import Analysis, Axis, Labels, PlotHints, Quantities
 from .backgrounds import MOST_DECAY, background, distance_limit, most_compact
 from .call import technique
-from .conventional import fit_few, sigma_of
+from .conventional import BEYOND_CHANCE, fit_few, sigma_of
 from .measurement import Measurement, Roles, Source, held_warnings, score, trial
 from .nmr import IMAGINARY, SIGNAL
 from .selection import MOST_SCREENED, PossibleModel, bounded_fit, choose_model
@@ -183,7 +183,7 @@ def _quantities(
     r = np.linspace(solution.x.domain[0], solution.x.domain[-1], 1001)
     median = solution.estimate(lambda x: np.interp(x.integrate() / 2, x.antiderivative()(r), r))
     limit = distance_limit(length)
-    if median.value > limit or not 3 * depth.error < depth.value < 0.9:
+    if median.value > limit or not BEYOND_CHANCE * depth.error < depth.value < 0.9:
         m.notes.append(
             f"the trace hardly tells a dipolar signal from its background: the depth is {depth}, "
             f"and {length:.3g} µs support distances up to {limit:.2g} nm. Measure a longer trace, "

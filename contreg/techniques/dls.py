@@ -18,7 +18,7 @@ from .analysis import Analysis, Axis, Choice, Labels, PlotHints, Quantities
 from .call import technique
 from .conventional import BEYOND_CHANCE
 from .cumulants import cumulants
-from .floors import LAST_LAG, choose_floor
+from .floors import DECAYED, LAST_LAG, choose_floor
 from .measurement import Measurement, Roles, Source, held_warnings, trial
 from .selection import ModelChoice, PossibleModel
 from .signals import mean_of
@@ -176,7 +176,7 @@ def _invert(m: Measurement, given: dict[str, Any], floor: str | None) -> Inverte
         FASTEST * rate * data.s[0], rate * (data.s[-1] if is_over else end), reason, log=True
     )
     # A start that needs no root where the data are small, and no weights.
-    early = data[data.values > data.values[:5].mean() / 20]
+    early = data[data.values > DECAYED * data.values[:5].mean()]
     first = trial(_kernel(rate, t), early.transform(np.sqrt).with_sigma(None), bounds=(0, None)).x
 
     choice, figures = choose_floor(long, first, rate, time, "t" not in m.options)
@@ -349,8 +349,9 @@ def _correlation(m: Measurement) -> tuple[cr.Samples, Array, float]:
     if re.fullmatch(r"\|?g_?\(?[1₁]\)?\|?(\(.*\))?", m.file.names.get("g", "").lower()):
         m.notes.append("the column is named g₁, so its square was taken as g₂ − 1")
         y = y**2
-    if abs(np.median(y[-len(y) // 8 :]) - 1) < 0.05 * y.max() and y.min() > 0.8:  # it is g₂
-        y = y - 1
+    last = np.median(y[-len(y) // 8 :])
+    if abs(last - 1) < DECAYED * y.max() and y.min() > 0.8:  # it is g₂
+        y, last = y - 1, last - 1
     smooth = scipy.ndimage.median_filter(y, 9, mode="mirror")
     top = np.median(smooth[s >= min(AFTERPULSES, s[len(s) // 4])][:9])
     if not 0 < top < 2 or smooth.min() > top / 2:
@@ -359,8 +360,8 @@ def _correlation(m: Measurement) -> tuple[cr.Samples, Array, float]:
             f"{top:.3g} to {smooth[-1]:.3g}; is this the right technique?"
         )
     half = s[np.argmax(smooth < top / 2)]
-    level = np.clip(np.median(y[-len(y) // 8 :]), 0, top / 2) if s[-1] > 100 * half else 0
-    is_over = smooth - level < (top - level) / 20
+    level = np.clip(last, 0, top / 2) if s[-1] > 100 * half else 0
+    is_over = smooth - level < DECAYED * (top - level)
     end = LAST_LAG * s[np.argmax(np.append(is_over[:-1], True))]
     return cr.Samples(s, y), (s >= min(AFTERPULSES, half / 100)) & (s > 0), end
 

@@ -15,8 +15,8 @@ from .selection import ModelChoice, PossibleModel, Screened, bounded_fit, choose
 
 # The Gauss–Newton steps of a screening fit.
 STEPS = 4
-# The range ends at so many times the lag at which g₂ − 1 has fallen to a twentieth.
-LAST_LAG = 4.0
+# The decay is over where g₂ − 1 has fallen to this share, and the range ends at so many times that.
+DECAYED, LAST_LAG = 0.05, 4.0
 
 
 def choose_floor(
@@ -34,7 +34,7 @@ def choose_floor(
     start = first.integrate() * np.exp(-rate * s[:, None] / nodes) @ weights
 
     def fitted(model: PossibleModel, root: Array) -> Screened:
-        own = matrix[:, radii <= 1.001 * model.ends[1]]
+        own = matrix[:, model.holds(radii)]
         own = np.c_[own, np.ones(len(s))] if model.name == "static" else own
         extra, g1 = np.ones((len(s), int(model.name == "baseline"))), start
         for _ in range(STEPS):  # g₁² is replaced by its tangent at the last g₁
@@ -59,7 +59,7 @@ def choose_floor(
         models.append(PossibleModel((low, longest), (), 2, "none"))
     fits, figures = [fitted(model, root) for model in models], {}
     for model, fit in zip(models, fits, strict=True):
-        own = radii[radii <= 1.001 * model.ends[1]]
+        own = radii[model.holds(radii)]
         logarithm = np.average(np.log(own), weights=fit.amplitudes[: len(own)] + 1e-12)
         figures[model] = {"radius": float(np.exp(logarithm)), "floor": fit.amplitudes[-1]}
     return choose_model(models, fits), figures

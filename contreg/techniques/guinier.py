@@ -9,11 +9,11 @@ import contreg as cr
 from .._arrays import Array
 from .analysis import Quantities
 from .conventional import FewParameters, fit_few
+from .measurement import FEWEST_SAMPLES
 
 # The line holds up to this q·Rg for a globular particle (Feigin and Svergun, Structure Analysis by
 # Small-Angle X-Ray and Neutron Scattering, 1987).
 LIMIT = 1.3
-FEWEST = 5
 
 
 class GuinierFit(NamedTuple):
@@ -44,7 +44,7 @@ def guinier(data: cr.Samples, sigma: Array, radius: float) -> GuinierFit | None:
         return fit_few(shape, data.values[:count], sigma[:count], [[1.0]], (0.1, 10))
 
     for _ in range(4):
-        count = max(int(np.sum(data.s * radius <= LIMIT)), FEWEST)
+        count = max(int(np.sum(data.s * radius <= LIMIT)), FEWEST_SAMPLES)
         fit = fitted(count)
         radius = scale * fit.values[0]
     if data.s[count - 1] * radius > 1.1 * LIMIT:

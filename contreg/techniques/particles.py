@@ -69,7 +69,7 @@ def choose_particle(m: Measurement, background: bool) -> Particle:
         ]
         fits = [screen(model, slice(first, None)) for model in models]
         best = choose_model(models, fits).best
-        own = r[screen.inside(best)]
+        own = r[best.holds(r)]
         p = fits[models.index(best)].amplitudes[: len(own)] * (own * data.s[-1] > 2)
         return best, p.sum() * (p @ own**4) / (p @ own**2 + 1e-100) ** 2
 

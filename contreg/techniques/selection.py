@@ -47,6 +47,10 @@ class PossibleModel(NamedTuple):
     complexity: float = 0.0
     name: str = ""
 
+    def holds(self, t: Array) -> Array:
+        """Return a mask of the points within the range, whose ends may have been rounded."""
+        return np.isclose(t, np.clip(t, *self.ends), rtol=1e-3, atol=0)
+
 
 class Screened(NamedTuple):
     """A fit without smoothing. The residuals are whitened, and real; any imaginary parts follow."""
@@ -139,11 +143,8 @@ class Screen:
         sigma = 1 if self.data.sigma is None else self.data.sigma[row]
         return LEAST_NOISE * abs(self.data.values[row]) / sigma
 
-    def inside(self, model: PossibleModel) -> Array:
-        return (self.t >= 0.999 * model.ends[0]) & (self.t <= 1.001 * model.ends[1])
-
     def __call__(self, model: PossibleModel, rows: slice = slice(None)) -> Screened:
-        data, own = self.data[rows], self.matrix[rows, self.inside(model)]
+        data, own = self.data[rows], self.matrix[rows, model.holds(self.t)]
         terms, signed = term_columns(model.terms, data.s)
         weights = np.ones(len(data)) if data.sigma is None else 1 / data.sigma
         columns = weights[:, None] * np.hstack([own, terms])
@@ -201,7 +202,5 @@ def wild_count(
     dof = max(len(rest) - fits[-1].used, 1)
     variance = max(fits[-1].misfit / dof / independent_share(rest), least_noise**2)
     price = outlier_limit(len(counts), dof) ** 2
-    totals = np.array([fit.chi2 / variance + _optimism(fit) for fit in fits]) + price * np.array(
-        counts
-    )
-    return counts[int(np.argmin(totals))]
+    misfits = np.array([fit.chi2 / variance + _optimism(fit) for fit in fits])
+    return counts[int(np.argmin(misfits + price * np.array(counts)))]
