@@ -360,6 +360,7 @@ def _correlation(m: Measurement) -> tuple[cr.Samples, Array, float]:
             f"{top:.3g} to {smooth[-1]:.3g}; is this the right technique?"
         )
     half = s[np.argmax(smooth < top / 2)]
+    # Only lags long after the decay show a floor. Earlier ones would pass its own end off as one.
     level = np.clip(last, 0, top / 2) if s[-1] > 100 * half else 0
     is_over = smooth - level < DECAYED * (top - level)
     end = LAST_LAG * s[np.argmax(np.append(is_over[:-1], True))]

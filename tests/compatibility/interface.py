@@ -42,7 +42,7 @@ def arguments(function):
     return [
         [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
         for p in parameters
-        if p.name != "self"
+        if p.name != "self" and not p.name.startswith("_")
     ]
 
 

@@ -78,6 +78,15 @@ def test_a_file_of_version_2_still_opens():
     assert solution.band()[1](band["t"]) == pytest.approx(band["upper"], abs=1e-9)
 
 
+def test_a_file_of_version_3_still_opens():
+    path = VERSION_1.with_name("version-3.json")
+    stored, solution = json.loads(path.read_text()), cr.load(path)
+    band = stored["solution"]["band"]
+    assert stored["version"] == 3 and solution.steps == stored["solution"]["steps"] > 1
+    assert solution.error(lambda t: 1 + t**2) < 0.05
+    assert solution.band()[1](band["t"]) == pytest.approx(band["upper"], abs=1e-9)
+
+
 @pytest.mark.parametrize("bounds", [None, (0, None)])
 def test_candidates_come_back_with_their_fit_peaks_and_plot(tmp_path, bounds):
     solution = cr.solve(K, DATA, bounds=bounds, penalty="auto")

@@ -195,6 +195,16 @@ def test_a_blocking_spike_that_follows_no_formula_is_no_arc():
 
 
 @rough
+def test_a_blocking_spike_that_a_leak_bends_is_no_arc():
+    f = np.geomspace(3e6, 0.1, 70)
+    w = 2j * np.pi * f
+    z = 20 + 800 / (1 + (1e-6 * w) ** 0.9) + 1e6 / (1 + (3 * w) ** 0.95)
+    noise = 0.005 * abs(z) * (normal(70, 0) + 1j * normal(70, 1))
+    analysis = cr.techniques.impedance(cr.Samples(f, z + noise), penalty=2)
+    assert value(analysis, "polarization_resistance") == pytest.approx(800, rel=0.1)
+
+
+@rough
 @pytest.mark.parametrize("tau", [0.05, 5])
 def test_an_arc_that_is_closed_or_only_bends_gets_no_tail(tau):
     data = measured_spectrum(5 + instruments.spectrum([(40, tau, 0.95)], F))
@@ -244,6 +254,16 @@ def test_a_floor_makes_no_large_particles(baseline, static, cause):
     data = cr.Samples(lags, field**2 + baseline + 3e-4 * normal(110, 0))
     analysis = cr.techniques.dls(data, unit="ms", duration=300, **instruments.OPTICS)
     assert says(analysis, cause) and value(analysis, "radius") == pytest.approx(50, rel=0.03)
+
+
+@rough
+def test_a_decay_that_the_lags_cut_short_is_no_floor():
+    lags = np.geomspace(0.002, 0.5 * 80 / instruments.RATE, 90)
+    squared = 0.8 * np.exp(-2 * instruments.RATE / 80 * lags)
+    data = cr.Samples(lags, squared + 1e-3 * normal(90, 0))
+    analysis = cr.techniques.dls(data, unit="ms", duration=300, **instruments.OPTICS)
+    assert analysis.choices["floor"].value == "none"
+    assert value(analysis, "radius") == pytest.approx(80, rel=0.04)
 
 
 @rough
