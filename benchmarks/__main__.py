@@ -26,6 +26,7 @@ NAMES = [
     "experiment",
     "techniques",
     "corpus",
+    "threads",
     "reading",
     "functions",
     "grids",

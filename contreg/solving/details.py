@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import Array, frozen
+from .._threads import on_one_thread
 from ..data.estimate import Estimate, Listing
 from ..errors import warn
 from ..functions.fun import Fun
@@ -175,6 +176,7 @@ class LiveDetails:
         return self.options.penalty_kind.posterior(self._sampled, self._reduced)
 
     @cached_property
+    @on_one_thread
     def posterior(self) -> Posterior:
         groups = self._sampler.survey()
         # All priors may put the same area at an end where a free term could have it instead.
@@ -182,22 +184,26 @@ class LiveDetails:
         root = np.column_stack([free_root(groups, self._free), *shifts])
         return Posterior(self.model.x, groups, self.model.plain.solver.bounds, root, self.caveat)
 
+    @on_one_thread
     def draw(self, count: int, rng: np.random.Generator) -> list[Any]:
         draws = self.posterior.as_functions(self._sampler.draw(count, rng))
         return [draws[i] for i in rng.permutation(count)]  # a mixture lists them model by model
 
     @cached_property
+    @on_one_thread
     def resolution(self) -> Fun | None:
         if self.parent:
             return self.parent.resolution
         return resolution(self._reduced) if self._is_curve and self._reduced.is_real else None
 
+    @on_one_thread
     def limits(self, weight: Fun, level: float) -> tuple[float, float]:
         return limits(self._reduced, weight._pieces, level)
 
     def predict(self, s: Any) -> Any:
         return self._observations.predict(self.model.x, self._free, s)
 
+    @on_one_thread
     def with_mu(self, mu: float) -> Solution:
         model = self.model.with_mu(mu)
         return replace(self, model=model, parameters=None, parent=None).announced()

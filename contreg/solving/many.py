@@ -18,6 +18,7 @@ import numpy as np
 
 from .._arrays import Array, as_list, numeric, whole_number
 from .._progress import progress
+from .._threads import on_one_thread
 from ..data.samples import Samples, checked_sigma
 from ..data.whitening import Whitening
 from ..errors import (
@@ -271,6 +272,7 @@ class _Batch:
         bases: list[Any] = [basis for solver in solvers for basis in solver.bases]
         return replace(self, observations=rows.detached(b.space for b in bases), options=options)
 
+    @on_one_thread
     def __call__(self, chunk: Chunk) -> tuple[int, list[Group], Troubles]:
         """Return the number of curves, their solutions, and what went wrong."""
         finite = np.isfinite(chunk.values + (0 if chunk.sigma is None else chunk.sigma))

@@ -19,6 +19,7 @@ import numpy as np
 import scipy
 
 from .._arrays import Array, finite
+from .._threads import on_one_thread
 from ..data.samples import Samples
 from ..errors import OptionError, RegularizationWarning, held_warnings
 from ..functions import piecewise
@@ -223,6 +224,7 @@ class NonlinearDetails(LiveDetails):
         return self.solve_again(start=self.model.x, mu=mu, rule=None, noise=None)
 
 
+@on_one_thread
 def solve_nonlinear(
     F: Any,
     data: Any,

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array, norm
+from .._threads import on_one_thread
 from ..data.estimate import Estimate
 from ..errors import RegularizationWarning
 from ..functions.domain import Interval, as_interval, edges_of
@@ -36,6 +37,7 @@ MAX_ERROR = 0.25
 EDGE_ERRORS = 2.0
 
 
+@on_one_thread
 def fit(
     model: Callable[..., Any], data: Any, unknowns: Mapping[str, Any], **options: Any
 ) -> Solution:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from .._arrays import as_list
+from .._threads import on_one_thread
 from ..errors import OptionError
 from ..matrix.rules import MuRule
 from ..noise.noise_model import SIGMA_FROM_FIT, NoiseModel, Parts
@@ -138,6 +139,7 @@ def solve(
     return solve_curve(K, data, options).announced()
 
 
+@on_one_thread
 def solve_curve(K: Kernel, data: Any, options: SolveOptions) -> LiveDetails:
     """Solve for a function, or for one curve of samples."""
     observations = observe(K, data, options)
@@ -155,9 +157,12 @@ def _solve_field(K: Any, data: Any, options: SolveOptions) -> LiveDetails:
     mu_rule, free = options.mu_rule(unit_noises(data)), FreeTerms(options.free)
     observations = GridObservations(K, data, options.prior, options.wants_real, free)
     solver = options.penalty_kind.field_solver(observations, mu_rule)
-    return LiveDetails(PenalizedModel.solve(solver, mu_rule), options)
+    # Without bounds the matrices are few and large, and gain from threads.
+    solved = on_one_thread(PenalizedModel.solve) if options.x_range else PenalizedModel.solve
+    return LiveDetails(solved(solver, mu_rule), options)
 
 
+@on_one_thread
 def solve_samples(parts: Parts, options: SolveOptions, several: bool = False) -> LiveDetails:
     """Find the noise model, and solve under it."""
     noise_model = options.noise_model(parts, several).refined(parts, options.penalty_kind.pilot)

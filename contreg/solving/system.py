@@ -14,6 +14,7 @@ import numpy as np
 import scipy
 
 from .._arrays import Array, as_list, norm, positive
+from .._threads import on_one_thread
 from ..errors import OptionError, RegularizationWarning, ResolutionWarning, warn
 from ..functions.domain import require_finite, require_same
 from ..functions.fun import Fun
@@ -116,6 +117,7 @@ class SystemDetails(StoredDetails):
         return {k: v for k, v in super().stored().items() if k not in ("predict", "with_mu")}
 
 
+@on_one_thread
 def solve_system(
     kernels: Sequence[Sequence[Kernel | None]],
     data: Sequence[Any],

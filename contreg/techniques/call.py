@@ -11,6 +11,7 @@ from typing import Any, ParamSpec
 
 import numpy as np
 
+from .._threads import on_one_thread
 from ..errors import FileFormatWarning, held_warnings, warn
 from .analysis import Analysis
 from .measurement import with_infinite_ends
@@ -25,6 +26,7 @@ FLAGS |= {"penalty", "bounds", "weights", "robust", "rule", "mu", "noise", "tol"
 
 def technique(function: Callable[Arguments, Analysis]) -> Callable[Arguments, Analysis]:
     @wraps(function)
+    @on_one_thread
     def call(*arguments: Arguments.args, **options: Arguments.kwargs) -> Analysis:
         try:
             with held_warnings() as held:

@@ -17,6 +17,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..._arrays import Array, norm
+from ..._threads import on_one_thread
 from ...data.estimate import Estimate, Listing
 from ...data.frames import flattened, frame
 from ...functions import piecewise
@@ -133,6 +134,7 @@ def _area_and_share(areas: Array, drawn: Array, i: int, cell: float, bias: float
     return [_estimate(areas[i], drawn[i], cell, bias), share]
 
 
+@on_one_thread
 def peak_table(
     posterior: Posterior, resolution: Fun | None, prominence: float, as_plotted: bool = False
 ) -> PeakTable:
