@@ -11,9 +11,9 @@ import contreg as cr
 from ..files.units import unit_like
 from .analysis import Analysis, Axis, Choice, Labels, PlotHints
 from .call import technique
-from .conventional import BEYOND_CHANCE
 from .exponentials import exponentials
-from .measurement import FEWEST_SAMPLES, Measurement, Roles, Source, held_warnings
+from .measurement import Measurement, Roles, Source, held_warnings, trial
+from .responses import pulse_of, undone_decay, with_noise_of_dye, without_afterpulses
 from .signals import mean_of
 from .sources import READING, curves_in, read_file, reader_with_roles
 
@@ -27,8 +27,6 @@ RESPONSE_ROLES = ROLES._replace(g=f"irf or prompt or response or {ROLES.g}")
 HEADER_WIDTH = r"Time calibration(?=.*ns/ch)|ns/bin|ns/channel|(?:channel|bin) width *[(\[]ns[)\]]"
 # Afterpulses can be told from a slow lifetime if the window lasts so many decay times.
 LONG_WINDOW = 15.0
-# Below this share of its top, the response then counts as afterpulses.
-AFTERPULSE_LEVEL = 3e-4
 
 
 @technique
@@ -83,9 +81,9 @@ def lifetime(
     if response is None:
         raise m.fault("needs the instrument's response, as response=")
     data, measured_response = _read_histograms(m, response, channel_width, blocks, pulses)
-    pulse, width, dark = _pulse(measured_response)
+    pulse, width, dark = pulse_of(measured_response)
     if reference_lifetime is not None:
-        pulse, width = _undone_decay(m, pulse, reference_lifetime)
+        pulse, width = undone_decay(m, pulse, reference_lifetime)
 
     top, excess = pulse.s[pulse.values.argmax()], data.values - np.quantile(data.values, 0.1)
     span, decay_time = data.s[-1] - top, np.median(np.diff(data.s)) * excess.sum() / excess.max()
@@ -101,7 +99,7 @@ def lifetime(
     needed = bool(dark and not (period or reference_lifetime) and span > LONG_WINDOW * decay_time)
     reason = "they are fitted if the response has dark counts, and the window is long"
     if m.choose("afterpulses", needed, reason, afterpulses):
-        pulse = _without_afterpulses(pulse, dark)
+        pulse = without_afterpulses(pulse, dark)
         free.append(cr.Term(lambda s: -np.expm1(-np.maximum(s - top, 0) / decay_time)))  # a floor
         free.append(cr.Term(lambda s: np.maximum(s - top, 0)))  # and its slope
 
@@ -138,6 +136,16 @@ def lifetime(
         "shift": (moved, "ns"),
         "dark_counts": (solution.free_estimates[0], ""),
     }
+    if reference_lifetime is not None:
+
+        def means_under(dye: cr.Samples) -> list[float]:
+            other = undone_decay(m, pulse_of(dye)[0], reference_lifetime)[0]
+            kernel = K.convolved(other, moved.value, period=period, causal=True)
+            x = trial(kernel, solution.data, free=free, bounds=solving.get("bounds")).x
+            zeroth, first, second = x.integrate(), x.inner(lambda t: t), x.inner(np.square)
+            return [first / zeroth, second / first]
+
+        found |= with_noise_of_dye(m, found, measured_response, means_under)
     fits = exponentials(solution, _interpolated(model(moved.value), data), free, "time", "ns")
     theirs = fits.mean(lambda tau, a: a @ tau**2 / (a @ tau))
     cause = "usually a slow component is being traded against the dark counts"
@@ -179,26 +187,6 @@ def _without_pile_up(m: Measurement, data: cr.Samples, pulses: float) -> cr.Samp
     level = scipy.ndimage.gaussian_filter1d(counts, 2, mode="nearest")
     sigma = np.sqrt(np.maximum(level, 1)) if data.sigma is None else data.sigma
     return cr.Samples(data.s, corrected, gain * sigma)
-
-
-def _undone_decay(m: Measurement, dye: cr.Samples, lifetime: float) -> tuple[cr.Samples, float]:
-    """Return the response r under which a dye decays as d, and its width: r = d + τ·d′.
-
-    This is the delta-function convolution method (Zuker, Szabo, Bramall, Krajcarski and Selinger,
-    Rev. Sci. Instrum. 56, 14, 1985). Convolving with r undoes most of the noise that d′ adds.
-    """
-    if not 0 < lifetime < np.ptp(dye.s):
-        raise m.fault("needs a reference_lifetime= in ns, which is shorter than the window")
-    m.choose("reference_lifetime", None, "in ns;", lifetime)
-    steps, means = np.diff(dye.s), (dye.values[1:] + dye.values[:-1]) / 2
-    heights = means + lifetime * np.diff(dye.values) / steps  # the means of r over the steps
-    pulse = cr.Samples(dye.s[1:] - steps / 2, _narrowed(heights, 1 / 12))
-    width = float(np.sum(steps[pulse.values > pulse.values.max() / 2]))
-    # Once r has fallen to its noise, the rest is only the noise of the dye's own slow decay.
-    smooth = scipy.ndimage.uniform_filter1d(pulse.values, 1 + 2 * round(width / steps.mean()))
-    top = int(smooth.argmax())
-    end = top + int(np.append(smooth[top:] <= 0, True).argmax())
-    return pulse[: end + 1], width
 
 
 def _read_histograms(
@@ -262,11 +250,6 @@ def _blocks_in_one_file(source: Source, response: Any, options: dict[str, Any]) 
     return [narrowest, *decays]
 
 
-def _without_afterpulses(pulse: cr.Samples, dark: float) -> cr.Samples:
-    level = AFTERPULSE_LEVEL * pulse.values.max() + 1.5 * np.sqrt(dark)
-    return pulse.window(None, pulse.s[scipy.ndimage.uniform_filter1d(pulse.values, 15) > level][-1])
-
-
 def _in_nanoseconds(
     m: Measurement, given: float | None, otherwise: float | None = None
 ) -> tuple[cr.Samples, float]:
@@ -298,36 +281,3 @@ def _alive(data: cr.Samples) -> Any:
         # Poisson's chance of such a run is exp(−level·length).
         alive[start:stop] = np.quantile(beside, 0.25) * (stop - start) < 15
     return alive
-
-
-def _pulse(response: cr.Samples) -> tuple[cr.Samples, float, float]:
-    """Return the response less its dark counts, its width at half height, and those counts."""
-    s, counts = response.s, response.values
-    first, last = np.flatnonzero(counts)[[0, -1]]
-    width = float(np.sum(counts > counts.max() / 2) * np.median(np.diff(s)))
-    # Between the first count and the top, the pulse begins where the counts leave their floor.
-    top = int(counts.argmax())
-    floor = np.quantile(scipy.ndimage.median_filter(counts[first : last + 1], 9), 0.25)
-    quiet = np.flatnonzero(counts[first:top] <= floor)
-    rise = first + int(quiet[-1]) if len(quiet) else first
-    dark = _floor(counts[first:rise], counts[last - (last - top) // 4 : last])
-    kept = slice(max(rise, first - 1), last + 2)
-    pulse = cr.Samples(s[kept], _narrowed(counts[kept] - dark, 1 / 6))
-    return pulse, width, dark if dark > 1e-7 * counts.max() else 0.0
-
-
-def _narrowed(heights: Any, variance: float) -> Any:
-    """Take this variance, in squared channels, off a pulse. Straight lines between samples add 1/6.
-
-    Too wide a response would be made up for by a false fast lifetime.
-    """
-    return heights - variance / 2 * scipy.ndimage.laplace(heights, mode="nearest")
-
-
-def _floor(before: Any, late: Any) -> float:
-    """Return the level before the pulse. If the late channels agree with it, they sharpen it."""
-    if len(before) < FEWEST_SAMPLES:  # the late ones may hold afterpulses, but are all there is
-        return max(float(np.median(late)), 0.0) if len(late) else 0.0
-    error = np.std(np.r_[before, late]) / np.sqrt(len(before))
-    agree = len(late) and abs(late.mean() - before.mean()) < BEYOND_CHANCE * error
-    return max(float(np.mean(np.r_[before, late] if agree else before)), 0.0)

@@ -95,6 +95,6 @@ def test_two_options_give_a_sane_answer_or_a_clear_refusal(pair, request, tmp_pa
     if (solution := solved(pair)) is None:
         return
     assert solution.error(X) < 0.5 or solution.notes  # `noise` and `mu` do not suit all weights
-    turn = np.random.default_rng(PAIRS.index(pair)).integers(40)
+    turn = np.random.default_rng(PAIRS.index(pair)).integers(25)
     if turn == 0 or request.config.getoption("all_pairs"):
         use_every_method(solution, tmp_path)

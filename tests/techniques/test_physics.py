@@ -169,6 +169,22 @@ def test_a_dye_of_known_lifetime_stands_in_for_the_response(sample, reference):
 
 
 @rough
+def test_the_noise_of_a_dye_joins_the_errors():
+    rng = np.random.default_rng(2)
+    data, dye = (
+        cr.Samples(TIMES, rng.poisson(histogram(*one) + 2)) for one in ((3, 1e6), (4, 1e5))
+    )
+    counted, scaled = (
+        cr.techniques.lifetime(data, response=response, unit="ns", reference_lifetime=4, shift=0)
+        for response in (dye, dye.transform(lambda counts: counts / 7))
+    )
+    mean = counted.quantities["intensity_mean"]
+    assert says(scaled, "leave out its noise") and not says(counted, "leave out its noise")
+    assert abs(mean.value - 3) < 3 * mean.error < 0.15
+    assert mean.error > 1.5 * scaled.quantities["intensity_mean"].error
+
+
+@rough
 def test_the_floor_of_a_response_is_found_from_few_channels():
     data = cr.Samples(TIMES, np.random.default_rng(3).poisson(histogram(3, 1e6, 1.1) + 5))
     analysis = cr.techniques.lifetime(data, response=pulse(1.1, 300), unit="ns", shift=0)
