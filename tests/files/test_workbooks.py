@@ -110,7 +110,7 @@ def test_a_cell_that_starts_with_a_comment_mark_loses_no_row(book, ids, column):
 
 
 def test_a_far_cell_costs_no_memory(book, little_memory):
-    last, width = (65_535, 255) if book([]).suffix == ".xls" else (699_999, 51)
+    last, width = (65_535, 255) if book([]).suffix == ".xls" else (199_999, 181)
     rows = dict(enumerate([HEADER, *PAIRS])) | {last: [*[None] * width, "x"]}
     assert_clean(cr.Samples.read(book(rows)))
 

@@ -101,6 +101,7 @@ def test_the_log_penalty_against_a_general_minimiser():
     )
 
 
+@pytest.mark.usefixtures("rough_errors")
 def test_lines_two_samples_wide_are_found_as_peaks():
     kernel, s = cr.kernels.gaussian_blur((0, 1), width=0.003), np.linspace(0, 1, 400)
     places = np.array([0.213, 0.517, 0.764])
