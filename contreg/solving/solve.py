@@ -157,7 +157,7 @@ def _solve_field(K: Any, data: Any, options: SolveOptions) -> LiveDetails:
     mu_rule, free = options.mu_rule(unit_noises(data)), FreeTerms(options.free)
     observations = GridObservations(K, data, options.prior, options.wants_real, free)
     solver = options.penalty_kind.field_solver(observations, mu_rule)
-    # Without bounds the matrices are few and large, and gain from threads.
+    # Without bounds the matrices are few and large, so the user's threads are left to them.
     solved = on_one_thread(PenalizedModel.solve) if options.x_range else PenalizedModel.solve
     return LiveDetails(solved(solver, mu_rule), options)
 

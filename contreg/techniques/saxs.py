@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy
 
 import contreg as cr
 
@@ -111,11 +112,13 @@ def _background(data: cr.Samples, may_be_negative: bool) -> cr.Term:
 
 def _check_curve(m: Measurement, data: cr.Samples) -> None:
     """Refuse what is no scattering curve, by a rough Guinier line down to a third of its top."""
-    top = np.median(data.values[:7])
-    first = data[: max(int(np.argmax(np.append(data.values[:-1] < top / 3, True))), 4)]
+    # The beamstop's shadow may lower the first samples, so the line starts where it is over.
+    top = scipy.ndimage.median_filter(data.values, 7, mode="mirror")[3 : len(data) // 4 + 4].max()
+    later = data[min(int(np.argmax(data.values >= top)), len(data) - 4) :]
+    first = later[: max(int(np.argmax(np.append(later.values[:-1] < top / 3, True))), 4)]
     weights = None if first.sigma is None else np.abs(first.values) / first.sigma
     slope = np.polyfit(first.s**2, np.log(np.maximum(first.values, 1e-300)), 1, w=weights)[0]
-    if not slope < 0 < top or data.values.min() > top / 2:
+    if not slope < 0 < top or later.values.min() > top / 2:
         raise m.fault(
             "needs an intensity that falls to half; check the background, the range of q, and "
             "that this is the right technique, or give t="

@@ -94,7 +94,7 @@ def test_a_file_without_rows_is_called_that(read, lines, words):
     assert "separator" not in str(caught.value)
 
 
-@settings(max_examples=120)
+@settings(max_examples=300)
 @given(
     dialect=st.sampled_from(
         [(",", "."), (";", ","), (";", "."), ("\t", ","), ("\t", "."), (" ", "."), ("  ", ",")]

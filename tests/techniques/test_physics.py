@@ -410,3 +410,15 @@ def test_one_side_of_a_profile_is_enough():
         cr.Samples(s, np.exp(-(s**2) / 9) + 2e-3 * normal(60, 0)), penalty=2
     )
     assert value(analysis, "total") == pytest.approx(3 * np.sqrt(np.pi), rel=0.01)
+
+
+@rough
+@pytest.mark.parametrize("shadow", [[0.3, 0.7], [0.02, 0.1, 0.4, 0.8]])
+def test_samples_in_the_shadow_of_the_beamstop_are_left_out(shadow):
+    q = np.linspace(0.01, 0.4, 250)
+    clean = sphere(q, 20) + 1e-3
+    values = clean * (1 + 0.01 * normal(250, 0))
+    values[: len(shadow)] *= shadow
+    analysis = cr.techniques.saxs(cr.Samples(q, values, 0.01 * clean), penalty=2)
+    assert says(analysis, "beamstop")
+    assert value(analysis, "radius_of_gyration") == pytest.approx(20 * 0.6**0.5, rel=0.01)
