@@ -128,6 +128,11 @@ def norm(values: Array, axis: int | None = None) -> Any:
     """Return the Euclidean norm, also where squares would overflow or underflow."""
     if axis is None and 1e-250 < (square := np.vdot(values, values).real) < np.inf:
         return np.sqrt(square)
+    if axis is not None and values.dtype == float:
+        along_last = np.moveaxis(values, axis, -1)
+        squares = np.einsum("...i,...i->...", along_last, along_last)
+        if squares.size and squares.min() > 1e-250 and squares.max() < np.inf:
+            return np.sqrt(squares)
     sizes = np.abs(values)
     scale = sizes.max(axis=axis, initial=1e-300, keepdims=True)
     sizes /= scale

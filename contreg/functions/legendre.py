@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from .._arrays import Array, along, frozen
+from .._arrays import EPS, Array, along, frozen
 from . import chebyshev, piecewise
 from .chebyshev import column
 from .piecewise import Pieces, local, locate, place
@@ -243,10 +243,23 @@ class Space:
         even = np.ptp(target.halves) < EVEN * self.halves[0]
         if even and self.panels == 1 and self.n * target.size <= KEPT_PROJECTION:
             return along(_onto_even_panels(self.n, target.panels, target.n), coordinates, 0)
+        parts, rest = divmod(target.panels, self.panels)
+        if self.n <= SHORT_TERMS and not rest and target.splits(self, parts):
+            split = _onto_even_panels(self.n, parts, target.n) @ coordinates.reshape(
+                self.panels, self.n, -1
+            )
+            return split.reshape(target.size, *coordinates.shape[1:])
         own = locate(self.edges, target.edges[:-1])
         if self.panels > 1 and (target.edges[1:] <= self.edges[own + 1]).all():
             return self._restrict(coordinates, target, own)
         return self._convert_by_cells(coordinates, target)
+
+    def splits(self, other: Space, parts: int) -> bool:
+        """Say whether our panels are those of another space, each cut into so many equal parts."""
+        if not np.array_equal(self.edges[::parts], other.edges):
+            return False
+        misses = self.halves.reshape(-1, parts) - other.halves[:, None] / parts
+        return bool(np.abs(misses).max() <= 2 * EPS * np.abs(self.edges[[0, -1]]).max())
 
     def _restrict(self, coordinates: Array, target: Space, own: Array) -> Array:
         """Project onto panels that each lie within the one of ours that `own` names."""
@@ -328,7 +341,7 @@ def _overlaps(
     return frozen(weighted.transpose(2, 0, 1).copy() @ own_values), own, other
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=32)
 def _onto_even_panels(n: int, panels: int, terms: int) -> Array:
     edges = np.linspace(-1, 1, panels + 1)
     return frozen(Space(edges[[0, -1]], n)._convert_by_cells(np.eye(n), Space(edges, terms)))

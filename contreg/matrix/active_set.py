@@ -11,64 +11,118 @@ This is the method of Lawson and Hanson (Solving Least Squares Problems, 1974, c
 bounds as in Stark and Parker (Comput. Statist. 10, 1995), but with many unknowns changing sides at
 once. SciPy's `nnls` and `lsq_linear` cannot start from a guess. Here nearly every solve has a good
 one, from a nearby μ or a coarser basis, and then needs two or three rounds.
+
+The package `compiled` runs the method on the normal equations. A problem for which those have too
+few digits goes on here, with the steps of `subproblems`.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from .._arrays import EPS, Array
+from .._arrays import EPS, Array, norm
+from .box_system import BoxSystem
 from .gsvd import column_norms
-from .subproblems import (
-    BoxSystem,
-    ByCholesky,
-    ByQR,
-    InRowSpace,
-    NoDigitsLeftError,
-    Subproblem,
-    nonnegative_fit,
-)
+from .subproblems import ByQR, InRowSpace, NoDigitsLeftError, Subproblem, nonnegative_fit
 from .tolerances import MAX_ITERATIONS
 
 # Past this many unknowns, the dual problem costs more than it saves.
 MAX_DUAL = 400
+# Beyond this, the objective would overflow.
+MAX_VALUE = 1e152
+
+
+class BoxMinima(NamedTuple):
+    """Each field has a row or an entry for each right-hand side."""
+
+    z: Array
+    misfit: Array  # ‖Az − b‖
+    roughness: Array  # ‖Lz‖
+    optimal: Array  # z is the minimiser
+    dof: Array  # the trace of the influence matrix of the passive unknowns; NaN if not asked for
 
 
 def minimise_in_box(
-    system: BoxSystem, mu: float, b: Array, d: Array | None, start: Array
-) -> tuple[Array, bool, Subproblem]:
-    """Return the minimiser, whether it was reached, and the subproblem that can give its dof."""
-    subproblem: Subproblem = (InRowSpace if system.wide else ByCholesky)(system, mu, b, d)
-    if isinstance(subproblem, ByCholesky) and system.dense_penalty and len(start) <= MAX_DUAL:
-        start = _from_dual(subproblem, start)
-    z, optimal = _iterate(subproblem, start)
-    if not optimal and not system.wide:
-        subproblem = ByQR(system, mu, b, d)
-        z, optimal = _iterate(subproblem, z)
-    return z, optimal, subproblem
+    system: BoxSystem, mus: Array, b: Array, d: Array | None, starts: Array, dof_rows: int = 0
+) -> BoxMinima:
+    """Minimise for each μ, with its row of b, of d and of the feasible `starts`.
+
+    The dof count the first `dof_rows` of A.
+    """
+    if np.abs(b).max(initial=0) > MAX_VALUE:
+        raise OverflowError(f"bounds take data up to {MAX_VALUE:g}; divide them by a power of ten")
+    if system.dense_penalty and len(system.lower) <= MAX_DUAL:
+        starts = _from_dual(system, mus, b, d, starts)
+    found = _by_normal_equations(system, mus, b, d, starts, dof_rows)
+    for i in np.flatnonzero(~found.optimal):
+        kind = InRowSpace if system.wide else ByQR
+        subproblem = kind(system, mus[i], b[i], None if d is None else d[i])
+        z, found.optimal[i] = _iterate(subproblem, found.z[i])
+        found.z[i], found.misfit[i] = z, norm(system.A @ z - b[i])
+        found.roughness[i] = norm(system.L @ z)
+        found.dof[i] = subproblem.dof(z, dof_rows) if dof_rows else np.nan
+    return found
 
 
-def _from_dual(subproblem: ByCholesky, start: Array) -> Array:
-    """Return a feasible point near the minimiser, by way of the multipliers λ of the bounds.
+def nonnegative_fits(A: Array, b: Array) -> Array:
+    """Return the z ≥ 0 that minimises ‖Az − b‖ for each row of b, or NaN if none is found."""
+    z, optimal = np.zeros((len(b), A.shape[1])), np.zeros(len(b), bool)
+    if len(b) > 1 or len(A) >= A.shape[1]:  # a lone fit of few rows is done before this is set up
+        system = BoxSystem.nonnegative(A)
+        z, _, _, optimal, _ = _by_normal_equations(system, np.zeros(len(b)), b, None, z, 0)
+    for i in np.flatnonzero(~optimal):
+        z[i] = np.nan if (own := nonnegative_fit(A, b[i])) is None else own
+    return z
+
+
+def _max_rounds(system: BoxSystem) -> int:
+    """Lawson and Hanson allow 3n."""
+    return 3 * len(system.lower) + MAX_ITERATIONS
+
+
+def _by_normal_equations(
+    system: BoxSystem, mus: Array, b: Array, d: Array | None, starts: Array, dof_rows: int
+) -> BoxMinima:
+    from .compiled.sharing import minimise_all
+
+    z, figures = minimise_all(
+        system.for_compiled_code, mus, b, d, starts, dof_rows, _max_rounds(system)
+    )
+    misfit, roughness, optimal, dof = figures.T
+    return BoxMinima(z, misfit, roughness, optimal > 0, dof)
+
+
+def _from_dual(system: BoxSystem, mus: Array, b: Array, d: Array | None, starts: Array) -> Array:
+    """Return feasible points near the minimisers, by way of the multipliers λ of the bounds.
 
     Under a Gaussian process, whose L is dense, x is smooth and touches its bounds at a few single
-    points. The primal method takes thirty factorizations to find them, and this takes one. With
-    RᵀR the Hessian, y = Rz and the bounds written as Gz ≥ h, the problem is to find the y nearest
-    to y₀ = R⁻ᵀ·load with GR⁻¹y ≥ h. That is y₀ + (GR⁻¹)ᵀλ, for the λ ≥ 0 that `nnls` finds.
+    points. The primal method takes up to a hundred factorizations to find them. With RᵀR the
+    Hessian, y = Rz and the bounds written as Gz ≥ h, the problem is to find the y nearest to
+    y₀ = R⁻ᵀ(Aᵀb + √μ·Lᵀd) with GR⁻¹y ≥ h. That is y₀ + (GR⁻¹)ᵀλ, where λ ≥ 0 solves a least squares
+    problem (Lawson and Hanson, section 23.4).
     """
-    system, index = subproblem.system, np.arange(len(start))
+    lapack, starts = scipy.linalg.lapack, starts.copy()
     side = np.isfinite(system.lower).astype(int) - np.isfinite(system.upper)  # of a lone bound
-    if not side.any() or (factor := subproblem.factor(index)[1]) is None:
-        return start
-    inverse, bound = np.triu(scipy.linalg.lapack.dtrtri(factor)[0]), np.flatnonzero(side)
+    if not len(bound := np.flatnonzero(side)):
+        return starts
     corner = np.select([side > 0, side < 0], [system.lower, system.upper], 0)
-    y = subproblem.load @ inverse - np.triu(factor) @ corner
-    columns = inverse[bound].T * side[bound]
-    columns /= column_norms(columns)
-    if (multipliers := nonnegative_fit(columns, -y)) is None:
-        return start
-    z = inverse @ (y + columns @ multipliers)
-    z[bound[multipliers > 0]] = 0
-    return np.clip(z + corner, system.lower, system.upper)
+    gram, stiffness = system.A.T @ system.A, system.stiffness.toarray()
+    loads = b @ system.A
+    if d is not None:
+        loads += np.sqrt(mus)[:, None] * (system.L_transposed @ d.T).T
+    for mu in np.unique(mus):
+        R, failed = lapack.dpotrf((gram + mu * stiffness).T, overwrite_a=True)
+        if failed:
+            continue
+        inverse = lapack.dtrtri(R)[0]
+        y, columns = loads[mus == mu] @ inverse - R @ corner, inverse[bound].T * side[bound]
+        columns /= column_norms(columns)
+        multipliers = np.nan_to_num(nonnegative_fits(columns, -y))
+        z = (y + multipliers @ columns.T) @ inverse.T
+        z[:, bound] *= multipliers == 0
+        starts[mus == mu] = system.feasible(z + corner)
+    return starts
 
 
 def local_maxima(values: Array) -> Array:
@@ -86,7 +140,7 @@ def _iterate(subproblem: Subproblem, z: Array) -> tuple[Array, bool]:
     try:
         z = subproblem.descend(z, system.passive(z))
         objective, gradient = subproblem.evaluate(z)
-        for _ in range(3 * len(z) + MAX_ITERATIONS):  # Lawson and Hanson allow 3n
+        for _ in range(_max_rounds(system)):
             passive, inwards = system.passive(z), np.where(z <= system.lower, -gradient, gradient)
             rounding = 8 * EPS * scales * (scales @ np.abs(z) + data_norm)
             # Where rounding hides the sign of the gradient, only a trial can tell.

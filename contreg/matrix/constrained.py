@@ -21,25 +21,24 @@ Bounds on the differences of z would take too many rows, and `substitution` make
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import EPS, Array, norm
-from .active_set import local_maxima, minimise_in_box
+from .active_set import BoxMinima, local_maxima, minimise_in_box, nonnegative_fits
+from .box_system import BoxSystem
 from .gsvd import column_norms, column_space, project_out
 from .path import Minimum, RegularizationPath, Solved
-from .subproblems import BoxSystem, nonnegative_fit
 from .tolerances import MAX_ITERATIONS, PRECISION, SOLVER_ERROR
 
 # A constraint's row starts this many times heavier than the columns of [A; √μL]. Each round then
 # gains about twice as many digits as this has, and the normal equations lose as many.
 FIRST_WEIGHT = 100.0
-# Above this many entries in A, a solve at a small μ takes seconds.
-LARGE_ENTRIES = 200_000
 # At the largest weight, the method gives up after so many rounds that gain nothing.
 MAX_STALLS = 3
 # A scan over μ lets rows fail by this share of the data, which mostly takes one round and not four.
@@ -103,10 +102,26 @@ def unbounded(count: int) -> Array:
     return np.full((2, count), [[-np.inf], [np.inf]])
 
 
-def least_nonnegative_residual(A: Array, b: Array, outside_norm: float) -> float:
-    """Return the least residual over z ≥ 0, or 0 if that is not found."""
-    z = nonnegative_fit(A := A / column_norms(A), b)
-    return 0.0 if z is None else math.hypot(norm(A @ z - b), outside_norm)
+def least_nonnegative_residuals(A: Array, b: Array, outside_norms: Array | float) -> Array:
+    """Return the least residual over z ≥ 0 for each row of b, or 0 if that is not found."""
+    z = nonnegative_fits(A := A / column_norms(A), b)
+    return np.nan_to_num(np.hypot(norm(z @ A.T - b, axis=1), outside_norms))
+
+
+def residual_bounds(system: BoxSystem, b: Array, outside_norms: Array | float) -> Array:
+    """Return the least residuals under the lower bounds alone, or the upper, if those are more."""
+    A, residuals = system.A, np.zeros(len(b))
+    for sign, bound in ((1, system.lower), (-1, system.upper)):
+        bounded = np.isfinite(bound)
+        if A[:, bounded].size:
+            columns, rest = sign * A[:, bounded], b - A[:, bounded] @ bound[bounded]
+            if not bounded.all():
+                free = column_space(A[:, ~bounded])
+                columns, rest = project_out(free, columns), project_out(free, rest.T).T
+            residuals = np.maximum(
+                residuals, least_nonnegative_residuals(columns, rest, outside_norms)
+            )
+    return residuals
 
 
 class ConstrainedPath(RegularizationPath):
@@ -121,12 +136,11 @@ class ConstrainedPath(RegularizationPath):
     ) -> None:
         if (system.lower > system.upper).any():
             raise InfeasibleError(CONTRADICTION)
-        start = np.minimum(np.maximum(0.0 if start is None else start, system.lower), system.upper)
-        super().__init__(b, outside_norm, start, mu_scale)
+        super().__init__(b, outside_norm, system.feasible(start), mu_scale)
         self.system, self.constraints = system, constraints
         self.goal = 8 * EPS  # for the error of the rows, as a share of the data
         self._was_active = np.zeros(0 if constraints.h is None else len(constraints.h), bool)
-        self.large = system.wide or system.A.size > LARGE_ENTRIES
+        self.large = system.large
 
     @cached_property
     def rough(self) -> RegularizationPath:
@@ -137,20 +151,24 @@ class ConstrainedPath(RegularizationPath):
         return path
 
     def solve(self, mu: float, start: Array, b: Array, d: Array | None = None) -> Solved:
-        system = self.system
+        system, own_d = self.system, None if d is None else d[None]
         if self.constraints.G is None:
-            z, optimal, subproblem = minimise_in_box(system, mu, b, d, start)
+            found = minimise_in_box(system, np.array([mu]), b[None], own_d, start[None], len(b))
+            z, optimal, dof = found.z[0], bool(found.optimal[0]), partial(float, found.dof[0])
         else:
-            z, optimal, subproblem = self._by_multipliers(mu, b, d, start)
-        dof = partial(subproblem.dof, z, len(b))
-        z = z[: len(start)]
+            z, optimal, dof = self._by_multipliers(mu, b, own_d, start)
         residual = math.hypot(norm(system.A @ z - b), self.outside_norm)
         return Minimum(z, residual, float(norm(system.L @ z)), optimal), dof
 
+    def solve_each(self, mus: Array, start: Array, b: Array, d: Array) -> Array:
+        if self.constraints.G is not None:
+            return super().solve_each(mus, start, b, d)
+        return minimise_in_box(self.system, mus, b, d, np.tile(start, (len(mus), 1))).z
+
     def _by_multipliers(
         self, mu: float, b: Array, d: Array | None, z: Array
-    ) -> tuple[Array, bool, Any]:
-        """The result ends with the slacks."""
+    ) -> tuple[Array, bool, Callable[[], float]]:
+        """Return z, whether it is the minimiser, and what finds its dof."""
         G, h, n = self.constraints.G, self.constraints.h, len(z)
         assert G is not None and h is not None
         scales = np.sqrt(self.system.diagonals[0] + mu * self.system.diagonals[1]) + 1e-300
@@ -165,7 +183,9 @@ class ConstrainedPath(RegularizationPath):
             slacks = rows & ~equality
             system = system or self.system.with_rows(weight * G[rows], weight * slacks[rows])
             target, start = np.append(b, weight * (h + y)[rows]), np.append(z[:n], slack[slacks])
-            z, optimal, subproblem = minimise_in_box(system, mu, target, d, start)
+            solved = partial(minimise_in_box, system, np.array([mu]), target[None], d)
+            found = solved(start[None])
+            z, dof = found.z[0], partial(_dof, solved, found.z, len(b))
             slack[slacks], gap = z[n:], h - G @ z[:n]
             unmet = np.abs(gap + slack)[rows].max(initial=0)
             error = max(unmet, gap[~rows].max(initial=0))
@@ -173,7 +193,7 @@ class ConstrainedPath(RegularizationPath):
             # The second test accepts an error that rounding keeps from falling to the goal.
             if error <= self.goal * size or previous / 10 < error <= PRECISION * size:
                 self._was_active[:] = rows
-                return z, optimal, subproblem
+                return z[:n], bool(found.optimal[0]), dof
             y = y + (gap + slack) * rows
             # Until the rows at hand hold, those that are like them fail by about as much.
             if (violated := ~rows & (gap > max(self.goal * size, 10 * unmet))).any():
@@ -187,19 +207,14 @@ class ConstrainedPath(RegularizationPath):
             previous = error
         if error > 10 * SOLVER_ERROR * size:
             raise InfeasibleError(CONTRADICTION)
-        return z, False, subproblem
+        return z[:n], False, dof
 
     def residual_bound(self) -> float:
-        """Return the least residual under the lower bounds alone, or the upper, if that is more."""
-        A, residuals = self.system.A, [0.0]
-        for sign, bound in ((1, self.system.lower), (-1, self.system.upper)):
-            bounded = np.isfinite(bound)
-            if A[:, bounded].size:
-                both = np.column_stack([A[:, bounded], self.b - A[:, bounded] @ bound[bounded]])
-                both = project_out(column_space(A[:, ~bounded]), both)
-                columns, b = sign * both[:, :-1], both[:, -1]
-                residuals.append(least_nonnegative_residual(columns, b, self.outside_norm))
-        return max(residuals)
+        return float(residual_bounds(self.system, self.b[None], self.outside_norm)[0])
+
+
+def _dof(solved: Callable[..., BoxMinima], z: Array, rows: int) -> float:
+    return float(solved(z, rows).dof[0])
 
 
 def _rows_to_add(violated: Array, violation: Array) -> Array:

@@ -11,7 +11,8 @@ import scipy
 
 from .._arrays import Array
 from ..errors import UnreachableNoiseError
-from .path import MAX_LAMBDA, MIN_LAMBDA, RegularizationPath
+from .path import MAX_LAMBDA, MIN_LAMBDA
+from .paths import Paths
 from .spectrum import DATA_ROUNDING, MAX_MODES, Spectrum
 from .tolerances import MAX_ITERATIONS
 
@@ -54,29 +55,49 @@ def match_misfit(spectrum: Spectrum, misfit: Array) -> Array:
     return np.where(has_root, 1 / np.maximum(nu, 1e-300), answer)
 
 
-def discrepancy_on_path(
-    path: RegularizationPath, target: float, start: float, tol: float = MU_TOLERANCE
-) -> float:
-    """Return μ, by stepping a decade at a time from `start` to a bracket, and Brent's method."""
+def discrepancy_on_paths(
+    paths: Paths, curves: Array, target: float, start: Array, tol: float = MU_TOLERANCE
+) -> Array:
+    """Step a decade at a time from `start` to a bracket, and find each curve's μ within it."""
 
-    def excess(log_lam: float) -> float:
-        return path.at(path.mu_scale * math.exp(log_lam)).residual_norm - target
+    def excess(log_lam: Array, some: Array) -> Array:
+        return paths.at(paths.mu_scale[some] * np.exp(log_lam), some).residual_norm - target
 
-    here = math.log(path.solvable(start) / path.mu_scale)
-    step = math.log(0.1 if excess(here) > 0 else 10)
-    while MIN_LAMBDA <= math.exp(there := here + step) <= MAX_LAMBDA:
-        if (excess(there) > 0) != (excess(here) > 0):
-            return path.mu_scale * math.exp(scipy.optimize.brentq(excess, here, there, xtol=tol))
-        here = there
-    return math.nan if excess(here) > 0 else math.inf
+    there = np.log(paths.solvable(start, curves) / paths.mu_scale[curves])
+    too_smooth = excess(there, curves) > 0
+    step, bracketed = np.where(too_smooth, -math.log(10), math.log(10)), np.zeros(len(curves), bool)
+    while True:
+        there = np.where(bracketed, there, there + step)
+        on = ~bracketed & (math.log(MIN_LAMBDA) <= there) & (there <= math.log(MAX_LAMBDA))
+        if not on.any():
+            break
+        bracketed[on] = (excess(there[on], curves[on]) > 0) != too_smooth[on]
+    lam = np.where(too_smooth, np.nan, np.inf)
+    ends, some = np.sort([there - step, there], axis=0)[:, bracketed], curves[bracketed]
+    if len(some) > 1:
+        from scipy.optimize.elementwise import find_root
+
+        found = find_root(excess, ends, args=(some,), tolerances={"xatol": tol})
+        lam[bracketed] = np.exp(found.x)
+    elif len(some):  # on one curve, that takes longer than the solves
+        root = scipy.optimize.brentq(
+            lambda u: excess(np.array([u]), some)[0], *ends[:, 0], xtol=tol
+        )
+        lam[bracketed] = math.exp(root)
+    return paths.mu_scale[curves] * lam
 
 
-def mu_of_least_residual(path: RegularizationPath, start: float) -> float:
+def mu_of_least_residual(paths: Paths, curves: Array, start: Array) -> Array:
     """Return a μ below which the residual falls no further. A solve at μ = 0 would be slower."""
-    mu = path.solvable(min(start, 1e-9 * path.mu_scale))
-    while path.at(mu / 1000).residual_norm < (1 - MESSAGE_TOLERANCE) * path.at(mu).residual_norm:
-        mu /= 1000
-    return path.solvable(mu)
+    mu = paths.solvable(np.minimum(start, 1e-9 * paths.mu_scale[curves]), curves)
+    some = np.arange(len(curves))
+    while len(some):
+        lower, now = (
+            paths.at(own, curves[some]).residual_norm for own in (mu[some] / 1000, mu[some])
+        )
+        some = some[lower < (1 - MESSAGE_TOLERANCE) * now]
+        mu[some] /= 1000
+    return paths.solvable(mu, curves)
 
 
 def unreachable(target: float, least: float, data_norm: float) -> UnreachableNoiseError:

@@ -17,7 +17,7 @@ import numpy as np
 import scipy
 
 from .._arrays import EPS, Array, norm
-from .constrained import least_nonnegative_residual
+from .constrained import least_nonnegative_residuals
 from .gauss_newton import gauss_newton
 from .gsvd import column_space, project_out
 from .path import Minimum, RegularizationPath, Solved
@@ -149,4 +149,6 @@ class ExponentialPath(RegularizationPath):
 
     def residual_bound(self) -> float:
         b = project_out(self.design.free_space, self.b)
-        return least_nonnegative_residual(self.design.projected, b, self.outside_norm)
+        return float(
+            least_nonnegative_residuals(self.design.projected, b[None], self.outside_norm)[0]
+        )

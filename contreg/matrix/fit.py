@@ -11,19 +11,18 @@ gradients, which know no degrees of freedom, apply the rule to their own approxi
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import Array, norm
-from .discrepancy import discrepancy_on_path, mu_of_least_residual
-from .path import RegularizationPath
+from .discrepancy import discrepancy_on_paths, mu_of_least_residual
+from .paths import Paths
 from .problem import SmallProblem
-from .risk import TIE, least_risk_on_path
-from .rules import MuRule, by_criterion, choose, choose_on_path
+from .risk import TIE, least_risk_on_paths
+from .rules import MuRule, by_criterion, choose, choose_on_paths
 from .spectrum import Spectrum
 from .white_noise import least_sigma, noise_level, with_error_bars
 
@@ -101,50 +100,50 @@ def _on_paths(problem: SmallProblem, mu_rule: MuRule, start: WarmStart) -> Fit:
     doubtful = start.fit.doubtful & (mu_rule.mu is None)
     if constrained and mu_rule.name == "auto":  # constraints make sense of exact data
         doubtful = doubtful & (spectrum.noise.sigma > least_sigma(spectrum))
-    mus, minima = [], []
-    for curve, earlier in enumerate(start.fit.mu.tolist()):
-        guess = None if start.unknowns is None else start.unknowns[curve]
-        path = problem.path(curve, guess, spectrum.mu_scale)
-        if math.isnan(earlier) or not (start.comparable or path.mu_scale == spectrum.mu_scale):
-            earlier = path.mu_scale  # it failed, or its μ belongs to another kind of penalty
-        if start.converged[curve] or (constrained and mu_rule.name not in ("auto", "discrepancy")):
-            estimated = partial(float, earlier)  # the classical rules have no constrained form
-        elif constrained:
-            estimated = partial(_least_risk, path, start, curve, earlier)
-        else:
-            estimated = partial(_by_approximate_spectrum, path, spectrum, mu_rule)
-        mu = choose_on_path(path, mu_rule, earlier, estimated)
-        mus.append(mu)
-        minima.append(path.at(mu_of_least_residual(path, earlier) if math.isnan(mu) else mu))
-    unknowns, residual, penalty, optimal, dof = map(np.array, zip(*minima, strict=True))
-    return Fit(
-        unknowns, None, np.array(mus), None, residual, penalty, dof, doubtful, optimal, spectrum
-    )
+    paths = problem.paths(start.unknowns, spectrum.mu_scale)
+    # A curve starts afresh if it failed, or if its μ belongs to another kind of penalty.
+    usable = ~np.isnan(start.fit.mu) & (start.comparable | (paths.mu_scale == spectrum.mu_scale))
+    earlier = np.where(usable, start.fit.mu, paths.mu_scale)
 
-
-def _least_risk(path: RegularizationPath, start: WarmStart, curve: int, earlier: float) -> float:
-    """Keep the earlier μ if the finer basis hardly changes χ² there, which halves the time."""
-    spectrum, change = start.fit.spectrum, math.inf
-    if start.comparable:
-        now = path.at(earlier)
-        objective = now.residual_norm**2 + path.solvable(earlier) * now.penalty_norm**2
-        change = abs(start.fit.objective[curve] - objective)
-    # `noise_level` is never smaller than the estimate, and takes longer.
-    if change < TIE * spectrum.noise.sigma[curve] ** 2:
-        return earlier
-    sigma = noise_level(spectrum, curve, path.least_residual)
-    if change < TIE * sigma**2:
-        return earlier
-    return least_risk_on_path(path, sigma, earlier)
-
-
-def _by_approximate_spectrum(
-    path: RegularizationPath, spectrum: Spectrum, mu_rule: MuRule
-) -> float:
-    """Apply the rule to the spectrum, and lower its μ until the residual is about as predicted."""
-    chosen = by_criterion(spectrum, mu_rule.name or "auto")[0]
-    mu = float(chosen[0])
-    allowed = PREDICTION_ERROR * spectrum.residual_norm(spectrum.filter(chosen))
-    if path.at(mu).residual_norm <= allowed[0]:
+    def estimated() -> Array:
+        mu, curves = earlier.copy(), np.flatnonzero(~start.converged)
+        if len(curves) and not constrained:
+            mu[curves] = _by_approximate_spectrum(paths, spectrum, mu_rule)
+        elif len(curves) and mu_rule.name in ("auto", "discrepancy"):  # the others need a filter
+            mu[curves] = _least_risk(paths, start, curves, earlier[curves])
         return mu
-    return float(np.fmin(discrepancy_on_path(path, allowed[0], mu, tol=0.1), mu))
+
+    mu = choose_on_paths(paths, mu_rule, earlier, estimated)
+    solved, unreached = mu.copy(), np.flatnonzero(np.isnan(mu))
+    solved[unreached] = mu_of_least_residual(paths, unreached, earlier[unreached])
+    unknowns, residual, penalty, optimal, dof = paths.at(solved, np.arange(paths.count))
+    return Fit(unknowns, None, mu, None, residual, penalty, dof, doubtful, optimal, spectrum)
+
+
+def _least_risk(paths: Paths, start: WarmStart, curves: Array, earlier: Array) -> Array:
+    """Keep the earlier μ if the finer basis hardly changes χ² there, which halves the time."""
+    spectrum, change, mu = start.fit.spectrum, np.full(len(curves), np.inf), earlier.copy()
+    if start.comparable:
+        now = paths.at(earlier, curves)
+        objective = now.residual_norm**2 + paths.solvable(earlier, curves) * now.penalty_norm**2
+        change = np.abs(start.fit.objective[curves] - objective)
+    # `noise_level` is never smaller than the estimate, and takes longer.
+    some = np.flatnonzero(~(change < TIE * spectrum.noise.sigma[curves] ** 2))
+    sigma = noise_level(spectrum, curves[some], paths.least_residuals(curves[some]))
+    changed = ~(change[some] < TIE * sigma**2)
+    if changed.any():
+        some, sigma = some[changed], sigma[changed]
+        mu[some] = least_risk_on_paths(paths, curves[some], sigma, earlier[some])
+    return mu
+
+
+def _by_approximate_spectrum(paths: Paths, spectrum: Spectrum, mu_rule: MuRule) -> Array:
+    """Apply the rule to the spectrum, and lower its μ until the residual is about as predicted.
+
+    Such problems are in several dimensions, and have one curve.
+    """
+    mu, curve = by_criterion(spectrum, mu_rule.name or "auto")[0], np.arange(1)
+    (allowed,) = PREDICTION_ERROR * spectrum.residual_norm(spectrum.filter(mu))
+    if paths.at(mu, curve).residual_norm[0] <= allowed:
+        return mu
+    return np.fmin(discrepancy_on_paths(paths, curve, allowed, mu, tol=0.1), mu)

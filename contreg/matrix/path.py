@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from .._arrays import Array
 
 # No solver takes μ = 0, so this multiple of γ₁² stands for it. It is below ε², and has no effect.
@@ -57,6 +59,12 @@ class RegularizationPath(ABC):
 
         The degrees of freedom come as a function, to be computed only if they are needed.
         """
+
+    def solve_each(self, mus: Array, start: Array, b: Array, d: Array) -> Array:
+        """Return the unknowns for each μ, with its row of b and of d."""
+        return np.array(
+            [self.solve(mu, start, *own)[0].unknowns for mu, *own in zip(mus, b, d, strict=True)]
+        )
 
     def solvable(self, mu: float) -> float:
         return min(max(mu, MIN_LAMBDA * self.mu_scale), MAX_LAMBDA * self.mu_scale)

@@ -26,11 +26,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import Array, along_each
+from .box_system import BoxSystem, widened
 from .constrained import ConstrainedPath, Constraints, unbounded
 from .gsvd import Decomposition, decompose, polar
 from .path import RegularizationPath
+from .paths import BoxPaths, Paths
 from .spectrum import Spectrum
-from .subproblems import BoxSystem, widened
 from .substitution import SubstitutedPath, Substitution, anchor_for
 from .white_noise import NoiseEstimate
 
@@ -141,3 +142,14 @@ class SmallProblem:
     def path(self, curve: int, start: Array | None, mu_scale: float) -> RegularizationPath:
         b, outside_norm = self.data.b[curve], float(self.data.outside_norm[curve])
         return self.design.path(b, outside_norm, start, mu_scale)
+
+    def paths(self, starts: Array | None, mu_scale: float) -> Paths:
+        """Return those of all curves. `starts` has a first guess for each."""
+
+        def path(curve: int) -> RegularizationPath:
+            return self.path(curve, None if starts is None else starts[curve], mu_scale)
+
+        first, (b, outside_norm, *_) = path(0), self.data
+        if type(first) is ConstrainedPath and first.constraints.G is None:
+            return BoxPaths(first, b, outside_norm, starts)
+        return Paths([first, *map(path, range(1, len(b)))])

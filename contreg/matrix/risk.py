@@ -22,7 +22,8 @@ import numpy as np
 
 from .._arrays import Array
 from .minimum import minimise
-from .path import MIN_LAMBDA, RegularizationPath
+from .path import MIN_LAMBDA
+from .paths import Paths
 from .spectrum import Spectrum
 from .white_noise import NoiseEstimate
 
@@ -42,6 +43,9 @@ TIE = DOF_PRICE / 10
 MU_STEP = 10**0.5
 # Above this power of MU_STEP, little but the null space of L is left, and a scan skips to μ = ∞.
 HIGHEST_POWER = 4
+LOWEST_POWER = round(math.log(MIN_LAMBDA, MU_STEP))
+# The values of μ/γ₁² that it may try, each known by its index, or *rung*.
+LADDER = np.append(MU_STEP ** np.arange(LOWEST_POWER, HIGHEST_POWER + 2.0), np.inf)
 # A scan of a large problem descends at most this many powers. The next basis goes on from there.
 LARGE_DESCENT = 4
 
@@ -72,44 +76,52 @@ def least_risk_of_filter(spectrum: Spectrum, noise: NoiseEstimate) -> Array:
     return np.maximum(minimise(criterion, samples.grid)[0], noise.mu / samples.mu_scale)
 
 
-def least_risk_on_path(path: RegularizationPath, sigma: float, start: float) -> float:
-    """Return the μ of least risk, by a scan that goes both ways from `start`.
+def least_risk_on_paths(paths: Paths, curves: Array, sigma: Array, start: Array) -> Array:
+    """Return each of these curves' μ of least risk, by a scan that goes both ways from `start`.
 
     The scan takes two powers of MU_STEP at a time, and then tries those beside the best ones. The
     risk jumps as constraints become active, so each way ends only well past its least value.
     """
-    least_chi2 = (path.least_residual / sigma) ** 2
-    risks: dict[float, float] = {}
+    scale, least_chi2 = paths.mu_scale[curves], (paths.least_residuals(curves) / sigma) ** 2
+    risks, best = np.full((len(curves), len(LADDER)), np.nan), np.full(len(curves), np.inf)
 
-    def mu_at(power: float) -> float:
-        return path.mu_scale * MU_STEP**power
-
-    def power_of(mu: float) -> int:
-        return round(math.log(path.solvable(mu) / path.mu_scale, MU_STEP))
-
-    def visit(power: float) -> tuple[float, float]:
+    def visit(some: Array, rungs: Array) -> tuple[Array, Array]:
         """Return how far the risk lies above the best so far, and χ² above its least value."""
-        mu = path.solvable(mu_at(power))
-        minimum = path.rough.at(mu)
-        chi2 = (minimum.residual_norm / sigma) ** 2
-        risks[power] = risk(chi2, minimum.dof, mu / path.mu_scale)
-        return risks[power] - min(risks.values()), chi2 - least_chi2
+        mu = paths.solvable(scale[some] * LADDER[rungs], curves[some])
+        minima = paths.at(mu, curves[some], rough=True)
+        chi2 = (minima.residual_norm / sigma[some]) ** 2
+        own = risks[some, rungs] = np.fmin(risk(chi2, minima.dof, mu / scale[some]), 1e300)
+        best[some] = np.minimum(best[some], own)
+        return own - best[some], chi2 - least_chi2[some]
 
-    lowest = power_of(MIN_LAMBDA * path.mu_scale)
-    first = max(min(power_of(start), HIGHEST_POWER), lowest)
-    if path.large:
-        lowest = max(lowest, first - LARGE_DESCENT)
-    for power in range(first, lowest - 1, -2):
-        rise, room = visit(power)
+    powers = np.log(paths.solvable(start, curves) / scale) / math.log(MU_STEP)
+    first = np.clip(powers.round().astype(int), LOWEST_POWER, HIGHEST_POWER) - LOWEST_POWER
+    lowest = np.maximum(first - LARGE_DESCENT, 0) if paths.large else np.zeros_like(first)
+
+    some, rungs = np.arange(len(curves)), first
+    while len(some):
+        rise, room = visit(some, rungs)
         # Further down, χ² can fall by `room` at most; half of that is a fair hope.
-        hope = min(room / 2, 4 * MODEL_DOF_PRICE)
-        if rise > MODEL_DOF_PRICE + hope or room < AMPLIFICATION_PRICE:
-            break
-    above: float = first
-    while above < math.inf and risks[above] <= min(risks.values()) + MODEL_DOF_PRICE:
-        above = above + 2 if above + 2 <= HIGHEST_POWER else math.inf
-        visit(above)
-    rivals = [power for power in risks if risks[power] < min(risks.values()) + TIE]
-    for beside in {max(power + side, lowest) for power in rivals for side in (-1, 1)}:
-        visit(beside)
-    return mu_at(min(risks, key=risks.__getitem__))
+        hope = np.minimum(room / 2, 4 * MODEL_DOF_PRICE)
+        on = (
+            (rise <= MODEL_DOF_PRICE + hope)
+            & (room >= AMPLIFICATION_PRICE)
+            & (rungs - 2 >= lowest[some])
+        )
+        some, rungs = some[on], rungs[on] - 2
+
+    some, rungs, top = np.arange(len(curves)), first, len(LADDER) - 1
+    while (on := (rungs < top) & (risks[some, rungs] <= best[some] + MODEL_DOF_PRICE)).any():
+        some, rungs = some[on], rungs[on] + 2
+        rungs = np.where(rungs > HIGHEST_POWER - LOWEST_POWER, top, rungs)
+        visit(some, rungs)
+
+    rivals, beside = risks[:, :top] < best[:, None] + TIE, np.zeros(risks.shape, bool)
+    beside[:, : top - 1] = rivals[:, 1:]
+    beside[:, 1:top] |= rivals[:, :-1]
+    beside &= np.isnan(risks) & (np.arange(top + 1) >= lowest[:, None])
+    while len(some := np.flatnonzero(beside.any(axis=1))):
+        rungs = beside[some].argmax(axis=1)
+        beside[some, rungs] = False
+        visit(some, rungs)
+    return scale * LADDER[top - np.nanargmin(risks[:, ::-1], axis=1)]

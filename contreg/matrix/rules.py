@@ -1,10 +1,9 @@
 """`MuRule`, and the choice of μ that follows from it.
 
 The rules themselves are in `risk`, `discrepancy` and `criteria`. `choose` applies them to a filter,
-for many curves at once, and `choose_on_path` to one curve for which each μ takes a solve.
+and `choose_on_paths` to problems in which each μ takes a solve. Both take many curves at once.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,8 +13,8 @@ import numpy as np
 from .._arrays import EPS, Array, non_negative, one_of, positive, whole_number
 from ..errors import OptionError
 from .criteria import HEURISTIC, STATISTICAL
-from .discrepancy import discrepancy_of_filter, discrepancy_on_path
-from .path import RegularizationPath
+from .discrepancy import discrepancy_of_filter, discrepancy_on_paths
+from .paths import Paths
 from .risk import least_risk_of_filter
 from .spectrum import Spectrum
 
@@ -125,17 +124,19 @@ def choose(spectrum: Spectrum, mu_rule: MuRule) -> ChosenMu:
     return ChosenMu(mu, None, doubtful)
 
 
-def choose_on_path(
-    path: RegularizationPath, mu_rule: MuRule, start: float, estimated: Callable[[], float]
-) -> float:
-    """Return μ for one curve. `estimated` gives that of the rule which reads the noise."""
+def choose_on_paths(
+    paths: Paths, mu_rule: MuRule, start: Array, estimated: Callable[[], Array]
+) -> Array:
+    """Return μ for each curve. `estimated` gives that of the rule which reads the noise."""
     if mu_rule.mu is not None:
-        return mu_rule.mu
+        return np.full(paths.count, mu_rule.mu, float)
     if mu_rule.name != "discrepancy":
         return estimated()
-    reachable = mu_rule.target >= max(path.outside_norm, path.least_residual)
-    mu = discrepancy_on_path(path, mu_rule.target, start) if reachable else math.nan
-    return mu if mu_rule.noise is not None else float(np.fmax(mu, estimated()))
+    least = np.maximum(paths.outside_norms, paths.least_residuals(np.arange(paths.count)))
+    mu, reachable = np.full(paths.count, np.nan), np.flatnonzero(mu_rule.target >= least)
+    if len(reachable):
+        mu[reachable] = discrepancy_on_paths(paths, reachable, mu_rule.target, start[reachable])
+    return mu if mu_rule.noise is not None else np.fmax(mu, estimated())
 
 
 def by_criterion(spectrum: Spectrum, rule: str) -> tuple[Array, Array]:

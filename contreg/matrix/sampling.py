@@ -25,12 +25,11 @@ def draw_on_path(
 ) -> Array:
     """Return a draw of the unknowns for each μ, as columns. The path is one of this design."""
     # One or two draws are not worth the solve that would give them a better start.
-    start, draws = path.at(mus[len(mus) // 2]).unknowns if len(mus) > 2 else path.start, []
-    for mu in map(path.solvable, mus):
-        xi = design.white_noise(rng).reshape(path.b.shape)
-        eta = rng.standard_normal(design.penalty_rows)
-        draws.append(path.solve(mu, start, path.b + sigma * xi, sigma * eta)[0].unknowns)
-    return np.transpose(draws)
+    start = path.at(mus[len(mus) // 2]).unknowns if len(mus) > 2 else path.start
+    noises = [(design.white_noise(rng), rng.standard_normal(design.penalty_rows)) for _ in mus]
+    xi, eta = map(np.array, zip(*noises, strict=True))
+    b, mus = path.b + sigma * xi.reshape(-1, *path.b.shape), np.array([*map(path.solvable, mus)])
+    return path.solve_each(mus, start, b, sigma * eta).T
 
 
 def streams(rng: np.random.Generator, count: int) -> list[np.random.Generator]:

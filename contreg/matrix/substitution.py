@@ -19,9 +19,9 @@ import numpy as np
 import scipy
 
 from .._arrays import Array
+from .box_system import BoxSystem
 from .constrained import ConstrainedPath, Constraints
-from .path import Solved
-from .subproblems import BoxSystem
+from .path import RegularizationPath, Solved
 from .tolerances import PRECISION, SOLVER_ERROR
 
 
@@ -113,3 +113,5 @@ class SubstitutedPath(ConstrainedPath):
         y = np.where(y < lower + rounding, lower, np.where(y > upper - rounding, upper, y))
         minimum, dof = super().solve(mu, y, b, d)
         return minimum._replace(unknowns=self.substitution.restored(minimum.unknowns)), dof
+
+    solve_each = RegularizationPath.solve_each  # one at a time, since `solve` substitutes

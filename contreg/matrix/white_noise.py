@@ -21,7 +21,7 @@ from __future__ import annotations
 
 import math
 from itertools import repeat
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -162,15 +162,19 @@ def least_sigma(spectrum: Spectrum) -> Array:
 
 
 def noise_level(
-    spectrum: Spectrum, curve: int, least_residual: float, stated: float | None = None
-) -> float:
+    spectrum: Spectrum,
+    curves: Array | int,
+    least_residual: Array | float,
+    stated: float | None = None,
+) -> Any:
     """Return the σ in which to measure the residuals of fits that are not filters.
 
     It is the `stated` one, or else the estimate. But if even the best x within the constraints
     leaves a `least_residual` far above the noise, the model is wrong, and that misfit sets σ.
     Otherwise μ would fall towards zero in pursuit of it.
     """
-    estimate, modes = float(spectrum.noise.sigma[curve]), spectrum.modes
-    excess = least_residual**2 - spectrum.outside_norm[curve] ** 2 - modes * estimate**2
-    misfit = math.sqrt(max(excess, 0) / (CHANCE_MISFIT + 3 * math.sqrt(modes)))
-    return max(stated or estimate, misfit, float(least_sigma(spectrum)[curve])) or 1.0
+    estimate, modes = spectrum.noise.sigma[curves], spectrum.modes
+    excess = least_residual**2 - spectrum.outside_norm[curves] ** 2 - modes * estimate**2
+    misfit = np.sqrt(np.maximum(excess, 0) / (CHANCE_MISFIT + 3 * math.sqrt(modes)))
+    sigma = np.maximum(np.maximum(stated or estimate, misfit), least_sigma(spectrum)[curves])
+    return sigma + (sigma == 0)

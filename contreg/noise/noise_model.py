@@ -59,13 +59,18 @@ LEFT_OUT = 1e9
 # The most lags of an autoregression. They follow a moving average of five (benchmark `experiment`).
 MAX_LAGS = 6
 
+NOT_COUNTS = (
+    'weights="poisson" takes the variance to equal the value, but these values are not plain '
+    "counts; undo any scaling or correction, or give each sample its sigma",
+    RegularizationWarning,
+)
 UNSETTLED = (
     "the weights did not settle; check that the model fits, or give each sample a sigma",
     RegularizationWarning,
 )
 
 
-def _poisson_sigma(values: Array, fit: Array | None) -> Array:
+def poisson_sigma(values: Array, fit: Array | None) -> Array:
     return np.sqrt(np.maximum(values + 1 if fit is None else fit.real, MIN_VARIANCE))
 
 
@@ -76,7 +81,7 @@ def _relative_sigma(values: Array, fit: Array | None) -> Array:
 
 
 # The cases whose σ follows from the fit, or before there is one, from the data.
-SIGMA_FROM_FIT = {"poisson": _poisson_sigma, "relative": _relative_sigma}
+SIGMA_FROM_FIT = {"poisson": poisson_sigma, "relative": _relative_sigma}
 
 
 @dataclass(frozen=True, eq=False)
@@ -243,17 +248,16 @@ def _checked(part: SampleObservations, weights: str | None, robust: bool) -> lis
         )
     if fault:
         raise OptionError("weights" if weights else "robust", fault)
-    if weights != "poisson":
-        return []
+    return [NOT_COUNTS] if weights == "poisson" and are_scaled(part.values)[0] else []
+
+
+def are_scaled(values: Array) -> Array:
+    """Say which rows cannot be plain counts."""
+    counts = np.sort(values.round(), axis=1)
     # Twenty different counts have a common factor by chance once in a million data sets.
-    counts = np.unique(values.round())
-    multiples = len(counts) > 20 and np.gcd.reduce(counts.clip(max=2**62).astype(int)) > 1
-    text = (
-        'weights="poisson" takes the variance to equal the value, but these values are not plain '
-        "counts; undo any scaling or correction, or give each sample its sigma"
-    )
-    scaled = multiples or np.abs(values - values.round()).max() > 1e-6
-    return [(text, RegularizationWarning)] if scaled else []
+    varied = np.count_nonzero(np.diff(counts, axis=1), axis=1) >= 20
+    multiples = varied & (np.gcd.reduce(counts.clip(max=2**62).astype(int), axis=1) > 1)
+    return multiples | (np.abs(values - values.round()).max(axis=1) > 1e-6)
 
 
 def _level_is_known(whitening: Whitening, weights: str | None) -> bool:

@@ -68,8 +68,7 @@ def _one_signed(reduced: ReducedProblem, boxes: Space) -> tuple[Space, Array]:
     parts = spline_parts(np.linspace(*ends, spans + 1), np.array(ends), penalty)
     basis = SplineBasis(*parts, penalty, ONE_SIGN[0])
     design = replace(basis.pose(reduced.operator), free_bounds=None)
-    scale, lines = plain.spectrum.mu_scale, []
-    for image in reduced.operator.on(boxes).T[1::2]:
-        path = design.path(image, 0.0, None, scale)
-        lines.append(path.solve(path.solvable(plain.mu or 0), path.start, image)[0].unknowns)
-    return basis.spaces[0], basis.synthesize(np.transpose(lines)[: basis.size])
+    data = Data(reduced.operator.on(boxes).T[1::2], np.zeros(LINES), 0)
+    paths = SmallProblem(design, data).paths(None, plain.spectrum.mu_scale)
+    lines = paths.at(np.full(LINES, plain.mu or 0.0), np.arange(LINES)).unknowns
+    return basis.spaces[0], basis.synthesize(lines.T[: basis.size])

@@ -28,3 +28,14 @@ class Group(NamedTuple):
     weights: Array
     free: Array
     figures: Figures
+
+    def scaled(self, factors: Array) -> "Group":
+        """Return the solutions to data and σ that are both so many times as large.
+
+        The factors must be 1 if there is an `offset`.
+        """
+        own, column = self.figures, factors[:, None]
+        figures = own._replace(mu=own.mu / factors**2, penalty_norm=own.penalty_norm * factors)
+        return self._replace(
+            weights=column * self.weights, free=column * self.free, figures=figures
+        )

@@ -23,8 +23,9 @@ from ..matrix.discrepancy import unreachable
 from ..matrix.fit import fit
 from ..matrix.kronecker import KroneckerDesign
 from ..matrix.path import RegularizationPath
+from ..matrix.paths import Paths
 from ..matrix.problem import SmallProblem
-from ..matrix.risk import least_risk_on_path
+from ..matrix.risk import least_risk_on_paths
 from ..matrix.rules import MuRule
 from ..matrix.sampling import covariance_root, draw_on_path, normal_draws
 from ..matrix.spectrum import Spectrum
@@ -226,13 +227,14 @@ class PenalizedModel(Model):
     def sigma(self) -> float:
         """The noise level by which fits are compared, and constrained draws are perturbed."""
         least_residual = self._path.least_residual if self.final.is_bounded else 0.0
-        return noise_level(self.spectrum, 0, least_residual, self.stated_sigma)
+        return float(noise_level(self.spectrum, 0, least_residual, self.stated_sigma))
 
     @cached_property
     def _posterior_mu(self) -> float:
         mu = float(self.final.fit.mu[0])
         if self.mu_rule.name != "auto":
-            mu = min(mu, least_risk_on_path(self._path, self.sigma, mu))
+            curve, sigma = np.arange(1), np.array([self.sigma])
+            mu = min(mu, *least_risk_on_paths(Paths([self._path]), curve, sigma, np.array([mu])))
         return self._path.solvable(mu) * PRIOR_SHARE
 
     @property

@@ -66,6 +66,7 @@ class Solver:
     # If the penalty is not quadratic in x, `splines` hold it, and `bases` one that stands in.
     quadratic: bool = True
     penalty_name: str = ""  # what a solution reports in the place of `penalty`, if anything
+    least_spline_tol: float = 0.0  # the splines stop at this change, if not before
 
     @property
     def only_bounds(self) -> bool:
@@ -120,7 +121,9 @@ class Solver:
                     raise ValueError(bases.contradiction() or error.args[0]) from None
                 pending.append((bases.at(level + 1), level + 1, start))
                 continue
-            following = bases.after(current, self._converged(current, problem, mu_rule))
+            tol = self.tol or basis.tolerance(problem.design)
+            tol = max(tol, self.least_spline_tol) if basis.constrained else tol
+            following = bases.after(current, self._converged(current, tol, mu_rule), tol)
             pending += [(finer, level + 1, current.select(mask)) for finer, mask in following]
             finished = ~sum((mask for _, mask in following), np.zeros(len(current.curves), bool))
             if finished.any():
@@ -170,10 +173,9 @@ class Solver:
         least = [problem.path(i, None, 1.0).residual_bound() for i in range(len(curves))]
         return noise.replaced(least < white.sigma * (spectrum.count**0.5 + NORM_DEVIATIONS), white)
 
-    def _converged(self, current: Approximation, problem: SmallProblem, mu_rule: MuRule) -> Array:
+    def _converged(self, current: Approximation, tol: Array | float, mu_rule: MuRule) -> Array:
         if current.coarser is None:
             return np.zeros(len(current.curves), bool)
-        tol: Array | float = self.tol or current.basis.tolerance(problem.design)
         unseen_tol: Array | float = self.tol or UNSEEN_TOLERANCE
         if self.bounds and not current.is_bounded:
             spaces = current.basis.spaces

@@ -8,10 +8,10 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import optimize, sparse
 
+from contreg.matrix.box_system import banded_triangle
 from contreg.matrix.constrained import Constraints, InfeasibleError
 from contreg.matrix.gsvd import numerical_range
 from contreg.matrix.problem import Design
-from contreg.matrix.subproblems import banded_triangle
 
 A = np.exp(-np.outer(np.linspace(0, 9, 8), np.linspace(0, 1, 30)))
 L = np.diff(np.eye(30), axis=0)

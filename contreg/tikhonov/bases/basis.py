@@ -103,7 +103,7 @@ class Approximation:
         if mask.all():
             return self
         names = ("curves", "coordinates", "change", "unresolved", "unseen", "rounding")
-        arrays = {name: getattr(self, name)[..., mask] for name in names}
+        arrays = {name: getattr(self, name).compress(mask, -1) for name in names}
         coarser, unconstrained = (a and a.select(mask) for a in (self.coarser, self.unconstrained))
         fit = self.fit.select(mask)
         return replace(self, fit=fit, coarser=coarser, unconstrained=unconstrained, **arrays)
@@ -144,7 +144,9 @@ class BasisSequence:
         """Return where each curve starts, given its solution without bounds."""
         return np.zeros(len(unconstrained.curves), int)
 
-    def after(self, current: Approximation, converged: Array) -> list[tuple[Basis, Array]]:
+    def after(
+        self, current: Approximation, converged: Array, tol: float
+    ) -> list[tuple[Basis, Array]]:
         """Return the bases to try next, each with a mask of the curves that need it."""
         basis = None if converged.all() else self.at(current.level + 1)
         return [(basis, ~converged)] if basis else []

@@ -8,6 +8,7 @@ for the whole interval. Where x rests on a bound, more knots would change nothin
 
 from collections.abc import Hashable, Iterator
 from copy import copy
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,12 @@ from .spline import SplineBasis, spline_parts
 EVEN_SPANS = 320
 # But an x that is off its bounds on less than this share of the interval is refined only there.
 SPARSE_SHARE = 0.25
+# So many spans for each degree of freedom are enough to choose μ on. With twice as many, an image
+# takes half as long again, and has the same error (benchmark `voxels`).
+FIRST_SPANS_PER_DOF = 6
+# A halving divides the change by about this. A curve that would then converge within twice
+# EVEN_SPANS stays in even bases, since a basis of its own costs as much as ten curves (`voxels`).
+HALVING_GAIN = 3.0
 # The limit on spans. A solve then takes about a second. An x of many degrees of freedom may have
 # twice as many, and a pilot solve of few has only EVEN_SPANS.
 MAX_SPANS = 1400
@@ -36,6 +43,9 @@ MAX_LEVEL = 22
 MARKED_SHARE = 0.02
 # A function with more pieces than this is not given a knot at each breakpoint.
 MAX_BREAKS = 64
+
+# The even splines depend on neither kernel nor data, so the last few are kept: under 1 MB each.
+_EVEN_PARTS = Memo(limit=16)
 
 
 class SplineSequence(BasisSequence):
@@ -66,8 +76,10 @@ class SplineSequence(BasisSequence):
         other.constraints, other._even = constraints, Memo()
         return other
 
-    def _basis(self, edges: Array, key: Hashable = None, partial: bool = False) -> SplineBasis:
-        parts = spline_parts(edges, self.breaks, self.penalty, self.constraints.order)
+    def _parts(self, edges: Array) -> Any:
+        return spline_parts(edges, self.breaks, self.penalty, self.constraints.order)
+
+    def _basis(self, parts: Any, key: Hashable = None, partial: bool = False) -> SplineBasis:
         return self.basis_type(*parts, self.penalty, self.bounds, key, partial, self.constraints)
 
     def at(self, level: int) -> Basis | None:
@@ -76,9 +88,13 @@ class SplineSequence(BasisSequence):
         return self._even(level, lambda: self._even_basis(level))
 
     def _even_basis(self, level: int) -> SplineBasis:
-        first = subdivide(self.breaks, np.ptp(self.breaks) / COARSEST_SPANS)
-        key = self.penalty.key, self.bounds, self.constraints.key, fingerprint(self.breaks), level
-        return self._basis(split_evenly(first, 2**level), ("spline", *key))
+        def parts() -> Any:
+            first = subdivide(self.breaks, np.ptp(self.breaks) / COARSEST_SPANS)
+            return self._parts(split_evenly(first, 2**level))
+
+        shape = self.penalty.key, fingerprint(self.breaks), level
+        key = "spline", *shape, self.bounds, self.constraints.key
+        return self._basis(_EVEN_PARTS((*shape, self.constraints.order), parts), key)
 
     def contradiction(self) -> str | None:
         """Name a least set of constraints that cannot hold together, by a deletion filter."""
@@ -103,43 +119,51 @@ class SplineSequence(BasisSequence):
         return f"{guilty} {verb} {others}; drop or loosen one"
 
     def first_levels(self, unconstrained: Approximation) -> Array:
-        """Start two halvings below the last even basis.
+        """Start two halvings below the last even basis, or lower if the data show very little.
 
         But fewer spans than degrees of freedom would not see all that the data show.
         """
-        spans = np.clip(np.nan_to_num(unconstrained.fit.dof), self.even_spans / 4, MAX_SPANS / 2)
+        dof = np.nan_to_num(unconstrained.fit.dof, nan=self.even_spans / 4)
+        spans = np.minimum(FIRST_SPANS_PER_DOF * dof, self.even_spans / 4)
+        spans = np.clip(np.maximum(spans, dof), COARSEST_SPANS, MAX_SPANS / 2)
         return np.ceil(np.log2(spans / COARSEST_SPANS)).astype(int)
 
-    def after(self, current: Approximation, converged: Array) -> list[tuple[Basis, Array]]:
+    def after(
+        self, current: Approximation, converged: Array, tol: float
+    ) -> list[tuple[Basis, Array]]:
         basis, going_on = current.basis, ~converged
         assert isinstance(basis, SplineBasis)
         if current.level >= MAX_LEVEL or (converged.all() and not basis.partial):
             return []
         if basis.key and current.coarser is None:  # only the even bases have a key
-            return super().after(current, converged)
+            return super().after(current, converged, tol)
         off_bounds = basis.off_bounds(current.fit.unknowns)
-        even = basis.key is not None and COARSEST_SPANS << current.level < self.even_spans
-        shared = going_on & even & (off_bounds.mean(axis=1) > SPARSE_SHARE)
-        own = np.flatnonzero((going_on & ~shared) | basis.partial)
-        adapted = self._adapted(current, basis, own, converged, off_bounds) if len(own) else ()
+        # The halvings that are left up to the last even basis, if this is one of them.
+        left = np.log2(self.even_spans / (COARSEST_SPANS << current.level))
+        broad = (left > 1) | ((left > 0) & (off_bounds.mean(axis=1) > SPARSE_SHARE))
+        nearly = (left >= 0) & (current.change < tol * HALVING_GAIN ** (left + 1))
+        shared = going_on & (basis.key is not None) & (broad | nearly)
+        own = (going_on & ~shared) | basis.partial
+        adapted = self._adapted(current, basis, own, converged, off_bounds) if own.any() else ()
         # Only the `shared` curves go on to the next even basis.
-        return [*super().after(current, ~shared), *adapted]
+        return [*super().after(current, ~shared, tol), *adapted]
 
     def _adapted(
         self,
         current: Approximation,
         basis: SplineBasis,
-        curves: Array,
+        chosen: Array,
         converged: Array,
         off_bounds: Array,
     ) -> Iterator[tuple[Basis, Array]]:
-        assert current.coarser and current.unconstrained
-        (space,), difference = current.coarser.subtracted_from(basis.spaces, current.coordinates)
+        some = current.select(chosen)
+        assert some.coarser and current.unconstrained
+        (space,), difference = some.coarser.subtracted_from(basis.spaces, some.coordinates)
         edges, reach = basis.space.edges, basis.splines.degree  # a B-spline reaches so many spans
         spans, sites = locate(edges, space.edges[:-1] + space.halves), locate(edges, basis.sites)
         squares = space.blocks(difference / (np.abs(difference).max(axis=0) + 1e-300)) ** 2
-        for curve in curves:
-            change = np.bincount(spans, squares[..., curve].sum(axis=0))
+        for column, curve in enumerate(np.flatnonzero(chosen)):
+            change = np.bincount(spans, squares[..., column].sum(axis=0))
             moving = dilated(np.bincount(sites, off_bounds[curve], len(change)) > 0, reach)
             marked = dilated(change > MARKED_SHARE * change.mean(), reach)
             if converged[curve] or marked.sum() > 0.6 * moving.sum():  # that saves a last step
@@ -149,4 +173,7 @@ class SplineSequence(BasisSequence):
             if marked.sum() <= room:
                 finer = np.union1d(edges, (edges[:-1] + basis.space.halves)[marked])
                 partial = bool((moving & ~marked).any())
-                yield self._basis(finer, None, partial), np.arange(len(converged)) == curve
+                yield (
+                    self._basis(self._parts(finer), None, partial),
+                    np.arange(len(converged)) == curve,
+                )

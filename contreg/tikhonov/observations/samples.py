@@ -20,9 +20,9 @@ from ...data.scatter import copies, scatter
 from ...data.whitening import Whitening
 from ...functions.legendre import Space
 from ...functions.piecewise import Pieces, merge_edges, subdivide
+from ...matrix.box_system import QR_BLOCK
 from ...matrix.problem import Data
 from ...matrix.spectrum import Spectrum
-from ...matrix.subproblems import QR_BLOCK
 from ...operators.rough import SEARCH_CELLS, Mesher
 from ...operators.rows import representatives
 from ...operators.sampled import KEPT_ENTRIES, SampledKernel
