@@ -29,8 +29,8 @@ from .tolerances import MAX_ITERATIONS
 
 # Past this many unknowns, the dual problem costs more than it saves.
 MAX_DUAL = 400
-# Beyond this, the objective would overflow.
-MAX_VALUE = 1e152
+# Beyond these, the objective would underflow or overflow.
+MIN_VALUE, MAX_VALUE = 1e-156, 1e152
 
 
 class BoxMinima(NamedTuple):
@@ -50,9 +50,12 @@ def minimise_in_box(
 
     The dof count the first `dof_rows` of A.
     """
-    if np.abs(b).max(initial=0) > MAX_VALUE:
-        raise OverflowError(f"bounds take data up to {MAX_VALUE:g}; divide them by a power of ten")
-    if system.dense_penalty and len(system.lower) <= MAX_DUAL:
+    sizes = np.abs(b).max(axis=1, initial=0)
+    if ((sizes > MAX_VALUE) | ((sizes < MIN_VALUE) & (sizes > 0))).any():
+        raise OverflowError(
+            f"bounds take data of sizes from {MIN_VALUE:g} to {MAX_VALUE:g}; change their unit"
+        )
+    if starts_from_dual(system):
         starts = _from_dual(system, mus, b, d, starts)
     found = _by_normal_equations(system, mus, b, d, starts, dof_rows)
     for i in np.flatnonzero(~found.optimal):
@@ -63,6 +66,11 @@ def minimise_in_box(
         found.roughness[i] = norm(system.L @ z)
         found.dof[i] = subproblem.dof(z, dof_rows) if dof_rows else np.nan
     return found
+
+
+def starts_from_dual(system: BoxSystem) -> bool:
+    """Say whether the system gets its starts from the dual problem, and so needs no good ones."""
+    return system.dense_penalty and len(system.lower) <= MAX_DUAL
 
 
 def nonnegative_fits(A: Array, b: Array) -> Array:

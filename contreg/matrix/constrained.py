@@ -30,7 +30,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import EPS, Array, norm
-from .active_set import BoxMinima, local_maxima, minimise_in_box, nonnegative_fits
+from .active_set import BoxMinima, local_maxima, minimise_in_box, nonnegative_fits, starts_from_dual
 from .box_system import BoxSystem
 from .gsvd import column_norms, column_space, project_out
 from .path import Minimum, RegularizationPath, Solved
@@ -160,9 +160,10 @@ class ConstrainedPath(RegularizationPath):
         residual = math.hypot(norm(system.A @ z - b), self.outside_norm)
         return Minimum(z, residual, float(norm(system.L @ z)), optimal), dof
 
-    def solve_each(self, mus: Array, start: Array, b: Array, d: Array) -> Array:
+    def solve_each(self, mus: Array, b: Array, d: Array) -> Array:
         if self.constraints.G is not None:
-            return super().solve_each(mus, start, b, d)
+            return super().solve_each(mus, b, d)
+        start = self.start if starts_from_dual(self.system) else self.start_for(mus)
         return minimise_in_box(self.system, mus, b, d, np.tile(start, (len(mus), 1))).z
 
     def _by_multipliers(

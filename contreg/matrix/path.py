@@ -60,11 +60,14 @@ class RegularizationPath(ABC):
         The degrees of freedom come as a function, to be computed only if they are needed.
         """
 
-    def solve_each(self, mus: Array, start: Array, b: Array, d: Array) -> Array:
+    def solve_each(self, mus: Array, b: Array, d: Array) -> Array:
         """Return the unknowns for each μ, with its row of b and of d."""
-        return np.array(
-            [self.solve(mu, start, *own)[0].unknowns for mu, *own in zip(mus, b, d, strict=True)]
-        )
+        start, problems = self.start_for(mus), zip(mus.tolist(), b, d, strict=True)
+        return np.array([self.solve(mu, start, *data)[0].unknowns for mu, *data in problems])
+
+    def start_for(self, mus: Array) -> Array:
+        """One or two solves are not worth another that would give them a better start."""
+        return self.at(mus[len(mus) // 2]).unknowns if len(mus) > 2 else self.start
 
     def solvable(self, mu: float) -> float:
         return min(max(mu, MIN_LAMBDA * self.mu_scale), MAX_LAMBDA * self.mu_scale)

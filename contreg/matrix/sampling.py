@@ -24,12 +24,10 @@ def draw_on_path(
     design: Design, path: RegularizationPath, mus: Array, sigma: float, rng: np.random.Generator
 ) -> Array:
     """Return a draw of the unknowns for each μ, as columns. The path is one of this design."""
-    # One or two draws are not worth the solve that would give them a better start.
-    start = path.at(mus[len(mus) // 2]).unknowns if len(mus) > 2 else path.start
     noises = [(design.white_noise(rng), rng.standard_normal(design.penalty_rows)) for _ in mus]
     xi, eta = map(np.array, zip(*noises, strict=True))
     b, mus = path.b + sigma * xi.reshape(-1, *path.b.shape), np.array([*map(path.solvable, mus)])
-    return path.solve_each(mus, start, b, sigma * eta).T
+    return path.solve_each(mus, b, sigma * eta).T
 
 
 def streams(rng: np.random.Generator, count: int) -> list[np.random.Generator]:

@@ -40,6 +40,9 @@ from .reduced_problem import PriorModel, ReducedProblem
 
 # The values of a²w₁. Beyond the last, the small eigenvalues are lost in rounding.
 SIGNAL_TO_NOISE = 10 ** np.arange(-1, 15, 1 / 8)
+# Each of them takes its own factorization, so draws go this many at a time from the likeliest. That
+# changes the a of a draw by at most 15%.
+DRAWN_STEP = 3
 # White noise of this relative variance is added to R, which may otherwise be singular.
 NUGGET = 1e-6
 # The estimate of x averages over the likeliest priors that together have this much of the weight.
@@ -125,7 +128,9 @@ class GaussianPriors:
         """Draw under one prior, with sizes in proportion to their likelihood."""
         prior, weights = self.priors[index], self.likelihoods.weights[index]
         repeats = systematic_counts(weights / weights.sum(), count, rng)
-        mus, design = self.likelihoods.mus[index].repeat(repeats), self._design(prior)
+        likeliest, sizes = weights.argmax(), np.arange(len(weights)).repeat(repeats)
+        sizes = likeliest + DRAWN_STEP * np.round((sizes - likeliest) / DRAWN_STEP).astype(int)
+        mus, design = self.likelihoods.mus[index].take(sizes, mode="clip"), self._design(prior)
         unknowns = draw_on_path(design, self._path(design, mus[0]), mus, self.reduced.sigma, rng)
         return [self._as_draws(prior, unknowns)]
 

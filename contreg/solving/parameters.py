@@ -19,10 +19,11 @@ from ..errors import RegularizationWarning
 from ..functions.domain import Interval, as_interval, edges_of
 from ..noise.noise_model import SIGMA_FROM_FIT
 from ..posterior.mixture import own_posterior
-from ..posterior.statistics import free_root
+from ..posterior.statistics import free_root, spread
 from ..priors.average import Average
 from ..results.solution import Solution
 from ..results.storage.size import check_room
+from ..tikhonov.draws import Draws
 from .details import FittedParameters, LiveDetails
 from .options import SolveOptions
 from .projection import LINEAR_RANGE, Experiment, ParameterPoint, search
@@ -107,6 +108,7 @@ def _solution(point: ParameterPoint, converged: bool) -> Solution:
     step, errors = 0 * point.shares, np.full(len(identifiable), np.inf)
     step[identifiable] = tangent.free[own:].real
     errors[identifiable] = norm(free_root(draws, tangent.free)[own:], axis=1)
+    deviations = np.zeros(len(errors))
 
     # The search point is corrected by the tangent's step, unless that leaves the range or goes too
     # far. An average of shapes may go further, since the search used only the second derivative.
@@ -118,13 +120,18 @@ def _solution(point: ParameterPoint, converged: bool) -> Solution:
     if point.model.final.is_bounded and not is_average:
         # Under bounds the posterior mean is better, unless the data press firmly on an edge.
         pinned = at_edge & (errors < MAX_ERROR / 100)
-        shares = np.where(pinned, point.shares, point.posterior_mean())
+        means, deviations = point.posterior_moments()
+        shares = np.where(pinned, point.shares, means)
         at_edge &= np.abs(shares - point.shares) < LINEAR_RANGE
         errors = np.hypot(errors, shares - point.shares - step * ~at_edge)
     elif not on_tangent:
         shares = point.shares
         if not options.penalty_kind.is_quadratic:  # it disagrees with the search's stand-in
             errors = np.hypot(errors, step)
+    if point.model.final.is_bounded:
+        # Cut-off draws may all lie at one end, so the deviation along the tangent is a floor.
+        in_range = np.maximum(_errors_in_range(point, draws, shares), deviations)
+        errors = np.where(at_edge, errors, np.minimum(errors, in_range))
     # An end of x's interval is known only to within one resolved cell, whose deviation is 1/√12.
     cell = np.ptp(edges_of(point.model.x.domain)) / max(point.model.likeliest_dof, 1)
     shifts = experiment.end_shifts
@@ -144,6 +151,18 @@ def _solution(point: ParameterPoint, converged: bool) -> Solution:
     if not converged:
         doubts.append("the parameters did not converge; narrow their ranges")
     return report.announced(*((text, RegularizationWarning) for text in doubts))
+
+
+def _errors_in_range(point: ParameterPoint, draws: list[Draws], shares: Array) -> Array:
+    """Return the spread of the draws about these shares, once they are cut off at the ranges.
+
+    Bounds on x skew the draws, often to far outside the range, where no parameter can be.
+    """
+    errors, known = np.full(len(shares), np.inf), point.identifiable
+    steps = np.hstack([group.free[len(point.model.free) :].real for group in draws])
+    if known.any():
+        errors[known] = spread((point.shares[known, None] + steps).clip(0, 1) - shares[known, None])
+    return errors
 
 
 def _doubts(

@@ -258,20 +258,22 @@ class ParameterPoint:
     def at_same_mu(self, shares: Array) -> ParameterPoint:
         return self if shares is self.shares else self.projection.at(shares, self, self.model.mu)
 
-    def posterior_mean(self) -> Array:
-        """Average each parameter along the tangent, with the weight exp(−score/2).
+    def posterior_moments(self) -> tuple[Array, Array]:
+        """Return each parameter's mean and deviation along the tangent, under exp(−score/2).
 
         Under bounds, x can often take over a parameter's work, with degrees of freedom that the
         score counts and the objective does not. With the objective's minimum instead, x is 60%
         further from the truth on dipolar traces (benchmark `truths --tuning`).
         """
-        shares = self.shares.copy()
+        shares, deviations = self.shares.copy(), np.zeros(len(self.shares))
         for i in np.flatnonzero(self.identifiable).tolist():
             steps, scores = self._profile(i)
             if len(steps) > 1:
                 weights = np.exp((scores.min() - scores) / 2) * np.gradient(steps)
-                shares[i] += np.average(steps, weights=weights)
-        return shares
+                mean = np.average(steps, weights=weights)
+                shares[i] += mean
+                deviations[i] = np.sqrt(np.average((steps - mean) ** 2, weights=weights))
+        return shares, deviations
 
     def _profile(self, i: int) -> Array:
         """Return steps of one parameter, which grow geometrically both ways, and their scores."""

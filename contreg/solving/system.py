@@ -100,7 +100,7 @@ class Stage:
             path, mus = problem.path(0, z[0], 1.0), np.full(DRAWS, PRIOR_SHARE)
             return draw_on_path(problem.design, path, mus, sigma, rng)
         root = covariance_root(problem.design, 1.0, sigma, full=True)
-        return z.T + root @ normal_draws(root, 2 * DRAWS, rng, exact=False)
+        return z.T + root @ normal_draws(root, DRAWS, rng, exact=False)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

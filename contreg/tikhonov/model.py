@@ -43,8 +43,8 @@ Concern = tuple[str, type[Warning]]
 EXCESS = 2.0
 # Without a tol, rounding draws a warning only at this size, since its estimate is a generous one.
 HARMFUL_ROUNDING = 0.1
-# So many draws give a standard deviation to about 7%, and a probability of 0.9 to ±0.03.
-DRAWS = 120
+# So many draws give a standard deviation to about 5%, and a probability of 0.9 to ±0.02.
+DRAWS = 240
 # Forty give the first to about 11%, and have to do where draws are slow, or models are many.
 FEW_DRAWS = 40
 # The least risk lies smoother than the truth is, so under bounds the prior gets this share of its
@@ -280,7 +280,7 @@ class PenalizedModel(Model):
             return self.draw(FEW_DRAWS, rng)
         if self.final.is_bounded:
             return self.draw(DRAWS, rng)
-        return self.draw(2 * DRAWS, rng, exact=True)  # these cost nothing
+        return self.draw(DRAWS, rng, exact=True)
 
 
 def free_part(unknowns: Array, observations: Observations) -> Array:

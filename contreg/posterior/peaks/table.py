@@ -31,6 +31,8 @@ from .valleys import Landscape
 
 # On a map, peaks are measured on this many cells along each axis.
 MAP_CELLS = 160
+# The draws of a peak are measured on cells of at most its width over this.
+CELLS_PER_WIDTH = 32
 # A width counts as measured if nine draws in ten are wider than a sharp line would appear, and x is
 # wider by this factor (benchmark `peaks`).
 RESOLVED_RATIO = 1.3
@@ -120,11 +122,15 @@ def _shape(
     """Return a peak's position and width, and its widths in the draws. It starts at edges[0]."""
     cell = edges[1] - edges[0]
     place, width, bandwidth = (field[0] for field in measure(curve[:, None], valley, 1.0))
-    drawn = measure(draws, valley, max(width / 8, 1), bandwidth)
+    merged = max(int(width / CELLS_PER_WIDTH), 1)  # cells, to save time
+    firsts = np.arange(0, len(draws), merged)
+    coarse = np.add.reduceat(draws, firsts) / np.diff(firsts, append=len(draws))[:, None]
+    drawn = measure(coarse, valley, max(width / 8, 1) / merged, bandwidth / merged)
+    places, widths = merged * drawn.position, merged * drawn.width
     t = float(domain.map.to_t(edges[0] + cell * place))
     # On a log axis the error is that of ln t, carried over to t, since the tails are long.
-    position = Estimate(t, cell * spread(drawn.position - place) * domain.map.slope(t))
-    return position, _estimate(width, drawn.width, cell), cell * drawn.width
+    position = Estimate(t, cell * spread(places - place) * domain.map.slope(t))
+    return position, _estimate(width, widths, cell), cell * widths
 
 
 def _area_and_share(areas: Array, drawn: Array, i: int, cell: float, bias: float) -> list[Estimate]:

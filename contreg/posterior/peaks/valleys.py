@@ -54,7 +54,9 @@ class Landscape:
     @cached_property
     def sums(self) -> Array:
         """Each draw's sum over all cells before each edge."""
-        return np.pad(np.cumsum(self.draws, axis=0), [(1, 0), (0, 0)])
+        sums = np.zeros((len(self.draws) + 1, self.draws.shape[1]))
+        np.cumsum(self.draws, axis=0, out=sums[1:])
+        return sums
 
     @cached_property
     def size(self) -> Array:
