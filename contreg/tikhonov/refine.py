@@ -42,6 +42,8 @@ SETTLED_CHANGE = 3e-2
 # The tolerance of a pilot solve, which only leads to another: one that breaks its bounds, or finds
 # weights.
 PILOT_TOLERANCE = 1e-2
+# The noise has settled once σ changes by this times σ/√m, a seventh of its standard error.
+SETTLED_NOISE = 0.1
 # An error that no basis shows sits in a thin layer, where it is far larger than in the mean. So it
 # has a tolerance of its own, which does not ease as the basis grows.
 UNSEEN_TOLERANCE = 1e-5
@@ -177,13 +179,22 @@ class Solver:
         if current.coarser is None:
             return np.zeros(len(current.curves), bool)
         unseen_tol: Array | float = self.tol or UNSEEN_TOLERANCE
+        now, before, is_pilot = (
+            current.fit,
+            current.coarser.fit,
+            np.zeros(len(current.curves), bool),
+        )
         if self.bounds and not current.is_bounded:
             spaces = current.basis.spaces
             final = may_obey(spaces, current.coordinates, self.bounds, PILOT_TOLERANCE)
-            tol = np.where(final & self.only_bounds, tol, max(tol, PILOT_TOLERANCE))
-            unseen_tol = np.where(final & self.only_bounds, unseen_tol, tol)
-        now, before = current.fit, current.coarser.fit
+            is_pilot = ~(final & self.only_bounds)
+            tol = np.where(is_pilot, np.maximum(tol, PILOT_TOLERANCE), tol)
+            unseen_tol = np.where(is_pilot, tol, unseen_tol)
         converged = (current.change <= tol) & (current.unseen <= unseen_tol)
+        if is_pilot.any() and len(current.basis.spaces) > 1 and mu_rule.name == "auto":
+            # Each further basis takes several times as long, and only σ is wanted from it.
+            sigma, earlier = now.spectrum.noise.sigma, before.spectrum.noise.sigma
+            converged |= np.abs(sigma - earlier) < SETTLED_NOISE * sigma / now.spectrum.count**0.5
         if current.is_bounded and mu_rule.mu is not None and len(current.basis.spaces) == 1:
             converged &= before.objective <= (1 + OBJECTIVE_TOLERANCE) * now.objective
         return (converged | _hopeless(current, now, before, mu_rule)) & (current.unresolved == 0)

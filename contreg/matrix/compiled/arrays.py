@@ -11,7 +11,7 @@ from .rows import LANES, padded
 MAX_DIRECT = 3000
 # The limit on the pivots that are raised in the row space: one for each free term, or null vector.
 MAX_RAISED = 24
-# AᵀA is kept up to so many unknowns for each row. With more, few steps are direct.
+# AᵀA is kept up to so many unknowns for each row. With more, few steps are direct, but on a surface.
 GRAM_RATIO = 5
 
 
@@ -55,7 +55,8 @@ class Matrices(NamedTuple):
         m, n = system.A.shape
         A, transposed = np.zeros((m, padded(n))), np.zeros((n, padded(m)))
         A[:, :n], transposed[:, :m] = system.A, system.A.T
-        gram = transposed @ transposed.T if n <= min(GRAM_RATIO * m, MAX_DIRECT) else np.empty(0)
+        keeps_gram = n <= MAX_DIRECT and (n <= GRAM_RATIO * m or system.wide)
+        gram = transposed @ transposed.T if keeps_gram else np.empty(0)
         sparse = Sparse.of(system.L_transposed), Sparse.of(system.stiffness, upper=True)
         vectors = np.array(system.diagonals, float), np.array([system.lower, system.upper], float)
         dense = A.ravel(), transposed.ravel(), gram.ravel()

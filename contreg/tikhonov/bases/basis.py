@@ -40,6 +40,10 @@ class Basis(ABC):
         In several dimensions the rows depend on the basis, so this returns a `SmallProblem`.
         """
 
+    def in_rows(self, operator: Any) -> Array:
+        """In several dimensions, return only the b of that problem."""
+        return self.pose(operator).data.b[0]
+
     @abstractmethod
     def synthesize(self, z: Array) -> Array:
         """Return the coordinates of x less the prior. The last axis runs over curves, in both."""

@@ -24,7 +24,8 @@ from .tensor import PANELS
 
 # The numbers of spans along each axis, in turn.
 SPANS = (12, 24, 48, 96)
-# The last takes seconds only under a kernel of at most this many modes, as for relaxation data.
+# The last takes seconds only under a kernel of at most this many modes, as for relaxation data. It
+# keeps the μ before, since a smaller one would give spikes that it cannot resolve (`maps`).
 MAX_MODES_FOR_FINEST = 900
 # A mode weaker than this share of the strongest would need a μ that no spline could resolve.
 WEAKEST_MODE = 1e-9
@@ -49,11 +50,11 @@ class SurfaceBasis(Basis):
         if prior is not None:
             self.prior = along_each(map(np.linalg.pinv, self.columns), prior._in(self.spaces))
         self.size, self.offset = self.prior.size, along_each(self.columns, self.prior)
+        self.keeps_mu = axes[0].space.panels == SPANS[-1]
 
     def pose(self, operator: Product) -> SmallProblem:
         sparse, (order, weight, factors) = scipy.sparse, self.penalty
-        parts = zip(self.spaces, self.columns, operator.spaces, strict=True)
-        problem = operator.problem([own.convert(c, space) for own, c, space in parts], WEAKEST_MODE)
+        problem = self._without_penalty(operator)
         terms = [
             (weight * count) ** 0.5 * sparse.kron(*map(_root, self.axes, orders, factors))
             for count, orders in partial_derivatives(order, 2)
@@ -63,6 +64,13 @@ class SurfaceBasis(Basis):
         wide = 0 < WIDE_RATIO * len(A) < self.size
         design = Design(A, L=L, constraints=Constraints(lower, upper), wide=wide)
         return SmallProblem(design, problem.data)
+
+    def _without_penalty(self, operator: Product) -> SmallProblem:
+        parts = zip(self.spaces, self.columns, operator.spaces, strict=True)
+        return operator.problem([own.convert(c, space) for own, c, space in parts], WEAKEST_MODE)
+
+    def in_rows(self, operator: Product) -> Array:
+        return self._without_penalty(operator).data.b[0]
 
     def synthesize(self, z: Array) -> Array:
         return along_each(self.columns, z.reshape(*self.prior.shape, -1))

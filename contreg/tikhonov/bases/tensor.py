@@ -90,6 +90,9 @@ class TensorBasis(ProductBasis):
         data = operator.data(operator.values, operator.outside_norm)
         return SmallProblem(KroneckerDesign(factors, L=self.energy, null=null), data)
 
+    def in_rows(self, operator: Product) -> Array:
+        return (operator.problem(self.columns) if self.direct else self.pose(operator)).data.b[0]
+
     def _combine(self, z: Array) -> Array:
         if self.direct:
             return self.energy.coordinates(z)

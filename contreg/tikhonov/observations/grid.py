@@ -76,7 +76,7 @@ class GridObservations(Observations):
         problem = basis.pose(self.operator(basis.panels))
         if self.free_count:
             terms = (self.operator(basis.panels, i) for i in range(self.free_count))
-            inside = np.transpose([basis.pose(term).data.b[0] for term in terms])
+            inside = np.transpose([basis.in_rows(term) for term in terms])
             problem = with_terms(problem, inside, self._gram, self.free_bounds)
         sigma = (lambda: self._sigma) if isinstance(self.data, NdFun) else None
         return replace(problem, data=problem.data._replace(sigma=sigma))
