@@ -6,11 +6,12 @@ z holds the values of x on even cells, and ∇ takes differences between neighbo
 |∇z| is the Euclidean norm of both, so edges may run in any direction. The rest of the solver takes
 the penalty as a square, so its "norm" is the root of the total variation.
 
-The method is the alternating direction method of multipliers, ADMM (Boyd and others, Found. Trends
-Mach. Learn. 3, 2011). Each of the three terms gets its own copy of z or of ∇z, for which it has a
-closed form: a filter on the SVD of A, a shrinkage, and a cut at the bounds. A cosine transform then
-reconciles the copies. The degrees of freedom come from solving for slightly changed data alongside
-(Monte Carlo SURE; Ramani, Blu and Unser, IEEE Trans. Image Process. 17, 2008).
+In one dimension with few rows, `plateaus` finds the exact minimiser. Otherwise the method is the
+alternating direction method of multipliers, ADMM (Boyd and others, Found. Trends Mach. Learn. 3,
+2011). Each of the three terms gets its own copy of z or of ∇z, for which it has a closed form: a
+filter on the SVD of A, a shrinkage, and a cut at the bounds. A cosine transform then reconciles the
+copies. The degrees of freedom come from solving for slightly changed data alongside (Monte Carlo
+SURE; Ramani, Blu and Unser, IEEE Trans. Image Process. 17, 2008).
 """
 
 import math
@@ -24,8 +25,11 @@ import scipy
 from .._arrays import Array, norm
 from .gsvd import column_space, project_out, thin_svd
 from .path import Minimum, RegularizationPath, Solved, nearest
+from .plateaus import FusedLasso
 from .problem import Design
 
+# There can be a plateau for each row. With more than this, finding them one by one takes too long.
+MAX_PLATEAUS = 256
 # The shrinkage, as a share of the range of x, and the weight of a copy of z over that of ∇z times
 # the squared number of cells along an axis. Both set only the speed (benchmark `maps`).
 SHRINKAGE, COUPLING = 0.03, 1500.0
@@ -65,6 +69,12 @@ class VariationDesign(Design):
         return lefts, reduce(np.multiply.outer, values), rights
 
     @cached_property
+    def fused_lasso(self) -> FusedLasso:
+        assert self.constraints is not None
+        bounds = self.constraints.lower[0], self.constraints.upper[0]
+        return FusedLasso(project_out(self.free_space, *self.A), *bounds)
+
+    @cached_property
     def probe(self) -> Array:
         """A change of the data by ±1 along each left singular vector, with random signs.
 
@@ -83,7 +93,8 @@ class VariationDesign(Design):
         self, b: Array, outside_norm: float, start: Array | None, mu_scale: float
     ) -> RegularizationPath:
         assert start is not None
-        return VariationPath(self, b, outside_norm, start)
+        few_plateaus = len(self.shape) == 1 and len(b) <= MAX_PLATEAUS
+        return (PlateauPath if few_plateaus else VariationPath)(self, b, outside_norm, start)
 
 
 def _times(matrices: Sequence[Array], arrays: Array) -> Array:
@@ -136,17 +147,21 @@ class VariationPath(RegularizationPath):
         return float(max(self.design.gains) * lengths.sum())
 
     def solve(self, mu: float, start: Array, b: Array, d: Array | None = None) -> Solved:
-        design, signs = self.design, self.design.probe
+        signs = self.design.probe
         step = PROBE * (norm(b) or 1) / math.sqrt(len(b))
         probed = d is None and self.size <= MAX_PROBED
         both, optimal = self._iterate(mu, start, np.array([b, b + step * signs])[: 1 + probed])
         z, dof = both[0].ravel(), signs @ self._misfit((both[-1] - both[0]).ravel(), 0 * b) / step
-        residual = math.hypot(norm(self._misfit(z, b)), self.outside_norm)
+        return self._solved(z, b, optimal, float(dof) if probed else math.nan)
+
+    def _solved(self, z: Array, b: Array, optimal: bool, dof: float) -> Solved:
+        """Add the free terms."""
+        design, residual = self.design, math.hypot(norm(self._misfit(z, b)), self.outside_norm)
         found = Minimum(z, residual, math.sqrt(self._variation(z)), optimal)
         if design.F is not None:
             free = np.linalg.lstsq(design.F, b - design.A[0] @ z)[0]
             found = found._replace(unknowns=np.append(z, free))
-        return found, lambda: float(dof) + design.free_space.shape[1] if probed else math.nan
+        return found, lambda: dof + design.free_space.shape[1]
 
     def _iterate(self, mu: float, start: Array, data: Array) -> tuple[Array, bool]:
         """Return z for each row of data, and whether the first has converged."""
@@ -191,3 +206,11 @@ class VariationPath(RegularizationPath):
         if len(data) > 1:
             self._copies[mu] = copies
         return np.clip(z, lower, upper), bool(converged)
+
+
+class PlateauPath(VariationPath):
+    def solve(self, mu: float, start: Array, b: Array, d: Array | None = None) -> Solved:
+        design = self.design
+        lam, target = mu * design.gains[0] / 2, project_out(design.free_space, b)
+        z, dof, optimal = design.fused_lasso.minimise(lam, target, start[: self.size])
+        return self._solved(z, b, optimal, float(dof))

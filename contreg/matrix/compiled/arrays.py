@@ -11,7 +11,7 @@ from .rows import LANES, padded
 MAX_DIRECT = 3000
 # The limit on the pivots that are raised in the row space: one for each free term, or null vector.
 MAX_RAISED = 24
-# AᵀA is kept up to so many unknowns for each row. With more, few steps are direct, but on a surface.
+# On a curve, AᵀA is kept up to so many unknowns for each row. With more, few steps are direct.
 GRAM_RATIO = 5
 
 
