@@ -129,8 +129,8 @@ def norm(values: Array, axis: int | None = None) -> Any:
     if axis is None and 1e-250 < (square := np.vdot(values, values).real) < np.inf:
         return np.sqrt(square)
     if axis is not None and values.dtype == float:
-        along_last = np.moveaxis(values, axis, -1)
-        squares = np.einsum("...i,...i->...", along_last, along_last)
+        axes = list(range(values.ndim))
+        squares = np.einsum(values, axes, values, axes, [i for i in axes if i != axes[axis]])
         if squares.size and squares.min() > 1e-250 and squares.max() < np.inf:
             return np.sqrt(squares)
     sizes = np.abs(values)

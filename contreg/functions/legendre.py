@@ -267,11 +267,8 @@ class Space:
         u = place(x, target.edges[:-1], target.edges[1:])
         values = vandermonde(local(u, self.edges[own], self.edges[own + 1]), self.n)
         blocks = (analysis[: target.n] @ values) * np.sqrt(target.halves / self.halves[own])
-        if self.n > FEW_TERMS:
-            parts = self._panel_products(blocks.T, own, coordinates)
-            return parts.reshape(target.size, *coordinates.shape[1:])
-        layout = blocks.T.copy(), own, np.arange(len(own) + 1)
-        return along(scipy.sparse.bsr_array(layout, (target.size, self.size)), coordinates, 0)
+        parts = self._panel_products(np.ascontiguousarray(blocks.T), own, coordinates)
+        return parts.reshape(target.size, *coordinates.shape[1:])
 
     def _panel_products(self, blocks: Array, own: Array, coordinates: Array) -> Array:
         """Multiply each block by the coordinates on the panel that `own` names for it."""

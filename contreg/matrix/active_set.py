@@ -70,7 +70,7 @@ def minimise_in_box(
 
 def starts_from_dual(system: BoxSystem) -> bool:
     """Say whether the system gets its starts from the dual problem, and so needs no good ones."""
-    return system.dense_penalty and len(system.lower) <= MAX_DUAL
+    return system.penalty.dense and len(system.lower) <= MAX_DUAL
 
 
 def nonnegative_fits(A: Array, b: Array) -> Array:
@@ -115,10 +115,10 @@ def _from_dual(system: BoxSystem, mus: Array, b: Array, d: Array | None, starts:
     if not len(bound := np.flatnonzero(side)):
         return starts
     corner = np.select([side > 0, side < 0], [system.lower, system.upper], 0)
-    gram, stiffness = system.A.T @ system.A, system.stiffness.toarray()
+    gram, stiffness = system.A.T @ system.A, system.penalty.stiffness.toarray()
     loads = b @ system.A
     if d is not None:
-        loads += np.sqrt(mus)[:, None] * (system.L_transposed @ d.T).T
+        loads += np.sqrt(mus)[:, None] * (system.penalty.transposed @ d.T).T
     for mu in np.unique(mus):
         R, failed = lapack.dpotrf((gram + mu * stiffness).T, overwrite_a=True)
         if failed:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -18,6 +18,30 @@ QR_BLOCK = 32
 DENSE_SHARE = 0.1
 # Above this many entries in A, a solve at a small μ takes seconds.
 LARGE_ENTRIES = 200_000
+
+
+class PenaltyProducts(NamedTuple):
+    """What follows from a sparse L alone."""
+
+    transposed: Any
+    stiffness: Any  # LᵀL
+    diagonal: Array  # of that
+    dense: bool  # L is far from banded
+
+    @classmethod
+    def of(cls, L: Any) -> PenaltyProducts:
+        """They are kept on L itself, since one L serves many kernels."""
+        if not hasattr(L, "products"):
+            transposed, dense = L.T.tocsr(), L.nnz > DENSE_SHARE * math.prod(L.shape)
+            stiffness = (
+                scipy.sparse.csr_array(transposed.toarray() @ L.toarray())
+                if dense
+                else transposed @ L
+            )
+            L.products = cls(
+                transposed, stiffness, np.bincount(L.indices, L.data**2, L.shape[1]), dense
+            )
+        return L.products
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,34 +79,16 @@ class BoxSystem:
         rows, count = np.hstack([rows, columns]), columns.shape[1]
         lower, upper = np.append(self.lower, [0] * count), np.append(self.upper, [np.inf] * count)
         A = np.vstack([np.hstack([self.A, np.zeros((len(self.A), count))]), rows])
-        longer, n = BoxSystem(A, widened(self.L, len(lower)), lower, upper), len(lower)
-        # These follow from ours, at far less cost.
-        vars(longer).update(
-            L_transposed=widened(self.L_transposed, self.L.shape[0], n),
-            stiffness=widened(self.stiffness, n, n),
-        )
-        return longer
+        return BoxSystem(A, widened(self.L, len(lower)), lower, upper)
 
     @cached_property
-    def L_transposed(self) -> Any:
-        return self.L.T.tocsr()
-
-    @property
-    def dense_penalty(self) -> bool:
-        return self.L.nnz > DENSE_SHARE * math.prod(self.L.shape)
-
-    @cached_property
-    def stiffness(self) -> Any:
-        """LᵀL."""
-        if self.dense_penalty:
-            return scipy.sparse.csr_array((L := self.L.toarray()).T @ L)
-        return self.L_transposed @ self.L
+    def penalty(self) -> PenaltyProducts:
+        return PenaltyProducts.of(self.L)
 
     @cached_property
     def diagonals(self) -> tuple[Array, Array]:
         """Those of AᵀA and of LᵀL."""
-        of_penalty = np.bincount(self.L.indices, self.L.data**2, len(self.lower))
-        return np.einsum("ij,ij->j", self.A, self.A), of_penalty
+        return np.einsum("ij,ij->j", self.A, self.A), self.penalty.diagonal
 
     @cached_property
     def L_triangle(self) -> Array:
@@ -95,13 +101,22 @@ class BoxSystem:
         return Matrices.of(self)
 
 
-def widened(matrix: Any, columns: int, rows: int | None = None) -> Any:
-    """Return a sparse matrix of so many columns, and perhaps rows, by adding zeros."""
-    shape = matrix.shape[0] if rows is None else rows, columns
-    if matrix.shape == shape:
-        return matrix
-    starts = np.append(matrix.indptr, np.full(shape[0] - matrix.shape[0], matrix.nnz))
-    return scipy.sparse.csr_array((matrix.data, matrix.indices, starts), shape)
+def widened(L: Any, size: int) -> Any:
+    """Return a sparse penalty with columns of zeros added."""
+    if L.shape[1] == size:
+        return L
+    wider, own = _padded(L, L.shape[0], size), PenaltyProducts.of(L)
+    wider.products = own._replace(
+        transposed=_padded(own.transposed, size, L.shape[0]),
+        stiffness=_padded(own.stiffness, size, size),
+        diagonal=np.append(own.diagonal, np.zeros(size - L.shape[1])),
+    )
+    return wider
+
+
+def _padded(matrix: Any, rows: int, columns: int) -> Any:
+    starts = np.append(matrix.indptr, np.full(rows - matrix.shape[0], matrix.nnz))
+    return scipy.sparse.csr_array((matrix.data, matrix.indices, starts), (rows, columns))
 
 
 def banded_triangle(L: Any, d: Array) -> Array:

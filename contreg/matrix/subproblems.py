@@ -42,7 +42,7 @@ class Subproblem(ABC):
         misfit, roughness = system.A @ z - self.b, root * (system.L @ z)
         if self.d is not None:
             roughness -= self.d
-        gradient = misfit @ system.A + root * (system.L_transposed @ roughness)
+        gradient = misfit @ system.A + root * (system.penalty.transposed @ roughness)
         return misfit @ misfit + roughness @ roughness, gradient
 
     @abstractmethod
@@ -97,7 +97,7 @@ class InRowSpace(Subproblem):
     def _factor(self, index: Array) -> tuple[Array, Array]:
         """Return R and W."""
         lapack, system = scipy.linalg.lapack, self.system
-        upper = scipy.sparse.triu(system.stiffness[index][:, index], format="coo")
+        upper = scipy.sparse.triu(system.penalty.stiffness[index][:, index], format="coo")
         width = int((upper.col - upper.row).max(initial=0))
         bands = np.zeros((width + 1, len(index)), order="F")
         bands[width + upper.row - upper.col, upper.col] = upper.data
@@ -114,10 +114,12 @@ class InRowSpace(Subproblem):
         R, W = self._factor(index)
         floor = max(math.sqrt(self.mu), EPS * norm(W), 1e-150) * np.eye(count := W.shape[1])
         T, v, t, _ = lapack.dtpqrt(0, min(QR_BLOCK, count), floor, W)
-        shift = 0 if self.d is None else system.L_transposed @ self.d / math.sqrt(self.mu)
+        shift = 0 if self.d is None else system.penalty.transposed @ self.d / math.sqrt(self.mu)
         new = z.copy()
         for _ in range(3):  # iterative refinement removes the change that was made to R
-            roughness = lapack.dtbtrs(R, (system.stiffness @ new - shift)[index], trans="T")[0]
+            roughness = lapack.dtbtrs(
+                R, (system.penalty.stiffness @ new - shift)[index], trans="T"
+            )[0]
             residual = self.b - system.A @ new + roughness @ W
             upper = lapack.dtrtrs(T, residual[:, None], trans=1)[0]
             y = lapack.dtpmqrt(0, v, t, upper, np.zeros((len(W), 1)))[1][:, 0]

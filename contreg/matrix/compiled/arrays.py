@@ -1,11 +1,15 @@
-"""The arrays that compiled code works on. It allocates none of its own."""
+"""The arrays that compiled code works on. It allocates none, and sees these as pointers."""
+
+from __future__ import annotations
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._arrays import Array
+from ..box_system import BoxSystem
 from .rows import LANES, padded
+from .triangles import room_for
 
 # The limit on the unknowns of a direct factorization, which then takes 72 MB.
 MAX_DIRECT = 3000
@@ -16,68 +20,87 @@ GRAM_RATIO = 5
 
 
 class Sparse(NamedTuple):
-    """Compressed sparse rows. Unsigned indices spare Numba the test for negative ones."""
+    """Compressed sparse rows."""
 
     starts: Array
     columns: Array
     values: Array
 
     @classmethod
-    def of(cls, matrix: Any, upper: bool = False) -> "Sparse":
+    def of(cls, matrix: Any, upper: bool = False) -> Sparse:
         """Take a `csr_array`, or its upper half."""
         starts, columns, values = matrix.indptr, matrix.indices, matrix.data
         if upper:  # SciPy's `triu` takes longer than a solve
             kept = columns >= np.arange(len(starts) - 1).repeat(np.diff(starts))
-            starts, columns, values = (
-                np.append(0, kept.cumsum())[starts],
-                columns[kept],
-                values[kept],
-            )
-        return cls(starts.astype(np.uint32), columns.astype(np.uint32), values.astype(float))
+            starts = np.append(0, kept.cumsum())[starts]
+            columns, values = columns[kept], values[kept]
+        return cls(starts.astype(np.intp), columns.astype(np.intp), values.astype(float))
 
 
 class Matrices(NamedTuple):
-    """A `BoxSystem` of n unknowns, with m rows in A. Dense matrices are flat."""
+    """A `BoxSystem` of n unknowns, with m rows in A. Dense matrices are stored by rows."""
 
     n: int
     m: int
     penalty_rows: int
+    has_gram: bool
     A: Array  # the rows of these two are `padded` with zeros
     A_transposed: Array
-    gram: Array  # AᵀA, or empty
+    gram: Array  # AᵀA
     L_transposed: Sparse
     stiffness: Sparse  # the upper half of LᵀL
-    diagonals: Array  # of AᵀA and of LᵀL, as rows
-    bounds: Array  # the lower and the upper ones, as rows
+    data_diagonal: Array  # of AᵀA
+    penalty_diagonal: Array  # of LᵀL
+    lower: Array
+    upper: Array
 
     @classmethod
-    def of(cls, system: Any) -> "Matrices":
-        m, n = system.A.shape
+    def of(cls, system: BoxSystem) -> Matrices:
+        (m, n), penalty = system.A.shape, system.penalty
         A, transposed = np.zeros((m, padded(n))), np.zeros((n, padded(m)))
         A[:, :n], transposed[:, :m] = system.A, system.A.T
-        keeps_gram = n <= MAX_DIRECT and (n <= GRAM_RATIO * m or system.wide)
-        gram = transposed @ transposed.T if keeps_gram else np.empty(0)
-        sparse = Sparse.of(system.L_transposed), Sparse.of(system.stiffness, upper=True)
-        vectors = np.array(system.diagonals, float), np.array([system.lower, system.upper], float)
+        has_gram = bool(n <= MAX_DIRECT and (n <= GRAM_RATIO * m or system.wide))
+        gram = transposed @ transposed.T if has_gram else np.empty((0, 0))
+        sparse = Sparse.of(penalty.transposed), Sparse.of(penalty.stiffness, upper=True)
+        vectors = np.array([*system.diagonals, system.lower, system.upper], float)
         dense = A.ravel(), transposed.ravel(), gram.ravel()
-        return cls(n, m, system.L.shape[0], *dense, *sparse, *vectors)
+        return cls(n, m, int(system.L.shape[0]), has_gram, *dense, *sparse, *vectors)
+
+
+class Point(NamedTuple):
+    z: Array
+    misfit: Array  # Az − b
+    roughness: Array  # √μ·Lz − d
+    pull: Array  # half of the penalty's gradient
+    gradient: Array  # half of the objective's
 
 
 class Work(NamedTuple):
     """Room for one solve at a time."""
 
+    room: int  # how many entries R has
     R: Array  # these three are those of `newton`
     W: Array
     T: Array
-    vectors: Array  # a row for each; see `iteration`
-    index: Array  # the working set
+    index: Array  # the working set, in rising order
     place: Array  # where each unknown is in that, or −1
+    scales: Array  # the norms of the columns of [A; √μL]
+    step: Array
+    spare: Array
+    first: Point
+    second: Point
+    base: Point
 
     @classmethod
-    def of(cls, matrices: Matrices, vectors: int) -> "Work":
-        n, direct = matrices.n, min(matrices.n, MAX_DIRECT)
-        rows = padded(matrices.m + MAX_RAISED)
-        # Memory that is never written takes no room, and most of this is not.
-        sizes = n * (direct + 2 * LANES), max(n + LANES, rows) * rows, rows * (rows + 2 * LANES)
-        room = np.zeros((vectors, padded(max(n, rows, matrices.penalty_rows))))
-        return cls(*map(np.empty, sizes), room, np.empty(n, np.uintp), np.empty(n, np.intp))
+    def of(cls, matrices: Matrices) -> Work:
+        n, rows = matrices.n, padded(matrices.m + MAX_RAISED)
+        # Most of this is never written, and so takes no memory.
+        room = room_for(n, n if n <= MAX_DIRECT else MAX_DIRECT // 2)
+        dense = (
+            np.empty(room),
+            np.empty(max(n + LANES, rows) * rows),
+            np.empty(room_for(rows, rows)),
+        )
+        vectors = np.zeros((18, padded(max(n, rows, matrices.penalty_rows))))
+        points = (Point(*vectors[i : i + 5]) for i in (3, 8, 13))
+        return cls(room, *dense, *np.empty((2, n), np.intp), *vectors[:3], *points)

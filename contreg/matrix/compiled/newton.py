@@ -21,14 +21,21 @@ factor the Hessian. The one of fewer operations is tried first.
 import math
 from typing import NamedTuple
 
-from numba import uintp
-
-from ..._arrays import Array
 from ..tolerances import MIN_PIVOT
-from .arrays import MAX_DIRECT, MAX_RAISED, Matrices, Work
+from .arrays import MAX_DIRECT, MAX_RAISED, Matrices, Point, Work
 from .jit import compiled
-from .rows import add_rows, at, dot, padded
-from .triangles import Band, add_gram, backward, cholesky, cleared, forward, forward_columns
+from .pointers import at
+from .rows import add_rows, dot, padded
+from .triangles import (
+    Triangle,
+    add_gram,
+    backward,
+    cholesky,
+    forward,
+    forward_columns,
+    room_for,
+    zero_triangle,
+)
 
 # A pivot of K that has cancelled to this share is raised. Any share is exact, and this one costs at
 # most three digits.
@@ -36,101 +43,38 @@ SMALL_PIVOT = 1e-3
 
 
 class Factors(NamedTuple):
-    """The layout of R, and that of T, with TᵀJT = J + WᵀW. Their entries are in the `Work`."""
-
-    R: Band
-    T: Band
+    R: Triangle
+    T: Triangle  # in the row space, TᵀJT = J + WᵀW; otherwise it is R
     in_row_space: bool
     sound: bool  # no pivot has lost too many digits
 
 
-UNSOUND = Factors(Band(0, 0, 0), Band(0, 0, 0), False, False)
+@compiled
+def no_factors(work: Work) -> Factors:
+    empty = Triangle(work.R, 0, 0, 0)
+    return Factors(empty, empty, False, False)
 
 
 @compiled
-def _bandwidth(matrices: Matrices, work: Work, p: int) -> int:
-    (starts, columns, _), index, place, width = matrices.stiffness, work.index, work.place, 0
+def factorize(matrices: Matrices, work: Work, mu: float, p: int, row_space: bool) -> Factors:
+    """Factor the Hessian of p working unknowns; without `row_space`, directly if they fit."""
+    m, width = matrices.m, 0
+    for j in range(matrices.n):
+        work.place[j] = -1
     for i in range(p):
-        for entry in range(starts[index[i]], starts[index[i] + uintp(1)]):
-            width = max(width, place[columns[entry]] - i)
-    return width
-
-
-@compiled
-def _set_stiffness(matrices: Matrices, work: Work, mu: float, p: int, width: int) -> Band:
-    """Make R the upper half of K."""
-    (starts, columns, values), index, R = matrices.stiffness, work.index, work.R
-    band = cleared(R, p, width)
-    for i in range(p):
-        for entry in range(starts[index[i]], starts[index[i] + uintp(1)]):
-            j = work.place[columns[entry]]
-            if j >= 0:
-                R[uintp(i * band.stride + j)] = mu * values[entry]
-    return band
-
-
-@compiled
-def _set_columns(matrices: Matrices, work: Work, p: int, length: int) -> None:
-    """Make W the matrix Aᵀ, with rows that zeros fill up to this length."""
-    W, own = work.W, uintp(padded(matrices.m))
-    for i in range(p):
-        row, first = uintp(i * length), work.index[i] * own
-        for j in range(own):
-            W[row + j] = matrices.A_transposed[first + j]
-        for j in range(own, uintp(length)):
-            W[row + j] = 0
-
-
-@compiled
-def _set_rows(matrices: Matrices, work: Work, p: int) -> None:
-    """Make W the matrix A, with `padded` rows."""
-    length, own = padded(p), padded(matrices.n)
-    for i in range(matrices.m):
-        for j in range(length):
-            work.W[i * length + j] = matrices.A[uintp(i * own) + work.index[j]] if j < p else 0.0
-
-
-@compiled
-def _directly(matrices: Matrices, work: Work, mu: float, p: int, sizes: Array) -> Factors:
-    R, index, gram = work.R, work.index, matrices.gram
-    band = _set_stiffness(matrices, work, mu, p, p)
-    if len(gram):
-        for i in range(p):
-            row, first = uintp(i * band.stride), index[i] * uintp(matrices.n)
-            for j in range(uintp(i), uintp(p)):
-                R[row + j] += gram[first + index[j]]
-    else:
-        _set_rows(matrices, work, p)
-        add_gram(R, band, work.W, matrices.m)
-    for i in range(p):
-        sizes[i] = R[i * band.stride + i]
-    return Factors(band, band, False, cholesky(R, band, p, sizes, MIN_PIVOT) == 0)
-
-
-@compiled
-def _in_row_space(
-    matrices: Matrices, work: Work, mu: float, p: int, width: int, sizes: Array
-) -> Factors:
-    R, W, T, m = work.R, work.W, work.T, matrices.m
-    band = _set_stiffness(matrices, work, mu, p, width)
-    for i in range(p):
-        sizes[i] = R[i * band.stride + i] or matrices.diagonals[0, work.index[i]] or 1.0
-    rows = m + cholesky(R, band, p, sizes, SMALL_PIVOT)
-    if rows > m + MAX_RAISED:
-        return UNSOUND
-    length, row = padded(rows), m
-    _set_columns(matrices, work, p, length)
-    for i in range(p):
-        if sizes[i] != 0:
-            W[i * length + row] = math.sqrt(sizes[i])
-            row += 1
-    forward_columns(R, band, W, length)
-    small = cleared(T, rows, rows)
-    add_gram(T, small, W, p)
-    for i in range(rows):
-        sizes[i] = 1 + T[i * small.stride + i]
-        T[i * small.stride + i] += 1 if i < m else -1
-    return Factors(band, small, True, cholesky(T, small, m, sizes, MIN_PIVOT) == 0)
+        work.place[work.index[i]] = i
+    if p > m and mu == 0:  # the Hessian is singular
+        return no_factors(work)
+    direct_cost = p * p * (p / 3 + (0 if matrices.has_gram else m))
+    if p > MAX_DIRECT:
+        direct_cost, row_space = math.inf, True
+    if row_space and _row_space_cost(p, m, width) < direct_cost:  # only then is the width needed
+        width = _bandwidth(matrices, work, p)
+    if row_space and _row_space_cost(p, m, width) < direct_cost:
+        factors = _in_row_space(matrices, work, mu, p, width)
+        if factors.sound or p > MAX_DIRECT:
+            return factors
+    return _directly(matrices, work, mu, p)
 
 
 @compiled
@@ -140,48 +84,105 @@ def _row_space_cost(p: int, m: int, width: int) -> float:
 
 
 @compiled
-def factorize(matrices: Matrices, work: Work, mu: float, p: int, row_space: bool) -> Factors:
-    """Factor the Hessian of the first p unknowns of `work.index`, which are in rising order."""
-    m, sizes, width = matrices.m, work.vectors[-1], 0
-    for j in range(matrices.n):
-        work.place[j] = -1
+def _bandwidth(matrices: Matrices, work: Work, p: int) -> int:
+    (starts, columns, _), index, width = matrices.stiffness, work.index, 0
     for i in range(p):
-        work.place[work.index[i]] = i
-    if p > m and not mu:  # the Hessian is singular
-        return UNSOUND
-    direct_cost = p * p * p / 3 + (0 if len(matrices.gram) else p * p * m)
-    if p > MAX_DIRECT:
-        direct_cost, row_space = math.inf, True
-    if row_space and _row_space_cost(p, m, width) < direct_cost:  # only then is the width needed
-        width = _bandwidth(matrices, work, p)
-    if row_space and _row_space_cost(p, m, width) < direct_cost:
-        factors = _in_row_space(matrices, work, mu, p, width, sizes)
-        if factors.sound or p > MAX_DIRECT:
-            return factors
-    return _directly(matrices, work, mu, p, sizes)
+        for entry in range(starts[index[i]], starts[index[i] + 1]):
+            width = max(width, work.place[columns[entry]] - i)
+    return width
 
 
 @compiled
-def newton_step(
-    work: Work, factors: Factors, m: int, misfit: Array, pull: Array, gradient: Array, step: Array
-) -> None:
-    """Set `step` to −δ, from r, q and Aᵀr + q. The last two have an entry for every unknown."""
-    R, W, T, y = work.R, work.W, work.T, work.vectors[-1]
-    p, rows, length = factors.R.size, factors.T.size, padded(factors.T.size)
+def _stiffness(matrices: Matrices, work: Work, mu: float, p: int, width: int) -> Triangle:
+    """Return K, in the place of R."""
+    (starts, columns, values), index = matrices.stiffness, work.index
+    K = zero_triangle(work.R, p, width)
     for i in range(p):
-        step[i] = pull[work.index[i]] if factors.in_row_space else gradient[work.index[i]]
-    forward(R, factors.R, step)
-    if factors.in_row_space:
-        for j in range(length):
-            y[j] = misfit[j] if j < m else 0.0
-        add_rows(at(y, 0), 1.0, -1.0, at(step, 0), 1, at(W, 0), length, p, length)
-        forward(T, factors.T, y)
-        for j in range(m, rows):
-            y[j] = -y[j]
-        backward(T, factors.T, y)
+        for entry in range(starts[index[i]], starts[index[i] + 1]):
+            j = work.place[columns[entry]]
+            if j >= 0:
+                K.entries[i * K.stride + j] = mu * values[entry]
+    return K
+
+
+@compiled
+def _set_columns(matrices: Matrices, work: Work, p: int, length: int) -> None:
+    """Put Aᵀ in the place of W, with rows that zeros fill up to this length."""
+    own = padded(matrices.m)
+    for i in range(p):
+        row, column = at(work.W, i * length), at(matrices.A_transposed, work.index[i] * own)
+        for j in range(own):
+            row[j] = column[j]
+        for j in range(own, length):
+            row[j] = 0
+
+
+@compiled
+def _directly(matrices: Matrices, work: Work, mu: float, p: int) -> Factors:
+    R, index, sizes = _stiffness(matrices, work, mu, p, p), work.index, work.spare
+    if matrices.has_gram:
         for i in range(p):
-            step[i] += dot(W, i * length, y, length)
-    backward(R, factors.R, step)
+            row, gram = at(R.entries, i * R.stride), at(matrices.gram, index[i] * matrices.n)
+            for j in range(i, p):
+                row[j] += gram[index[j]]
+    else:
+        for i in range(matrices.m):
+            row, whole = at(work.W, i * padded(p)), at(matrices.A, i * padded(matrices.n))
+            for j in range(padded(p)):
+                row[j] = whole[index[j]] if j < p else 0.0
+        add_gram(R, work.W, matrices.m)
+    for i in range(p):
+        sizes[i] = R.entries[i * R.stride + i]
+    return Factors(R, R, False, cholesky(R, p, sizes, MIN_PIVOT) == 0)
+
+
+@compiled
+def _in_row_space(matrices: Matrices, work: Work, mu: float, p: int, width: int) -> Factors:
+    if room_for(p, width) > work.room:
+        return no_factors(work)
+    R, W, E, m = _stiffness(matrices, work, mu, p, width), work.W, work.spare, matrices.m
+    for i in range(p):
+        E[i] = R.entries[i * R.stride + i] or matrices.data_diagonal[work.index[i]] or 1.0
+    rows = m + cholesky(R, p, E, SMALL_PIVOT)
+    if rows > m + MAX_RAISED:
+        return no_factors(work)
+
+    length, row = padded(rows), m
+    _set_columns(matrices, work, p, length)
+    for i in range(p):
+        if E[i] != 0:
+            W[i * length + row] = math.sqrt(E[i])
+            row += 1
+    forward_columns(R, W, length)
+
+    T, sizes = zero_triangle(work.T, rows, rows), work.spare
+    add_gram(T, W, p)
+    for i in range(rows):
+        sizes[i] = 1 + T.entries[i * T.stride + i]
+        T.entries[i * T.stride + i] += 1 if i < m else -1
+    return Factors(R, T, True, cholesky(T, m, sizes, MIN_PIVOT) == 0)
+
+
+@compiled
+def newton_step(work: Work, factors: Factors, m: int, origin: Point) -> None:
+    """Set `work.step` to −δ, for a step from this point."""
+    R, T, W, step, y = factors.R, factors.T, work.W, work.step, work.spare
+    load = origin.pull if factors.in_row_space else origin.gradient
+    for i in range(R.size):
+        step[i] = load[work.index[i]]
+    forward(R, step)
+    if factors.in_row_space:
+        length = padded(T.size)
+        for j in range(length):
+            y[j] = origin.misfit[j] if j < m else 0.0
+        add_rows(y, 1.0, -1.0, step, 1, W, length, R.size, length)
+        forward(T, y)
+        for j in range(m, T.size):
+            y[j] = -y[j]
+        backward(T, y)
+        for i in range(R.size):
+            step[i] += dot(at(W, i * length), y, length)
+    backward(R, step)
 
 
 @compiled
@@ -190,18 +191,17 @@ def influence(matrices: Matrices, work: Work, factors: Factors, rows: int) -> fl
 
     Directly that is ‖R⁻ᵀAᵀ‖², and in the row space the trace of I − (J + WᵀW)⁻¹.
     """
-    Y, size, length = work.W, factors.T.size, padded(matrices.m)
+    Y, size, length, trace = work.W, factors.T.size, padded(matrices.m), 0.0
     if factors.in_row_space:
         for j in range(size * length):
             Y[j] = 0
         for i in range(rows):
             Y[i * length + i] = 1
+        trace += rows
     else:
         _set_columns(matrices, work, size, length)
-    forward_columns(work.T if factors.in_row_space else work.R, factors.T, Y, length)
-    trace = float(rows if factors.in_row_space else 0)
+    forward_columns(factors.T, Y, length)
     for i in range(size):
         sign = -1.0 if factors.in_row_space and i < matrices.m else 1.0
-        for j in range(uintp(i * length), uintp(i * length + rows)):
-            trace += sign * Y[j] * Y[j]
+        trace += sign * dot(at(Y, i * length), at(Y, i * length), rows)
     return trace

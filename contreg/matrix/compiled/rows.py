@@ -8,26 +8,15 @@ the loop in LLVM's language, which splits each vector into whatever the processo
 from typing import Any
 
 from llvmlite import ir
-from numba import types, uintp
+from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ..._arrays import Array
 from .jit import compiled
+from .pointers import Pointer
 
 # Rows are taken in vectors of this many entries, and up to four of them at a time.
 LANES = 8
-POINTER = types.CPointer(types.float64)
-
-
-@intrinsic
-def at(_: Any, array: Any, index: Any) -> Any:
-    """Return the address of an entry of a flat array."""
-
-    def generate(context: Any, code: Any, signature: Any, arguments: Any) -> Any:
-        return code.gep(context.make_array(array)(context, code, arguments[0]).data, arguments[1:])
-
-    return POINTER(array, types.intp), generate
 
 
 def _adder(lanes: int) -> Any:
@@ -64,20 +53,19 @@ _add_1, _add_2, _add_3, _add_4 = (_adder(vectors * LANES) for vectors in (1, 2, 
 
 @compiled
 def add_rows(
-    target: Any,
+    target: Pointer,
     keep: float,
     gain: float,
-    weights: Any,
+    weights: Pointer,
     step: int,
-    rows: Any,
+    rows: Pointer,
     stride: int,
     count: int,
     length: int,
 ) -> None:
     """Set target[j] = keep·target[j] + gain·Σₖ weights[k·step]·rows[k·stride + j], for k < count.
 
-    The three arrays are addresses from `at`. j runs up to the `padded` length, and every row needs
-    room for that.
+    j runs up to the `padded` length, and every row needs room for that.
     """
     operands = target, keep, gain, weights, step, rows, stride, count
     for j in range(0, length, 4 * LANES):
@@ -97,9 +85,8 @@ def padded(length: int) -> int:
 
 
 @compiled
-def dot(X: Array, first: int, y: Array, length: int) -> float:
-    """Return the product of y with the row of X that starts at `first`."""
+def dot(x: Pointer, y: Pointer, length: int) -> float:
     total = 0.0
-    for j in range(uintp(length)):
-        total += X[uintp(first) + j] * y[j]
+    for j in range(length):
+        total += x[j] * y[j]
     return total

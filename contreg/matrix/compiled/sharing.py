@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._arrays import Array
 from .arrays import Matrices, Work
-from .iteration import VECTORS, minimise_each
+from .iteration import minimise_each
 
 # A thread gets at least so many entries of z, which take ten times as long as starting it.
 LEAST_SHARE = 8000
@@ -42,7 +42,7 @@ def minimise_all(
 
     def solve(thread: int) -> None:
         own = slice(len(z) * thread // threads, len(z) * (thread + 1) // threads)
-        work = Work.of(matrices, VECTORS)
+        work = Work.of(matrices)
         problems = mus[own], b[own], d[own]
         minimise_each(matrices, work, *problems, z[own], figures[own], int(dof_rows), max_rounds)
 

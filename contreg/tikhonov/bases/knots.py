@@ -6,6 +6,7 @@ elements. A last step halves every span on which x is off its bounds, so that th
 for the whole interval. Where x rests on a bound, more knots would change nothing.
 """
 
+import math
 from collections.abc import Hashable, Iterator
 from copy import copy
 from typing import Any
@@ -37,8 +38,11 @@ HALVING_GAIN = 3.0
 # The limit on spans. A solve then takes about a second. An x of many degrees of freedom may have
 # twice as many, and a pilot solve of few has only EVEN_SPANS.
 MAX_SPANS = 1400
-# The limit on halvings of one span, which is then 6e-9 of the interval.
-MAX_LEVEL = 22
+# The first step that is not even may halve a span so many times at once. For two sharp lines that
+# saves a quarter of the time (benchmark `bounded`).
+MAX_HALVINGS = 3
+# The limit on steps, after which a span may be 6e-9 of the interval.
+MAX_LEVEL = 20
 # A span is halved if its squared change is at least this share of the mean over the spans.
 MARKED_SHARE = 0.02
 # A function with more pieces than this is not given a knot at each breakpoint.
@@ -144,7 +148,9 @@ class SplineSequence(BasisSequence):
         nearly = (left >= 0) & (current.change < tol * HALVING_GAIN ** (left + 1))
         shared = going_on & (basis.key is not None) & (broad | nearly)
         own = (going_on & ~shared) | basis.partial
-        adapted = self._adapted(current, basis, own, converged, off_bounds) if own.any() else ()
+        adapted = (
+            self._adapted(current, basis, own, converged, off_bounds, tol) if own.any() else ()
+        )
         # Only the `shared` curves go on to the next even basis.
         return [*super().after(current, ~shared, tol), *adapted]
 
@@ -155,6 +161,7 @@ class SplineSequence(BasisSequence):
         chosen: Array,
         converged: Array,
         off_bounds: Array,
+        tol: float,
     ) -> Iterator[tuple[Basis, Array]]:
         some = current.select(chosen)
         assert some.coarser and current.unconstrained
@@ -170,10 +177,12 @@ class SplineSequence(BasisSequence):
                 marked |= moving
             detail = self.spans_per_dof * current.unconstrained.fit.dof[curve]
             room = np.clip(detail, self.max_spans, 2 * MAX_SPANS) - len(marked)
+            # The change is the error of the basis before, and so tells how many halvings are due.
+            due = math.log(current.change[curve] / tol + 1, HALVING_GAIN) - 1 if basis.key else 1
+            parts = 2 ** int(np.clip(due, 1, MAX_HALVINGS))
+            parts = parts if parts * marked.sum() < room / 4 else 2  # later steps need room too
             if marked.sum() <= room:
-                finer = np.union1d(edges, (edges[:-1] + basis.space.halves)[marked])
+                finer = np.union1d(edges, split_evenly(edges, parts)[:-1][marked.repeat(parts)])
                 partial = bool((moving & ~marked).any())
-                yield (
-                    self._basis(self._parts(finer), None, partial),
-                    np.arange(len(converged)) == curve,
-                )
+                alone = np.arange(len(converged)) == curve
+                yield self._basis(self._parts(finer), None, partial), alone
