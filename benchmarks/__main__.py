@@ -33,6 +33,7 @@ NAMES = [
     "kernels",
     "samples",
     "curves",
+    "voxels",
     "dimensions",
     "maps",
     "images",

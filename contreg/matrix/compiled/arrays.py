@@ -19,6 +19,13 @@ MAX_RAISED = 24
 GRAM_RATIO = 5
 
 
+def _aligned(size: int) -> Array:
+    """Return an empty array in which no vector straddles two lines of the processor's cache."""
+    array = np.empty(size + LANES)
+    first = -array.ctypes.data // array.itemsize % LANES
+    return array[first : first + size]
+
+
 class Sparse(NamedTuple):
     """Compressed sparse rows."""
 
@@ -96,11 +103,10 @@ class Work(NamedTuple):
         n, rows = matrices.n, padded(matrices.m + MAX_RAISED)
         # Most of this is never written, and so takes no memory.
         room = room_for(n, n if n <= MAX_DIRECT else MAX_DIRECT // 2)
-        dense = (
-            np.empty(room),
-            np.empty(max(n + LANES, rows) * rows),
-            np.empty(room_for(rows, rows)),
-        )
-        vectors = np.zeros((18, padded(max(n, rows, matrices.penalty_rows))))
+        length = padded(max(n, rows, matrices.penalty_rows))
+        sizes = room, max(n + LANES, rows) * rows, room_for(rows, rows), 18 * length
+        *dense, vectors = map(_aligned, sizes)
+        vectors[:] = 0
+        vectors = vectors.reshape(-1, length)
         points = (Point(*vectors[i : i + 5]) for i in (3, 8, 13))
         return cls(room, *dense, *np.empty((2, n), np.intp), *vectors[:3], *points)
