@@ -19,6 +19,7 @@ NAMES = [
     "examples",
     "constraints",
     "peaks",
+    "steadiness",
     "notes",
     "smooth_noise",
     "fields",

@@ -1,11 +1,13 @@
 import multiprocessing
 import pickle
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import contreg as cr
+from benchmarks import voxels
 from tests.support import distance
 
 K = cr.kernels.relaxation(cr.LogInterval(1, 1000))
@@ -224,3 +226,44 @@ def test_a_dark_pixel_is_zero_and_a_bad_one_is_found_by_its_index():
 def test_a_mistake_that_no_curve_escapes_is_still_raised(options):
     with pytest.raises(ValueError, match=r"null space|finds sigma itself"):
         cr.solve_many(K, S, COUNTS, sigma=np.sqrt(COUNTS), **options)
+
+
+def test_an_image_gets_the_fractions_that_single_solves_do():
+    clean, truth = voxels.image(300)
+    values = clean + voxels.NOISE * np.random.default_rng(1).normal(size=clean.shape)
+    kernel = cr.kernels.relaxation(cr.LogInterval(*voxels.RANGE))
+    for options, distance_allowed in [({}, 1e-6), ({"noise": 0.036}, 1e-6), ({"penalty": 0}, 1e-2)]:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*below any reachable")
+            many = cr.solve_many(kernel, voxels.ECHOES, values, bounds=(0, None), **options)
+        for i in np.flatnonzero(~many.failed)[::30]:
+            one = cr.solve(
+                kernel, cr.Samples(voxels.ECHOES, values[i]), bounds=(0, None), **options
+            )
+            assert many[i].error(one.x) < min(distance_allowed, many.accuracy[i])
+    assert np.sqrt(np.mean((voxels.by_contreg(values) - truth) ** 2)) < 0.045
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"bounds": (0, None), "free": [1]}, {"bounds": (0, 2000)}, {"mu": 1e-7}]
+)
+def test_counts_share_weights_without_depending_on_each_other(options):
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(rng.uniform(200, 2000, (40, 1)) * CLEAN[rng.integers(1, 3, 40)] + 5)
+    many = cr.solve_many(K, S, counts, weights="poisson", **options)
+    for i in (0, 17, 39):
+        lone = cr.solve_many(K, S, counts[i], weights="poisson", **options)
+        assert many.x(T)[i] == pytest.approx(lone.x(T), abs=1e-6 * abs(lone.x(T)).max())
+        # The weights that it reports are those that it used, and near those of its fit.
+        own = many[i]
+        again = cr.solve(K, own.data, **options | {"mu": own.mu})
+        assert own.error(again.x) < 3e-3 and own.free == pytest.approx(again.free, abs=1e-2)
+        assert (own.residual_norm, own.penalty_norm) == pytest.approx(
+            (again.residual_norm, again.penalty_norm), rel=1e-2
+        )
+        assert np.sqrt(np.mean(np.log(own.data.sigma / np.sqrt(own.fit)) ** 2)) < 0.1
+
+
+def test_scaled_counts_are_counted_in_one_warning():
+    with pytest.warns(cr.RegularizationWarning, match="for 2 curve.*not plain counts"):
+        cr.solve_many(K, S, COUNTS * [[1], [1.5], [0.7]], weights="poisson", bounds=(0, None))

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from ..._arrays import EPS, Array
+from ..tolerances import MIN_PIVOT
 from .arrays import MAX_DIRECT, Matrices, Point, Work
 from .jit import compiled, entry_point, inlined
 from .newton import Factors, factorize, influence, newton_step, no_factors
@@ -79,8 +80,9 @@ def _solve(
     for _ in range(2 * max_rounds):  # a round may take two trials
         p, released = _working_set(matrices, work, point, rounding, kind)
         if kind != NONE and not released:
-            # Where ALL lacked digits, the signs that rounding hides have not been tested.
-            optimal = boldest == ALL or not _working_set(matrices, work, point, rounding, ALL)[1]
+            # Signs that rounding hides are left to the general solver, if they could matter.
+            hidden = _working_set(matrices, work, point, rounding, ALL)[1] if kind != ALL else 0
+            optimal = not hidden or rounding * rounding <= MIN_PIVOT * SETTLED * objective
             break
         for j in range(matrices.n):
             trial.z[j] = point.z[j]
@@ -95,8 +97,7 @@ def _solve(
             kind = boldest = kind + 1
         elif kind == ALL:
             kind = LOCALLY_HARDEST
-        else:  # in exact arithmetic a descent is certain, so only rounding is left
-            optimal = True
+        else:  # rounding hides the gain of a few unknowns, which all together may still be large
             break
 
     dof = math.nan
@@ -173,12 +174,13 @@ def _descend(
             continue
         objective, rounding = _evaluate(matrices, problem, work.scales, trial)
         # A step gains gᵀH⁻¹g. Scaled to a unit diagonal, a factor of H shows no eigenvalue below ε.
-        negligible, most_to_gain = SETTLED * objective + rounding * rounding, 0.0
+        negligible, squares = SETTLED * objective + rounding * rounding, 0.0
         for i in range(p):
             slope = trial.gradient[index[i]] / work.scales[index[i]]
-            most_to_gain += slope * slope / EPS
-        if most_to_gain <= negligible or (refinements > 0 and abs(gain) <= negligible):
-            return factors, objective, rounding
+            squares += slope * slope
+        if squares / EPS <= negligible or (refinements > 0 and abs(gain) <= negligible):
+            # What is left of the passive gradient shows the error of the active one too.
+            return factors, objective, max(rounding, math.sqrt(squares))
         refinements += 1
         if refinements > REFINEMENTS:
             if not row_space or p > MAX_DIRECT:
