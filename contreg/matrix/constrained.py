@@ -152,6 +152,7 @@ class ConstrainedPath(RegularizationPath):
 
     def solve(self, mu: float, start: Array, b: Array, d: Array | None = None) -> Solved:
         system, own_d = self.system, None if d is None else d[None]
+        dof: Callable[[], float]
         if self.constraints.G is None:
             found = minimise_in_box(system, np.array([mu]), b[None], own_d, start[None], len(b))
             z, optimal, dof = found.z[0], bool(found.optimal[0]), partial(float, found.dof[0])

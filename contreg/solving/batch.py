@@ -45,7 +45,7 @@ from .options import SolveOptions
 from .solve import solve_samples
 
 # Under a penalty of order 0, x has a kink wherever it meets a bound, and splines converge slowly.
-# A batch stops at this change. At that of `solve`, it would take forty times as long (`voxels`).
+# A batch stops at this change. At that of `solve`, it would take twenty times as long (`voxels`).
 KINK_TOLERANCE = 8e-3
 # The work on so many shapes of weights is kept for later chunks.
 KEPT_SHAPES = 32
@@ -256,12 +256,12 @@ class Batch:
             samples.changed(sampled=self._unshared) if self.weigher or self.own_sigma else samples
         )
         noise_model = self.options.noise_model([samples], several=False)
-        if self.weigher:
-            sigma = self.weigher(samples.values).sigma[0]
-            noise_model = replace(noise_model, whitenings=[Whitening(sigma)])
+        found = self.weigher(samples.values).sigma[0] if self.weigher else None
+        if found is not None:
+            noise_model = replace(noise_model, whitenings=[Whitening(found)])
         solver = replace(self.solver, observations=noise_model.applied([samples]))
         model = PenalizedModel.solve(solver, self.mu_rule)
-        if self.weigher and not disagreement(sigma, data.values, model.fit) < AGREEMENT:
+        if found is not None and not disagreement(found, data.values, model.fit) < AGREEMENT:
             return solve_samples([samples], self.options)
         return LiveDetails(model, self.options, noise_model)
 

@@ -89,7 +89,7 @@ class Work(NamedTuple):
     R: Array  # these three are those of `newton`
     W: Array
     T: Array
-    index: Array  # the working set, in rising order
+    working: Array  # the working set, in rising order
     place: Array  # where each unknown is in that, or −1
     scales: Array  # the norms of the columns of [A; √μL]
     step: Array
@@ -105,8 +105,11 @@ class Work(NamedTuple):
         room = room_for(n, n if n <= MAX_DIRECT else MAX_DIRECT // 2)
         length = padded(max(n, rows, matrices.penalty_rows))
         sizes = room, max(n + LANES, rows) * rows, room_for(rows, rows), 18 * length
-        *dense, vectors = map(_aligned, sizes)
+        R, W, T, vectors = map(_aligned, sizes)
         vectors[:] = 0
-        vectors = vectors.reshape(-1, length)
-        points = (Point(*vectors[i : i + 5]) for i in (3, 8, 13))
-        return cls(room, *dense, *np.empty((2, n), np.intp), *vectors[:3], *points)
+        (working, place), vectors = np.empty((2, n), np.intp), vectors.reshape(-1, length)
+        (scales, step, spare), points = (
+            vectors[:3],
+            (Point(*vectors[i : i + 5]) for i in (3, 8, 13)),
+        )
+        return cls(room, R, W, T, working, place, scales, step, spare, *points)

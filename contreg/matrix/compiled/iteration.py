@@ -139,7 +139,7 @@ def _working_set(
             release = push[j] > rounding and push[j] >= beside
         else:
             release = kind == HARDEST and push[j] > rounding and j == hardest
-        work.index[p] = j
+        work.working[p] = j
         p += release | ((lower[j] < z[j]) & (z[j] < upper[j]))
         released += release
     return p, released
@@ -154,7 +154,13 @@ def _descend(
     Those are all in the working set. Return their factors, and what `_evaluate` does, or NaN for
     that if digits were lacking.
     """
-    index, step, factors, row_space, refinements = work.index, work.step, no_factors(work), True, 0
+    index, step, factors, row_space, refinements = (
+        work.working,
+        work.step,
+        no_factors(work),
+        True,
+        0,
+    )
     while True:  # each round makes an unknown active, or is one of a few refinements
         if not refinements:
             factors = factorize(matrices, work, problem.mu, p, row_space)

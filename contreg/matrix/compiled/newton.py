@@ -62,7 +62,7 @@ def factorize(matrices: Matrices, work: Work, mu: float, p: int, row_space: bool
     for j in range(matrices.n):
         work.place[j] = -1
     for i in range(p):
-        work.place[work.index[i]] = i
+        work.place[work.working[i]] = i
     if p > m and mu == 0:  # the Hessian is singular
         return no_factors(work)
     direct_cost = p * p * (p / 3 + (0 if matrices.has_gram else m))
@@ -85,7 +85,7 @@ def _row_space_cost(p: int, m: int, width: int) -> float:
 
 @compiled
 def _bandwidth(matrices: Matrices, work: Work, p: int) -> int:
-    (starts, columns, _), index, width = matrices.stiffness, work.index, 0
+    (starts, columns, _), index, width = matrices.stiffness, work.working, 0
     for i in range(p):
         for entry in range(starts[index[i]], starts[index[i] + 1]):
             width = max(width, work.place[columns[entry]] - i)
@@ -95,7 +95,7 @@ def _bandwidth(matrices: Matrices, work: Work, p: int) -> int:
 @compiled
 def _stiffness(matrices: Matrices, work: Work, mu: float, p: int, width: int) -> Triangle:
     """Return K, in the place of R."""
-    (starts, columns, values), index = matrices.stiffness, work.index
+    (starts, columns, values), index = matrices.stiffness, work.working
     K = zero_triangle(work.R, p, width)
     for i in range(p):
         for entry in range(starts[index[i]], starts[index[i] + 1]):
@@ -110,7 +110,7 @@ def _set_columns(matrices: Matrices, work: Work, p: int, length: int) -> None:
     """Put Aᵀ in the place of W, with rows that zeros fill up to this length."""
     own = padded(matrices.m)
     for i in range(p):
-        row, column = at(work.W, i * length), at(matrices.A_transposed, work.index[i] * own)
+        row, column = at(work.W, i * length), at(matrices.A_transposed, work.working[i] * own)
         for j in range(own):
             row[j] = column[j]
         for j in range(own, length):
@@ -119,7 +119,7 @@ def _set_columns(matrices: Matrices, work: Work, p: int, length: int) -> None:
 
 @compiled
 def _directly(matrices: Matrices, work: Work, mu: float, p: int) -> Factors:
-    R, index, sizes = _stiffness(matrices, work, mu, p, p), work.index, work.spare
+    R, index, sizes = _stiffness(matrices, work, mu, p, p), work.working, work.spare
     if matrices.has_gram:
         for i in range(p):
             row, gram = at(R.entries, i * R.stride), at(matrices.gram, index[i] * matrices.n)
@@ -142,7 +142,7 @@ def _in_row_space(matrices: Matrices, work: Work, mu: float, p: int, width: int)
         return no_factors(work)
     R, W, E, m = _stiffness(matrices, work, mu, p, width), work.W, work.spare, matrices.m
     for i in range(p):
-        E[i] = R.entries[i * R.stride + i] or matrices.data_diagonal[work.index[i]] or 1.0
+        E[i] = R.entries[i * R.stride + i] or matrices.data_diagonal[work.working[i]] or 1.0
     rows = m + cholesky(R, p, E, SMALL_PIVOT)
     if rows > m + MAX_RAISED:
         return no_factors(work)
@@ -169,7 +169,7 @@ def newton_step(work: Work, factors: Factors, m: int, origin: Point) -> None:
     R, T, W, step, y = factors.R, factors.T, work.W, work.step, work.spare
     load = origin.pull if factors.in_row_space else origin.gradient
     for i in range(R.size):
-        step[i] = load[work.index[i]]
+        step[i] = load[work.working[i]]
     forward(R, step)
     if factors.in_row_space:
         length = padded(T.size)

@@ -1,7 +1,7 @@
 """Where the knots of the splines go, from one basis to the next.
 
 At first every span is halved. Those even bases are the same for all curves, so a batch shares them.
-After that, a span is halved if x changed much on it in the last step, as in adaptive finite
+Beyond them, a span is halved if x changed much on it in the last step, as in adaptive finite
 elements. A last step halves every span on which x is off its bounds, so that the last change speaks
 for the whole interval. Where x rests on a bound, more knots would change nothing.
 """
@@ -9,7 +9,6 @@ for the whole interval. Where x rests on a bound, more knots would change nothin
 import math
 from collections.abc import Hashable, Iterator
 from copy import copy
-from typing import Any
 
 import numpy as np
 
@@ -23,7 +22,7 @@ from ..constraints import ResolvedConstraints, is_feasible
 from ..observations.reduced import COARSEST_SPANS
 from ..penalty import ResolvedPenalty
 from .basis import Approximation, Basis, BasisSequence
-from .spline import SplineBasis, spline_parts
+from .spline import SplineBasis, SplineParts, spline_parts
 
 # All spans are halved up to this many, which resolve most solutions (benchmark `bounded`).
 EVEN_SPANS = 320
@@ -80,10 +79,12 @@ class SplineSequence(BasisSequence):
         other.constraints, other._even = constraints, Memo()
         return other
 
-    def _parts(self, edges: Array) -> Any:
+    def _parts(self, edges: Array) -> SplineParts:
         return spline_parts(edges, self.breaks, self.penalty, self.constraints.order)
 
-    def _basis(self, parts: Any, key: Hashable = None, partial: bool = False) -> SplineBasis:
+    def _basis(
+        self, parts: SplineParts, key: Hashable = None, partial: bool = False
+    ) -> SplineBasis:
         return self.basis_type(*parts, self.penalty, self.bounds, key, partial, self.constraints)
 
     def at(self, level: int) -> Basis | None:
@@ -92,7 +93,7 @@ class SplineSequence(BasisSequence):
         return self._even(level, lambda: self._even_basis(level))
 
     def _even_basis(self, level: int) -> SplineBasis:
-        def parts() -> Any:
+        def parts() -> SplineParts:
             first = subdivide(self.breaks, np.ptp(self.breaks) / COARSEST_SPANS)
             return self._parts(split_evenly(first, 2**level))
 

@@ -35,6 +35,8 @@ TOLERANCE = 1.5e-3
 # The exponential of a cubic is interpolated by this many terms on each span.
 EXPONENTIAL_TERMS = 8
 
+SplineParts = tuple[BSplines, Any, Array | None]
+
 
 class SplineBasis(Basis):
     """`splines` may be anything with the attributes of `BSplines`, and L acts on its coefficients.
@@ -170,7 +172,7 @@ class LogSplineBasis(SplineBasis):
 
 def spline_parts(
     edges: Array, breaks: Array, penalty: ResolvedPenalty, order: int = 0
-) -> tuple[BSplines, Any, Array | None]:
+) -> SplineParts:
     """Return splines that are at least cubic, their penalty's matrix, and their ties.
 
     At the `breaks` they are only as smooth as the penalty demands, or as gives them a continuous

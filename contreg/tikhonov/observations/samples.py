@@ -193,10 +193,10 @@ class SampleObservations(CurveObservations):
             found = self.sampled.combine(in_batches, space, order)
         return found and self._operator(found[0], found[1], *found[2])
 
-    def unreduced(self, space: Space, index: Array) -> tuple[ReducedOperator, Data]:
+    def unreduced(self, space: Space | None, index: Array) -> tuple[ReducedOperator, Data]:
         """Return the operator and the data with a row for each of some samples, divided by σ."""
         sigma = 1 if self.whitening.sigma is None else self.whitening.sigma[index, None]
-        used = None if self.exact_space else self._integrated_space(space)
+        used = None if self.exact_space else space and self._integrated_space(space)
         found = self.sampled.combine(lambda batches: (np.vstack(list(batches)), None), used, index)
         assert found is not None
         operator = self._operator(found[0], found[1] / sigma, self.columns[index] / sigma, None)
