@@ -19,7 +19,7 @@ from ..errors import RegularizationWarning
 from ..functions.domain import Interval, as_interval, edges_of
 from ..noise.noise_model import SIGMA_FROM_FIT
 from ..posterior.mixture import own_posterior
-from ..posterior.statistics import free_root, spread
+from ..posterior.statistics import free_root
 from ..priors.average import Average
 from ..results.solution import Solution
 from ..results.storage.size import check_room
@@ -130,8 +130,8 @@ def _solution(point: ParameterPoint, converged: bool) -> Solution:
             errors = np.hypot(errors, step)
     if point.model.final.is_bounded:
         # Cut-off draws may all lie at one end, so the deviation along the tangent is a floor.
-        in_range = np.maximum(_errors_in_range(point, draws, shares), deviations)
-        errors = np.where(at_edge, errors, np.minimum(errors, in_range))
+        cut = np.maximum(errors * _share_in_range(point, draws, shares), deviations)
+        errors = np.where(at_edge, errors, np.minimum(errors, cut))
     # An end of x's interval is known only to within one resolved cell, whose deviation is 1/√12.
     cell = np.ptp(edges_of(point.model.x.domain)) / max(point.model.likeliest_dof, 1)
     shifts = experiment.end_shifts
@@ -153,16 +153,17 @@ def _solution(point: ParameterPoint, converged: bool) -> Solution:
     return report.announced(*((text, RegularizationWarning) for text in doubts))
 
 
-def _errors_in_range(point: ParameterPoint, draws: list[Draws], shares: Array) -> Array:
-    """Return the spread of the draws about these shares, once they are cut off at the ranges.
+def _share_in_range(point: ParameterPoint, draws: list[Draws], shares: Array) -> Array:
+    """Return how much of the draws' spread about these shares is left when the ranges cut them off.
 
     Bounds on x skew the draws, often to far outside the range, where no parameter can be.
     """
-    errors, known = np.full(len(shares), np.inf), point.identifiable
+    left, known = np.ones(len(shares)), point.identifiable
     steps = np.hstack([group.free[len(point.model.free) :].real for group in draws])
-    if known.any():
-        errors[known] = spread((point.shares[known, None] + steps).clip(0, 1) - shares[known, None])
-    return errors
+    drawn, centres = point.shares[known, None] + steps, shares[known, None]
+    cut, whole = (norm(own - centres, axis=1) + 1e-300 for own in (drawn.clip(0, 1), drawn))
+    left[known] = cut / whole
+    return left
 
 
 def _doubts(

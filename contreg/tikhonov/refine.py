@@ -153,12 +153,14 @@ class Solver:
             keep_mu = (settled | basis.keeps_mu) & bool(coarser)
             start = WarmStart(earlier.fit, basis.guess(earlier), bool(coarser), keep_mu)
         found = fit(problem, mu_rule, start)
-        x, change = basis.coordinates(found.unknowns.T), zero + 1
-        if coarser:
-            distance = norms(coarser.subtracted_from(basis.spaces, x)[1]) / (norms(x) + 1e-300)
-            change = np.where(np.isnan(found.mu + coarser.fit.mu), 1, distance)
-            if len(curves) > 1 or len(basis.spaces) > 1:  # older ones would fill the memory
-                coarser = replace(coarser, coarser=None)
+        x, change = _with_change(basis, found, coarser)
+        if start and mu_rule.name == "auto" and (change < basis.chooses_mu_below).all():
+            found = fit(
+                problem, mu_rule, start._replace(unknowns=found.unknowns, converged=settled)
+            )
+            x, change = _with_change(basis, found, coarser)
+        if coarser and (len(curves) > 1 or len(basis.spaces) > 1):  # to save memory
+            coarser = replace(coarser, coarser=None)
         unresolved = zero if plain else observations.unresolved(basis, curves, found.spectrum)
         current = Approximation(
             basis, level, space, curves, found, x, change, unresolved, zero, zero, coarser, plain
@@ -240,6 +242,15 @@ class Solver:
                 fine = self._solve_in(fine.basis, fine.level, at_mu, coarse)[1]
             done.append(fine)
         return done
+
+
+def _with_change(basis: Basis, found: Fit, coarser: Approximation | None) -> tuple[Array, Array]:
+    """Return the coordinates of each x, and its relative distance from the coarser one, or 1."""
+    x = basis.coordinates(found.unknowns.T)
+    if not coarser:
+        return x, np.ones(len(found.mu))
+    distance = norms(coarser.subtracted_from(basis.spaces, x)[1]) / (norms(x) + 1e-300)
+    return x, np.where(np.isnan(found.mu + coarser.fit.mu), 1, distance)
 
 
 def _hopeless(current: Approximation, now: Fit, before: Fit, mu_rule: MuRule) -> Array:

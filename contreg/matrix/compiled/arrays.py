@@ -102,7 +102,11 @@ class Work(NamedTuple):
     def of(cls, matrices: Matrices) -> Work:
         n, rows = matrices.n, padded(matrices.m + MAX_RAISED)
         # Most of this is never written, and so takes no memory.
-        room = room_for(n, n if n <= MAX_DIRECT else MAX_DIRECT // 2)
+        room = room_for(direct := min(n, MAX_DIRECT), direct)
+        if n > MAX_DIRECT:
+            starts, columns, _ = matrices.stiffness
+            width = (columns - np.arange(n).repeat(np.diff(starts))).max(initial=0)
+            room = max(room, room_for(n, int(min(width, MAX_DIRECT // 2))))
         length = padded(max(n, rows, matrices.penalty_rows))
         sizes = room, max(n + LANES, rows) * rows, room_for(rows, rows), 18 * length
         R, W, T, vectors = map(_aligned, sizes)

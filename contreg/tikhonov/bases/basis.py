@@ -31,6 +31,7 @@ class Basis(ABC):
     key: Hashable = None  # equal for equal bases, where work on them is worth keeping
     constrained = False  # no filter solves its problem
     keeps_mu = False  # it takes the μ of the basis before, since choosing one would be slow
+    chooses_mu_below = 0.0  # unless x changes by less than this at that μ
     acceptable_change: float  # without a tol, a last change above this draws a warning
 
     @abstractmethod

@@ -24,8 +24,7 @@ from .tensor import PANELS
 
 # The numbers of spans along each axis, in turn.
 SPANS = (12, 24, 48, 96)
-# The last takes seconds only under a kernel of at most this many modes, as for relaxation data. It
-# keeps the μ before, since a smaller one would give spikes that it cannot resolve (`maps`).
+# The last takes seconds only under a kernel of at most this many modes, as for relaxation data.
 MAX_MODES_FOR_FINEST = 900
 # A mode weaker than this share of the strongest would need a μ that no spline could resolve.
 WEAKEST_MODE = 1e-9
@@ -50,7 +49,10 @@ class SurfaceBasis(Basis):
         if prior is not None:
             self.prior = along_each(map(np.linalg.pinv, self.columns), prior._in(self.spaces))
         self.size, self.offset = self.prior.size, along_each(self.columns, self.prior)
-        self.keeps_mu = axes[0].space.panels == SPANS[-1]
+        if axes[0].space.panels == SPANS[-1]:
+            # The next smaller μ about doubles the change. If that were not acceptable, μ would only
+            # be raised again, which takes a third of the time of a measured map (benchmark `maps`).
+            self.keeps_mu, self.chooses_mu_below = True, self.acceptable_change / 2
 
     def pose(self, operator: Product) -> SmallProblem:
         sparse, (order, weight, factors) = scipy.sparse, self.penalty
