@@ -14,6 +14,8 @@ from .selection import Screened, as_real, bounded_fit, independent_share
 
 # Two figures differ if they are more than so many standard errors apart.
 BEYOND_CHANCE = 3.0
+# The norm given to the column of a value that does not change the fit.
+UNUSED = 1e-100
 
 
 class FewParameters(NamedTuple):
@@ -33,7 +35,8 @@ class FewParameters(NamedTuple):
         return cr.Estimate(value, error if np.isfinite(error) else math.inf)
 
     def parameter(self, index: int) -> cr.Estimate:
-        return cr.Estimate(self.values[index], float(np.linalg.norm(self.root[index])))
+        error = float(np.linalg.norm(self.root[index]))
+        return cr.Estimate(self.values[index], error if error < UNUSED**-0.5 else math.inf)
 
     def fits_as_well_as(self, solution: cr.Solution, sigma: Array) -> bool:
         rest = as_real(solution.residuals / sigma)
@@ -74,12 +77,15 @@ def fit_few(
     theta, fit = search.x, linear(search.x)
 
     columns, step = shapes(theta), 1e-6
-    slopes = [
-        (shapes(theta + step * e) - columns) @ fit.amplitudes / step for e in np.eye(len(theta))
-    ]
-    jacobian = as_real(np.column_stack([*slopes, columns]) / sigma[:, None])
-    sizes = np.linalg.norm(jacobian, axis=0) + 1e-100
-    _, singular, vh = np.linalg.svd(jacobian / sizes, full_matrices=False)
+    changes = np.array([shapes(theta + step * e) - columns for e in np.eye(len(theta))])
+    # Rounding decides the θ of a shape whose amplitude is zero, so it must not set others' errors.
+    absent = (fit.amplitudes == 0) & changes.any(axis=(0, 1))
+    slopes = changes @ fit.amplitudes / step
+    jacobian = as_real(np.column_stack([*slopes, columns * ~absent]) / sigma[:, None])
+    # A row of its own keeps the endless error of an unused value apart from the others'.
+    rows = np.vstack([jacobian, UNUSED * np.diag(~jacobian.any(axis=0))])
+    sizes = np.linalg.norm(rows, axis=0) + 1e-300
+    _, singular, vh = np.linalg.svd(rows / sizes, full_matrices=False)
     dof = max(len(jacobian) - len(sizes), 1)
     scale = math.sqrt(fit.chi2 / dof / independent_share(fit.residuals))
     root = scale * vh.T / np.maximum(singular, EPS) / sizes[:, None]
