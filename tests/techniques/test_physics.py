@@ -117,7 +117,8 @@ def test_a_background_is_not_traded_against_short_distances():
     q = np.linspace(0.01, 0.25, 200)
     data = cr.Samples(q, sphere(q, 16) + 0.003 * normal(200, 0), np.full(200, 0.003))
     forward = cr.techniques.saxs(data, penalty=2).quantities["forward_scattering"]
-    assert abs(forward.value - 1) < 3 * forward.error < 0.03
+    # The error is 0.0098 ± 0.0004, over the seeds of the draws.
+    assert abs(forward.value - 1) < 3 * forward.error < 0.033
 
 
 @rough

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._arrays import Array
-from ..box_system import BoxSystem
 from .rows import LANES, padded
 from .triangles import room_for
 
@@ -62,7 +61,7 @@ class Matrices(NamedTuple):
     upper: Array
 
     @classmethod
-    def of(cls, system: BoxSystem) -> Matrices:
+    def of(cls, system: Any) -> Matrices:
         (m, n), penalty = system.A.shape, system.penalty
         A, transposed = np.zeros((m, padded(n))), np.zeros((n, padded(m)))
         A[:, :n], transposed[:, :m] = system.A, system.A.T
