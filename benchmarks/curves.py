@@ -30,6 +30,7 @@ def main():
 
     K = cr.kernels.relaxation(cr.LogInterval(0.3, 6))
     count = lambda counts, **options: cr.solve_many(K, CHANNELS, counts, **options)
+    count(simulated(2)[0], bounds=(0, None))  # loads the compiled solver
     row("counts under x ≥ 0", "ms a curve", "kB a curve")
     for side in (16, 32, 64):
         counts = simulated(side)[0]

@@ -1,4 +1,4 @@
-"""The time with as many BLAS threads as there are cores, divided by that with one.
+"""The time with as many threads as there are cores, divided by that with one.
 
 Each setting has processes of its own, which take turns. Techniques include their tables of peaks.
 """
@@ -18,7 +18,7 @@ from . import techniques
 from .maps import BOX, t1_t2_map
 from .measure import row
 
-TURNS = 4
+TURNS, VARIABLES = 4, ("OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 
 def decay():
@@ -52,7 +52,7 @@ if "CONTREG_TRUTHS" in os.environ:
 
 
 def seconds_with(threads):
-    environment = os.environ | {"OPENBLAS_NUM_THREADS": str(threads)}
+    environment = os.environ | dict.fromkeys(VARIABLES, str(threads))
     command = [sys.executable, "-m", "benchmarks.threads"]
     return json.loads(subprocess.check_output(command, env=environment))
 

@@ -4,6 +4,9 @@ The script is the method of Whittall and MacKay (J. Magn. Reson. 84, 134, 1989).
 in each voxel is the fraction of the area below 40 ms.
 """
 
+import os
+from unittest import mock
+
 import numpy as np
 import scipy
 
@@ -52,6 +55,11 @@ def by_contreg(values, **options):
     return many.integrate(lambda t: t < CUTOFF) / many.integrate()
 
 
+def on_threads(count, work):
+    """Return the same work, with a limit on the threads of the compiled solver."""
+    return mock.patch.dict(os.environ, OMP_NUM_THREADS=str(count))(work)
+
+
 def main():
     (clean, truth), rng = image(VOXELS), np.random.default_rng(1)
     values, counts = clean + NOISE * rng.normal(size=clean.shape), rng.poisson(COUNTS * clean)
@@ -61,6 +69,8 @@ def main():
         "  with penalty=0": lambda: by_contreg(values, penalty=0),
         "  counts, with Poisson weights": lambda: by_contreg(counts, weights="poisson"),
     }
+    works = {name: on_threads(1, work) for name, work in works.items()}
+    works["  on all cores"] = lambda: by_contreg(values)
     errors = [np.sqrt(np.mean((work() - truth) ** 2)) for work in works.values()]
     seconds = race(*works.values())
     row(f"{VOXELS:,} voxels", "error", "ms a voxel", "script over it", "over contreg")

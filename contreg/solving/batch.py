@@ -99,7 +99,7 @@ class Batch:
     mu_rule: MuRule
     own_sigma: bool  # each curve has its own
     weigher: CountWeigher | None  # for counts
-    _rows_by_shape: Memo = field(default_factory=lambda: Memo(KEPT_SHAPES), init=False)
+    _memo: Memo = field(default_factory=lambda: Memo(KEPT_SHAPES), init=False)
 
     @classmethod
     def of(
@@ -193,7 +193,7 @@ class Batch:
         for key, alike in zip(by_shape, map(np.array, by_shape.values()), strict=True):
             levels, whitening = weights.levels[alike], Whitening(weights.shapes[alike[0]])
             shaped = partial(self.observations.changed, sampled=self._unshared, whitening=whitening)
-            rows = self._rows_by_shape(key, shaped)
+            rows = self._memo(key, shaped)
             curves = rows.with_values(counts[alike] / levels[:, None])
             for final in replace(self.solver, observations=curves).solve(self.mu_rule):
                 own = alike[final.curves]
@@ -209,8 +209,9 @@ class Batch:
     def _fits(self, final: Approximation) -> Array:
         """Return the real part of each curve's fit at the samples."""
         samples, free = len(self.observations.s), free_part(final.fit.unknowns.T, self.observations)
-        operator = self.observations.unreduced(final.space, np.arange(samples))[0]
-        fits = operator.on(final.basis.spaces[0]) @ final.coordinates + operator.F @ free
+        unreduced = partial(self.observations.unreduced, final.space, np.arange(samples))
+        operator = (unreduced() if final.space else self._memo("unreduced", unreduced))[0]
+        fits = operator.on_spans(final.basis.spaces[0]) @ final.coordinates + operator.F @ free
         return fits[:samples].T.real
 
     def _reported(self, final: Approximation, rows: Array, levels: Array | None = None) -> Solved:

@@ -35,9 +35,9 @@ from .workers import shared_map
 
 # The curves in a chunk: few enough for the rules' work arrays to stay in the processor's cache.
 CHUNK = 2048
-# Under bounds alone, a chunk has so many values, within these limits on its curves. It then takes
-# under a second. Under constraints, and for workers to share evenly, it has the fewest.
-BOUNDED_VALUES, BOUNDED_CHUNK, MAX_BOUNDED_CHUNK = 2**16, 128, 1024
+# Under bounds alone, a chunk has about so many values, and then takes under a second. Under
+# constraints, and for workers to share evenly, it has the second number of curves.
+BOUNDED_VALUES, BOUNDED_CHUNK = 2**16, 128
 # Likewise where each curve is solved alone; eight times as many if only their weights differ.
 SINGLE_CHUNK = 4
 # An array that is not NumPy's own, such as Dask's, is computed at once up to this size: 2 GB.
@@ -149,7 +149,7 @@ def _chunk_size(batch: Batch, shared_out: bool) -> int:
     elif shared_out or not batch.solver.only_bounds:
         size = BOUNDED_CHUNK
     else:
-        size = min(max(BOUNDED_VALUES // samples, BOUNDED_CHUNK), MAX_BOUNDED_CHUNK)
+        size = min(max(BOUNDED_VALUES // samples, BOUNDED_CHUNK), CHUNK)
     return max(1, min(size, KEPT_ENTRIES // samples))
 
 
