@@ -1,7 +1,7 @@
 """`fit`: the minimiser of a small problem, with μ given or chosen.
 
-Without constraints it is a filter on the GSVD. Otherwise it follows a `RegularizationPath` for each
-curve, from an earlier fit of the same data. That fit also supplies the spectrum, from which the
+Without constraints it is a filter on the GSVD. Otherwise it follows the `Paths` of all
+curves, from an earlier fit of the same data. That fit also supplies the spectrum, from which the
 noise is estimated: the estimate does not depend on the constraints.
 
 On a path, a rule that reads the noise off the data has three cases. The earlier μ is kept once x

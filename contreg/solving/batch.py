@@ -45,7 +45,7 @@ from .options import SolveOptions
 from .solve import solve_samples
 
 # Under a penalty of order 0, x has a kink wherever it meets a bound, and splines converge slowly.
-# A batch stops at this change. At that of `solve`, it would take twenty times as long (`voxels`).
+# A batch stops at this change. At that of `solve`, it would take over ten times as long (`voxels`).
 KINK_TOLERANCE = 8e-3
 # The work on so many shapes of weights is kept for later chunks.
 KEPT_SHAPES = 32

@@ -181,11 +181,8 @@ class Solver:
         if current.coarser is None:
             return np.zeros(len(current.curves), bool)
         unseen_tol: Array | float = self.tol or UNSEEN_TOLERANCE
-        now, before, is_pilot = (
-            current.fit,
-            current.coarser.fit,
-            np.zeros(len(current.curves), bool),
-        )
+        now, before = current.fit, current.coarser.fit
+        is_pilot = np.zeros(len(current.curves), bool)
         if self.bounds and not current.is_bounded:
             spaces = current.basis.spaces
             final = may_obey(spaces, current.coordinates, self.bounds, PILOT_TOLERANCE)

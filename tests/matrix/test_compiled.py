@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -93,6 +94,14 @@ def test_it_takes_ordinary_problems_itself(order, free, offset):
     best = optimize.lsq_linear(M, target, (system.lower, system.upper), "bvls", tol=1e-15).x
     assert optimal and z == pytest.approx(best, abs=1e-6)
     assert roughness == pytest.approx(np.linalg.norm(system.L @ best), rel=1e-6)
+
+
+def test_a_wide_problem_that_it_cannot_take_goes_to_qr_in_the_row_space():
+    system, b = decays(2, 17, 170, 2)
+    b, mu = system.A @ np.linspace(-0.3, 1, 170).clip(0), 1e-26
+    assert not alone(active_set._by_normal_equations, system, mu, b)[3]
+    z, misfit, _, optimal, _ = alone(active_set.minimise_in_box, replace(system, wide=True), mu, b)
+    assert optimal and z.min() >= 0 and misfit < 1e-9 * np.linalg.norm(b)
 
 
 def test_many_fits_without_a_penalty_match_nnls():

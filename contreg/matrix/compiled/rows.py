@@ -1,7 +1,7 @@
 """`add_rows`: the one operation that does nearly all the arithmetic, in vector instructions.
 
 A row has some dozens of entries. That is too short for Numba's own vectorised loops, and for a call
-to BLAS. With those, a bounded solve takes twice as long (benchmark `voxels`). So this module writes
+to BLAS. With those, the factorizations of `voxels` take twice as long. So this module writes
 the loop in LLVM's language, which splits each vector into whatever the processor has.
 """
 
