@@ -83,11 +83,12 @@ class BoxPaths(Paths):
         mus = self.solvable(mus, curves)
         if not self._rounds:
             return self._solved(mus, curves, self.starts[curves])
-        # The nearest μ so far, in ratio. A scan often has one on each side: take the larger.
+        # The nearest μ so far, in ratio. Of equally near ones, take μ itself, or else the larger.
         steps = np.array([one.log_mus[curves] for one in self._rounds]) - np.log(mus)
         nearest = (np.abs(steps).round(6) + 1e-7 * (steps < 0) - 1e-7 * (steps == 0)).argmin(axis=0)
         step = steps[nearest, np.arange(len(curves))]
-        found = Minima(self.starts[curves], *(np.empty(len(curves), kind) for kind in "dd?d"))
+        figures = (np.empty(len(curves), kind) for kind in (float, float, bool, float))
+        found = Minima(self.starts[curves], *figures)
         for number in np.unique(nearest[np.isfinite(step)]).tolist():
             own, (_, rows, minima) = (nearest == number) & np.isfinite(step), self._rounds[number]
             for field, known in zip(found, minima, strict=True):

@@ -90,6 +90,7 @@ def least_risk_on_paths(paths: Paths, curves: Array, sigma: Array, start: Array)
         mu = paths.solvable(scale[some] * LADDER[rungs], curves[some])
         minima = paths.at(mu, curves[some], rough=True)
         chi2 = (minima.residual_norm / sigma[some]) ** 2
+        # NaN marks the rungs not yet visited, so a risk that is NaN counts as huge.
         own = risks[some, rungs] = np.fmin(risk(chi2, minima.dof, mu / scale[some]), 1e300)
         best[some] = np.minimum(best[some], own)
         return own - best[some], chi2 - least_chi2[some]

@@ -152,6 +152,9 @@ class BasisSequence:
     def after(
         self, current: Approximation, converged: Array, tol: float
     ) -> list[tuple[Basis, Array]]:
-        """Return the bases to try next, each with a mask of the curves that need it."""
+        """Return the bases to try next, each with a mask of the curves that need it.
+
+        `tol` is the change at which a curve converges.
+        """
         basis = None if converged.all() else self.at(current.level + 1)
         return [(basis, ~converged)] if basis else []

@@ -38,7 +38,7 @@ HALVING_GAIN = 3.0
 # twice as many, and a pilot solve of few has only EVEN_SPANS.
 MAX_SPANS = 1400
 # The first step that is not even may halve a span so many times at once. For two sharp lines that
-# saves a quarter of the time (benchmark `bounded`).
+# saves a fifth of the time (benchmark `bounded`).
 MAX_HALVINGS = 3
 # The limit on steps, after which a span may be 6e-9 of the interval.
 MAX_LEVEL = 20
